@@ -1,0 +1,192 @@
+"""The subfamily procedure: p-values in, decisions out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+RULES = ("webb_vanderlaan", "webb_petitjean")
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What the procedure made of one family.
+
+    Attributes
+    ----------
+    rejected : bool
+        Whether the hypothesis with the smallest p-value was rejected.
+    index : int
+        Its position in the family. Ties go to the lowest.
+    pvalue : float
+        Its p-value.
+    threshold : float
+        The largest p-value that would have been rejected.
+    alpha_remaining : float
+        The budget after this step.
+    adjusted_pvalue : float
+        The least ``alpha`` at which this step is rejected.
+    """
+
+    rejected: bool
+    index: int
+    pvalue: float
+    threshold: float
+    alpha_remaining: float
+    adjusted_pvalue: float
+
+
+class Budget:
+    """The procedure's arithmetic, which needs only a family's size and minimum.
+
+    It can be followed past the stop, where nothing is rejected any more.
+    """
+
+    def __init__(self, alpha: float, rule: str) -> None:
+        if not isinstance(alpha, Real) or not 0 < alpha < 1:
+            raise ValueError(
+                f"alpha must be a number strictly between 0 and 1, got {alpha!r}."
+            )
+        if rule not in RULES:
+            raise ValueError(f"rule must be one of {RULES}, got {rule!r}.")
+        self.alpha = self.remaining = float(alpha)
+        self.stopped = False
+        self._refund = int(rule == "webb_vanderlaan")
+        self._spent = 0.0
+        self._adjusted = 0.0
+
+    def decide(self, index: int, pvalue: float, size: int) -> Decision:
+        threshold = 0.0 if self.stopped else self.remaining / size
+        # Deciding on the adjusted p-value keeps the two in step under rounding.
+        self._adjusted = min(1.0, max(self._adjusted, self._spent + size * pvalue))
+        self._spent += (size - self._refund) * pvalue
+        self.stopped = self._adjusted > self.alpha
+        if not self.stopped:
+            self.remaining = self.alpha - self._spent
+        return Decision(
+            not self.stopped, index, pvalue, threshold, self.remaining, self._adjusted
+        )
+
+
+class SubfamilyProcedure:
+    """Control the familywise error over families that arrive one at a time.
+
+    A family of ``m`` hypotheses whose smallest p-value is ``p`` has that one
+    hypothesis rejected if ``m * p`` is within the budget. Otherwise the
+    procedure stops for good.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The bound on the chance of any false rejection, and the first budget.
+    rule : {"webb_vanderlaan", "webb_petitjean"}, default="webb_vanderlaan"
+        A rejection costs ``(m - 1) * p`` under the first rule and ``m * p``
+        under the second, which therefore never rejects more.
+
+    Examples
+    --------
+    >>> from sklearn_seqfwer import SubfamilyProcedure
+    >>> procedure = SubfamilyProcedure(alpha=0.05)
+    >>> procedure.step([0.001, 0.3, 0.6, 0.9]).rejected
+    True
+    >>> round(procedure.alpha_remaining, 3)
+    0.047
+    """
+
+    def __init__(self, alpha: float = 0.05, rule: str = "webb_vanderlaan") -> None:
+        self._budget = Budget(alpha, rule)
+
+    @property
+    def alpha_remaining(self) -> float:
+        """The budget left for later families."""
+        return self._budget.remaining
+
+    @property
+    def stopped(self) -> bool:
+        """Whether a family has gone without a rejection."""
+        return self._budget.stopped
+
+    def step(self, pvalues: ArrayLike) -> Decision:
+        """Decide the next family.
+
+        Parameters
+        ----------
+        pvalues : array-like of shape (m,)
+            One p-value for each hypothesis of the family.
+
+        Returns
+        -------
+        Decision
+            The verdict on the hypothesis with the smallest p-value.
+        """
+        if self.stopped:
+            raise RuntimeError(
+                "The procedure has stopped, and a further step would void its "
+                "guarantee. Check `stopped` before each step."
+            )
+        family = check_pvalues(pvalues)
+        index = int(family.argmin())
+        return self._budget.decide(index, float(family[index]), family.size)
+
+
+def check_pvalues(pvalues: ArrayLike) -> np.ndarray:
+    """Return a family as a float vector, or say what is wrong with it."""
+    try:
+        family = np.asarray(pvalues, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"p-values must be a sequence of numbers: {error}") from error
+    if family.ndim != 1:
+        raise ValueError(
+            f"p-values must be one-dimensional, got shape {family.shape}. "
+            "Write a single p-value as [p]."
+        )
+    if not family.size:
+        raise ValueError("The family is empty: it needs at least one p-value.")
+    if not (family.min() >= 0 and family.max() <= 1):
+        at = np.flatnonzero(~((family >= 0) & (family <= 1)))[0]
+        if np.isnan(family[at]):
+            raise ValueError(
+                f"The p-value at position {at} is NaN. "
+                "Use 1 for a hypothesis that cannot be tested."
+            )
+        raise ValueError(
+            f"p-values must lie in [0, 1], got {family[at]} at position {at}."
+        )
+    return family
+
+
+def sequential_fwer(
+    families: Iterable[ArrayLike], alpha: float = 0.05, rule: str = "webb_vanderlaan"
+) -> list[Decision]:
+    """Run the subfamily procedure over a stream of families.
+
+    Parameters
+    ----------
+    families : iterable of array-like
+        The p-values of each family. No family past the stop is read.
+    alpha : float, default=0.05
+        The bound on the chance of any false rejection.
+    rule : {"webb_vanderlaan", "webb_petitjean"}, default="webb_vanderlaan"
+        See :class:`SubfamilyProcedure`.
+
+    Returns
+    -------
+    list of Decision
+        One for each family read, the one that stopped the procedure included.
+
+    Examples
+    --------
+    >>> from sklearn_seqfwer import sequential_fwer
+    >>> families = [[0.001, 0.3, 0.6, 0.9], [0.2, 0.01, 0.5], [0.013, 0.7], [0.02]]
+    >>> [round(d.adjusted_pvalue, 3) for d in sequential_fwer(families)]
+    [0.004, 0.033, 0.049, 0.056]
+    """
+    procedure = SubfamilyProcedure(alpha, rule)
+    decisions = []
+    for family in families:
+        decisions.append(procedure.step(family))
+        if procedure.stopped:
+            break
+    return decisions
