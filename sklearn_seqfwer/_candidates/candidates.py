@@ -1,0 +1,93 @@
+"""Which columns enter the model together."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from .columns import Columns
+from .groups import read_groups
+from .reading import Table
+from .storage import store
+from .weights import Rows
+
+
+class Candidates:
+    """The table as the search sees it.
+
+    A *feature* is a column of the user's X. It is stored as one numeric *column*, or
+    as several if it has levels. A *candidate* is a feature, or a group of them, that
+    is tested as one. Candidates are numbered in the order of their first features.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        rows: Rows,
+        groups: Any = None,
+        fixed: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.table, self.rows = table, rows
+        first, self.fixed_features = read_groups(table, groups, fixed)
+        self._of_feature = (np.cumsum(first == np.arange(len(first))) - 1)[first]
+        self.fixed = list(dict.fromkeys(self.of_features(self.fixed_features)))
+
+        parts, self._feature = table.encode(rows.spread(rows.counts[None])[0])
+        self.columns = Columns(store(parts, n_jobs), rows)
+        self._refuse_infinity()
+
+        self.owner = self._of_feature[self._feature]
+        self.widths = np.bincount(self.owner)
+        self.n_numeric = table.shape[1] - len(table.levels)  # these columns come first
+        self._order = np.argsort(self.owner, kind="stable")
+        self._starts = np.cumsum(self.widths) - self.widths
+
+    def __len__(self) -> int:
+        return len(self.widths)
+
+    def of_features(self, features: Any) -> list[int]:
+        """The candidate that each feature belongs to."""
+        return self._of_feature[features].tolist()
+
+    def features_of(self, candidates: Any) -> Array:
+        """The features of some candidates, candidate by candidate."""
+        features = self._feature[self.columns_of(candidates)].tolist()
+        return np.array(list(dict.fromkeys(features)), dtype=np.intp)
+
+    def columns_of(self, candidates: Any) -> Array:
+        """The columns of a candidate, or of several one after the other."""
+        if isinstance(candidates, (int, np.integer)):
+            start = self._starts[candidates]
+            return self._order[start : start + self.widths[candidates]]
+        widths = self.widths[candidates]
+        shifts = self._starts[candidates] - (np.cumsum(widths) - widths)
+        return self._order[np.repeat(shifts, widths) + np.arange(widths.sum())]
+
+    def name(self, candidate: int) -> str:
+        features = sorted(self.features_of(candidate))
+        return ", ".join(self.table.name(feature) for feature in features)
+
+    def by_width(self, candidates: Array) -> Iterator[tuple[Array, Array]]:
+        """Candidates of each width, and their columns as one row each."""
+        widths = self.widths[candidates]
+        for width in np.flatnonzero(np.bincount(widths)):
+            alike = candidates[widths == width]
+            yield alike, self._order[self._starts[alike, None] + np.arange(width)]
+
+    def batches(self, columns: Array) -> list[Array]:
+        """Rows of columns from `by_width`, cut into what may be dense at once."""
+        size = max(1, self.columns.batch_size // columns.shape[1])
+        return [columns[at : at + size].ravel() for at in range(0, len(columns), size)]
+
+    def _refuse_infinity(self) -> None:
+        bad = np.flatnonzero(~np.isfinite(self.columns.scaling.mean))
+        if bad.size:
+            row = np.abs(np.nan_to_num(self.columns.raw(bad[:1])[0])).argmax()
+            feature = self._feature[bad[0]]
+            raise ValueError(
+                f"X contains infinity at row {row}, column {feature} "
+                f"({self.table.name(feature)!r}). Replace it with NaN to have it "
+                "treated as a gap."
+            )

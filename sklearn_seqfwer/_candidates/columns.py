@@ -1,0 +1,149 @@
+"""One view of the numeric columns, wherever and however they are stored."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+from . import tiles
+from .storage import Storage, stack
+from .tiles import Basis, Scaling
+from .weights import Rows
+
+_BATCH_CELLS = 2**20
+
+
+class Columns:
+    """Products with, and copies of, the standardised columns of a matrix.
+
+    Standardised means mean 0 and variance 1 over the kept rows, with gaps at 0. A
+    constant column is all 0. Vectors and columns alike are the rows of an array.
+    """
+
+    def __init__(self, storage: Storage, rows: Rows) -> None:
+        self.storage, self.rows = storage, rows
+        counts = rows.spread(rows.counts[None])[0]
+        tasks = [
+            (tiles.measure, (tile, counts[at]))
+            for strip in storage.strips
+            for at, tile in strip.tiles
+        ]
+        results = iter(storage.scan(tasks, threaded=False))
+        self.scaling = tiles.join(
+            [tiles.merge([next(results) for _ in s.tiles]) for s in storage.strips]
+        )
+        self._factor = self.scaling.factor(rows.total)
+        self._has_gaps = self.scaling.count < rows.total
+        first = storage.strips[0].tiles[0][1]
+        # Reading X is the cost of a dense product, so more vectors come nearly free.
+        self.bound_by_reading = not sparse.issparse(first)
+        self._threaded = tiles.suits_blas(first) and bool(self.scaling.tame.all())
+
+    @property
+    def batch_size(self) -> int:
+        """How many columns may be dense at once."""
+        return max(1, _BATCH_CELLS // len(self.rows.counts))
+
+    def sums(self, vectors: Array, basis: Basis | None = None) -> Array:
+        """One pass over X: shape (n_vectors, n_functions, n_columns)."""
+        vectors = self.rows.spread(vectors * self.rows.counts)
+        n, strips = self.rows.total, self.storage.strips
+        tasks = [
+            (tiles.sums, (tile, vectors[:, at], self.scaling.of(s.columns), n, basis))
+            for s in strips
+            for at, tile in s.tiles
+        ]
+        results = iter(self.storage.scan(tasks, self._threaded and basis is None))
+        return np.concatenate(
+            [sum(next(results) for _ in strip.tiles) for strip in strips], axis=2
+        )
+
+    def means(self, columns: Array, basis: Basis) -> Array:
+        """Means of functions of some columns, in rising order: (n_functions, len)."""
+        n, size = self.rows.total, self.batch_size
+        if not self.bound_by_reading:
+            size = len(columns)
+        counts = self.rows.spread(self.rows.counts[None])
+        tasks = (
+            (_sums_of, (self.storage.take(at), counts, self.scaling.of(at), n, basis))
+            for at in np.split(columns, range(size, len(columns), size))
+        )
+        return np.hstack(self.storage.run(tasks, costly=False)) / n
+
+    def raw(self, columns: Array) -> Array:
+        """Some columns as they are stored, over all rows."""
+        unique, order = _sorted(columns)
+        return stack(self.storage.fetch(self.storage.take(unique)))[order]
+
+    def fetch(self, columns: Array) -> tuple[Array, Array | None]:
+        """Some standardised columns, and where their gaps are if they have any."""
+        values = self.rows.keep(self.raw(columns).T)
+        gaps = np.isnan(values).T if self._has_gaps[columns].any() else None
+        mean, factor = self.scaling.mean[columns], self._factor[columns]
+        return tiles.standardise(values, mean, factor).T, gaps
+
+    def filled(self, columns: Array) -> Array:
+        """Some columns in their own units, with the mean in each gap."""
+        if not len(columns):
+            return np.empty((0, len(self.rows.counts)))
+        return _fill(self.raw(columns), self.scaling.of(columns), self.rows)
+
+    def map(
+        self,
+        function: Callable[[Array], Any],
+        batches: Iterable[Array],
+        costly: bool = False,
+    ) -> list[Any]:
+        """Call ``function`` on dense batches of columns, next to where they lie.
+
+        A ``costly`` function is someone else's: it gets the columns in their own
+        units, and is worth a process of its own.
+        """
+
+        def task(columns: Array) -> Any:
+            unique, order = _sorted(columns)
+            scaling = self.scaling.of(columns)
+            pieces = self.storage.take(unique)
+            return _apply, (function, pieces, order, scaling, self.rows, costly)
+
+        return self.storage.run(map(task, batches), costly)
+
+
+def _sorted(columns: Array) -> tuple[Array, Any]:
+    if len(columns) == 1 or (columns[1:] > columns[:-1]).all():
+        return columns, Ellipsis
+    return np.unique(columns, return_inverse=True)
+
+
+def _fill(values: Array, scaling: Scaling, rows: Rows) -> Array:
+    values = rows.keep(values.T)
+    return np.where(np.isnan(values), scaling.mean, values).T
+
+
+def _apply(
+    function: Callable[[Array], Any],
+    pieces: list[list[Any]],
+    order: Any,
+    scaling: Scaling,
+    rows: Rows,
+    own_units: bool,
+) -> Any:
+    values = stack(pieces)[order]
+    if own_units:
+        return function(_fill(values, scaling, rows))
+    factor = scaling.factor(rows.total)
+    return function(tiles.standardise(rows.keep(values.T), scaling.mean, factor).T)
+
+
+def _sums_of(
+    pieces: list[list[Any]], counts: Array, scaling: Scaling, n: float, basis: Basis
+) -> Array:
+    results, start = [], 0
+    for strip in pieces:
+        tile = strip[0] if len(strip) == 1 else stack([strip]).T
+        at = slice(start, start + tile.shape[1])
+        results.append(tiles.sums(tile, counts, scaling.of(at), n, basis)[0])
+        start = at.stop
+    return np.hstack(results)

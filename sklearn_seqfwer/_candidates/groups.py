@@ -1,0 +1,86 @@
+"""Reading ``feature_groups`` and ``fixed_features``."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from .reading import Table
+
+
+def read_groups(table: Table, groups: Any, fixed: Any) -> tuple[Array, list[int]]:
+    """The first feature of each feature's group, and the fixed features."""
+    finder = _Finder(table)
+    kept = [] if fixed is None else finder.positions(fixed, "fixed_features")
+    first, seen, fixed_set = np.arange(table.shape[1]), set[int](), set(kept)
+    for group in [] if groups is None else _items(groups, "feature_groups"):
+        members = finder.positions(group, "each group in feature_groups")
+        if not members:
+            raise ValueError("feature_groups has an empty group: remove it.")
+        if twice := seen.intersection(members):
+            raise ValueError(
+                f"feature_groups overlap: {table.name(min(twice))!r} is in two "
+                "groups. Merge them, or take it out of one."
+            )
+        if (both := fixed_set.intersection(members)) and len(both) < len(members):
+            raise ValueError(
+                f"{table.name(min(both))!r} is in fixed_features and overlaps a group "
+                "in feature_groups. Fix the whole group, or take it out of the group."
+            )
+        seen.update(members)
+        first[members] = min(members)
+    return first, kept
+
+
+def _items(values: Any, what: str) -> list[Any]:
+    if isinstance(values, (str, Mapping)) or not isinstance(values, Iterable):
+        raise ValueError(f"{what} must be a list, got {values!r}.")
+    return list(values)
+
+
+class _Finder:
+    """Turns indices and names into positions."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    @cached_property
+    def _by_name(self) -> dict[str, int]:
+        labels = self._table.labels or []
+        return {label: j for j, label in enumerate(labels) if isinstance(label, str)}
+
+    def positions(self, features: Any, what: str) -> list[int]:
+        found: dict[int, None] = {}
+        for feature in _items(features, what):
+            position = self._position(feature, what)
+            if position in found:
+                raise ValueError(
+                    f"{self._table.name(position)!r} is repeated in {what}: "
+                    "list it once."
+                )
+            found[position] = None
+        return list(found)
+
+    def _position(self, feature: Any, what: str) -> int:
+        width = self._table.shape[1]
+        if isinstance(feature, Integral) and not isinstance(feature, bool):
+            if not -width <= int(feature) < width:
+                raise ValueError(
+                    f"Index {feature} in {what} is out of range: X has {width} columns."
+                )
+            return int(feature) % width
+        if not isinstance(feature, str):
+            raise ValueError(f"{what} must hold indices or names, got {feature!r}.")
+        if feature in self._by_name:
+            return self._by_name[feature]
+        if not self._by_name:
+            hint = "X has no column names. Pass a data frame, or use indices."
+        elif close := difflib.get_close_matches(feature, self._by_name, n=1):
+            hint = f"Did you mean {close[0]!r}?"
+        else:
+            hint = "It is not among the columns of X."
+        raise ValueError(f"Unknown name {str(feature)!r} in {what}. {hint}")

@@ -1,0 +1,187 @@
+"""Where the numbers lie, and who works on them: this process, joblib or Dask."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
+from scipy import sparse
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._typing import Array
+
+Task = tuple[Callable[..., Any], tuple[Any, ...]]
+
+_STRIP_CELLS = 2**25
+_MIN_STRIP_WIDTH = 2048
+_CLUSTER_STRIP_CELLS = 2**21
+_MIN_CLUSTER_STRIPS = 4
+
+
+class Strip(NamedTuple):
+    """Some adjacent columns, as tiles from the top down."""
+
+    columns: slice
+    tiles: list[tuple[slice, Any]]
+
+
+class Storage:
+    """A matrix cut into tiles, which are views of arrays in this process."""
+
+    def __init__(self, strips: list[Strip], n_jobs: int | None) -> None:
+        self.strips, self.n_jobs = strips, n_jobs
+        self.n_columns: int = strips[-1].columns.stop
+        self._starts = np.array([strip.columns.start for strip in strips])
+
+    def take(self, columns: Array) -> list[list[Any]]:
+        """Some columns, in rising order, as pieces that a task can `stack`."""
+        owners = self._starts.searchsorted(columns, side="right") - 1
+        pieces = []
+        for owner in dict.fromkeys(owners.tolist()):
+            strip = self.strips[owner]
+            local = columns[owners == owner] - strip.columns.start
+            pieces.append([self._slice(tile, local) for _, tile in strip.tiles])
+        return pieces
+
+    def fetch(self, pieces: list[list[Any]]) -> list[list[Any]]:
+        """Bring what `take` returned into this process."""
+        return pieces
+
+    def scan(self, tasks: list[Task], threaded: bool) -> list[Any]:
+        """Run a task on each tile. ``threaded`` ones use every core already."""
+        if threaded or len(tasks) < 3 or effective_n_jobs(self.n_jobs) == 1:
+            return self.run(tasks)
+        parallel = Parallel(self.n_jobs, require="sharedmem")
+        return parallel(delayed(function)(*args) for function, args in tasks)
+
+    def run(self, tasks: Iterable[Task], costly: bool = False) -> list[Any]:
+        """Run tasks in order.
+
+        Costly ones go to joblib's workers. The others are BLAS calls, which use
+        every core already and only lose by sharing them.
+        """
+        if not costly:
+            return [function(*args) for function, args in tasks]
+        return Parallel(self.n_jobs)(delayed(f)(*args) for f, args in tasks)
+
+    def _slice(self, tile: Any, columns: Array) -> Any:
+        return _columns_of(tile, columns)
+
+
+class DaskStorage(Storage):
+    """Tiles that live on Dask's workers, where the tasks go to them."""
+
+    def fetch(self, pieces: list[list[Any]]) -> list[list[Any]]:
+        import dask
+
+        return dask.compute(pieces)[0]
+
+    def scan(self, tasks: list[Task], threaded: bool) -> list[Any]:
+        return self.run(tasks)
+
+    def run(self, tasks: Iterable[Task], costly: bool = False) -> list[Any]:
+        import dask
+
+        graph = [dask.delayed(function)(*args) for function, args in tasks]
+        return list(dask.compute(*graph))
+
+    def _slice(self, tile: Any, columns: Array) -> Any:
+        import dask
+
+        return dask.delayed(_columns_of)(tile, columns)
+
+
+def is_dask_array(X: Any) -> bool:
+    module = sys.modules.get("dask.array")
+    return module is not None and isinstance(X, module.Array)
+
+
+def store(parts: Sequence[Any], n_jobs: int | None) -> Storage:
+    """Lay matrices side by side. The cuts do not depend on ``n_jobs``."""
+    if is_dask_array(parts[0]):
+        return DaskStorage(_dask_strips(parts[0]), n_jobs)
+    backend = get_active_backend()[0]
+    if type(backend).__name__ == "DaskDistributedBackend":
+        return DaskStorage(_sent_strips(parts, backend.client), n_jobs)
+    return Storage(_cut(parts, _local_width), n_jobs)
+
+
+def stack(pieces: list[list[Any]]) -> Array:
+    """Join what `Storage.take` returned into one dense row for each column."""
+    return np.concatenate(
+        [
+            np.concatenate([_dense(tile).T for tile in strip], axis=1, dtype=float)
+            for strip in pieces
+        ]
+    )
+
+
+def _dense(tile: Any) -> Array:
+    return tile.toarray() if sparse.issparse(tile) else tile
+
+
+def _columns_of(tile: Any, columns: Array) -> Any:
+    if columns[-1] - columns[0] == len(columns) - 1:
+        return tile[:, columns[0] : columns[-1] + 1]
+    return tile[:, columns]
+
+
+def _local_width(part: Any) -> int:
+    if sparse.issparse(part):  # a slice of it would be a copy
+        return part.shape[1]
+    return max(_STRIP_CELLS // part.shape[0], _MIN_STRIP_WIDTH)
+
+
+def _cluster_width(part: Any) -> int:
+    n_strips = max(_MIN_CLUSTER_STRIPS, part.size // _CLUSTER_STRIP_CELLS)
+    return -(-part.shape[1] // n_strips)
+
+
+def _cut(parts: Sequence[Any], width_of: Callable[[Any], int]) -> list[Strip]:
+    strips, offset = [], 0
+    for part in parts:
+        (n, p), width = part.shape, width_of(part)
+        for start in range(0, p, width):
+            stop = min(start + width, p)
+            tile = part if width >= p else part[:, start:stop]
+            columns = slice(offset + start, offset + stop)
+            strips.append(Strip(columns, [(slice(0, n), tile)]))
+        offset += p
+    return strips
+
+
+def _sent_strips(parts: Sequence[Any], client: Any) -> list[Strip]:
+    """Send each strip once. joblib's own Dask backend would resend it each step."""
+    import dask
+
+    strips = []
+    for columns, [(rows, tile)] in _cut(parts, _cluster_width):
+        # Unlike scattered data, a persisted task outlives the worker that held it.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            held = client.persist(dask.delayed(_as_tile)(tile))
+        strips.append(Strip(columns, [(rows, held)]))
+    return strips
+
+
+def _dask_strips(X: Any) -> list[Strip]:
+    rows, columns = (
+        [slice(a, b) for a, b in pairwise(np.cumsum([0, *sizes]).tolist())]
+        for sizes in X.chunks
+    )
+    if sparse.issparse(X._meta):
+        X = X.map_blocks(_as_tile, meta=X._meta)
+    blocks = X.to_delayed()
+    return [
+        Strip(c, [(r, blocks[i, j]) for i, r in enumerate(rows) if r.stop > r.start])
+        for j, c in enumerate(columns)
+        if c.stop > c.start
+    ]
+
+
+def _as_tile(block: Any) -> Any:
+    return sparse.csc_array(block) if sparse.issparse(block) else block

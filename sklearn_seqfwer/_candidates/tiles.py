@@ -1,0 +1,250 @@
+"""Sums over one tile, dense or sparse, without copying or converting it whole."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+
+# Maps standardised values to a stack of functions of them.
+Basis = Callable[[Array], Array]
+
+_PIECE_CELLS = 2**16  # a piece stays in the processor's cache
+_PIECE_SIDE = 512
+_PIECE_ENTRIES = 2**19
+
+
+class Scaling(NamedTuple):
+    """Each column's mean and spread, with gaps counted as the mean."""
+
+    mean: Array
+    spread: Array  # the root of the centred sum of squares; 0 for a constant column
+    count: Array  # rows that are not gaps
+    tame: Array  # no gaps and no large offset: raw products lose no digits
+
+    def of(self, columns: Any) -> "Scaling":
+        return Scaling(*(field[columns] for field in self))
+
+    def factor(self, n: float) -> Array:
+        """What gives a centred column variance 1 over ``n`` rows; 0 if constant."""
+        return n**0.5 / np.where(self.spread > 0, self.spread, np.inf)
+
+
+def measure(tile: Any, counts: Array) -> Scaling:
+    """The scaling of a tile's columns. A column that holds infinity has mean NaN."""
+    n, width = counts.sum(), tile.shape[1]
+    if not n:
+        zeros = np.zeros(width)
+        return Scaling(zeros, zeros, zeros, np.zeros(width, dtype=bool))
+    with np.errstate(all="ignore"):
+        if sparse.issparse(tile):
+            return join([_measure_sparse(p, counts) for _, p in _sparse_pieces(tile)])
+        sums, squares = _raw_sums(tile, counts)
+        mean = sums / n
+        centred = squares - sums * mean
+        tame = (centred > 1e-4 * squares) & (squares > 1e-200) & (squares < 1e200)
+        scaling = Scaling(mean, np.sqrt(centred), np.full(width, n), tame)
+        wild, step = np.flatnonzero(~tame), max(1, 4 * _PIECE_CELLS // len(counts))
+        for start in range(0, len(wild), step):
+            columns = wild[start : start + step]
+            careful = _measure_carefully(tile[:, columns].astype(float), counts)
+            for field, values in zip(scaling, careful, strict=True):
+                field[columns] = values
+    return scaling
+
+
+def join(scalings: list[Scaling]) -> Scaling:
+    """The scaling of tiles that lie side by side."""
+    return Scaling(*map(np.concatenate, zip(*scalings, strict=True)))
+
+
+def merge(scalings: list[Scaling]) -> Scaling:
+    """The scaling of tiles that lie one above the other."""
+    if len(scalings) == 1:
+        return scalings[0]
+    means, spreads, counts, tame = map(np.array, zip(*scalings, strict=True))
+    count = counts.sum(axis=0)
+    anchor = means[counts.argmax(axis=0), np.arange(len(count))]
+    mean = anchor + (counts * (means - anchor)).sum(axis=0) / np.maximum(count, 1)
+    parts = np.vstack([spreads, np.sqrt(counts) * (means - mean)])
+    spread = _above_rounding(np.hypot.reduce(parts, axis=0), mean, count)
+    return Scaling(mean, spread, count, tame.all(axis=0))
+
+
+def sums(
+    tile: Any, vectors: Array, scaling: Scaling, n: float, basis: Basis | None = None
+) -> Array:
+    """Products of ``vectors`` with the standardised columns, or functions of them.
+
+    Returns an array of shape (n_vectors, n_functions, n_columns).
+    """
+    factor = scaling.factor(n)
+    if sparse.issparse(tile):
+        return np.concatenate(
+            [
+                _sparse_sums(piece, vectors, scaling.of(at), factor[at], basis)
+                for at, piece in _sparse_pieces(tile)
+            ],
+            axis=2,
+        )
+    if basis is None and scaling.tame.all():
+        products = _raw_products(tile, vectors)
+        products -= vectors.sum(axis=1)[:, None] * scaling.mean
+        products *= factor
+        return products[:, None]
+    basis = basis or _itself
+    result = np.zeros((len(vectors), len(basis(np.zeros(1))), tile.shape[1]))
+    used = vectors.any(axis=0)
+    for rows, columns, piece in _dense_pieces(tile):
+        piece[~used[rows]] = np.nan  # a dropped row may hold anything
+        standardise(piece, scaling.mean[columns], factor[columns])
+        result[:, :, columns] += (vectors[:, rows] @ basis(piece)).swapaxes(0, 1)
+    return result
+
+
+def standardise(values: Array, mean: Array, factor: Array) -> Array:
+    """Centre and scale in place. A gap becomes the mean."""
+    values -= mean
+    values *= factor
+    values[np.isnan(values)] = 0.0
+    return values
+
+
+def suits_blas(tile: Any) -> bool:
+    """Whether BLAS can read the tile where it lies."""
+    return (
+        isinstance(tile, np.ndarray)
+        and tile.dtype == np.float64
+        and tile.flags.aligned
+        and min(tile.strides) == 8
+    )
+
+
+def _itself(values: Array) -> Array:
+    return values[None]
+
+
+def _dense_pieces(tile: Array) -> Iterator[tuple[slice, slice, Array]]:
+    """Small float64 copies that cover the tile in the order of its memory."""
+    by_column = abs(tile.strides[0]) < abs(tile.strides[1])
+    view = tile.T if by_column else tile
+    width = min(view.shape[1], _PIECE_SIDE)
+    height = _PIECE_CELLS // width
+    buffer = np.empty((min(height, len(view)), width))
+    for top in range(0, len(view), height):
+        for left in range(0, view.shape[1], width):
+            outer, inner = slice(top, top + height), slice(left, left + width)
+            source = view[outer, inner]
+            piece = buffer[: source.shape[0], : source.shape[1]]
+            piece[...] = source
+            yield (inner, outer, piece.T) if by_column else (outer, inner, piece)
+
+
+def _raw_products(tile: Array, vectors: Array) -> Array:
+    if suits_blas(tile):
+        return vectors @ tile
+    products = np.zeros((len(vectors), tile.shape[1]))
+    for rows, columns, piece in _dense_pieces(tile):
+        products[:, columns] += vectors[:, rows] @ piece
+    return products
+
+
+def _raw_sums(tile: Array, counts: Array) -> tuple[Array, Array]:
+    if suits_blas(tile) and (counts == 1).all():
+        return counts @ tile, np.einsum("ij,ij->j", tile, tile)
+    totals, squares = np.zeros((2, tile.shape[1]))
+    for rows, columns, piece in _dense_pieces(tile):
+        totals[columns] += counts[rows] @ piece
+        piece *= piece
+        squares[columns] += counts[rows] @ piece
+    return totals, squares
+
+
+def _measure_carefully(block: Array, counts: Array) -> Scaling:
+    """Two passes over a private copy, for gaps, offsets and extreme scales."""
+    infinite = np.isinf(block).any(axis=0)
+    gaps = np.isnan(block)
+    plain = ~gaps.any(axis=0)
+    gaps[counts == 0] = True
+    block[gaps] = 0.0
+    count = counts @ ~gaps
+    size = np.abs(block).max(axis=0)
+    # A power of two rescales without rounding.
+    unit = np.ldexp(1.0, np.frexp(size)[1] - 1)
+    block /= unit
+    mean = np.zeros(block.shape[1])
+    for _ in range(2):  # the second round takes up the first one's rounding
+        shift = counts @ block / np.maximum(count, 1)
+        mean += shift
+        block -= shift
+        block[gaps] = 0.0
+    spread = _above_rounding(np.sqrt(counts @ block**2), mean, count)
+    tame = plain & (spread == 0) & (size < 1e100) & bool(counts.all())
+    return Scaling(np.where(infinite, np.nan, mean * unit), spread * unit, count, tame)
+
+
+def _above_rounding(spread: Array, mean: Array, count: Array) -> Array:
+    return np.where(spread > 1e-15 * np.abs(mean) * np.sqrt(count), spread, 0.0)
+
+
+def _sparse_pieces(tile: Any) -> Iterator[tuple[slice, Any]]:
+    """Runs of columns of a CSC tile that share its memory."""
+    pointers, start = tile.indptr, 0
+    while start < tile.shape[1]:
+        limit = int(pointers[start]) + _PIECE_ENTRIES
+        stop = max(start + 1, int(pointers.searchsorted(limit, side="right")) - 1)
+        entries = slice(pointers[start], pointers[stop])
+        # The constructor would copy slices this much smaller than their base.
+        piece = sparse.csc_array((tile.shape[0], stop - start), dtype=tile.dtype)
+        piece.data, piece.indices = tile.data[entries], tile.indices[entries]
+        piece.indptr = pointers[start : stop + 1] - pointers[start]
+        yield slice(start, stop), piece
+        start = stop
+
+
+def _measure_sparse(piece: Any, counts: Array) -> Scaling:
+    width, n = piece.shape[1], counts.sum()
+    owner = np.repeat(np.arange(width), np.diff(piece.indptr))
+
+    def total(values: Array) -> Array:
+        return np.bincount(owner, values, minlength=width)
+
+    values, weights = piece.data.astype(float), counts[piece.indices]
+    infinite = total(np.isinf(values)) > 0
+    zeros, gaps = n - total(weights), np.isnan(values)
+    weights[gaps] = 0.0
+    values[weights == 0] = 0.0
+    count = zeros + total(weights)
+    unit = np.ldexp(1.0, np.frexp(total(np.abs(values)))[1] - 1)
+    values /= unit[owner]
+    mean = total(weights * values) / np.maximum(count, 1)
+    mean += (total(weights * (values - mean[owner])) - zeros * mean) / (count + 1e-300)
+    squares = total(weights * (values - mean[owner]) ** 2) + zeros * mean**2
+    spread = _above_rounding(np.sqrt(squares), mean, count)
+    tame = (total(gaps) == 0) & (squares >= 1e-4 * count * mean**2) & (unit < 1e100)
+    return Scaling(np.where(infinite, np.nan, mean * unit), spread * unit, count, tame)
+
+
+def _sparse_sums(
+    piece: Any, vectors: Array, scaling: Scaling, factor: Array, basis: Basis | None
+) -> Array:
+    """Stored entries count by how far they are from what a zero would give."""
+    totals = vectors.sum(axis=1)[:, None]
+    if basis is None and scaling.tame.all():
+        return (((piece.T @ vectors.T).T - totals * scaling.mean) * factor)[:, None]
+    basis = basis or _itself
+    sizes = np.diff(piece.indptr)
+    owner = np.repeat(np.arange(piece.shape[1]), sizes)
+    used = vectors.any(axis=0)
+    values = np.where(used[piece.indices], piece.data.astype(float), np.nan)
+    # A full column has no zeros, and zero may be far outside its range.
+    full = np.bincount(owner, used[piece.indices], len(sizes)) == used.sum()
+    at_zero = basis(np.where(full, 0.0, -scaling.mean * factor))
+    stored = basis(standardise(values, scaling.mean[owner], factor[owner]))
+    result = []
+    for entries, zero in zip(stored, at_zero, strict=True):
+        piece.data = entries - zero[owner]
+        result.append((piece.T @ vectors.T).T + totals * zero)
+    return np.stack(result, axis=1)

@@ -1,0 +1,92 @@
+"""What each row counts for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._typing import Array
+
+WEIGHT_KINDS = ("auto", "frequency", "sampling")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows that take part. A row of weight zero does not."""
+
+    counts: Array  # how often each kept row repeats
+    sampling: Array | None  # the kept rows' sampling weights, with mean 1
+    kept: Array | None  # a mask over all rows, or None if all are kept
+
+    @property
+    def total(self) -> float:
+        return float(self.counts.sum())
+
+    @property
+    def weights(self) -> Array | None:
+        """The weights of whichever kind, or None if all rows count alike."""
+        if self.sampling is None and (self.counts != 1).any():
+            return self.counts
+        return self.sampling
+
+    def keep(self, values: Array) -> Array:
+        """The kept rows of an array that has all rows."""
+        return values if self.kept is None else values[self.kept]
+
+    def spread(self, vectors: Array) -> Array:
+        """Vectors over the kept rows, padded with zeros to all rows."""
+        if self.kept is None:
+            return vectors
+        padded = np.zeros((len(vectors), len(self.kept)))
+        padded[:, self.kept] = vectors
+        return padded
+
+
+def read_weights(sample_weight: ArrayLike | None, kind: str, n_rows: int) -> Rows:
+    """Check ``sample_weight`` and settle what it means."""
+    if kind not in WEIGHT_KINDS:
+        raise ValueError(f"weight_kind must be one of {WEIGHT_KINDS}, got {kind!r}.")
+    if sample_weight is None:
+        return Rows(np.ones(n_rows), None, None)
+    weights = _checked(sample_weight, n_rows)
+    kept = None if weights.all() else weights > 0
+    weights = weights[weights > 0]
+    whole = bool((weights == np.rint(weights)).all())
+    if kind == "frequency" and not whole:
+        raise ValueError(
+            "With weight_kind='frequency', sample_weight counts repeats and must be "
+            "whole numbers. Use weight_kind='sampling' for other weights."
+        )
+    if whole and kind != "sampling":
+        if weights.max() > 1e13:
+            raise ValueError(
+                "sample_weight holds whole numbers too large to count repeats. "
+                "Pass weight_kind='sampling'."
+            )
+        return Rows(weights, None, kept)
+    weights /= weights.max()
+    sampling = weights / weights.mean() if weights.min() < 1 else None
+    return Rows(np.ones(len(weights)), sampling, kept)
+
+
+def _checked(sample_weight: ArrayLike, n_rows: int) -> Array:
+    try:
+        weights = np.asarray(sample_weight, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"sample_weight must hold numbers: {error}") from error
+    if weights.ndim == 0:
+        weights = np.full(n_rows, weights)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, but X has {n_rows} rows. "
+            "Give one weight a row."
+        )
+    bad = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
+    if bad.size:
+        raise ValueError(
+            "sample_weight must be finite and not negative, but is "
+            f"{weights[bad[0]]} at row {bad[0]}."
+        )
+    if not weights.any():
+        raise ValueError("Every sample_weight is zero: at least one must be positive.")
+    return weights
