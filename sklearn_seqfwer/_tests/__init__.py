@@ -1,0 +1,1 @@
+"""The tests, a file each, on top of ``models`` and ``scoring``."""

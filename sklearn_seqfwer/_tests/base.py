@@ -1,0 +1,105 @@
+"""The interface of a test."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+
+from .._candidates import Candidates, read_table, read_weights
+from .._typing import Array
+from .models.base import NullModel
+from .outcomes import Outcome, read_outcome
+from .scoring.base import Scorer
+from .scoring.residual import ResidualScorer
+
+
+class CandidateTest(BaseEstimator, ABC):
+    """Base class for a test of whether a candidate adds to the selected features.
+
+    Implement :meth:`pvalues`. Store the arguments of ``__init__`` unchanged, as in any
+    scikit-learn estimator, and a grid search can reach them as ``test__name``.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from sklearn_seqfwer import CandidateTest
+    >>> class Marginal(CandidateTest):
+    ...     def pvalues(self, X_selected, X_candidates, y):
+    ...         return [stats.spearmanr(x, y).pvalue for x in X_candidates.T]
+    """
+
+    @abstractmethod
+    def pvalues(self, X_selected: Array, X_candidates: Array, y: Array) -> ArrayLike:
+        """Test each candidate column, given the selected ones.
+
+        Add a ``sample_weight=None`` argument to accept sampling weights. Repeat counts
+        arrive as repeated rows.
+
+        Parameters
+        ----------
+        X_selected : ndarray of shape (n_samples, n_selected)
+            The columns in the model, without an intercept. There may be none.
+        X_candidates : ndarray of shape (n_samples, n_candidates)
+            One block of the candidates.
+        y : ndarray of shape (n_samples,)
+            The outcome.
+
+        Returns
+        -------
+        array-like of shape (n_candidates,)
+            For each column, the p-value of "it adds nothing to ``X_selected``".
+        """
+
+
+class BuiltInTest(CandidateTest):
+    """A test that works on the whole table, with a scorer of its own."""
+
+    def pvalues(self, X_selected: Array, X_candidates: Array, y: Array) -> Array:
+        """Test each candidate column, given the selected ones.
+
+        Parameters
+        ----------
+        X_selected : ndarray of shape (n_samples, n_selected)
+            The columns in the model, without an intercept. There may be none.
+        X_candidates : ndarray of shape (n_samples, n_candidates)
+            The columns to test.
+        y : ndarray of shape (n_samples,)
+            The outcome.
+
+        Returns
+        -------
+        ndarray of shape (n_candidates,)
+            For each column, the p-value of "it adds nothing to ``X_selected``".
+        """
+        table = read_table(np.column_stack([X_selected, X_candidates]))
+        (n, width), first = table.shape, np.shape(X_selected)[1]
+        rows = read_weights(None, "auto", n)
+        outcome = read_outcome(y, n, rows)
+        scorer = self._scorer(Candidates(table, rows), outcome, None)
+        for candidate in range(first):
+            scorer.add(candidate)
+        return np.exp([scorer.log_pvalue(j) for j in range(first, width)])
+
+    @abstractmethod
+    def _scorer(self, candidates: Candidates, y: Outcome, random_state: Any) -> Scorer:
+        """The working state for one search."""
+
+
+class ModelTest(BuiltInTest):
+    """A test that differs from the others in its null model alone."""
+
+    def __init__(self, calibrate: bool = True) -> None:
+        self.calibrate = calibrate
+
+    @abstractmethod
+    def _model(self, y: Outcome) -> NullModel:
+        """The null model for this outcome."""
+
+    def _scorer(self, candidates: Candidates, y: Outcome, random_state: Any) -> Scorer:
+        if not isinstance(self.calibrate, (bool, np.bool_)):
+            raise ValueError(
+                f"calibrate must be True or False, got {self.calibrate!r}."
+            )
+        return ResidualScorer(candidates, self._model(y), bool(self.calibrate))

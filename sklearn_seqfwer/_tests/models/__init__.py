@@ -1,0 +1,1 @@
+"""What null models share: the design, the fit, and the variance of residuals."""

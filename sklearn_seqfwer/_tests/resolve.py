@@ -1,0 +1,54 @@
+"""From the selector's ``test`` argument to a test."""
+
+from typing import Any
+
+from sklearn.base import clone
+
+from .._candidates import Candidates
+from .base import BuiltInTest, CandidateTest
+from .cox import CoxTest
+from .estimator import EstimatorTest
+from .linear import LinearTest
+from .logistic import LogisticTest
+from .nonlinear import NonlinearTest
+from .outcomes import Outcome
+from .poisson import PoissonTest
+from .scoring.base import Scorer
+from .scoring.columnwise import ColumnwiseScorer
+
+_NAMES: dict[str, type[CandidateTest]] = {
+    "linear": LinearTest,
+    "logistic": LogisticTest,
+    "poisson": PoissonTest,
+    "cox": CoxTest,
+    "nonlinear": NonlinearTest,
+}
+_AUTO = {"continuous": "linear", "classes": "logistic", "survival": "cox"}
+
+
+def resolve_test(test: Any, y: Outcome) -> Any:
+    """A `CandidateTest` of our own to keep, or the user's function."""
+    if isinstance(test, type):
+        raise ValueError(f"test must be an instance: write {test.__name__}().")
+    if isinstance(test, str) and (test == "auto" or test in _NAMES):
+        return _NAMES[_AUTO[y.kind] if test == "auto" else test]()
+    if isinstance(test, CandidateTest):
+        return clone(test)
+    if hasattr(test, "fit"):
+        return EstimatorTest(clone(test))
+    if callable(test):
+        return test
+    raise ValueError(
+        f"test must be one of {['auto', *_NAMES]}, a CandidateTest, a function or a "
+        f"scikit-learn estimator, got {test!r}."
+    )
+
+
+def start(test: Any, candidates: Candidates, y: Outcome, random_state: Any) -> Scorer:
+    """The working state of a resolved test on a table."""
+    if not isinstance(test, CandidateTest):
+        return ColumnwiseScorer(candidates, test, y.values)
+    # A user's subclass of a built-in test may have its own p-values.
+    if isinstance(test, BuiltInTest) and type(test).pvalues is BuiltInTest.pvalues:
+        return test._scorer(candidates, y, random_state)
+    return ColumnwiseScorer(candidates, test.pvalues, y.values)

@@ -1,0 +1,1 @@
+"""Finding the best candidate of a step. Written once, for all tests."""
