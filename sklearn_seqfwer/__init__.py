@@ -1,1 +1,27 @@
+"""Forward feature selection that stops before it picks noise."""
+
+from ._procedure import Decision, SubfamilyProcedure, sequential_fwer
+from ._selector import SequentialFWERSelector
+from ._tests.base import CandidateTest
+from ._tests.cox import CoxTest
+from ._tests.estimator import EstimatorTest
+from ._tests.linear import LinearTest
+from ._tests.logistic import LogisticTest
+from ._tests.nonlinear import NonlinearTest
+from ._tests.poisson import PoissonTest
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "CandidateTest",
+    "CoxTest",
+    "Decision",
+    "EstimatorTest",
+    "LinearTest",
+    "LogisticTest",
+    "NonlinearTest",
+    "PoissonTest",
+    "SequentialFWERSelector",
+    "SubfamilyProcedure",
+    "sequential_fwer",
+]

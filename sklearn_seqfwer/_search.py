@@ -1,0 +1,95 @@
+"""The greedy loop, the backward pass and the stand-ins."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ._procedure import Budget, Decision
+from ._tests.scoring.base import Exhausted, Finding, Scorer
+from ._typing import Array
+
+# Gives a scorer whose model holds the fixed features and these candidates.
+StartWith = Callable[[list[int]], Scorer]
+
+
+class Step(NamedTuple):
+    finding: Finding
+    decision: Decision
+    entered: bool
+
+
+@dataclass
+class Forward:
+    """Adds the best candidate for as long as the procedure, or the minimum, asks."""
+
+    scorer: Scorer
+    budget: Budget
+    min_features: int
+    max_features: int | None
+    stop_reason: str = ""
+
+    def __iter__(self) -> Iterator[Step]:
+        taken = 0
+        while taken != self.max_features:
+            try:
+                finding = self.scorer.best()
+            except Exhausted as exhausted:
+                self.stop_reason = self.stop_reason or exhausted.args[0]
+                return
+            pvalue, size = math.exp(finding.log_pvalue), finding.n_candidates
+            decision = self.budget.decide(finding.candidate, pvalue, size)
+            if not decision.rejected:
+                self.stop_reason = "not_significant"
+            entered = decision.rejected or taken < self.min_features
+            yield Step(finding, decision, entered)
+            taken += 1
+            if not decision.rejected and taken >= self.min_features:
+                return
+            self.scorer.add(finding.candidate)
+        self.stop_reason = self.stop_reason or "max_features"
+
+
+def redundant(steps: list[Step], start_with: StartWith, min_features: int) -> list[int]:
+    """The candidates that, given the others, miss the threshold they once passed.
+
+    The weakest goes first and the rest are tested again, so of two that stand in for
+    each other one stays.
+    """
+    kept = [step.finding.candidate for step in steps if step.entered]
+    bars = {
+        s.finding.candidate: s.decision.threshold for s in steps if s.decision.rejected
+    }
+    dropped: list[int] = []
+    while len(kept) > max(min_features, 1):
+        # Until something is dropped, the last to enter has faced all the others.
+        failing = {}
+        for candidate in kept if dropped else kept[:-1]:
+            others = [other for other in kept if other != candidate]
+            pvalue = math.exp(start_with(others).log_pvalue(candidate))
+            if pvalue > bars.get(candidate, 1.0):
+                failing[candidate] = pvalue
+        if not failing:
+            break
+        dropped.append(max(failing, key=failing.__getitem__))
+        kept.remove(dropped[-1])
+    return dropped
+
+
+def stand_ins(
+    candidate: int, selected: list[int], start_with: StartWith, level: float
+) -> Array:
+    """The candidates that fit about as well in this one's place, the best first."""
+    try:
+        logs = start_with([other for other in selected if other != candidate]).ranking()
+    except Exhausted:
+        return np.array([candidate])
+    # In the far tail a ratio of p-values is close to a ratio of likelihoods.
+    close = (logs <= logs[candidate] - math.log1p(-level)) & (logs < np.inf)
+    close[candidate] = False
+    others = np.flatnonzero(close)
+    return np.concatenate(
+        [[candidate], others[np.argsort(logs[others], kind="stable")]]
+    )

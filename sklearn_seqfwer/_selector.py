@@ -1,0 +1,357 @@
+"""The scikit-learn estimator."""
+
+import warnings
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn import get_config
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from . import _search, _transform
+from ._callbacks import CallbackSupportMixin, Progress, with_callbacks
+from ._problem import Problem
+from ._procedure import Budget
+from ._reports import Summary, path_of, plot_path, step_line
+from ._typing import Array
+
+
+class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator):
+    """Forward feature selection that stops before it picks noise.
+
+    Each step tests what every candidate adds to the features selected so far, and
+    takes the best one if the subfamily procedure of Webb and van der Laan allows.
+    With valid p-values, the chance of selecting any noise feature is then at most
+    ``alpha``. A selected feature may still be a correlated stand-in for a cause.
+
+    Parameters
+    ----------
+    test : str, CandidateTest, callable or estimator, default="auto"
+        ``"linear"``, ``"logistic"``, ``"poisson"``, ``"cox"``, ``"nonlinear"``; a
+        :class:`CandidateTest`; a function ``f(X_selected, X_candidates, y)`` that
+        returns a p-value for each candidate column; or an estimator, which is wrapped
+        in :class:`EstimatorTest`. ``"auto"`` picks ``"cox"`` for a structured ``y``;
+        ``"logistic"`` for text, booleans, categories, two values or a few whole-number
+        codes; and ``"linear"`` otherwise.
+    alpha : float, default=0.05
+        The bound on the chance of selecting any noise feature.
+    rule : {"webb_vanderlaan", "webb_petitjean"}, default="webb_vanderlaan"
+        How a step is charged to the budget. See :class:`SubfamilyProcedure`.
+    max_features : int or None, default=None
+        Select at most this many. A group counts once, and fixed features do not count.
+    min_features : int, default=0
+        Follow the path past the stop until this many are selected, counted likewise.
+        Those steps are marked as not significant, and the guarantee leaves them out.
+    fixed_features : list of int or str, default=None
+        Features that are in the model from the start, never tested and always kept.
+    feature_groups : list of lists of int or str, default=None
+        Features that are tested and selected together. The others stand alone.
+    weight_kind : {"auto", "frequency", "sampling"}, default="auto"
+        Whether ``sample_weight`` counts repeats or holds sampling weights. ``"auto"``
+        takes whole numbers for repeats, so whole-number class weights need
+        ``"sampling"``.
+    prune : bool, default=False
+        Afterwards drop the features that later ones made redundant.
+    n_jobs : int or None, default=None
+        The number of joblib workers. It does not change the result.
+    verbose : int, default=0
+        If positive, print a line a step.
+    random_state : int, RandomState or None, default=None
+        Seeds an :class:`EstimatorTest`. The other tests are deterministic.
+
+    Attributes
+    ----------
+    support_ : ndarray of bool of shape (n_features_in_,)
+        Which features are selected.
+    selected_ : ndarray of int
+        Their indices in order of entry, fixed features first.
+    path_ : dict of ndarray
+        A row a step, the one that stopped the search included. The keys are
+        ``feature``, ``n_candidates``, ``pvalue``, ``log_pvalue``, ``threshold``,
+        ``alpha_remaining`` (after the step), ``adjusted_pvalue``, ``significant``,
+        ``direction`` (1, -1, or 0 for none), ``pruned`` and ``selected``.
+    stop_reason_ : str
+        ``"not_significant"``, ``"max_features"``, ``"no_candidates"``,
+        ``"no_degrees_of_freedom"``, ``"no_residual"`` or ``"callback"``.
+    test_ : CandidateTest or callable
+        The test that ran.
+    n_features_in_ : int
+        The number of features seen in ``fit``.
+    feature_names_in_ : ndarray of str
+        Their names, if X had names that are all strings.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_seqfwer import SequentialFWERSelector
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> selector = SequentialFWERSelector().fit(X, y)
+    >>> selector.selected_
+    array([2, 8, 3, 4])
+    >>> selector.transform(X).shape
+    (442, 4)
+    """
+
+    def __init__(
+        self,
+        test: Any = "auto",
+        *,
+        alpha: float = 0.05,
+        rule: str = "webb_vanderlaan",
+        max_features: int | None = None,
+        min_features: int = 0,
+        fixed_features: Any = None,
+        feature_groups: Any = None,
+        weight_kind: str = "auto",
+        prune: bool = False,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: Any = None,
+    ) -> None:
+        self.test = test
+        self.alpha = alpha
+        self.rule = rule
+        self.max_features = max_features
+        self.min_features = min_features
+        self.fixed_features = fixed_features
+        self.feature_groups = feature_groups
+        self.weight_kind = weight_kind
+        self.prune = prune
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    @with_callbacks
+    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
+        """Select features.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, frame or Dask array of shape (n_samples, n_features)
+            The features. Gaps, text, categories and dates are accepted.
+        y : array-like of shape (n_samples,)
+            The outcome.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Repeat counts or sampling weights. See ``weight_kind``.
+
+        Returns
+        -------
+        self
+            The fitted selector. A fit that fails leaves it as it was.
+        """
+        budget = Budget(self.alpha, self.rule)
+        self._check_settings()
+        X = _transform.as_table(X)
+        inputs = BaseEstimator()
+        validate_data(inputs, X, skip_check_array=True)
+        problem = Problem(self, self.test, X, y, sample_weight)
+        progress = Progress(self, X, y, sample_weight)
+        search = _search.Forward(
+            problem.start_with([]), budget, self.min_features, self.max_features
+        )
+        steps: list[_search.Step] = []
+        pruned: list[int] = []
+
+        def results() -> dict[str, Any]:
+            reason = search.stop_reason or "callback"
+            return vars(inputs) | _results(problem, steps, pruned, reason)
+
+        for step in search:
+            steps.append(step)
+            if self.verbose:
+                print(step_line(len(steps), step, problem.candidates), flush=True)
+            if progress.step(results):
+                break
+        if self.prune:
+            pruned += _search.redundant(steps, problem.start_with, self.min_features)
+        fitted = results()
+        self._warn_if_short(fitted)
+        vars(self).pop("feature_names_in_", None)
+        vars(self).update(fitted)
+        progress.finish()
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Keep the selected features, as they came and in their order in X.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, frame or Dask array of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        array, sparse matrix, frame or Dask array of shape (n_samples, n_selected)
+            Sparse stays sparse and Dask stays lazy. ``set_output`` gives frames.
+        """
+        X, columns = self._checked(X), self.get_support(indices=True)
+        output = getattr(self, "_sklearn_output_config", {}).get(
+            "transform", get_config()["transform_output"]
+        )
+        return _transform.take(X, columns, as_frame=output != "default")
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Put the selected features back among columns of zeros.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_selected)
+            What :meth:`transform` returned.
+
+        Returns
+        -------
+        array or sparse matrix of shape (n_samples, n_features)
+            Zero where a feature was not selected.
+        """
+        return _transform.put_back(X, self.get_support())
+
+    def stand_ins(
+        self,
+        X: Any,
+        y: Any,
+        level: float = 0.95,
+        sample_weight: ArrayLike | None = None,
+    ) -> dict[int, Array]:
+        """Find, for each selected feature, the features that could take its place.
+
+        Parameters
+        ----------
+        X, y : array-like
+            The data that the selector was fitted to.
+        level : float, default=0.95
+            Roughly how often a set should hold the feature that has the effect. The
+            coverage is measured, not proved.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weights that it was fitted with.
+
+        Returns
+        -------
+        dict of int to ndarray of int
+            For each selected feature, the indices that the data cannot tell from it:
+            itself and its group, then the best fitting. A fixed feature has only itself.
+        """
+        if not isinstance(level, Real) or not 0 < level < 1:
+            raise ValueError(f"level must be strictly between 0 and 1, got {level!r}.")
+        X = self._checked(X)
+        problem = Problem(self, self.test_, X, y, sample_weight)
+        candidates = problem.candidates
+        sets = {feature: np.array([feature]) for feature in candidates.fixed_features}
+        chosen = dict.fromkeys(candidates.of_features(self.selected_[len(sets) :]))
+        for candidate in chosen:
+            found = _search.stand_ins(
+                candidate, list(chosen), problem.start_with, level
+            )
+            for feature in candidates.features_of(candidate).tolist():
+                sets[feature] = candidates.features_of(found)
+        return sets
+
+    def summary(self) -> Summary:
+        """Describe the search: each step, the test, and why it stopped.
+
+        Returns
+        -------
+        str
+            A table that prints as text, and shows as HTML in a notebook.
+        """
+        check_is_fitted(self)
+        return Summary.of(self)
+
+    def plot_path(self, ax: Any = None) -> Any:
+        """Plot each step's evidence against its threshold, and the budget left.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, default=None
+            Where to draw. By default, a new figure sized to the path.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that hold the evidence.
+        """
+        check_is_fitted(self)
+        return plot_path(self.path_, self.alpha, ax)
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return self.support_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _checked(self, X: Any) -> Any:
+        check_is_fitted(self)
+        X = _transform.as_table(X)
+        return validate_data(self, X, skip_check_array=True, reset=False)
+
+    def _check_settings(self) -> None:
+        least, most = self.min_features, self.max_features
+        _check_whole("min_features", least, 0)
+        _check_whole(
+            "verbose", int(self.verbose) if self.verbose in (0, 1) else self.verbose, 0
+        )
+        if most is not None:
+            _check_whole("max_features", most, 1)
+            if least > most:
+                raise ValueError(
+                    f"min_features={least} is above max_features={most}: lower it."
+                )
+        if not isinstance(self.prune, (bool, np.bool_)):
+            raise ValueError(f"prune must be True or False, got {self.prune!r}.")
+        if self.n_jobs is not None and not (
+            isinstance(self.n_jobs, Integral) and self.n_jobs
+        ):
+            raise ValueError(
+                f"n_jobs must be None or a whole number other than 0, got {self.n_jobs!r}."
+            )
+
+    def _warn_if_short(self, fitted: dict[str, Any]) -> None:
+        found, reason = int(fitted["path_"]["selected"].sum()), fitted["stop_reason_"]
+        if found < self.min_features and reason != "callback":
+            message = (
+                f"Only {found} of min_features={self.min_features} were selected: "
+                "nothing was left to test."
+            )
+        elif not len(fitted["selected_"]):
+            message = (
+                f"No feature was selected at alpha={self.alpha} ({reason}). If a later "
+                "step needs columns, set min_features=1 or more."
+            )
+        else:
+            return
+        warnings.warn(message, UserWarning, stacklevel=3)
+
+
+def _check_whole(name: str, value: Any, least: int) -> None:
+    if not isinstance(value, Integral) or isinstance(value, bool) or value < least:
+        raise ValueError(
+            f"{name} must be a whole number from {least} up, got {value!r}."
+        )
+
+
+def _results(
+    problem: Problem, steps: list[_search.Step], pruned: list[int], reason: str
+) -> dict[str, Any]:
+    """The fitted attributes."""
+    candidates = problem.candidates
+    path = path_of(steps, pruned, candidates)
+    chosen = np.array([step.finding.candidate for step in steps], dtype=np.intp)
+    selected = candidates.features_of(chosen[path["selected"]])
+    selected = np.array([*candidates.fixed_features, *selected], dtype=np.intp)
+    support = np.zeros(candidates.table.shape[1], dtype=bool)
+    support[selected] = True
+    return {
+        "support_": support,
+        "selected_": selected,
+        "path_": path,
+        "stop_reason_": reason,
+        "test_": problem.test,
+    }
