@@ -24,8 +24,11 @@ class Bins(NamedTuple):
 
 def to_bins(values: Array, counts: Array) -> Bins:
     """Bin a variable that is not constant. Tied values share a bin."""
-    order = values.argsort()
-    values, counts = values[order], counts[order]
+    if counts[0] == counts.max() == counts.min():  # a plain sort is far faster
+        values = np.sort(values)
+    else:
+        order = values.argsort()
+        values, counts = values[order], counts[order]
     below = counts.cumsum()
     n, extent = below[-1], values[-1] - values[0]
     values -= counts @ values / n

@@ -81,11 +81,14 @@ class Draws:
             if failed:
                 break
             decrement = -float(gradient @ step)
+            size = abs(step[0]) * self._reach + np.abs(step[1:]).max()
+            if size < 0.2 and decrement < 1e-2:  # the last step is as good as taken
+                tilt = tilt._replace(theta=tilt.theta + step)
+                return self._approximate(tilt, decrement / 2 - objective)
             # Stopping short errs upwards, and far out only the exponent matters.
             if decrement < (_TOLERANCE if objective > -40 else -2e-3 * objective):
                 return self._approximate(tilt, -objective)
             # Far from the solution a Newton step overshoots an exponential badly.
-            size = abs(step[0]) * self._reach + np.abs(step[1:]).max()
             length = min(1.0, radius / size)
             trial = self._tilt(tilt.theta + length * step)
             gain = objective - trial.objective + trial.theta[0] * total

@@ -53,8 +53,8 @@ class LeastSquares(NullModel):
             errors = weighted_residuals(self.observed, design, self._sampling)
             weights = self._sampling
         residuals = weights * errors
-        self._variance.reset(design, residuals[0], (self.observed - errors)[0], weights)
+        self._variance.fit(design, residuals[0], (self.observed - errors)[0], weights)
         return residuals
 
-    def log_pvalues(self, new: Array, columns: Array) -> Iterator[float]:
-        return self._variance.log_pvalues(new, columns)
+    def log_pvalues(self, new: Array) -> Iterator[float]:
+        return self._variance.log_pvalues(new)

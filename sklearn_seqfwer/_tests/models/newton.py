@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from ..._typing import Array
 
@@ -44,9 +43,12 @@ def minimise(
 def solve(matrix: Array, right: Array) -> Array:
     """Solve a positive semi-definite system with the least ridge that works."""
     ridge = 1e-14 * matrix.diagonal().max() + 1e-100
+    # NumPy's LAPACK, not SciPy's: the two keep separate threads, which compete.
     for _ in range(8):
-        _, solution, failed = dposv(matrix + ridge * np.eye(len(matrix)), right)
-        if not failed:
-            return solution
-        ridge *= 100
+        ridged = matrix + ridge * np.eye(len(matrix))
+        try:
+            np.linalg.cholesky(ridged)
+            return np.linalg.solve(ridged, right)
+        except np.linalg.LinAlgError:
+            ridge *= 100
     return np.zeros_like(right)

@@ -11,18 +11,18 @@ from .design import Design, standardised, whiten
 from .newton import minimise
 
 # How many standard errors a trend in the size of residuals needs to be modelled.
-# The candidate was picked from many, so a trend along it needs more.
-_MODEL_TREND, _CANDIDATE_TREND = 2.0, 2.5
+_CLEAR = 1.8
 _MAX_TRENDS = 12
 # A variance this close to the plain permutation's is not worth a second tail.
-_SAME_VARIANCE = 1.02
+_SAME_VARIANCE = 1.05
 
 
 class Variance:
     """A log-linear variance, and the permutation of residuals scaled by it.
 
-    It may follow the fitted values, the selected features, the sampling weights and
-    the candidate under test.
+    It may follow the fitted values, the selected features and the sampling weights.
+    It may not follow the candidate: a real effect on a skewed outcome changes the
+    variance too, and would be explained away.
     """
 
     def __init__(self, counts: Array, sampling: Array | None) -> None:
@@ -32,46 +32,39 @@ class Variance:
         if sampling is not None:
             self._trends = standardised(np.log(sampling)[None], counts)
 
-    def reset(
-        self, design: Design, residuals: Array, fitted: Array, base: Array
-    ) -> None:
-        """Take on ``residuals``, whose spread is ``base`` unless the data object."""
+    def fit(self, design: Design, residuals: Array, fitted: Array, base: Array) -> None:
+        """Model ``residuals``, whose spread is ``base`` unless the data object."""
+        counts = self._counts
         self._design, self._residuals = design, residuals
-        self._fitted, self._base = fitted, base
-        self._spread: Array | None = None
+        new = design.features[self._n_features :]
+        self._n_features = len(design.features)
+        trends = _trends(
+            np.concatenate([standardised(fitted[None], counts), *new]), counts
+        )
+        self._trends = np.concatenate([self._trends, trends[2:]])
+        spread = _floored(base, counts)
+        if len(design.basis) > 2:  # with one feature, the fitted values repeat it
+            trends = np.concatenate([self._trends, trends[:2]])
+        else:
+            trends = self._trends
+        factor = _fit_spread(residuals / spread, trends, counts)
+        self._spread = spread if factor is None else _floored(spread * factor, counts)
 
-    def _fit(self) -> Array:
-        design, counts, trends = self._design, self._counts, self._trends
-        if new := design.features[self._n_features :]:
-            trends = np.concatenate([trends, _trends(np.concatenate(new), counts)])
-            self._trends, self._n_features = trends, len(design.features)
-        spread = _floored(self._base, counts)
-        if len(design.basis) > 2:
-            own = _trends(standardised(self._fitted[None], counts), counts)
-            trends = np.concatenate([trends, own])
-        factor = _fit_spread(self._residuals / spread, trends, counts, _MODEL_TREND)
-        return spread if factor is None else _floored(spread * factor, counts)
-
-    def log_pvalues(self, new: Array, columns: Array) -> Iterator[float]:
+    def log_pvalues(self, new: Array) -> Iterator[float]:
         counts, residuals, design = self._counts, self._residuals, self._design
-        spread = self._spread = self._fit() if self._spread is None else self._spread
-        effect = (new @ (counts * residuals)) @ new
-        bar = math.sqrt(_CANDIDATE_TREND**2 + 2 * math.log(len(columns)))
-        trends = _trends(columns, counts)
-        factor = _fit_spread((residuals - effect) / spread, trends, counts, bar)
-        if factor is not None:
-            spread = _floored(spread * factor, counts)
-        elif spread.min() == spread.max():
+        spread = self._spread
+        if spread.min() == spread.max():
             return
         # Of two ways to match the level of the residuals, take the safer.
         scaled, total = residuals / spread, counts @ residuals**2
         level = max(total / (counts @ spread**2), counts @ scaled**2 / design.n)
         if self._sampling is not None:
             new = weighted_residuals(new, design, self._sampling)
-        variance = level * design.n * (counts @ (effect * spread) ** 2)
-        same = variance <= _SAME_VARIANCE * total * (counts @ effect**2)
-        if same and self._sampling is None:
-            return
+        else:
+            effect = (new @ (counts * residuals)) @ new
+            variance = level * design.n * (counts @ (effect * spread) ** 2)
+            if variance <= _SAME_VARIANCE * total * (counts @ effect**2):
+                return
         first = whiten(new * spread, counts, 0.0)
         cross = design.inner(first, scaled[None]) / math.sqrt(level * design.n)
         second = standardised(scaled[None], counts) / math.sqrt(design.n)
@@ -87,8 +80,9 @@ def weighted_residuals(vectors: Array, design: Design, sampling: Array) -> Array
 
 def _trends(columns: Array, counts: Array) -> Array:
     """A slope and a V for each standardised column, with outliers pulled in."""
-    slopes = np.arcsinh(columns / 2)
-    return standardised(np.concatenate([slopes, np.abs(slopes)]), counts)
+    trends = np.arcsinh(columns / 2).repeat(2, axis=0)
+    np.abs(trends[1::2], out=trends[1::2])
+    return standardised(trends, counts)
 
 
 def _floored(spread: Array, counts: Array) -> Array:
@@ -96,18 +90,16 @@ def _floored(spread: Array, counts: Array) -> Array:
     return np.maximum(spread, 0.1 * math.sqrt(counts @ spread**2 / counts.sum()))
 
 
-def _fit_spread(
-    residuals: Array, trends: Array, counts: Array, bar: float
-) -> Array | None:
+def _fit_spread(residuals: Array, trends: Array, counts: Array) -> Array | None:
     """A gamma regression of squared residuals on the clear trends, if there are any."""
     n = counts.sum()
     sizes = standardised(np.abs(residuals), counts)
     # Rounding makes the choice among equal trends the same in any order of rows.
     scores = np.abs(trends @ (counts * sizes) / math.sqrt(n)).round(6)
-    if not scores.max(initial=0.0) > bar:
+    if not scores.max(initial=0.0) > _CLEAR:
         return None
     clear = np.argsort(-scores, kind="stable")[:_MAX_TRENDS]
-    basis = np.vstack([np.ones(len(counts)), trends[clear[scores[clear] > bar]]])
+    basis = np.vstack([np.ones(len(counts)), trends[clear[scores[clear] > _CLEAR]]])
     squares = residuals**2 * (n / (counts @ residuals**2))
     squares += 1e-3  # a row that is fitted exactly says nothing about its variance
 
@@ -122,5 +114,5 @@ def _fit_spread(
         hessian = (basis * (counts * ratios)) @ basis.T + np.eye(len(basis))
         return basis @ (counts * (1 - ratios)) + slopes, hessian
 
-    slopes, _ = minimise(evaluate, derivatives, np.zeros(len(basis)), 0.05)
+    slopes, _ = minimise(evaluate, derivatives, np.zeros(len(basis)), 0.5)
     return np.exp(np.minimum(slopes @ basis / 2, 50.0))

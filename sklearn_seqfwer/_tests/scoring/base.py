@@ -1,6 +1,7 @@
 """What the search asks of a test while it runs."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,12 +31,11 @@ class Scorer(ABC):
     def __init__(self, candidates: Candidates) -> None:
         self.candidates = candidates
         self.design = Design(candidates.rows.counts)
-        self._scan: CandidateScan | None = None
+        self._fetched: dict[int, tuple[Array, Array | None]] = {}
 
-    @property
+    @cached_property
     def scan(self) -> CandidateScan:
-        self._scan = self._scan or CandidateScan(self.design, self.candidates)
-        return self._scan
+        return CandidateScan(self.design, self.candidates)
 
     def add(self, candidate: int) -> None:
         """Put a candidate into the model."""
@@ -45,7 +45,11 @@ class Scorer(ABC):
         self.design.extend(columns)
 
     def fetch(self, candidate: int) -> tuple[Array, Array | None]:
-        return self.candidates.columns.fetch(self.candidates.columns_of(candidate))
+        """Standardised columns and gaps. The last one tested is often added next."""
+        if candidate not in self._fetched:
+            at = self.candidates.columns_of(candidate)
+            self._fetched = {candidate: self.candidates.columns.fetch(at)}
+        return self._fetched[candidate]
 
     def screen(self, residuals: Array) -> Screen:
         """Scan the candidates, and rule out those that cannot be tested."""

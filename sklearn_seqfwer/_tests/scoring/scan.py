@@ -3,17 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ..._candidates import Candidates
 from ..._tails.gaussian import log_f_tail
 from ..._typing import Array
-from ..models.design import SPANNED, Design, quadratic_forms
+from ..models.design import SPANNED, Design, quadratic_forms, whiten
 
-_LOOKAHEAD = 30
+_LEAST_LOOKAHEAD, _LOOKAHEAD = 6, 46
 _LOOKAHEAD_COLUMNS, _LOOKAHEAD_CELLS = 500, 10**6
 
 
@@ -39,15 +38,15 @@ class Screen:
 
     def leaders(self, count: int) -> tuple[Array, Array]:
         """The units with the smallest p-values, in order, and their logarithms."""
-        units = self.ranks.nonzero()[0]
-        if len(units) > count:
-            # Among units of one rank the share decides, and it is far cheaper.
-            ranks, tops = self.ranks[units], []
-            for rank in np.bincount(ranks).nonzero()[0]:
-                alike = units[ranks == rank]
-                skip = max(len(alike) - count, 0)
-                tops.append(alike[self.shares[alike].argpartition(skip)[skip:]])
-            units = np.concatenate(tops)
+        tops = [np.empty(0, dtype=np.intp)]
+        # Among units of one rank the share decides, and it is far cheaper.
+        ranks = np.unique(self.ranks) if self.ranks.max(initial=0) > 1 else [1]
+        for rank in filter(None, ranks):
+            shares = np.where(self.ranks == rank, self.shares, -1.0)
+            skip = max(len(shares) - count, 0)
+            least = np.partition(shares, skip)[skip] if skip else 0.0
+            tops.append((shares >= max(least, 0.0)).nonzero()[0])
+        units = np.concatenate(tops)
         logs = self.log_pvalues(units)
         order = np.lexsort((-self.shares[units], logs))[:count]
         return units[order], logs[order]
@@ -82,7 +81,8 @@ class Scan:
         shares, ranks = np.zeros(self._n_units), np.zeros(self._n_units, dtype=np.intp)
         for units, columns, grams in self._blocks:
             if columns.shape[1] == 1:  # the common case needs no eigenvalues
-                left, at = grams[:, 0, 0], columns[:, 0]
+                left, at = grams[:, 0, 0], _as_slice(columns[:, 0])
+                units = _as_slice(units)
                 left -= np.einsum("ij,ij->j", taken, taken)[at]
                 ranks[units] = free = left > SPANNED
                 explained = np.einsum("ij,ij->j", self.cross, self.cross)[at]
@@ -100,7 +100,7 @@ class Scan:
 class CandidateScan(Scan):
     """The scan whose units are the candidates.
 
-    One pass over a dense X costs little more for thirty vectors than for one. So a
+    One pass over a dense X costs little more for dozens of vectors than for one. So a
     pass also takes the columns likeliest to be selected next, and a later step whose
     vectors lie in their span needs no pass at all.
     """
@@ -137,9 +137,9 @@ class CandidateScan(Scan):
             return self._products(vectors)
         weights = design.inner(vectors, self._known)
         missing = (vectors - weights @ self._known) ** 2 @ design.counts > 1e-24
-        if missing[: len(basis)].any():
+        if missing[: len(basis)].any() and self._last.ranks.any():
             self._look_ahead(vectors, self._last)
-            return design.inner(vectors, self._known) @ self._known_products
+            return self._known_products[: len(vectors)]
         products = weights @ self._known_products
         if missing.any():
             products[missing] = self._products(vectors[missing])
@@ -147,14 +147,22 @@ class CandidateScan(Scan):
 
     def _look_ahead(self, vectors: Array, last: Screen) -> None:
         design, candidates = self._design, self._candidates
-        likely = candidates.columns_of(last.leaders(_LOOKAHEAD)[0])[:_LOOKAHEAD]
-        if len(likely):
-            ahead = design.residualise(candidates.columns.fetch(likely)[0])
-            vectors = np.concatenate([vectors, ahead])
-        root = np.sqrt(design.counts)
-        axes = linalg.qr((vectors * root).T, mode="economic", check_finite=False)[0]
-        self._known = axes.T / root
+        leaders, logs = last.leaders(_LOOKAHEAD)
+        # Noise seldom gets below 1 / m. A few more cost next to nothing.
+        count = max((logs < -np.log(len(candidates))).sum(), _LEAST_LOOKAHEAD)
+        likely = candidates.columns_of(leaders[:count])[:_LOOKAHEAD]
+        ahead = design.residualise(candidates.columns.fetch(likely)[0])
+        for floor in (1e-6 * design.n, 0.5):  # twice, to be orthonormal to rounding
+            ahead -= design.inner(ahead, vectors) @ vectors
+            ahead = whiten(ahead, design.counts, floor)
+        self._known = np.concatenate([vectors, ahead])
         self._known_products = self._products(self._known)
+
+
+def _as_slice(rising: Array) -> Any:
+    """Indices without holes as a slice, which is much faster to apply."""
+    whole = rising[-1] - rising[0] == len(rising) - 1
+    return slice(rising[0], rising[-1] + 1) if whole else rising
 
 
 def _grams(candidates: Candidates, columns: Array) -> Array:
