@@ -158,7 +158,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
 
         def results() -> dict[str, Any]:
             reason = search.stop_reason or "callback"
-            return vars(inputs) | _results(problem, steps, pruned, reason)
+            return vars(inputs) | _results(problem, steps, pruned, reason, budget.alpha)
 
         for step in search:
             steps.append(step)
@@ -274,7 +274,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
             The axes that hold the evidence.
         """
         check_is_fitted(self)
-        return plot_path(self.path_, self.alpha, ax)
+        return plot_path(self.path_, self._alpha, ax)
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
@@ -338,7 +338,11 @@ def _check_whole(name: str, value: Any, least: int) -> None:
 
 
 def _results(
-    problem: Problem, steps: list[_search.Step], pruned: list[int], reason: str
+    problem: Problem,
+    steps: list[_search.Step],
+    pruned: list[int],
+    reason: str,
+    alpha: float,
 ) -> dict[str, Any]:
     """The fitted attributes."""
     candidates = problem.candidates
@@ -354,4 +358,7 @@ def _results(
         "path_": path,
         "stop_reason_": reason,
         "test_": problem.test,
+        # Reports describe the fit, whatever set_params has done since.
+        "_alpha": alpha,
+        "_n_fixed": len(candidates.fixed_features),
     }

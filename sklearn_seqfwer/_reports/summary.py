@@ -47,7 +47,7 @@ def _title(selector: Any) -> str:
     test = getattr(selector.test_, "__name__", None) or repr(selector.test_)
     return (
         f"Selected {len(selector.selected_)} of {selector.n_features_in_} features "
-        f"with {' '.join(test.split())} at alpha = {selector.alpha:g}."
+        f"with {' '.join(test.split())} at alpha = {selector._alpha:g}."
     )
 
 
@@ -68,11 +68,11 @@ def _rows(path: dict[str, Any]) -> list[tuple[str, ...]]:
 
 def _notes(selector: Any) -> list[str]:
     path, notes = selector.path_, []
-    if selector.fixed_features is not None:
+    if selector._n_fixed:
         names = getattr(selector, "feature_names_in_", None)
-        fixed = selector.selected_[: len(selector.fixed_features)]
-        if listed := ", ".join(f"x{j}" if names is None else names[j] for j in fixed):
-            notes.append(f"Fixed, and not tested: {one_line(listed, 300)}.")
+        fixed = selector.selected_[: selector._n_fixed]
+        listed = ", ".join(f"x{j}" if names is None else names[j] for j in fixed)
+        notes.append(f"Fixed, and not tested: {one_line(listed, 300)}.")
     if selector.stop_reason_ in _REASONS:
         notes.append(f"The search stopped because {_REASONS[selector.stop_reason_]}.")
     else:

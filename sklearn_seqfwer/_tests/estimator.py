@@ -99,8 +99,8 @@ class CrossFitted(NullModel):
             design = design.extended(standardised(self._predict(design), design.counts))
         return self._model.fit(design)
 
-    def log_pvalues(self, new: Array) -> Iterator[float]:
-        return self._model.log_pvalues(new)
+    def log_pvalues(self, new: Array, columns: Array) -> Iterator[float]:
+        return self._model.log_pvalues(new, columns)
 
     def _predict(self, design: Design) -> Array:
         columns, method = self._candidates.columns, "predict"

@@ -44,17 +44,15 @@ class LeastSquares(NullModel):
         self._variance = Variance(rows.counts, rows.sampling)
 
     def fit(self, design: Design) -> Array:
-        if self._sampling is None:
-            errors, weights = (
-                design.residualise(self.observed),
-                np.ones(len(design.counts)),
-            )
+        weights = self._sampling
+        if weights is None:
+            errors = design.residualise(self.observed)
+            spread = np.ones(len(design.counts))
         else:
-            errors = weighted_residuals(self.observed, design, self._sampling)
-            weights = self._sampling
-        residuals = weights * errors
-        self._variance.fit(design, residuals[0], (self.observed - errors)[0], weights)
+            errors, spread = weighted_residuals(self.observed, design, weights), weights
+        residuals, fitted = spread * errors, self.observed - errors
+        self._variance.fit(design, residuals[0], fitted[0], spread, weights)
         return residuals
 
-    def log_pvalues(self, new: Array) -> Iterator[float]:
-        return self._variance.log_pvalues(new)
+    def log_pvalues(self, new: Array, columns: Array) -> Iterator[float]:
+        return self._variance.log_pvalues(new, columns)

@@ -52,7 +52,8 @@ class Poisson(Likelihood):
     def fit(self, design: Design) -> Array:
         residuals, mean = super().fit(design), self.fitted.mean[0]
         level = np.log(np.maximum(mean, 1e-4 * np.average(mean, weights=self.weights)))
-        self._variance.fit(design, residuals[0], level, self.sampling * mean**0.5)
+        spread, weights = self.sampling * mean**0.5, self.sampling * mean
+        self._variance.fit(design, residuals[0], level, spread, weights)
         return residuals
 
     def draws(self, direction: Array) -> Draws | None:
@@ -61,6 +62,6 @@ class Poisson(Likelihood):
             return None
         return event_draws(direction[0], expected)
 
-    def log_pvalues(self, new: Array) -> Iterator[float]:
-        yield from self._variance.log_pvalues(new)
-        yield from super().log_pvalues(new)
+    def log_pvalues(self, new: Array, columns: Array) -> Iterator[float]:
+        yield from self._variance.log_pvalues(new, columns)
+        yield from super().log_pvalues(new, columns)

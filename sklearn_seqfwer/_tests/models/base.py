@@ -23,9 +23,9 @@ class NullModel(ABC):
         """Fit, and return the residuals that the score sums, one row an output."""
 
     @abstractmethod
-    def log_pvalues(self, new: Array) -> Iterator[float]:
+    def log_pvalues(self, new: Array, columns: Array) -> Iterator[float]:
         """A candidate's p-values under the laws of residuals that this model adds.
 
-        ``new`` is the candidate's part outside the design, orthonormal. A plain
-        permutation of the residuals is checked elsewhere.
+        ``columns`` are the candidate's own; ``new`` is their part outside the design,
+        orthonormal. A plain permutation of the residuals is checked elsewhere.
         """

@@ -132,7 +132,7 @@ class Likelihood(NullModel):
         self.residuals = self.sampling * (self.observed - self.fitted.mean)
         return self.residuals
 
-    def log_pvalues(self, new: Array) -> Iterator[float]:
+    def log_pvalues(self, new: Array, columns: Array) -> Iterator[float]:
         if self.textbook is not None:
             yield float(self.textbook(new[None] * self.design.n**0.5)[0])
         direction, df = self.information.direction(new)

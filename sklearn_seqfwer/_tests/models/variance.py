@@ -8,74 +8,98 @@ import numpy as np
 from ..._tails.permutation import log_permutation_pvalue
 from ..._typing import Array
 from .design import Design, standardised, whiten
-from .newton import minimise
+from .newton import minimise, solve
 
 # How many standard errors a trend in the size of residuals needs to be modelled.
-_CLEAR = 1.8
+_CLEAR, _CLEAR_IN_CANDIDATE = 1.9, 2.6
 _MAX_TRENDS = 12
-# A variance this close to the plain permutation's is not worth a second tail.
-_SAME_VARIANCE = 1.05
+_MARGIN = 1.2
 
 
 class Variance:
     """A log-linear variance, and the permutation of residuals scaled by it.
 
     It may follow the fitted values, the selected features and the sampling weights.
-    It may not follow the candidate: a real effect on a skewed outcome changes the
-    variance too, and would be explained away.
+    It may follow the candidate only if the residuals are symmetric: a real effect on
+    a skewed outcome changes the variance too, and would be explained away.
     """
 
     def __init__(self, counts: Array, sampling: Array | None) -> None:
-        self._counts, self._sampling = counts, sampling
+        self._counts = counts
         self._trends = np.empty((0, len(counts)))
         self._n_features = 0
         if sampling is not None:
             self._trends = standardised(np.log(sampling)[None], counts)
 
-    def fit(self, design: Design, residuals: Array, fitted: Array, base: Array) -> None:
-        """Model ``residuals``, whose spread is ``base`` unless the data object."""
+    def fit(
+        self,
+        design: Design,
+        residuals: Array,
+        fitted: Array,
+        spread: Array,
+        weights: Array | None,
+    ) -> None:
+        """Model the residuals of a fit with these working ``weights``.
+
+        ``spread`` is what the model expects of them, and stands unless they object.
+        """
         counts = self._counts
-        self._design, self._residuals = design, residuals
+        self._design, self._residuals, self._weights = design, residuals, weights
         new = design.features[self._n_features :]
         self._n_features = len(design.features)
-        trends = _trends(
-            np.concatenate([standardised(fitted[None], counts), *new]), counts
-        )
-        self._trends = np.concatenate([self._trends, trends[2:]])
-        spread = _floored(base, counts)
+        fitted = standardised(fitted[None], counts)
+        fresh = _trends(np.concatenate([fitted, *new]), counts)
+        trends = self._trends = np.concatenate([self._trends, fresh[2:]])
         if len(design.basis) > 2:  # with one feature, the fitted values repeat it
-            trends = np.concatenate([self._trends, trends[:2]])
-        else:
-            trends = self._trends
-        factor = _fit_spread(residuals / spread, trends, counts)
+            trends = np.concatenate([trends, fresh[:2]])
+        spread = _floored(spread, counts)
+        factor = _fit_spread(residuals / spread, trends, counts, _CLEAR)
         self._spread = spread if factor is None else _floored(spread * factor, counts)
+        balance = counts @ np.sign(residuals.round(9)) / design.n
+        self._symmetric = abs(balance) < 0.08 + 1.4 / math.sqrt(design.n)
 
-    def log_pvalues(self, new: Array) -> Iterator[float]:
+    def log_pvalues(self, new: Array, columns: Array) -> Iterator[float]:
         counts, residuals, design = self._counts, self._residuals, self._design
-        spread = self._spread
-        if spread.min() == spread.max():
-            return
+        scores = new @ (counts * residuals)
+        if self._weights is None:
+            effect = scores @ new
+        else:
+            new = weighted_residuals(new, design, self._weights)
+            moves = new * self._weights
+            effect = solve(design.inner(moves, new), scores) @ moves
+        spread = self._along(columns, effect) if self._symmetric else self._spread
         # Of two ways to match the level of the residuals, take the safer.
         scaled, total = residuals / spread, counts @ residuals**2
         level = max(total / (counts @ spread**2), counts @ scaled**2 / design.n)
-        if self._sampling is not None:
-            new = weighted_residuals(new, design, self._sampling)
-        else:
-            effect = (new @ (counts * residuals)) @ new
-            variance = level * design.n * (counts @ (effect * spread) ** 2)
-            if variance <= _SAME_VARIANCE * total * (counts @ effect**2):
-                return
-        first = whiten(new * spread, counts, 0.0)
-        cross = design.inner(first, scaled[None]) / math.sqrt(level * design.n)
-        second = standardised(scaled[None], counts) / math.sqrt(design.n)
-        yield log_permutation_pvalue(first, second, cross, counts, design.dof)
+        variance = level * (counts @ (scores @ new * spread) ** 2)
+        # Within its own noise of the plain permutation's variance, it adds nothing.
+        margin = 1 + _MARGIN / math.sqrt(design.n)
+        if variance > margin * (scores @ scores) * total / design.n:
+            first = whiten(new * spread, counts, 0.0)
+            cross = design.inner(first, scaled[None]) / math.sqrt(level * design.n)
+            second = standardised(scaled[None], counts) / math.sqrt(design.n)
+            yield log_permutation_pvalue(first, second, cross, counts, design.dof)
+
+    def _along(self, columns: Array, effect: Array) -> Array:
+        """The spread, with any trend along the candidate."""
+        counts, left = self._counts, self._residuals - effect
+        clear = math.sqrt(_CLEAR_IN_CANDIDATE**2 + 2 * math.log(len(columns)))
+        trends = _trends(columns, counts)
+        factor = _fit_spread(left / self._spread, trends, counts, clear)
+        if factor is None:
+            return self._spread
+        # The effect is part of the residuals under test, and counts as evenly spread.
+        variance, even = (self._spread * factor) ** 2, self._spread**2
+        variance *= (counts @ left**2) / (counts @ variance)
+        variance += even * ((counts @ effect**2) / (counts @ even))
+        return _floored(np.sqrt(variance), counts)
 
 
-def weighted_residuals(vectors: Array, design: Design, sampling: Array) -> Array:
+def weighted_residuals(vectors: Array, design: Design, weights: Array) -> Array:
     """What weighted least squares on the design leaves of each row."""
-    weighted = design.basis * (sampling * design.counts)
+    weighted = design.basis * (weights * design.counts)
     gram, cross = weighted @ design.basis.T, weighted @ vectors.T
-    return vectors - np.linalg.lstsq(gram, cross, rcond=None)[0].T @ design.basis
+    return vectors - solve(gram, cross).T @ design.basis
 
 
 def _trends(columns: Array, counts: Array) -> Array:
@@ -90,16 +114,18 @@ def _floored(spread: Array, counts: Array) -> Array:
     return np.maximum(spread, 0.1 * math.sqrt(counts @ spread**2 / counts.sum()))
 
 
-def _fit_spread(residuals: Array, trends: Array, counts: Array) -> Array | None:
+def _fit_spread(
+    residuals: Array, trends: Array, counts: Array, bar: float
+) -> Array | None:
     """A gamma regression of squared residuals on the clear trends, if there are any."""
     n = counts.sum()
     sizes = standardised(np.abs(residuals), counts)
     # Rounding makes the choice among equal trends the same in any order of rows.
     scores = np.abs(trends @ (counts * sizes) / math.sqrt(n)).round(6)
-    if not scores.max(initial=0.0) > _CLEAR:
+    if not scores.max(initial=0.0) > bar:
         return None
     clear = np.argsort(-scores, kind="stable")[:_MAX_TRENDS]
-    basis = np.vstack([np.ones(len(counts)), trends[clear[scores[clear] > _CLEAR]]])
+    basis = np.vstack([np.ones(len(counts)), trends[clear[scores[clear] > bar]]])
     squares = residuals**2 * (n / (counts @ residuals**2))
     squares += 1e-3  # a row that is fitted exactly says nothing about its variance
 

@@ -25,6 +25,11 @@ class Exhausted(Exception):
     """There is nothing left to test. The argument is the stop reason."""
 
 
+def first_best(logs: Array) -> int:
+    """The lowest index among those that only rounding tells from the minimum."""
+    return int((logs <= logs.min() * (1 - 1e-10)).argmax())
+
+
 class Scorer(ABC):
     """A test's working state on one table. It lives no longer than the search."""
 

@@ -30,7 +30,7 @@ class Step:
             yield 0.0
         elif self.calibrate:
             yield from self.permuted(new, self.residuals, gaps)
-            yield from self.model.log_pvalues(new)
+            yield from self.model.log_pvalues(new, columns)
         elif self.model.textbook is not None:
             yield float(self.model.textbook(columns[None])[0])
         else:

@@ -10,7 +10,7 @@ import numpy as np
 from ..._candidates import Candidates
 from ..._procedure import check_pvalues
 from ..._typing import Array
-from .base import Finding, Scorer
+from .base import Finding, Scorer, first_best
 
 # Enough blocks to keep a few workers busy. The number does not depend on n_jobs, so
 # neither does the result.
@@ -39,7 +39,7 @@ class ColumnwiseScorer(Scorer):
 
     def best(self) -> Finding:
         logs = self.ranking()
-        best = int(logs.argmin())
+        best = first_best(logs)
         return Finding(best, float(logs[best]), int((logs < np.inf).sum()))
 
     def log_pvalue(self, candidate: int) -> float:

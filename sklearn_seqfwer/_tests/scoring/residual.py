@@ -9,7 +9,7 @@ import numpy as np
 from ..._candidates import Candidates
 from ..._typing import Array
 from ..models.base import NullModel
-from .base import Exhausted, Finding, Scorer
+from .base import Exhausted, Finding, Scorer, first_best
 from .calibration import Step, largest
 from .lazy import Race
 from .probes import Line, Probe
@@ -39,7 +39,7 @@ class ResidualScorer(Scorer):
         line, size = probes[0], int(np.count_nonzero(screens[0].ranks))
         if not self._calibrate and self._model.textbook is not None:
             logs = self._sweep(screens[0])
-            candidate = int((logs <= logs.min() * (1 - 1e-10)).argmax())
+            candidate = first_best(logs)
             log_pvalue = float(logs[candidate])
         else:
             race = Race(probes, screens, size)
