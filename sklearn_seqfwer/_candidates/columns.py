@@ -1,6 +1,8 @@
 """One view of the numeric columns, wherever and however they are stored."""
 
 from collections.abc import Callable, Iterable
+from functools import reduce
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -56,9 +58,8 @@ class Columns:
             for at, tile in s.tiles
         ]
         results = iter(self.storage.scan(tasks, self._threaded and basis is None))
-        return np.concatenate(
-            [sum(next(results) for _ in strip.tiles) for strip in strips], axis=2
-        )
+        totals = [reduce(np.add, islice(results, len(s.tiles))) for s in strips]
+        return np.concatenate(totals, axis=2)
 
     def means(self, columns: Array, basis: Basis) -> Array:
         """Means of functions of some columns, in rising order: (n_functions, len)."""

@@ -6,7 +6,7 @@ from scipy import special
 
 from .._typing import Array
 
-_UNDERFLOW = 1e-290
+_UNDERFLOW = 1e-270
 _TERMS = np.arange(1.0, 80.0)[:, None]
 
 
@@ -14,9 +14,8 @@ def log_chi2_tail(statistic: ArrayLike, df: ArrayLike) -> Array:
     """The upper tail of chi-square; 1 where there are no degrees of freedom."""
     x, a = np.multiply(statistic, 0.5), np.multiply(df, 0.5)
     tail = np.where(a > 0, special.gammaincc(a, x), 1.0)
-    result = np.asarray(np.log(np.maximum(tail, _UNDERFLOW)))
-    far = tail < _UNDERFLOW
-    if far.any():
+    result = np.asarray(np.log(tail + 1e-300))
+    if np.count_nonzero(far := tail < _UNDERFLOW):
         x, a = (np.broadcast_to(v, far.shape)[far] for v in (x, a))
         series = np.cumprod((a - _TERMS) / x, axis=0).sum(axis=0)
         result[far] = (a - 1) * np.log(x) - x - special.gammaln(a) + np.log1p(series)
@@ -35,9 +34,8 @@ def log_f_tail(share: ArrayLike, width: ArrayLike, outputs: int, dof: float) -> 
     # An exact fit is known only to rounding, and its logarithm must stay finite.
     left = np.maximum(1 - share / rank, 1e-16)
     tail = special.betainc(a, b, left)
-    result = np.asarray(np.log(np.maximum(tail, _UNDERFLOW)))
-    far = tail < _UNDERFLOW
-    if far.any():
+    result = np.asarray(np.log(tail + 1e-300))
+    if np.count_nonzero(far := tail < _UNDERFLOW):
         x, a, b = (np.broadcast_to(v, far.shape)[far] for v in (left, a, b))
         ratios = (b - _TERMS) / (a + _TERMS) * x / (1 - x)
         result[far] = (

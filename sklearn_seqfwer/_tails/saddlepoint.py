@@ -11,6 +11,7 @@ from .._typing import Array
 
 _MAX_ITERATIONS = 150
 _TOLERANCE = 1e-7
+_FAR = math.log(1e-7)
 # Gosper's constant. It keeps Stirling's formula right for counts down to zero.
 _GOSPER = 1 / 6
 
@@ -56,10 +57,12 @@ class Draws:
         self._values, self._counts, self._steps = values, counts, steps
         self._log_probabilities = np.log(np.maximum(probabilities, 1e-300))
         self._totals = (probabilities * counts).sum(axis=1)
+        self._n = float(counts.sum())
         self._reach = float(np.abs(values).max())
         # One total follows from the others, so the commonest level is pinned.
         self._pinned = int(self._totals.argmax()) + 1
-        self._start = self._tilt(np.zeros(len(values) + 1))
+        shares = probabilities * np.ones(len(counts))
+        self._start = self._moments(np.zeros(len(values) + 1), 0.0, shares)
         self._spread = _log_spread(self._start.hessian)
 
     def log_tail(self, total: float, negligible: float = -math.inf) -> float:
@@ -83,16 +86,16 @@ class Draws:
             decrement = -float(gradient @ step)
             size = abs(step[0]) * self._reach + np.abs(step[1:]).max()
             if size < 0.2 and decrement < 1e-2:  # the last step is as good as taken
-                tilt = tilt._replace(theta=tilt.theta + step)
-                return self._approximate(tilt, decrement / 2 - objective)
+                slope = tilt.theta[0] + step[0]
+                return self._approximate(tilt, slope, decrement / 2 - objective)
             # Stopping short errs upwards, and far out only the exponent matters.
             if decrement < (_TOLERANCE if objective > -40 else -2e-3 * objective):
-                return self._approximate(tilt, -objective)
+                return self._approximate(tilt, tilt.theta[0], -objective)
             # Far from the solution a Newton step overshoots an exponential badly.
             length = min(1.0, radius / size)
             trial = self._tilt(tilt.theta + length * step)
             gain = objective - trial.objective + trial.theta[0] * total
-            if gain > 0.1 * length * decrement - 1e-15 * self._totals.sum():
+            if gain > 0.1 * length * decrement - 1e-15 * self._n:
                 tilt, radius = trial, max(radius, 3 * length * size)
             else:
                 radius = length * size / 4
@@ -109,28 +112,31 @@ class Draws:
         slack = 1e-9 * abs(total)
         if not lowest - slack <= -total <= highest + slack:
             return own
+        if own < min(_FAR, -(total**2) / self._start.hessian[0, 0] / 2):
+            # Twice one tail is a valid p-value too. It saves a solution, and costs no
+            # power where that tail is as light as a normal one.
+            return own + math.log(2)
         other = self.log_tail(min(max(-total, lowest), highest), own - 25)
         return min(0.0, float(np.logaddexp(own, other)))
 
     def _tilt(self, theta: Array) -> _Tilt:
-        values, counts, pinned = self._values, self._counts, self._pinned
+        values, counts = self._values, self._counts
         shares = theta[0] * values
         shares += self._log_probabilities + theta[1:, None]
         top = shares.max(axis=0)
         shares -= top
         np.exp(shares, out=shares)
-        norm = shares.sum(axis=0)
-        shares /= norm
-        if theta[0]:
-            # One Sinkhorn step, which mends the totals where Newton's steps crawl.
-            scale = (self._totals + 1e-100) / (shares @ counts + 1e-100)
-            theta[1:] += np.log(scale)
-            shares *= scale[:, None]
-            again = shares.sum(axis=0)
-            shares /= again
-            norm *= again
+        # One Sinkhorn step, which mends the totals where Newton's steps crawl.
+        reached = shares @ (counts / shares.sum(axis=0))
+        scale = (self._totals + 1e-100) / (reached + 1e-100)
+        theta[1:] += np.log(scale)
+        norm = scale @ shares
+        shares *= scale[:, None] / norm
         objective = counts @ (top + np.log(norm)) - theta[1:] @ self._totals
+        return self._moments(theta, float(objective), shares)
 
+    def _moments(self, theta: Array, objective: float, shares: Array) -> _Tilt:
+        values, counts, pinned = self._values, self._counts, self._pinned
         means = np.einsum("ji,ji->i", shares, values)
         cells, deviations = shares * counts, values - means
         moments = cells * deviations
@@ -138,22 +144,22 @@ class Draws:
         size = len(theta)
         gradient, hessian = np.empty(size), np.empty((size, size))
         gradient[0], gradient[1:] = counts @ means, totals - self._totals
-        hessian[1:, 1:] = -(cells @ shares.T)
-        hessian.flat[size + 1 :: size + 1] += totals * (1 + 1e-13) + 1e-13
+        np.negative(cells @ shares.T, out=hessian[1:, 1:])
+        hessian.ravel()[size + 1 :: size + 1] += totals * (1 + 1e-13) + 1e-13
         hessian[0, 1:] = hessian[1:, 0] = moments.sum(axis=1)
         hessian[0, 0] = np.vdot(moments, deviations) * (1 + 1e-13)
         gradient[pinned] = hessian[pinned] = hessian[:, pinned] = 0.0
         hessian[pinned, pinned] = 1.0
-        return _Tilt(theta, float(objective), gradient, hessian, cells, deviations)
+        return _Tilt(theta, objective, gradient, hessian, cells, deviations)
 
-    def _approximate(self, tilt: _Tilt, rate: float) -> float:
+    def _approximate(self, tilt: _Tilt, slope: float, rate: float) -> float:
         """The tail at a solved saddlepoint."""
         if rate < 1e-7:
             return 0.0
         unit = np.zeros(len(tilt.theta))
         unit[0] = 1.0
         response = dposv(tilt.hessian, unit)[1]
-        slope = abs(float(tilt.theta[0]))
+        slope = abs(slope)
         if self._steps is not None:
             # The mean width of the gaps that the tilted sum still jumps over.
             centred = self._steps - (tilt.cells * self._steps).sum(0) / self._counts
@@ -175,7 +181,7 @@ class Draws:
 
     def _bound(self, tilt: _Tilt, total: float) -> float:
         """The better of Cantelli's and Chernoff's bounds, which need no solution."""
-        totals, n = self._totals, self._totals.sum()
+        totals, n = self._totals, self._n
         variance = self._start.hessian[0, 0] * n / (n - 1)
         cantelli = math.log(variance / (variance + total**2))
         if not tilt.theta[0] * total > 0:
@@ -189,5 +195,5 @@ class Draws:
 def _log_spread(hessian: Array) -> float:
     """Minus the log chance of the level totals, up to a constant."""
     covariance = hessian[1:, 1:].copy()
-    covariance.flat[:: len(covariance) + 1] += _GOSPER
+    covariance.ravel()[:: len(covariance) + 1] += _GOSPER
     return float(np.log(dpotrf(covariance)[0].diagonal()).sum())

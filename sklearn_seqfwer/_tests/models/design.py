@@ -73,12 +73,13 @@ def whiten(vectors: Array, counts: Array, floor: float) -> Array:
 
 def standardised(vectors: Array, counts: Array) -> Array:
     """Rows with mean 0 and variance 1. One that barely varies becomes 0."""
-    shares = counts / counts.sum()
+    shares = (counts / counts.sum())[:, None]
     means = vectors @ shares
-    centred = vectors - means[..., None]
-    variances = centred**2 @ shares
-    variances = np.where(variances > 1e-20 * means**2, variances, np.inf)
-    return centred / np.sqrt(variances)[..., None]
+    centred = vectors - means
+    spreads = np.sqrt(np.square(centred) @ shares)
+    spreads[spreads <= 1e-10 * np.abs(means)] = np.inf
+    centred *= 1 / spreads
+    return centred
 
 
 def quadratic_forms(grams: Array, cross: Array, floor: float) -> tuple[Array, Array]:

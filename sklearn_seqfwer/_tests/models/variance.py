@@ -52,10 +52,10 @@ class Variance:
         trends = self._trends = np.concatenate([self._trends, fresh[2:]])
         if len(design.basis) > 2:  # with one feature, the fitted values repeat it
             trends = np.concatenate([trends, fresh[:2]])
-        spread = _floored(spread, counts)
+        spread = self._given = _floored(spread, counts)
         factor = _fit_spread(residuals / spread, trends, counts, _CLEAR)
         self._spread = spread if factor is None else _floored(spread * factor, counts)
-        balance = counts @ np.sign(residuals.round(9)) / design.n
+        balance = counts @ np.sign(np.rint(1e9 * residuals)) / design.n
         self._symmetric = abs(balance) < 0.08 + 1.4 / math.sqrt(design.n)
 
     def log_pvalues(self, new: Array, columns: Array) -> Iterator[float]:
@@ -68,6 +68,8 @@ class Variance:
             moves = new * self._weights
             effect = solve(design.inner(moves, new), scores) @ moves
         spread = self._along(columns, effect) if self._symmetric else self._spread
+        if self._weights is None and spread is self._given:
+            return
         # Of two ways to match the level of the residuals, take the safer.
         scaled, total = residuals / spread, counts @ residuals**2
         level = max(total / (counts @ spread**2), counts @ scaled**2 / design.n)
@@ -118,15 +120,20 @@ def _fit_spread(
     residuals: Array, trends: Array, counts: Array, bar: float
 ) -> Array | None:
     """A gamma regression of squared residuals on the clear trends, if there are any."""
-    n = counts.sum()
-    sizes = standardised(np.abs(residuals), counts)
-    # Rounding makes the choice among equal trends the same in any order of rows.
-    scores = np.abs(trends @ (counts * sizes) / math.sqrt(n)).round(6)
-    if not scores.max(initial=0.0) > bar:
+    n, sizes = counts.sum(), np.abs(residuals)
+    weighted = counts * sizes
+    total = weighted @ sizes
+    spread = math.sqrt(
+        max(total / n - (weighted.sum() / n) ** 2, 0.0) + 1e-9 * total / n
+    )
+    scores = np.abs(trends @ weighted)
+    if not np.count_nonzero(scores > bar * spread * math.sqrt(n)):
         return None
+    # Rounding makes the choice among equal trends the same in any order of rows.
+    scores = (scores / (spread * math.sqrt(n))).round(6)
     clear = np.argsort(-scores, kind="stable")[:_MAX_TRENDS]
     basis = np.vstack([np.ones(len(counts)), trends[clear[scores[clear] > bar]]])
-    squares = residuals**2 * (n / (counts @ residuals**2))
+    squares = residuals**2 * (n / total)
     squares += 1e-3  # a row that is fitted exactly says nothing about its variance
 
     def evaluate(slopes: Array) -> tuple[float, tuple[Array, Array]]:

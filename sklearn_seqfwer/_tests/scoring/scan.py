@@ -40,7 +40,7 @@ class Screen:
         """The units with the smallest p-values, in order, and their logarithms."""
         tops = [np.empty(0, dtype=np.intp)]
         # Among units of one rank the share decides, and it is far cheaper.
-        ranks = np.unique(self.ranks) if self.ranks.max(initial=0) > 1 else [1]
+        ranks = np.unique(self.ranks) if np.count_nonzero(self.ranks > 1) else [1]
         for rank in filter(None, ranks):
             shares = np.where(self.ranks == rank, self.shares, -1.0)
             skip = max(len(shares) - count, 0)
