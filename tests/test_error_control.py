@@ -1,0 +1,76 @@
+"""A small seeded part of the benchmark's grid: error rate and power together."""
+
+import numpy as np
+import pytest
+from cells import Cell, cells
+from error_control import is_over, measure
+from helpers import fit
+from scipy import stats
+from simulate import OUTCOMES, shared_scale, table
+
+RUNS = 80
+
+
+def cell(columns, outcome, effects, n=200, p=100):
+    def draw(rng):
+        return table(columns, outcome, n, p, effects, rng)
+
+    return Cell("", f"{columns} {outcome}", OUTCOMES[outcome][0], draw)
+
+
+HARD = [
+    (cell("lognormal", "lognormal", "none"), 0),
+    (cell("rare", "classes 10%", "none", p=300), 0),
+    (cell("counts", "five classes", "none"), 0),
+    (cell("rare", "t3", "correlated"), 2),
+    (cell("counts", "classes 10%", "independent"), 1),
+    (cell("gaussian", "overdispersed", "independent", p=30), 1),
+    (cell("rare", "90% censored", "none"), 0),
+    (
+        Cell(
+            "", "scale", "linear", lambda rng: shared_scale("unequal", 200, 50, 2, rng)
+        ),
+        1,
+    ),
+]
+
+
+@pytest.mark.parametrize(("case", "effects"), HARD, ids=[case.name for case, _ in HARD])
+def test_holds_where_the_textbook_test_fails(case, effects):
+    error, found = measure(case, range(RUNS))
+    assert not is_over(error, RUNS)
+    assert found >= effects
+    assert is_over(measure(case, range(RUNS // 2), textbook=True)[0], RUNS // 2)
+
+
+@pytest.mark.parametrize(
+    "name", ["gaussian y, 60x50", "classes 50% y, 200x100, five", "8 levels"]
+)
+def test_calibration_costs_little_power(name):
+    case = next(c for c in cells() if c.section == "power" and name in c.name)
+    error, found = measure(case, range(RUNS))
+    assert not is_over(error, RUNS)
+    assert found >= 0.95 * measure(case, range(RUNS), textbook=True)[1] > 0.5
+
+
+@pytest.mark.parametrize(
+    "start", ["informative gaps: gaussian", "strata: gaussian X, classes", "balanced"]
+)
+def test_holds_on_messy_tables(start):
+    case = next(c for c in cells() if c.name.startswith(start))
+    assert not is_over(measure(case, range(RUNS))[0], RUNS)
+
+
+def test_path_shows_the_exact_pvalue_of_a_rare_feature():
+    x, y = np.zeros(500), np.zeros(500, dtype=int)
+    x[:5], y[2:27] = 1, 1
+    exact = stats.hypergeom.sf(2, 500, 25, 5)
+    assert fit(x[:, None], y).path_["pvalue"][0] == pytest.approx(exact, rel=0.1)
+
+
+@pytest.mark.parametrize("test", ["linear", "poisson"])
+def test_an_effect_that_multiplies_the_outcome_is_found(test):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 50))
+    y = rng.poisson(3 * np.exp(0.9 * X[:, 4]) * rng.gamma(1, 1, 300))
+    assert list(fit(X, y, test).selected_) == [4]

@@ -1,0 +1,186 @@
+"""Tests that users write, and tests with a model or a curve inside."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same_path, fit, make
+from reference import partial_f
+from sklearn.datasets import make_friedman1
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import KFold
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.svm import LinearSVC
+from sklearn.tree import DecisionTreeRegressor
+
+from sklearn_seqfwer import (
+    CandidateTest,
+    EstimatorTest,
+    LinearTest,
+    SequentialFWERSelector,
+)
+
+
+class Scaled(CandidateTest):
+    def __init__(self, factor=1.0):
+        self.factor = factor
+
+    def pvalues(self, X_selected, X_candidates, y):
+        return np.minimum(self.factor * partial_f(X_selected, X_candidates, y), 1)
+
+
+@pytest.mark.parametrize("test", [partial_f, Scaled()])
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_a_users_test_equals_the_built_in_one(test, n_jobs):
+    X, y = make()
+    X[:, 0], X[:, 19], X[:5, 1] = 0.1, X[:, 3], np.nan
+    weights = np.arange(len(y)) % 3
+    expected = fit(X, y, LinearTest(calibrate=False), weights)
+    assert_same_path(fit(X, y, test, weights, n_jobs=n_jobs), expected)
+
+
+def test_parameters_of_a_users_test_are_reachable():
+    selector = SequentialFWERSelector(Scaled()).set_params(test__factor=1e200)
+    assert not selector.fit(*make()).support_.any()
+
+
+def test_a_subclass_of_a_built_in_test_is_heard():
+    class Never(LinearTest):
+        def pvalues(self, X_selected, X_candidates, y):
+            return super().pvalues(X_selected, X_candidates, y) ** 0
+
+    assert not fit(*make(), Never()).support_.any()
+
+
+def test_a_group_pays_for_its_columns():
+    X, y = make()
+    selector = fit(X, y, partial_f, feature_groups=[[2, 3, 4]])
+    smallest = partial_f(X[:, :0], X[:, [3]], y)[0]
+    assert selector.path_["pvalue"][0] == pytest.approx(3 * smallest, 1e-9, 0)
+
+
+def test_a_users_test_cannot_change_the_data():
+    def vandal(X_selected, X_candidates, y):
+        result = partial_f(X_selected, X_candidates, y)
+        X_selected[:] = X_candidates[:] = y[:] = 0
+        return result
+
+    X, y = make()
+    assert list(fit(X, y, vandal).selected_) == [3, 1, 7]
+    assert np.array_equal(np.c_[X, y], np.column_stack(make()))
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (lambda k: np.full(k, np.nan), "NaN"),
+        (lambda k: np.full(k, 2.0), r"\[0, 1\]"),
+        (lambda k: np.zeros(k + 1), "columns"),
+        (lambda k: None, "one-dimensional"),
+    ],
+)
+def test_a_bad_answer_is_refused(answer, message):
+    with pytest.raises(ValueError, match=f"one p-value for each.*{message}"):
+        fit(*make(), lambda _, X, y: answer(X.shape[1]))
+
+
+def test_sampling_weights_need_an_argument():
+    X, y = make()
+    weights = np.linspace(1, 2, len(y))
+    with pytest.raises(ValueError, match="sample_weight argument"):
+        fit(X, y, partial_f, weights)
+
+    def weighted(X_selected, X_candidates, y, sample_weight=None):
+        return np.full(X_candidates.shape[1], sample_weight[0])
+
+    assert fit(X, y, weighted, weights).path_["pvalue"] == pytest.approx([2 / 3])
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
+def test_an_error_in_a_worker_arrives_and_leaves_nothing_fitted(error):
+    def failing(X_selected, X_candidates, y):
+        if X_selected.size:
+            raise error("from the second step")
+        return partial_f(X_selected, X_candidates, y)
+
+    X, y = make()
+    selector = SequentialFWERSelector(failing, n_jobs=2)
+    with pytest.raises(error, match="second step"):
+        selector.fit(X, y)
+    with pytest.raises(NotFittedError):
+        selector.transform(X)
+
+
+@pytest.mark.parametrize("classes", [False, True])
+@pytest.mark.parametrize(
+    ("effect", "expected"),
+    [
+        (lambda X: X[:, 2] ** 2, {2}),
+        (lambda X: 2.0 * (np.abs(X[:, 2]) > 1), {2}),
+        (lambda X: X[:, 2] + 1.5 * X[:, 2] * X[:, 5], {2, 5}),
+    ],
+)
+def test_nonlinear_finds_what_a_line_cannot(effect, expected, classes):
+    rng = np.random.default_rng(1)
+    X = rng.uniform(-2, 2, size=(400, 20))
+    y = effect(X) + rng.normal(size=400)
+    y = y > np.median(y) if classes else y
+    assert set(fit(X, y, "nonlinear").selected_) == expected
+    assert set(fit(X, y).selected_) < expected
+
+
+@pytest.mark.parametrize(
+    "test", ["nonlinear", DecisionTreeRegressor(), KNeighborsRegressor()], ids=str
+)
+def test_friedman(test):
+    X, y = make_friedman1(1000, 50, noise=1, random_state=0)
+    assert set(fit(X, y, test, random_state=0).selected_) == set(range(5))
+
+
+def test_the_estimator_explains_what_the_curves_cannot():
+    rng = np.random.default_rng(0)
+    z, x, noise = rng.uniform(-1, 1, (3, 600))
+    X, y = np.column_stack([z, x]), np.sin(25 * z) + 0.1 * x + 0.1 * noise
+    with_model, without = (
+        fit(X, y, test, fixed_features=[0], random_state=0).path_["log_pvalue"][0]
+        for test in (KNeighborsRegressor(), "nonlinear")
+    )
+    assert with_model < -40 < without
+
+
+def test_estimator_is_repeatable_for_any_n_jobs():
+    X, y = make("logistic", p=8)
+    y, forest = np.array(["no", "yes"])[y], RandomForestClassifier(5)
+    first, second, other = (
+        fit(X, y, forest, random_state=seed, n_jobs=n_jobs)
+        for seed, n_jobs in [(0, None), (0, 2), (1, None)]
+    )
+    assert_same_path(first, second, 1e-12)
+    assert first.path_["pvalue"][1] != other.path_["pvalue"][1]
+    assert isinstance(first.test_, EstimatorTest)
+
+
+@pytest.mark.parametrize("cv", [3, KFold(2), list(KFold(2).split(range(300)))])
+def test_estimator_takes_any_cv(cv):
+    test = EstimatorTest(make_pipeline(LinearSVC()), cv=cv, random_state=0)
+    assert list(fit(*make("logistic"), test).selected_) == [3, 1, 7]
+
+
+def test_estimator_says_when_it_cannot_take_weights():
+    with pytest.raises(ValueError, match="takes no sample_weight"):
+        fit(*make(), KNeighborsRegressor(), np.linspace(1, 2, 300))
+
+
+def test_cox_takes_two_columns():
+    X, y = make("cox")
+    for form in (pd.DataFrame(y), np.c_[y["event"], y["time"]], y[["time", "event"]]):
+        assert_same_path(fit(X, form, "cox"), fit(X, y), 0)
+
+
+def test_survival_models_follow_and_serve_as_estimator():
+    models = pytest.importorskip("sksurv.linear_model")
+    X, y = make("cox")
+    cox = models.CoxPHSurvivalAnalysis()
+    assert make_pipeline(SequentialFWERSelector(), cox).fit(X, y).score(X, y) > 0.75
+    assert list(fit(X, y, cox, random_state=0).selected_) == [3, 1, 7]

@@ -1,0 +1,114 @@
+"""Life among scikit-learn's other parts."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from helpers import assert_same_path, fit, make
+from numpy.testing import assert_array_equal
+from sklearn.compose import make_column_transformer
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.tree import DecisionTreeRegressor
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from sklearn_seqfwer import EstimatorTest, LinearTest, SequentialFWERSelector
+
+
+@parametrize_with_checks(
+    [SequentialFWERSelector(), SequentialFWERSelector(min_features=1)]
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def test_grid_search_in_a_cached_pipeline(tmp_path):
+    X, y = make()
+    steps = [
+        ("select", SequentialFWERSelector(min_features=1)),
+        ("fit", LinearRegression()),
+    ]
+    grid = [
+        {"select__alpha": [1e-200, 0.05], "select__test": ["linear", "nonlinear"]},
+        {"select__test": [LinearTest()], "select__test__calibrate": [False]},
+        {
+            "select__test": [EstimatorTest(DecisionTreeRegressor())],
+            "select__test__cv": [2],
+            "select__test__estimator__max_depth": [2],
+        },
+    ]
+    pipeline = Pipeline(steps, memory=str(tmp_path))
+    search = GridSearchCV(pipeline, grid, cv=2, error_score="raise").fit(X, y)
+    scores = search.cv_results_["mean_test_score"]
+    assert scores[:2].max() < 0.55 < scores[2:].min()
+
+
+def test_column_transformer_and_names():
+    X, y = make()
+    frame = pd.DataFrame(X, index=range(5, 305)).add_prefix("c")
+    transformer = make_column_transformer(
+        (SequentialFWERSelector(), list(frame)[:5]), verbose_feature_names_out=False
+    )
+    result = transformer.set_output(transform="pandas").fit_transform(frame, y)
+    pd.testing.assert_frame_equal(result, frame[["c1", "c3"]])
+    assert list(fit(X, y).get_feature_names_out()) == ["x1", "x3", "x7"]
+
+
+def test_transform_checks_the_columns():
+    X, y = make()
+    frame = pd.DataFrame(X).add_prefix("c")
+    with pytest.raises(ValueError, match="same order"):
+        fit(frame, y).transform(frame.iloc[:, ::-1])
+
+
+def test_pickle():
+    X, y = make()
+    selector = fit(X, y)
+    restored = pickle.loads(pickle.dumps(selector))
+    assert_same_path(restored, selector, 0)
+    assert_array_equal(restored.transform(X), X[:, [1, 3, 7]])
+
+
+def test_weights_are_routed():
+    X, y = make()
+    weights = np.arange(len(y)) % 3
+    with sklearn.config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(
+            SequentialFWERSelector().set_fit_request(sample_weight=True),
+            LinearRegression().set_fit_request(sample_weight=False),
+        ).fit(X, y, sample_weight=weights)
+    assert_same_path(pipeline[0], fit(X, y, sample_weight=weights), 0)
+
+
+class StopAfterTwo:
+    def setup(self, estimator, context):
+        self.seen = []
+
+    def teardown(self, estimator, context):
+        pass
+
+    def on_fit_task_begin(self, estimator, context):
+        pass
+
+    def on_fit_task_end(self, estimator, context, *, fitted_estimator=None):
+        self.seen.append(list(fitted_estimator.selected_))
+        return len(self.seen) == 2
+
+
+def test_a_callback_stops_the_search():
+    pytest.importorskip("sklearn.callback")
+    X, y = make()
+    selector = SequentialFWERSelector().set_callbacks(callback := StopAfterTwo())
+    assert_array_equal(selector.fit_transform(X, y), X[:, [1, 3]])
+    assert callback.seen == [[3], [3, 1], [3, 1]]
+    assert selector.stop_reason_ == "callback"
+    assert "callback" in selector.summary()
+
+
+def test_progress_bar(capsys):
+    callback = pytest.importorskip("sklearn.callback")
+    SequentialFWERSelector().set_callbacks(callback.ProgressBar()).fit(*make())
+    assert "100%" in capsys.readouterr().out

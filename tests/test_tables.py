@@ -1,0 +1,266 @@
+"""Tables as people have them."""
+
+import datetime
+import tracemalloc
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from helpers import assert_same_path, fit, make
+from numpy.testing import assert_array_equal
+from scipy import sparse
+from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.class_weight import compute_sample_weight
+
+from sklearn_seqfwer import SequentialFWERSelector
+
+START = datetime.datetime(2020, 1, 1)
+KINDS = {
+    "int": int,
+    "bool": lambda v: bool(v > 4),
+    "text": lambda v: "abcdefghij"[v],
+    "decimal": lambda v: Decimal(int(v)) / 10,
+    "datetime": lambda v: START + datetime.timedelta(days=int(v)),
+    "zoned": lambda v: START.replace(tzinfo=datetime.UTC, day=int(v) + 1),
+    "date": lambda v: datetime.date(2020, 1, int(v) + 1),
+    "duration": lambda v: datetime.timedelta(hours=int(v)),
+    "time": lambda v: datetime.time(int(v)),
+}
+
+
+def columns_and_y():
+    """A column of each kind, each with an effect and gaps, and two of noise."""
+    rng = np.random.default_rng(0)
+    values = rng.integers(10, size=(len(KINDS), 400))
+    columns = {
+        name: [None if rng.random() < 0.05 else kind(v) for v in column]
+        for (name, kind), column in zip(KINDS.items(), values, strict=True)
+    }
+    columns |= {"noise": rng.normal(size=400).tolist(), "empty": [None] * 400}
+    return columns, values.sum(axis=0) + rng.normal(size=400)
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_kind_of_column_in_pandas_and_polars():
+    columns, y = columns_and_y()
+    plain = pd.DataFrame(columns, index=range(7, 407))
+    expected = fit(plain, y)
+    assert list(expected.get_feature_names_out()) == list(KINDS)
+    for frame in [
+        plain.convert_dtypes(),
+        plain.astype({"text": "category"}),
+        plain.astype(object),
+        plain.to_numpy(),
+        plain.to_numpy().tolist(),
+        pl.DataFrame(columns),
+        pl.DataFrame(columns).cast({"text": pl.Categorical}),
+    ]:
+        assert_same_path(fit(frame, y), expected)
+
+
+def test_transform_returns_columns_as_they_came():
+    columns, y = columns_and_y()
+    frame = pd.DataFrame(columns, index=range(7, 407)).astype({"text": "category"})
+    selector = SequentialFWERSelector().set_output(transform="pandas")
+    pd.testing.assert_frame_equal(selector.fit_transform(frame, y), frame[list(KINDS)])
+    frame = pl.DataFrame(columns)
+    result = selector.set_output(transform="polars").fit_transform(frame, y)
+    assert result.equals(frame[list(KINDS)])
+    assert fit(frame, y).transform(frame)[:, 2].tolist() == columns["text"]
+
+
+def peak(function):
+    tracemalloc.start()
+    try:
+        return function(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_identifiers_and_rare_levels():
+    rng, n = np.random.default_rng(0), 10_000
+    frame = pd.DataFrame({"x": rng.normal(size=n)})
+    frame["id"] = [f"row {i}" for i in range(n)]
+    frame["pairs"] = [f"pair {i // 2}" for i in range(n)]
+    y = frame["x"] + rng.lognormal(size=n)
+    selector, memory = peak(lambda: fit(frame, y))
+    assert list(selector.selected_) == [0]
+    assert list(selector.path_["n_candidates"]) == [2, 1]
+    assert memory < 100e6
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda v: f"{v:.2f}".replace(".", ","),
+        lambda v: f" {v:.2f} ",
+        lambda v: f"${v:,.2f}",
+        lambda v: f"{v:,.2f}".translate(str.maketrans(",.", ".,")),
+    ],
+)
+def test_numbers_written_as_text(write):
+    X, y = make()
+    frame = pd.DataFrame({"price": (1000 * X[:, 3]).round(2) + 5000, "b": X[:, 1]})
+    text = frame.assign(price=frame["price"].map(write))
+    frame.loc[5, "price"], text.loc[5, "price"] = np.nan, "?"
+    with pytest.warns(UserWarning, match="'price' is text that holds numbers"):
+        assert_same_path(fit(text, y), fit(frame, y))
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_gaps_that_follow_y_give_a_noise_column_nothing(as_text):
+    rng = np.random.default_rng(0)
+    y, X = rng.normal(size=300), pd.DataFrame(rng.integers(3, size=(300, 5)))
+    X = (X.astype(str) if as_text else X).mask(np.tile(y[:, None] > 0, 5))
+    for test in ["linear", "nonlinear"]:
+        assert not fit(X, y, test).support_.any()
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, pd.DataFrame])
+def test_infinity_is_located(form):
+    X, y = make()
+    X[0, 4], X[11, 4] = np.nan, -np.inf
+    with pytest.raises(ValueError, match="infinity at row 11, column 4"):
+        fit(form(X), y)
+
+
+def test_groups_and_fixed_features_by_name():
+    X, y = make()
+    frame = pd.DataFrame(X).add_prefix("c")
+    selector = fit(frame, y, feature_groups=[["c3", 0]], fixed_features=["c9", -1])
+    assert list(selector.selected_) == [9, 19, 0, 3, 1, 7]
+    assert selector.path_["feature"][0] == "c0, c3"
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"fixed_features": ["col_11x"]}, "Unknown name 'col_11x'.*'col_11'"),
+        ({"fixed_features": [20]}, "out of range"),
+        ({"fixed_features": [1, "col_1"]}, "repeated"),
+        ({"fixed_features": "col_1"}, "must be a list"),
+        ({"fixed_features": [True]}, "indices or names"),
+        ({"feature_groups": [0, 1]}, "must be a list"),
+        ({"feature_groups": [[]]}, "empty"),
+        ({"feature_groups": [[0, 1], [1, 2]]}, "overlap"),
+        ({"feature_groups": [[0, 1]], "fixed_features": [1]}, "overlaps"),
+    ],
+)
+def test_bad_groups(settings, message):
+    X, y = make()
+    with pytest.raises(ValueError, match=message):
+        fit(pd.DataFrame(X).add_prefix("col_"), y, **settings)
+
+
+@pytest.mark.parametrize("layout", ["csr", "csc", "coo"])
+@pytest.mark.parametrize("kind", ["array", "matrix"])
+def test_sparse_stays_sparse(layout, kind):
+    X, y = make()
+    X[np.abs(X) < 1] = 0
+    X[:, 1] += 1e9
+    stored = getattr(sparse, f"{layout}_{kind}")(X)
+    assert_same_path(fit(stored, y), fit(X, y))
+    for selector in (fit(stored, y), fit(stored, y[::-1])):
+        taken = selector.transform(stored)
+        assert sparse.isspmatrix(taken) == (kind == "matrix")
+        assert_array_equal(taken.toarray(), X[:, selector.support_])
+        restored = selector.inverse_transform(taken).toarray()
+        assert_array_equal(restored, X * selector.support_)
+        assert_array_equal(selector.inverse_transform(taken.toarray()), restored)
+
+
+def test_repeated_sparse_entries_add_up_and_are_left_alone():
+    X, y = make()
+    once = sparse.csc_array(X / 2)
+    parts = once.data.repeat(2), once.indices.repeat(2), 2 * once.indptr
+    twice = sparse.csc_array(parts, shape=X.shape)
+    assert_same_path(fit(twice, y), fit(X, y))
+    assert twice.nnz == 2 * X.size
+
+
+def test_wide_sparse_is_never_dense():
+    rng, n, p = np.random.default_rng(0), 5000, 100_000
+    places = rng.integers(n, size=300_000), rng.integers(p, size=300_000)
+    y = rng.random(n) < 0.05
+    signal = (rng.random(n) < np.where(y, 0.25, 0.1))[:, None]
+    X = sparse.hstack([sparse.coo_array((np.ones(300_000), places), (n, p)), signal])
+    selector, memory = peak(lambda: fit(X, y))
+    assert list(selector.selected_) == [p]
+    assert memory < 100e6
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int8])
+@pytest.mark.parametrize("order", "CF")
+def test_dense_is_never_copied(dtype, order):
+    rng = np.random.default_rng(0)
+    X = rng.integers(3, size=(2000, 4000), dtype=np.int8).astype(dtype, order=order)
+    selector, memory = peak(lambda: fit(X, X[:, 5] + rng.normal(size=2000)))
+    assert list(selector.selected_) == [5]
+    assert memory < X.size / 2  # half a byte a cell
+
+
+def test_text_pipeline():
+    rng = np.random.default_rng(0)
+    y = rng.random(300) < 0.5
+    words = [f"word{i}" for i in range(200)]
+    texts = [" ".join([*rng.choice(words, 9), *["good"] * int(c)]) for c in y]
+    pipeline = make_pipeline(
+        CountVectorizer(), SequentialFWERSelector(), LogisticRegression()
+    ).fit(texts, y)
+    assert list(pipeline[:-1].get_feature_names_out()) == ["good"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_form_of_the_numbers_does_not_matter(seed):
+    X, y = make(seed=seed, p=30)
+    X = 1.0 * (X > 0.3)
+    expected = fit(X, y)
+    for form in [X.astype(t) for t in (np.float32, np.int8, bool, ">f8")] + [
+        np.asfortranarray(X),
+        X.repeat(2, axis=1)[:, ::2],
+        X.tolist(),
+        X + 1e9,
+    ]:
+        assert_same_path(fit(form, y), expected)
+    assert_same_path(fit(X, 1e-9 * y + 1), expected, 1e-4)
+    order = np.random.default_rng(seed).permutation(30)
+    assert_array_equal(order[fit(X[:, order], y).selected_], expected.selected_)
+
+
+def test_a_row_of_weight_zero_may_hold_anything():
+    X, y = make()
+    X[:, 5], X[0], y[0] = 1.0, 1e300, 1e9
+    weights = np.arange(len(y)) > 0
+    for form in (np.asarray, sparse.csc_array):
+        assert_same_path(fit(form(X), y, "auto", weights), fit(X[1:], y[1:]))
+
+
+def test_huge_repeat_counts_are_not_spelled_out():
+    X, y = [[0, 0], [0, 1], [1, 0], [1, 1]] * 2, [0] * 4 + [1] * 4
+    weights = 10**9 + np.array([0, 0, 0, 0, 0, 0, 10**6, 10**6])
+    assert list(fit(X, y, sample_weight=weights).selected_) == [0]
+
+
+def test_class_weights_leave_a_test_of_classes_as_it_is():
+    X, y = make("multiclass")
+    assert_same_path(fit(X, y, "auto", compute_sample_weight("balanced", y)), fit(X, y))
+    assert_same_path(fit(X, y, "auto", 1 + 9 * y, weight_kind="sampling"), fit(X, y))
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        ([1.0] * 299, "one weight a row"),
+        ([1.0] * 299 + [-1], "row 299"),
+        ([np.nan] * 300, "finite"),
+        ([0] * 300, "zero"),
+        ([0.5] * 300, "whole numbers"),
+    ],
+)
+def test_bad_weights(weights, message):
+    with pytest.raises(ValueError, match=message):
+        fit(*make(), "auto", weights, weight_kind="frequency")

@@ -1,0 +1,87 @@
+"""Textbook p-values against statsmodels."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from helpers import KINDS, fit, make
+from scipy import stats
+
+from sklearn_seqfwer import CoxTest, LinearTest, LogisticTest, PoissonTest
+
+TESTS = dict(
+    zip(
+        KINDS,
+        [LinearTest, LogisticTest, LogisticTest, PoissonTest, CoxTest],
+        strict=True,
+    )
+)
+
+
+def oracle(kind, selected, extra, y):
+    """The partial F-test, or the score test from the full model's derivatives."""
+    null = selected if kind == "cox" else np.column_stack([np.ones(len(y)), selected])
+    full = np.column_stack([null, extra])
+    if kind == "linear":
+        return sm.OLS(y, full).fit().compare_f_test(sm.OLS(y, null).fit())[1]
+
+    def model(design):
+        if kind == "cox":
+            return sm.PHReg(y["time"], design, status=y["event"], ties="breslow")
+        return sm.Poisson(y, design) if kind == "poisson" else sm.MNLogit(y, design)
+
+    outputs = 2 if kind == "multiclass" else 1
+    point = np.zeros((full.shape[1], outputs))
+    if null.size:
+        result = model(null).fit(method="newton", tol=1e-12, disp=False)
+        point[: null.shape[1]] = np.reshape(result.params, (-1, outputs))
+    score, hessian = (
+        derivative(point.ravel("F"))
+        for derivative in (model(full).score, model(full).hessian)
+    )
+    return stats.chi2.sf(
+        score @ np.linalg.solve(-hessian, score), outputs * extra.shape[1]
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_step_is_the_best_by_statsmodels(kind):
+    X, y = make(kind, n=250, p=8)
+    X[:, 5] += X[:, 3]
+    selector = fit(X, y, TESTS[kind](calibrate=False))
+    assert len(selector.selected_) >= 3
+    for step, name in enumerate(selector.path_["feature"]):
+        before = selector.selected_[:step]
+        pvalues = {
+            f"x{j}": oracle(kind, X[:, before], X[:, [j]], y)
+            for j in np.setdiff1d(range(8), before)
+        }
+        assert name == min(pvalues, key=pvalues.get)
+        assert selector.path_["pvalue"][step] == pytest.approx(pvalues[name], 1e-6, 0)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_groups_and_categories(kind):
+    X, y = make(kind)
+    test, settings = TESTS[kind](calibrate=False), {"fixed_features": [0]}
+    grouped = fit(X[:, [3, 1, 2, 4]], y, test, feature_groups=[[1, 2, 3]], **settings)
+    expected = oracle(kind, X[:, [3]], X[:, [1, 2, 4]], y)
+    assert grouped.path_["pvalue"] == pytest.approx([expected], 1e-6, 0)
+
+    frame = pd.DataFrame({"a": X[:, 3], "b": pd.qcut(X[:, 1], 5)})
+    dummies = pd.get_dummies(frame["b"]).to_numpy(float)[:, 1:]
+    expected = oracle(kind, X[:, [3]], dummies, y)
+    assert fit(frame, y, test, **settings).path_["pvalue"] == pytest.approx(
+        [expected], 1e-6, 0
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_pvalues_method(kind):
+    X, y = make(kind, p=8)
+    expected = [oracle(kind, X[:, 3:5], X[:, [j]], y) for j in range(3)]
+    textbook = TESTS[kind](calibrate=False).pvalues(X[:, 3:5], X[:, :3], y)
+    assert textbook == pytest.approx(expected, 1e-6, 0)
+    assert np.all(
+        TESTS[kind]().pvalues(X[:, 3:5], X[:, :3], y) >= textbook * (1 - 1e-9)
+    )
