@@ -1,0 +1,141 @@
+"""How often is noise selected, and how many effects are found?
+
+Runs each cell of the grid with the calibrated test and with the textbook one, at
+alpha = 0.05. A cell that is over by two standard errors is run again with fresh seeds
+and ten times the runs. The exit status is 1 if it stays over.
+"""
+
+import argparse
+import csv
+import re
+import sys
+import warnings
+import zlib
+
+import numpy as np
+from cells import cells
+from joblib import Parallel, delayed
+from scipy import stats
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
+
+from sklearn_seqfwer import (
+    CoxTest,
+    LinearTest,
+    LogisticTest,
+    PoissonTest,
+    SequentialFWERSelector,
+)
+
+ALPHA = 0.05
+TEXTBOOK = {
+    "linear": LinearTest(calibrate=False),
+    "logistic": LogisticTest(calibrate=False),
+    "poisson": PoissonTest(calibrate=False),
+    "cox": CoxTest(calibrate=False),
+}
+
+
+def one_run(cell, seed, textbook):
+    """Whether noise was selected, and how many effects were found."""
+    draw = cell.draw(np.random.default_rng([zlib.crc32(cell.name.encode()), seed]))
+    test = TEXTBOOK[cell.test] if textbook else cell.test
+    if test == "estimator":
+        tree = DecisionTreeClassifier if draw.y.dtype == bool else DecisionTreeRegressor
+        test = tree(min_samples_leaf=10)
+    selector = SequentialFWERSelector(test, random_state=seed, **draw.settings)
+    # A textbook test can run on through hundreds of noise columns.
+    selector.set_params(max_features=12 if textbook and cell.section != "real" else 60)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "No feature was selected")
+        selector.fit(draw.X, draw.y, sample_weight=draw.weights)
+    return draw.score(selector.selected_)
+
+
+def measure(cell, seeds, textbook=False, n_jobs=None):
+    """The error rate and the mean number of effects found."""
+    runs = Parallel(n_jobs)(delayed(one_run)(cell, seed, textbook) for seed in seeds)
+    return np.mean(runs, axis=0)
+
+
+def is_over(rate, runs):
+    return rate > ALPHA + 2 * np.sqrt(ALPHA * (1 - ALPHA) / runs)
+
+
+def run_cell(cell, runs, n_jobs):
+    runs *= 2 if cell.section == "power" else 1
+    error, found = measure(cell, range(runs), n_jobs=n_jobs)
+    row = {"section": cell.section, "cell": cell.name}
+    if cell.test in TEXTBOOK:
+        # Only the comparison of power needs the textbook test to be precise.
+        fewer = runs if cell.section == "power" else -(-runs // 10)
+        theirs = measure(cell, range(fewer), textbook=True, n_jobs=n_jobs)
+        textbook = [fewer, round(theirs[0], 4), round(theirs[1], 3)]
+    else:
+        textbook = ["", "", ""]
+    if is_over(error, runs):
+        error, found = measure(cell, range(runs, 11 * runs), n_jobs=n_jobs)
+        runs *= 10
+    low, high = stats.binomtest(round(error * runs), runs).proportion_ci()
+    row |= {"runs": runs, "error": round(error, 4), "low": round(low, 4)}
+    row |= {"high": round(high, 4), "found": round(found, 3)}
+    keys = ["textbook_runs", "textbook_error", "textbook_found"]
+    return row | dict(zip(keys, textbook, strict=True))
+
+
+def save(rows, path):
+    with open(path, "w", newline="") as file:
+        writer = csv.DictWriter(file, rows[0], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def plot(rows, path):
+    import matplotlib.pyplot as plt
+
+    rows = [row for row in rows if row["textbook_error"] != ""]
+    rows.sort(key=lambda row: float(row["textbook_error"]))
+    _, ax = plt.subplots(figsize=(8, 3.4), layout="constrained")
+    for key, style, label in [
+        ("textbook_error", "C3x", "textbook p-values"),
+        ("error", "C0o", "calibrated p-values (the default)"),
+    ]:
+        ax.plot([100 * float(row[key]) for row in rows], style, ms=4, label=label)
+    ax.axhline(100 * ALPHA, color="k", lw=1, ls="--", label="the promise: 5%")
+    ax.set_xlabel(f"{len(rows)} kinds of data, sorted by the textbook rate")
+    ax.set(ylabel="runs that select noise (%)", xticks=[])
+    ax.legend(frameon=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.figure.savefig(path, dpi=120)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--only", default="", help="a pattern for 'section: cell'")
+    parser.add_argument("--data", help="the folder with the real data sets")
+    parser.add_argument("--n-jobs", type=int, default=-1)
+    parser.add_argument("--csv", help="where to write the table")
+    parser.add_argument("--plot", default="error_control.png")
+    args = parser.parse_args()
+
+    print(f"{'':84}calibrated{'':24}textbook")
+    print(f"{'cell':76} runs  error  95% interval  found   error  found")
+    rows = []
+    for cell in cells(args.data):
+        if re.search(args.only, label := f"{cell.section}: {cell.name}"):
+            rows.append(row := run_cell(cell, args.runs, args.n_jobs))
+            line = (
+                "{runs:5} {error:6.3f}  {low:.3f}, {high:.3f} {found:6.2f}  "
+                "{textbook_error:>6} {textbook_found:>6}"
+            )
+            print(f"{label:76}" + line.format(**row), flush=True)
+            if args.csv:  # after each cell, since the whole grid takes a while
+                save(rows, args.csv)
+    plot(rows, args.plot)
+    faults = [row["cell"] for row in rows if is_over(row["error"], row["runs"])]
+    print(f"{len(rows)} cells, over 5% in {len(faults)}", *faults, sep="\n")
+    return bool(faults)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

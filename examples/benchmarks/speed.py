@@ -1,0 +1,190 @@
+"""Whole default fits, timed beside peers and in passes: the time of one X.T @ y.
+
+The peers come with the "benchmarks" extra; one that is missing is left out.
+"""
+
+import argparse
+import time
+import tracemalloc
+from importlib import import_module
+
+import numpy as np
+from scipy import sparse, stats
+from sklearn.ensemble import GradientBoostingRegressor
+from sklearn.feature_selection import SequentialFeatureSelector
+from sklearn.linear_model import LinearRegression, OrthogonalMatchingPursuit
+
+from sklearn_seqfwer import SequentialFWERSelector
+
+rng = np.random.default_rng(0)
+
+
+def seconds(*functions, repeats=5):
+    """The median time of each function. They take turns, so drift hits all alike."""
+    times = np.empty((repeats, len(functions)))
+    for index in np.ndindex(times.shape):
+        start = time.perf_counter()
+        functions[index[1]]()
+        times[index] = time.perf_counter() - start
+    return np.median(times, axis=0)
+
+
+def peak_bytes(function):
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def fit(X, y, estimator=None, **settings):
+    estimator = SequentialFWERSelector(**settings) if estimator is None else estimator
+    return lambda: estimator.fit(X, y)
+
+
+def peer(module, name, *args, **settings):
+    try:
+        return getattr(import_module(module), name)(*args, **settings)
+    except ImportError:
+        print(f"  {module} is not installed")
+        return None
+
+
+def outcome(X, effects, noise=rng.standard_normal):
+    columns = X[:, :effects].astype(float)
+    return stats.zscore(columns) @ np.full(effects, 0.4) + noise(size=len(X))
+
+
+def versus(X, y, ours, peers, repeats=1):
+    for name, estimator in peers.items():
+        if estimator is not None:
+            [theirs] = seconds(fit(X, y, estimator), repeats=repeats)
+            print(f"  {name}: {theirs:.3g} s, {theirs / ours:.3g} times ours")
+
+
+def report(label, X, y):
+    selector = SequentialFWERSelector()
+    ours, one_pass = seconds(fit(X, y, selector), lambda: X.T @ (1.0 * y), repeats=7)
+    found = len(selector.selected_)
+    print(f"{label}: {ours:.3g} s, {ours / one_pass:.3g} passes, {found} selected")
+    return ours
+
+
+def large(n, p):
+    X = rng.standard_normal((n, p))
+    y, sizes = outcome(X, 20), range(31)
+    peers = {
+        "abess": peer("abess", "LinearRegression", support_size=sizes),
+        "OMP, told the size": OrthogonalMatchingPursuit(n_nonzero_coefs=20),
+        "fastcan, told the size": peer("fastcan", "FastCan", 20, verbose=0),
+    }
+    versus(X, y, report(f"linear {n} x {p}", X, y), peers)
+    peers = {"abess": peer("abess", "LogisticRegression", support_size=sizes)}
+    versus(X, y > 0, report("two classes", X, y > 0), peers)
+
+
+def small(n, p):
+    X = rng.standard_normal((300, 100))
+    y, model = outcome(X, 5), LinearRegression()
+    [ours] = seconds(fit(X, y), repeats=51)
+    print(f"linear 300 x 100: {ours:.3g} s")
+    quick = {
+        "abess": peer("abess", "LinearRegression", support_size=range(31)),
+        "OMP, told the size": OrthogonalMatchingPursuit(n_nonzero_coefs=5),
+        "fastcan, told the size": peer("fastcan", "FastCan", 5, verbose=0),
+    }
+    versus(X, y, ours, quick, repeats=51)
+    slow = {
+        "SequentialFeatureSelector, told the size": SequentialFeatureSelector(
+            model, n_features_to_select=5
+        ),
+        "mlxtend, told the size": peer(
+            "mlxtend.feature_selection", "SequentialFeatureSelector", model, 5
+        ),
+    }
+    versus(X, y, ours, slow)
+
+
+def skewed(n, p):
+    Z = rng.standard_normal((n, p))
+    y = outcome(Z, 20)
+    plain = seconds(fit(Z, y), fit(Z, y > 0))
+    for name, X in [("lognormal", np.exp(Z)), ("1% ones", 1.0 * (Z > 2.326))]:
+        y = outcome(X, 20, rng.lognormal)
+        ratios = seconds(fit(X, y), fit(X, y > np.quantile(y, 0.9))) / plain
+        print(
+            f"{name} X: {ratios[0]:.2f} times the Gaussian time with a skewed y, "
+            f"{ratios[1]:.2f} with 10% positives"
+        )
+
+
+def memory(n, p):
+    genotypes = rng.integers(3, size=(n, p), dtype=np.int8)
+    y = outcome(genotypes, 20)
+    for dtype in ("float64", "float32", "int8"):
+        for order in "CF":
+            X = genotypes.astype(dtype, order=order)
+            share = max(peak_bytes(fit(X, v)) for v in (y, y > 0)) / X.nbytes
+            [taken] = seconds(fit(X, y), repeats=1)
+            print(f"{dtype}, order {order}: peak {share:.1%} of X, {taken:.3g} s")
+
+
+def wide_sparse(n, p):
+    n, p = 20 * n, 50 * p
+    places = rng.integers(n, size=20 * p), rng.integers(20, p, size=20 * p)
+    X = sparse.coo_array((np.ones(20 * p), places), shape=(n, p))
+    effects = 1.0 * (rng.random((n, 20)) < 0.02)
+    X = sparse.hstack([effects, X.tocsc()[:, 20:]], format="csr")
+    for name, shift in [("balanced", 0.4), ("5% positives", 3.5)]:
+        y = effects.sum(axis=1) + rng.logistic(size=n) > shift
+        selector = SequentialFWERSelector()
+        [taken] = seconds(fit(X, y, selector), repeats=1)
+        print(
+            f"sparse {n} x {p}, {X.nnz} entries, {name}: {taken:.3g} s, peak "
+            f"{peak_bytes(fit(X, y)) / 1e9:.2f} GB, {len(selector.selected_)} selected"
+        )
+
+
+def scaling(n, p):
+    def cost(n, p):
+        X = rng.standard_normal((n, p))
+        job = fit(X, outcome(X, 20))
+        return np.array([*seconds(job), peak_bytes(job)])
+
+    base = cost(n, p // 10)
+    for name, shape in [("rows", (10 * n, p // 10)), ("columns", (n, p))]:
+        taken, peak = cost(*shape) / base
+        print(f"10 times the {name}: {taken:.1f} times the time, {peak:.1f} the memory")
+
+
+def costly_test(X_selected, X_candidates, y):
+    fitted = np.column_stack([np.ones(len(y)), X_selected])
+    left = y - fitted @ np.linalg.lstsq(fitted, y, rcond=None)[0]
+    return [stats.kendalltau(x, left).pvalue for x in X_candidates.T]
+
+
+def jobs(n, p):
+    X = rng.standard_normal((n, p))
+    y, narrow = outcome(X, 5), X[:, : p // 40].copy()
+    for name, table, test in [
+        ("a costly function", narrow, costly_test),
+        ("gradient boosting", narrow[:, :20], GradientBoostingRegressor()),
+        ("linear", X, "auto"),
+        ("linear, float32", X.astype(np.float32), "auto"),
+        ("linear, small", narrow[:300, :100], "auto"),
+    ]:
+        both = [fit(table, y[: len(table)], test=test, n_jobs=k) for k in (None, 2)]
+        one, two = seconds(*both, repeats=15 if test == "auto" else 3)
+        print(f"{name}: n_jobs=2 runs at {one / two:.2f} times the speed of one")
+
+
+PARTS = [large, small, skewed, memory, wide_sparse, scaling, jobs]
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=[part.__name__ for part in PARTS])
+    parser.add_argument("--shape", nargs=2, type=int, default=[5000, 20000])
+    args = parser.parse_args()
+    for part in PARTS:
+        if not args.only or part.__name__ in args.only:
+            part(*args.shape)
