@@ -25,13 +25,14 @@ class Progress:
             self._fit = selector._init_callback_context(max_subtasks=None)
             self._fit.call_on_fit_task_begin(**self._arguments)
 
-    def step(self, attributes: Callable[[], dict[str, Any]]) -> bool:
-        """Report a step, and return whether a callback asks to stop."""
-        if self._fit is None:
-            return False
-        step = self._fit.subcontext(task_name="step")
-        step.call_on_fit_task_begin(**self._arguments)
-        return step.call_on_fit_task_end(
+    def begin_step(self) -> None:
+        if self._fit is not None:
+            self._step = self._fit.subcontext(task_name="step")
+            self._step.call_on_fit_task_begin(**self._arguments)
+
+    def end_step(self, attributes: Callable[[], dict[str, Any]]) -> bool:
+        """Whether a callback asks to stop."""
+        return self._fit is not None and self._step.call_on_fit_task_end(
             **self._arguments, reconstruction_attributes=attributes
         )
 

@@ -1,8 +1,7 @@
 """The greedy loop, the backward pass and the stand-ins."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,35 +20,44 @@ class Step(NamedTuple):
     entered: bool
 
 
-@dataclass
 class Forward:
     """Adds the best candidate for as long as the procedure, or the minimum, asks."""
 
-    scorer: Scorer
-    budget: Budget
-    min_features: int
-    max_features: int | None
-    stop_reason: str = ""
+    def __init__(
+        self, scorer: Scorer, budget: Budget, least: int, most: int | None
+    ) -> None:
+        self._scorer, self._budget, self._least, self._most = (
+            scorer,
+            budget,
+            least,
+            most,
+        )
+        self.steps: list[Step] = []
+        self.stop_reason = ""
+        self.finished = False
 
-    def __iter__(self) -> Iterator[Step]:
-        taken = 0
-        while taken != self.max_features:
-            try:
-                finding = self.scorer.best()
-            except Exhausted as exhausted:
-                self.stop_reason = self.stop_reason or exhausted.args[0]
-                return
-            pvalue, size = math.exp(finding.log_pvalue), finding.n_candidates
-            decision = self.budget.decide(finding.candidate, pvalue, size)
-            if not decision.rejected:
-                self.stop_reason = "not_significant"
-            entered = decision.rejected or taken < self.min_features
-            yield Step(finding, decision, entered)
-            taken += 1
-            if not decision.rejected and taken >= self.min_features:
-                return
-            self.scorer.add(finding.candidate)
-        self.stop_reason = self.stop_reason or "max_features"
+    def advance(self) -> Step | None:
+        """Take the next step, unless there is nothing left to test."""
+        if self.steps:
+            self._scorer.add(self.steps[-1].finding.candidate)
+        try:
+            finding = self._scorer.best()
+        except Exhausted as exhausted:
+            self._finish(exhausted.args[0])
+            return None
+        pvalue, size = math.exp(finding.log_pvalue), finding.n_candidates
+        decision = self._budget.decide(finding.candidate, pvalue, size)
+        entered = decision.rejected or len(self.steps) < self._least
+        self.steps.append(Step(finding, decision, entered))
+        if not decision.rejected:
+            self.stop_reason = "not_significant"
+            self.finished = len(self.steps) >= self._least
+        if len(self.steps) == self._most:
+            self._finish("max_features")
+        return self.steps[-1]
+
+    def _finish(self, reason: str) -> None:
+        self.stop_reason, self.finished = self.stop_reason or reason, True
 
 
 def redundant(steps: list[Step], start_with: StartWith, min_features: int) -> list[int]:
@@ -85,7 +93,10 @@ def stand_ins(
     try:
         logs = start_with([other for other in selected if other != candidate]).ranking()
     except Exhausted:
-        return np.array([candidate])
+        logs = None
+    if logs is None or logs[candidate] == np.inf:
+        # Later features have left it nothing to explain, so go back to its entry.
+        logs = start_with(selected[: selected.index(candidate)]).ranking()
     # In the far tail a ratio of p-values is close to a ratio of likelihoods.
     close = (logs <= logs[candidate] - math.log1p(-level)) & (logs < np.inf)
     close[candidate] = False

@@ -1,12 +1,12 @@
 """The scikit-learn estimator."""
 
 import warnings
-from numbers import Integral, Real
+from collections.abc import Sequence
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
@@ -14,9 +14,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _search, _transform
 from ._callbacks import CallbackSupportMixin, Progress, with_callbacks
-from ._problem import Problem
-from ._procedure import Budget
-from ._reports import Summary, path_of, plot_path, step_line
+from ._problem import Problem, check_settings
+from ._procedure import Budget, check_level
+from ._reports import Summary, plot_path, selection_of, step_line
 from ._typing import Array
 
 
@@ -131,8 +131,9 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
 
         Parameters
         ----------
-        X : array-like, sparse matrix, frame or Dask array of shape (n_samples, n_features)
-            The features. Gaps, text, categories and dates are accepted.
+        X : array-like of shape (n_samples, n_features)
+            The features: an array, sparse matrix, pandas or polars frame, or Dask
+            array. Gaps, text, categories and dates are accepted.
         y : array-like of shape (n_samples,)
             The outcome.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -144,34 +145,41 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
             The fitted selector. A fit that fails leaves it as it was.
         """
         budget = Budget(self.alpha, self.rule)
-        self._check_settings()
+        check_settings(self)
         X = _transform.as_table(X)
-        inputs = BaseEstimator()
+        inputs = BaseEstimator()  # holds the names until the fit has succeeded
         validate_data(inputs, X, skip_check_array=True)
         problem = Problem(self, self.test, X, y, sample_weight)
         progress = Progress(self, X, y, sample_weight)
         search = _search.Forward(
             problem.start_with([]), budget, self.min_features, self.max_features
         )
-        steps: list[_search.Step] = []
-        pruned: list[int] = []
+        steps = search.steps
 
-        def results() -> dict[str, Any]:
-            reason = search.stop_reason or "callback"
-            return vars(inputs) | _results(problem, steps, pruned, reason, budget.alpha)
+        def results(pruned: Sequence[int] = ()) -> dict[str, Any]:
+            return vars(inputs) | {
+                **selection_of(steps, pruned, problem.candidates),
+                "stop_reason_": search.stop_reason or "callback",
+                "test_": problem.test,
+                # Reports describe the fit, whatever set_params does later.
+                "_alpha": budget.alpha,
+                "_n_fixed": len(problem.candidates.fixed_features),
+            }
 
-        for step in search:
-            steps.append(step)
-            if self.verbose:
+        while not search.finished:
+            progress.begin_step()
+            if (step := search.advance()) and self.verbose:
                 print(step_line(len(steps), step, problem.candidates), flush=True)
-            if progress.step(results):
+            if progress.end_step(results):
                 break
-        if self.prune:
-            pruned += _search.redundant(steps, problem.start_with, self.min_features)
-        fitted = results()
+        fitted = results(
+            _search.redundant(steps, problem.start_with, self.min_features)
+            if self.prune
+            else ()
+        )
         self._warn_if_short(fitted)
-        vars(self).pop("feature_names_in_", None)
-        vars(self).update(fitted)
+        self.__dict__.pop("feature_names_in_", None)
+        self.__dict__.update(fitted)
         progress.finish()
         return self
 
@@ -180,19 +188,16 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
 
         Parameters
         ----------
-        X : array-like, sparse matrix, frame or Dask array of shape (n_samples, n_features)
+        X : array-like of shape (n_samples, n_features)
             The features.
 
         Returns
         -------
-        array, sparse matrix, frame or Dask array of shape (n_samples, n_selected)
+        array-like of shape (n_samples, n_selected)
             Sparse stays sparse and Dask stays lazy. ``set_output`` gives frames.
         """
-        X, columns = self._checked(X), self.get_support(indices=True)
-        output = getattr(self, "_sklearn_output_config", {}).get(
-            "transform", get_config()["transform_output"]
-        )
-        return _transform.take(X, columns, as_frame=output != "default")
+        X = self._checked(X)
+        return _transform.take(X, self.get_support(indices=True), self._wants_frames)
 
     def inverse_transform(self, X: Any) -> Any:
         """Put the selected features back among columns of zeros.
@@ -232,10 +237,9 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         -------
         dict of int to ndarray of int
             For each selected feature, the indices that the data cannot tell from it:
-            itself and its group, then the best fitting. A fixed feature has only itself.
+            itself and its group, then the best fitting. A fixed feature stands alone.
         """
-        if not isinstance(level, Real) or not 0 < level < 1:
-            raise ValueError(f"level must be strictly between 0 and 1, got {level!r}.")
+        check_level("level", level)
         X = self._checked(X)
         problem = Problem(self, self.test_, X, y, sample_weight)
         candidates = problem.candidates
@@ -292,26 +296,12 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         X = _transform.as_table(X)
         return validate_data(self, X, skip_check_array=True, reset=False)
 
-    def _check_settings(self) -> None:
-        least, most = self.min_features, self.max_features
-        _check_whole("min_features", least, 0)
-        _check_whole(
-            "verbose", int(self.verbose) if self.verbose in (0, 1) else self.verbose, 0
-        )
-        if most is not None:
-            _check_whole("max_features", most, 1)
-            if least > most:
-                raise ValueError(
-                    f"min_features={least} is above max_features={most}: lower it."
-                )
-        if not isinstance(self.prune, (bool, np.bool_)):
-            raise ValueError(f"prune must be True or False, got {self.prune!r}.")
-        if self.n_jobs is not None and not (
-            isinstance(self.n_jobs, Integral) and self.n_jobs
-        ):
-            raise ValueError(
-                f"n_jobs must be None or a whole number other than 0, got {self.n_jobs!r}."
-            )
+    def _wants_frames(self) -> bool:
+        """What ``set_output`` asks for, which no public function tells directly."""
+        probe = copy(self)
+        probe.__dict__.pop("feature_names_in_", None)
+        probe.support_, probe.n_features_in_ = np.ones(1, dtype=bool), 1
+        return not isinstance(SelectorMixin.transform(probe, [[0.0]]), np.ndarray)
 
     def _warn_if_short(self, fitted: dict[str, Any]) -> None:
         found, reason = int(fitted["path_"]["selected"].sum()), fitted["stop_reason_"]
@@ -327,38 +317,6 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
             )
         else:
             return
-        warnings.warn(message, UserWarning, stacklevel=3)
-
-
-def _check_whole(name: str, value: Any, least: int) -> None:
-    if not isinstance(value, Integral) or isinstance(value, bool) or value < least:
-        raise ValueError(
-            f"{name} must be a whole number from {least} up, got {value!r}."
-        )
-
-
-def _results(
-    problem: Problem,
-    steps: list[_search.Step],
-    pruned: list[int],
-    reason: str,
-    alpha: float,
-) -> dict[str, Any]:
-    """The fitted attributes."""
-    candidates = problem.candidates
-    path = path_of(steps, pruned, candidates)
-    chosen = np.array([step.finding.candidate for step in steps], dtype=np.intp)
-    selected = candidates.features_of(chosen[path["selected"]])
-    selected = np.array([*candidates.fixed_features, *selected], dtype=np.intp)
-    support = np.zeros(candidates.table.shape[1], dtype=bool)
-    support[selected] = True
-    return {
-        "support_": support,
-        "selected_": selected,
-        "path_": path,
-        "stop_reason_": reason,
-        "test_": problem.test,
-        # Reports describe the fit, whatever set_params has done since.
-        "_alpha": alpha,
-        "_n_fixed": len(candidates.fixed_features),
-    }
+        # scikit-learn's callbacks put one more frame between fit and its caller.
+        level = 3 + hasattr(self, "set_callbacks")
+        warnings.warn(message, UserWarning, stacklevel=level)

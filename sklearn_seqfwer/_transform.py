@@ -1,5 +1,6 @@
 """Taking columns out of X, and putting them back, in the form X came in."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,16 +19,25 @@ def as_table(X: Any) -> Any:
     return as_array(X)
 
 
-def take(X: Any, columns: Array, as_frame: bool) -> Any:
-    """Some columns of a table. A frame stays one if ``as_frame``."""
-    if library := library_of(X):
+def take(X: Any, columns: Array, wants_frames: Callable[[], bool]) -> Any:
+    """Some columns of a table."""
+    library = library_of(X)
+    if library and (len(columns) or library == "pandas"):
         chosen = X.iloc[:, columns] if library == "pandas" else X[:, columns.tolist()]
-        if not len(columns) and library == "polars":  # it would lose its height
-            return np.empty((len(X), 0))
-        return chosen if as_frame else chosen.to_numpy()
+        return chosen if wants_frames() else _to_numpy(chosen, library)
+    if library:  # a polars frame with no columns has no rows either
+        return np.empty((len(X), 0))
     if sparse.issparse(X):
         return (X if X.format == "csc" else X.tocsr())[:, columns]
     return X[:, columns]
+
+
+def _to_numpy(frame: Any, library: str) -> Array:
+    values = frame.to_numpy()
+    boxed = library == "pandas" and values.dtype == object
+    if boxed and all(dtype.kind in "biuf" for dtype in frame.dtypes):
+        return frame.to_numpy(dtype=float, na_value=np.nan)  # models cannot read pd.NA
+    return values
 
 
 def put_back(X: Any, support: Array) -> Any:

@@ -7,6 +7,9 @@ import pytest
 from helpers import assert_same_path, fit, make
 from numpy.testing import assert_array_equal
 from scipy import sparse
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
 
 from sklearn_seqfwer import LinearTest, LogisticTest, SequentialFWERSelector, _selector
 
@@ -71,6 +74,14 @@ def test_joblib_backend_sends_x_once(client, form):
     names = [str(task["key"]) for task in stream.data]
     assert sum(name.startswith("_as_tile") for name in names) == 4
     assert sum(name.startswith("sums") for name in names) == 4 * 4
+
+
+def test_inside_a_grid_search_on_the_cluster(client):
+    X, y = make()
+    pipeline = make_pipeline(SequentialFWERSelector(), LinearRegression())
+    with joblib.parallel_config(backend="dask"):
+        scores = cross_val_score(pipeline, X, y, n_jobs=2)
+    assert scores == pytest.approx(cross_val_score(pipeline, X, y))
 
 
 def test_a_users_test_runs_on_the_workers_and_its_error_comes_back(client):

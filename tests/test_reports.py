@@ -65,6 +65,16 @@ def test_stand_ins_of_groups_and_fixed_features():
         selector.stand_ins(X, y, level=95)
 
 
+def test_duplicates_share_a_set_in_an_exact_fit():
+    X, _ = proxy(0)
+    X[:, 3:6] = 0.3 * X[:, :3] + 7
+    y = X[:, 0] + X[:, 1]
+    sets = fit(X, y).stand_ins(X, y)
+    assert {key: set(value) for key, value in sets.items()} == {
+        j: {j, j + 3} for j in range(3)
+    }
+
+
 def test_summary():
     selector = fit(*named())
     summary = pickle.loads(pickle.dumps(selector.summary()))

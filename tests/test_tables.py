@@ -73,6 +73,30 @@ def test_transform_returns_columns_as_they_came():
     assert fit(frame, y).transform(frame)[:, 2].tolist() == columns["text"]
 
 
+def test_nullable_numbers_come_out_as_floats():
+    X, y = make()
+    X[0, 3] = np.nan
+    frame = pd.DataFrame(X).astype({3: "Float64"})
+    assert_array_equal(fit(frame, y).transform(frame), X[:, [1, 3, 7]])
+
+
+@pytest.mark.parametrize("given", [pd.DataFrame, pl.DataFrame])
+@pytest.mark.parametrize("wanted", ["default", "pandas", "polars"])
+def test_any_frame_to_any_output(given, wanted):
+    X, y = make()
+    frame = given({f"c{j}": column for j, column in enumerate(X.T)})
+    selector = SequentialFWERSelector().set_output(transform=wanted)
+    assert_array_equal(selector.fit_transform(frame, y), X[:, [1, 3, 7]])
+    assert selector.set_params(alpha=1e-200).fit_transform(frame, y).shape[1] == 0
+
+
+@pytest.mark.parametrize("test", ["linear", "nonlinear"])
+def test_nothing_but_categories(test):
+    X, y = make()
+    frame = pd.DataFrame(np.where(X > 0, "high", "low")).assign(one="level")
+    assert list(fit(frame.rename(columns=str), y, test).selected_) == [3, 1, 7]
+
+
 def peak(function):
     tracemalloc.start()
     try:

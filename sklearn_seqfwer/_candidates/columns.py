@@ -26,9 +26,9 @@ class Columns:
 
     def __init__(self, storage: Storage, rows: Rows) -> None:
         self.storage, self.rows = storage, rows
-        counts = rows.spread(rows.counts[None])[0]
+        counts = self._by_rows(rows.spread(rows.counts[None])[0])
         tasks = [
-            (tiles.measure, (tile, counts[at]))
+            (tiles.measure, (tile, counts[at.start]))
             for strip in storage.strips
             for at, tile in strip.tiles
         ]
@@ -37,7 +37,7 @@ class Columns:
             [tiles.merge([next(results) for _ in s.tiles]) for s in storage.strips]
         )
         self._factor = self.scaling.factor(rows.total)
-        self._has_gaps = self.scaling.count < rows.total
+        self._has_gaps = self.scaling.present < rows.total
         first = storage.strips[0].tiles[0][1]
         # Reading X is the cost of a dense product, so more vectors come nearly free.
         self.bound_by_reading = not sparse.issparse(first)
@@ -50,10 +50,10 @@ class Columns:
 
     def sums(self, vectors: Array, basis: Basis | None = None) -> Array:
         """One pass over X: shape (n_vectors, n_functions, n_columns)."""
-        vectors = self.rows.spread(vectors * self.rows.counts)
+        parts = self._by_rows(self.rows.spread(vectors * self.rows.counts))
         n, strips = self.rows.total, self.storage.strips
         tasks = [
-            (tiles.sums, (tile, vectors[:, at], self.scaling.of(s.columns), n, basis))
+            (tiles.sums, (tile, parts[at.start], self.scaling.of(s.columns), n, basis))
             for s in strips
             for at, tile in s.tiles
         ]
@@ -66,7 +66,7 @@ class Columns:
         n, size = self.rows.total, self.batch_size
         if not self.bound_by_reading:
             size = len(columns)
-        counts = self.rows.spread(self.rows.counts[None])
+        counts = self.storage.share(self.rows.spread(self.rows.counts[None]))
         tasks = (
             (_sums_of, (self.storage.take(at), counts, self.scaling.of(at), n, basis))
             for at in np.split(columns, range(size, len(columns), size))
@@ -102,14 +102,20 @@ class Columns:
         A ``costly`` function is someone else's: it gets the columns in their own
         units, and is worth a process of its own.
         """
+        shared, rows = self.storage.share(function), self.storage.share(self.rows)
 
         def task(columns: Array) -> Any:
             unique, order = _sorted(columns)
             scaling = self.scaling.of(columns)
             pieces = self.storage.take(unique)
-            return _apply, (function, pieces, order, scaling, self.rows, costly)
+            return _apply, (shared, pieces, order, scaling, rows, costly)
 
         return self.storage.run(map(task, batches), costly)
+
+    def _by_rows(self, vectors: Array) -> dict[int, Any]:
+        """The part of some vectors for each band of tiles, by its first row."""
+        bands = (at for at, _ in self.storage.strips[0].tiles)
+        return {at.start: self.storage.share(vectors[..., at]) for at in bands}
 
 
 def _sorted(columns: Array) -> tuple[Array, Any]:

@@ -60,7 +60,7 @@ def read_table(X: Any) -> Table:
 def as_array(X: Any) -> Any:
     """X as a two-dimensional array, dense or sparse, with the values it came with."""
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(float).filled(np.nan)
+        X = np.ma.filled(X.astype(float), np.nan)
     elif isinstance(X, (list, tuple)):
         array = np.asarray(X)
         # NumPy would turn the numbers in mixed rows into text.

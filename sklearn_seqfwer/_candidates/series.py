@@ -95,7 +95,7 @@ def _number(value: Any) -> float | None:
     if is_gap(value):
         return np.nan
     if isinstance(value, (np.datetime64, np.timedelta64)):
-        return (value - type(value)(0, "s")) / np.timedelta64(1, "s")
+        return float(np.array(value).astype(f"{value.dtype.kind}8[us]").view(int) / 1e6)
     if isinstance(value, (Real, Decimal, np.bool_)):
         return float(value)
     if isinstance(value, datetime.datetime):

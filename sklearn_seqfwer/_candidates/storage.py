@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -47,6 +48,10 @@ class Storage:
             pieces.append([self._slice(tile, local) for _, tile in strip.tiles])
         return pieces
 
+    def share(self, value: Any) -> Any:
+        """An argument that many tasks take, in a form that travels only once."""
+        return value
+
     def fetch(self, pieces: list[list[Any]]) -> list[list[Any]]:
         """Bring what `take` returned into this process."""
         return pieces
@@ -75,24 +80,31 @@ class Storage:
 class DaskStorage(Storage):
     """Tiles that live on Dask's workers, where the tasks go to them."""
 
-    def fetch(self, pieces: list[list[Any]]) -> list[list[Any]]:
+    def __init__(
+        self, strips: list[Strip], n_jobs: int | None, client: Any = None
+    ) -> None:
         import dask
 
-        return dask.compute(pieces)[0]
+        super().__init__(strips, n_jobs)
+        self._delayed, self._compute = (
+            dask.delayed,
+            partial(dask.compute, scheduler=client),
+        )
+
+    def share(self, value: Any) -> Any:
+        return self._delayed(value, traverse=False)
+
+    def fetch(self, pieces: list[list[Any]]) -> list[list[Any]]:
+        return self._compute(pieces)[0]
 
     def scan(self, tasks: list[Task], threaded: bool) -> list[Any]:
         return self.run(tasks)
 
     def run(self, tasks: Iterable[Task], costly: bool = False) -> list[Any]:
-        import dask
-
-        graph = [dask.delayed(function)(*args) for function, args in tasks]
-        return list(dask.compute(*graph))
+        return self.fetch([self._delayed(function)(*args) for function, args in tasks])
 
     def _slice(self, tile: Any, columns: Array) -> Any:
-        import dask
-
-        return dask.delayed(_columns_of)(tile, columns)
+        return self._delayed(_copy_of_columns)(tile, columns)
 
 
 def is_dask_array(X: Any) -> bool:
@@ -105,8 +117,8 @@ def store(parts: Sequence[Any], n_jobs: int | None) -> Storage:
     if is_dask_array(parts[0]):
         return DaskStorage(_dask_strips(parts[0]), n_jobs)
     backend = get_active_backend()[0]
-    if type(backend).__name__ == "DaskDistributedBackend":
-        return DaskStorage(_sent_strips(parts, backend.client), n_jobs)
+    if type(backend).__name__ == "DaskDistributedBackend" and not _on_a_worker():
+        return DaskStorage(_sent_strips(parts, backend.client), n_jobs, backend.client)
     return Storage(_cut(parts, _local_width), n_jobs)
 
 
@@ -120,6 +132,16 @@ def stack(pieces: list[list[Any]]) -> Array:
     )
 
 
+def _on_a_worker() -> bool:
+    """In a grid search on a cluster the whole fit is one task, and X is at hand."""
+    from distributed import get_worker
+
+    try:
+        return get_worker() is not None
+    except ValueError:
+        return False
+
+
 def _dense(tile: Any) -> Array:
     return tile.toarray() if sparse.issparse(tile) else tile
 
@@ -128,6 +150,10 @@ def _columns_of(tile: Any, columns: Array) -> Any:
     if columns[-1] - columns[0] == len(columns) - 1:
         return tile[:, columns[0] : columns[-1] + 1]
     return tile[:, columns]
+
+
+def _copy_of_columns(tile: Any, columns: Array) -> Any:
+    return tile[:, columns]  # a view would keep the whole tile in memory
 
 
 def _local_width(part: Any) -> int:

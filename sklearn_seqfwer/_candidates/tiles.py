@@ -21,7 +21,7 @@ class Scaling(NamedTuple):
 
     mean: Array
     spread: Array  # the root of the centred sum of squares; 0 for a constant column
-    count: Array  # rows that are not gaps
+    present: Array  # rows that are not gaps
     tame: Array  # no gaps and no large offset: raw products lose no digits
 
     def of(self, columns: Any) -> "Scaling":
@@ -70,7 +70,7 @@ def merge(scalings: list[Scaling]) -> Scaling:
     mean = anchor + (counts * (means - anchor)).sum(axis=0) / np.maximum(count, 1)
     parts = np.vstack([spreads, np.sqrt(counts) * (means - mean)])
     spread = _above_rounding(np.hypot.reduce(parts, axis=0), mean, count)
-    return Scaling(mean, spread, count, tame.all(axis=0))
+    return Scaling(mean, spread, count, np.all(tame, axis=0))
 
 
 def sums(
@@ -96,7 +96,7 @@ def sums(
         return products[:, None]
     basis = basis or _itself
     result = np.zeros((len(vectors), len(basis(np.zeros(1))), tile.shape[1]))
-    used = vectors.any(axis=0)
+    used: Array = np.any(vectors, axis=0)
     for rows, columns, piece in _dense_pieces(tile):
         piece[~used[rows]] = np.nan  # a dropped row may hold anything
         standardise(piece, scaling.mean[columns], factor[columns])
@@ -237,7 +237,7 @@ def _sparse_sums(
     basis = basis or _itself
     sizes = np.diff(piece.indptr)
     owner = np.repeat(np.arange(piece.shape[1]), sizes)
-    used = vectors.any(axis=0)
+    used: Array = np.any(vectors, axis=0)
     values = np.where(used[piece.indices], piece.data.astype(float), np.nan)
     # A full column has no zeros, and zero may be far outside its range.
     full = np.bincount(owner, used[piece.indices], len(sizes)) == used.sum()

@@ -1,6 +1,8 @@
-"""Steps as the columns of ``path_``, and as lines of text."""
+"""Steps as fitted attributes, and as lines of text."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +11,21 @@ from .._search import Step
 from .._typing import Array
 
 
-def path_of(
-    steps: list[Step], pruned: list[int], candidates: Candidates
+def selection_of(
+    steps: list[Step], pruned: Sequence[int], candidates: Candidates
+) -> dict[str, Any]:
+    """The attributes ``support_``, ``selected_`` and ``path_``."""
+    path = _path_of(steps, pruned, candidates)
+    tried = np.array([step.finding.candidate for step in steps], dtype=np.intp)
+    found = candidates.features_of(tried[path["selected"]])
+    selected = np.array([*candidates.fixed_features, *found], dtype=np.intp)
+    support = np.zeros(candidates.table.shape[1], dtype=bool)
+    support[selected] = True
+    return {"support_": support, "selected_": selected, "path_": path}
+
+
+def _path_of(
+    steps: list[Step], pruned: Sequence[int], candidates: Candidates
 ) -> dict[str, Array]:
     findings, decisions = [s.finding for s in steps], [s.decision for s in steps]
     dropped = np.array([f.candidate in pruned for f in findings], dtype=bool)

@@ -27,7 +27,7 @@ class LinearTest(ModelTest):
     >>> from sklearn_seqfwer import LinearTest
     >>> X, y = load_diabetes(return_X_y=True)
     >>> LinearTest(calibrate=False).pvalues(X[:, [2, 8]], X[:, :2], y).round(3)
-    array([0.881, 0.04 ])
+    array([0.816, 0.144])
     """
 
     def _model(self, y: Outcome) -> NullModel:

@@ -62,7 +62,7 @@ class Multinomial(Likelihood):
         chances = np.vstack([np.maximum(1 - mean.sum(axis=0), 0.0), mean])
         values = np.vstack([np.zeros(mean.shape[1]), direction])
         values -= (chances * values).sum(axis=0)
-        steps = [[0], [1]] * gap_steps(direction[0]) if len(mean) == 1 else None
+        steps = np.outer([0, 1], gap_steps(direction[0])) if len(mean) == 1 else None
         return Draws(values, chances, self.rows.counts, steps)
 
 

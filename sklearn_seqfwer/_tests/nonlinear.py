@@ -1,5 +1,6 @@
 """Curves and interactions."""
 
+from collections.abc import Callable
 from typing import Any
 
 from .._candidates import Candidates
@@ -7,11 +8,12 @@ from .base import BuiltInTest
 from .cox import ProportionalHazards
 from .linear import LeastSquares
 from .logistic import Multinomial
+from .models.base import NullModel
 from .outcomes import Outcome
 from .scoring.base import Scorer
 from .scoring.curved import CurvedScorer
 
-MODELS = {
+MODELS: dict[str, Callable[[Outcome], NullModel]] = {
     "continuous": LeastSquares,
     "classes": Multinomial,
     "survival": ProportionalHazards,

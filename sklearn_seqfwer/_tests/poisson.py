@@ -35,8 +35,8 @@ class Poisson(Likelihood):
         values = y.numbers()
         if values.min() < 0:
             raise ValueError(
-                f"PoissonTest needs counts, but y has the negative value {values.min()}. "
-                "Use test='linear' for an outcome of either sign."
+                f"PoissonTest needs counts, but y has a negative value, {values.min()}."
+                " Use test='linear' for an outcome of either sign."
             )
         mean = np.average(values, weights=y.rows.weights)
         super().__init__(values[None], y.rows, np.log(mean))

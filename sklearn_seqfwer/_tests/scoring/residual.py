@@ -45,8 +45,9 @@ class ResidualScorer(Scorer):
             race = Race(probes, screens, size)
             race.run()
             candidate, log_pvalue = race.candidate, self._shared(race.log_pvalue)
-        straight = isinstance(line, Line) and len(probes) == 1
-        direction = line.direction(candidate) if straight else 0
+        direction = 0
+        if isinstance(line, Line) and len(probes) == 1:
+            direction = line.direction(candidate)
         return Finding(candidate, log_pvalue, size, direction)
 
     def log_pvalue(self, candidate: int) -> float:
@@ -62,6 +63,8 @@ class ResidualScorer(Scorer):
         logs = np.full(len(self.candidates), np.inf)
         for probe, screen in zip(*self._screens(), strict=True):
             units = screen.ranks.nonzero()[0]
+            # Near an exact fit, rounding alone would set duplicates far apart.
+            screen.shares *= 1 - 1e-9
             own = screen.log_pvalues(units) + probe.penalties(units)
             np.minimum.at(logs, probe.owners(units), own)
         return logs
@@ -86,7 +89,7 @@ class ResidualScorer(Scorer):
         return probes, [probe.screen(screen) for probe in probes]
 
     def _sweep(self, screen: Screen) -> Array:
-        """The model's textbook test of every candidate. The screen does not bound it."""
+        """The model's textbook test of every candidate, for want of a bound."""
         candidates, logs = self.candidates, np.full(len(screen.ranks), np.inf)
         for alike, columns in candidates.by_width(screen.ranks.nonzero()[0]):
             test = partial(_test_batch, self._model.textbook, columns.shape[1])
