@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import real_data
 import simulate
-from scipy import sparse
+from scipy import signal, sparse
 from simulate import COLUMNS, EFFECT, INDEPENDENT, OUTCOMES, UNKNOWN, Draw
 from sklearn.utils.class_weight import compute_sample_weight
 
@@ -33,6 +33,7 @@ def cells(folder=None):
     yield from _other_tests()
     if folder:
         yield from _real(folder)
+    yield from _limits()
 
 
 def _cell(section, columns, outcome, shape, effects, test=None, make=simulate.table):
@@ -215,6 +216,39 @@ def _other_tests():
         ],
     ):
         yield _cell(test, columns, outcome, (300, 50), effects, test, simulate.curved)
+
+
+def _dependent_rows(rng):
+    series = signal.lfilter([1], [1, -0.8], rng.normal(size=(300, 101)), axis=0)
+    return Draw(series[:, 1:], series[:, 0], np.full(100, INDEPENDENT))
+
+
+def _hidden_scale(rng):
+    values = rng.normal(size=(300, 101)) * np.exp(rng.normal(size=(300, 1)) / 2)
+    return Draw(values[:, 1:], values[:, 0], np.full(100, INDEPENDENT))
+
+
+def _spread_of_skewed_y(rng):
+    X = rng.normal(size=(300, 20))
+    y = np.exp(X[:, 0] / 2) * (rng.exponential(size=300) - 1)
+    return Draw(X, y, np.full(20, INDEPENDENT))
+
+
+def _wrong_shape(rng):
+    draw = simulate.table("lognormal", "gaussian", 300, 100, "correlated", rng)
+    draw.y += draw.X[:, 0] ** 2
+    return draw
+
+
+def _limits():
+    """Data outside the promise, where the error rate is expected to be over."""
+    for name, draw in [
+        ("rows of X and y autocorrelated at 0.8", _dependent_rows),
+        ("X and y share a scale that no column shows", _hidden_scale),
+        ("a column changes only the spread of a skewed y", _spread_of_skewed_y),
+        ("a curved effect, correlated skewed noise, linear test", _wrong_shape),
+    ]:
+        yield Cell("limits", name, "linear", draw)
 
 
 def _shuffled(folder, name, rng):

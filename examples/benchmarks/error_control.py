@@ -2,7 +2,8 @@
 
 Runs each cell of the grid with the calibrated test and with the textbook one, at
 alpha = 0.05. A cell that is over by two standard errors is run again with fresh seeds
-and ten times the runs. The exit status is 1 if it stays over.
+and ten times the runs. The exit status is 1 if it stays over. The cells of the section
+"limits" lie outside the promise, and are only reported.
 """
 
 import argparse
@@ -72,7 +73,7 @@ def run_cell(cell, runs, n_jobs):
         textbook = [fewer, round(theirs[0], 4), round(theirs[1], 3)]
     else:
         textbook = ["", "", ""]
-    if is_over(error, runs):
+    if is_over(error, runs) and cell.section != "limits":
         error, found = measure(cell, range(runs, 11 * runs), n_jobs=n_jobs)
         runs *= 10
     low, high = stats.binomtest(round(error * runs), runs).proportion_ci()
@@ -131,6 +132,7 @@ def main():
             print(f"{label:76}" + line.format(**row), flush=True)
             if args.csv:  # after each cell, since the whole grid takes a while
                 save(rows, args.csv)
+    rows = [row for row in rows if row["section"] != "limits"]
     plot(rows, args.plot)
     faults = [row["cell"] for row in rows if is_over(row["error"], row["runs"])]
     print(f"{len(rows)} cells, over 5% in {len(faults)}", *faults, sep="\n")

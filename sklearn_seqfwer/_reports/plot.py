@@ -44,7 +44,7 @@ def plot_path(path: dict[str, Array], alpha: float, ax: Any) -> Any:
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             bbox_transform=below,
-            ncols=3,
+            ncols=4,
             frameon=False,
             fontsize="small",
         )

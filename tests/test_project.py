@@ -1,0 +1,55 @@
+"""Promises about the package as a whole."""
+
+import ast
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sklearn_seqfwer
+
+LAYERS = [
+    "_typing",
+    "_procedure",
+    "_candidates",
+    "_tails",
+    "_tests",
+    "_search",
+    "_reports",
+    "_callbacks",
+    "_transform",
+    "_problem",
+    "_selector",
+    "__init__",
+]
+
+
+def test_layers_import_downwards_and_only_public_scikit_learn():
+    root = Path(sklearn_seqfwer.__file__).parent
+    for path in root.rglob("*.py"):
+        parts = path.relative_to(root).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if not isinstance(node, ast.ImportFrom):
+                continue
+            if not node.level:
+                assert "._" not in node.module, path
+            elif node.level == len(parts):
+                for name in (
+                    [node.module] if node.module else [a.name for a in node.names]
+                ):
+                    assert LAYERS.index(name.split(".")[0]) < LAYERS.index(parts[0]), (
+                        path
+                    )
+
+
+@pytest.mark.parametrize("version", ["1"])
+def test_stored_selectors_open_whole(version):
+    """A list of selectors, one for each test, and the summaries they gave."""
+    stored = Path(__file__).parent / "stored" / f"format_{version}.pickle"
+    selectors, summaries = pickle.loads(stored.read_bytes())
+    assert len(selectors) == 6
+    for selector, summary in zip(selectors, summaries, strict=True):
+        assert selector.transform(np.arange(20)[None]).tolist() == [[0, 1, 3, 7]]
+        assert selector.get_params()["fixed_features"] == [0]
+        assert selector.summary().splitlines()[1:7] == summary.splitlines()[1:7]
