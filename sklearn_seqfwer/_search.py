@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -90,15 +91,20 @@ def stand_ins(
     candidate: int, selected: list[int], start_with: StartWith, level: float
 ) -> Array:
     """The candidates that fit about as well in this one's place, the best first."""
-    try:
-        logs = start_with([other for other in selected if other != candidate]).ranking()
-    except Exhausted:
-        logs = None
-    if logs is None or logs[candidate] == np.inf:
-        # Later features have left it nothing to explain, so go back to its entry.
-        logs = start_with(selected[: selected.index(candidate)]).ranking()
+    # If later features leave it nothing to explain, go back to where it entered.
+    before = selected[: selected.index(candidate)]
+    for model in ([other for other in selected if other != candidate], before):
+        with suppress(Exhausted):
+            logs = start_with(model).ranking()
+            if logs[candidate] < np.inf:
+                break
+    else:
+        raise ValueError(
+            "A selected feature cannot be tested on this data. Pass stand_ins the X, y "
+            "and weights that the selector was fitted to."
+        )
     # In the far tail a ratio of p-values is close to a ratio of likelihoods.
-    close = (logs <= logs[candidate] - math.log1p(-level)) & (logs < np.inf)
+    close = logs <= logs[candidate] - math.log1p(-level)
     close[candidate] = False
     others = np.flatnonzero(close)
     return np.concatenate(

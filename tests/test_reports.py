@@ -63,6 +63,8 @@ def test_stand_ins_of_groups_and_fixed_features():
     assert sets == {3: [3], 0: [0, 1], 1: [0, 1], 7: [7, 10]}
     with pytest.raises(ValueError, match="level"):
         selector.stand_ins(X, y, level=95)
+    with pytest.raises(ValueError, match="was fitted to"):
+        selector.stand_ins(0 * X, y)
 
 
 def test_duplicates_share_a_set_in_an_exact_fit():

@@ -132,6 +132,11 @@ def test_two_rows():
     assert {len(column) for column in selector.path_.values()} == {0}
 
 
+def test_more_fixed_features_than_rows():
+    selector = fit(*make(n=10), fixed_features=range(15))
+    assert selector.stop_reason_ == "no_degrees_of_freedom"
+
+
 def test_a_class_with_one_member():
     X, y = make("logistic")
     y[0] = 2

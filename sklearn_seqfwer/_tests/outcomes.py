@@ -35,7 +35,7 @@ class Outcome(NamedTuple):
         values = self._vector()
         if values.dtype.kind not in "biuf":
             raise ValueError(
-                f"This test needs a numeric y, got values such as {values[0]!r}. "
+                f"This test needs a numeric y, got values such as {str(values[0])!r}. "
                 "Use test='logistic' for classes."
             )
         if values.min() == values.max():

@@ -11,8 +11,10 @@ from .design import Design, standardised, whiten
 from .newton import minimise, solve
 
 # How many standard errors a trend in the size of residuals needs to be modelled.
+# Lower bars cost power where the variance is equal. These cost about 2% at 60 rows.
 _CLEAR, _CLEAR_IN_CANDIDATE = 1.9, 2.6
 _MAX_TRENDS = 12
+# A variance within this many 1 / sqrt(n) of the plain permutation's is just noise.
 _MARGIN = 1.2
 
 
@@ -55,6 +57,7 @@ class Variance:
         spread = self._given = _floored(spread, counts)
         factor = _fit_spread(residuals / spread, trends, counts, _CLEAR)
         self._spread = spread if factor is None else _floored(spread * factor, counts)
+        # Skew shows as an excess of one sign: 0.26 for exponential residuals.
         balance = counts @ np.sign(np.rint(1e9 * residuals)) / design.n
         self._symmetric = abs(balance) < 0.08 + 1.4 / math.sqrt(design.n)
 
@@ -74,7 +77,6 @@ class Variance:
         scaled, total = residuals / spread, counts @ residuals**2
         level = max(total / (counts @ spread**2), counts @ scaled**2 / design.n)
         variance = level * (counts @ (scores @ new * spread) ** 2)
-        # Within its own noise of the plain permutation's variance, it adds nothing.
         margin = 1 + _MARGIN / math.sqrt(design.n)
         if variance > margin * (scores @ scores) * total / design.n:
             first = whiten(new * spread, counts, 0.0)

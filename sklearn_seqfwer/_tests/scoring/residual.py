@@ -84,7 +84,8 @@ class ResidualScorer(Scorer):
         probes = self._current_probes()
         residuals = probes[0].step.residuals
         if not len(residuals):
-            raise Exhausted("no_residual")
+            spent = self.design.dof < 1
+            raise Exhausted("no_degrees_of_freedom" if spent else "no_residual")
         screen = self.screen(residuals)
         return probes, [probe.screen(screen) for probe in probes]
 
