@@ -6,7 +6,7 @@ from cells import Cell, cells
 from error_control import is_over, measure
 from helpers import fit
 from scipy import stats
-from simulate import OUTCOMES, shared_scale, table
+from simulate import OUTCOMES, shaped_scale, shared_scale, table
 
 RUNS = 80
 
@@ -18,7 +18,12 @@ def cell(columns, outcome, effects, n=200, p=100):
     return Cell("", f"{columns} {outcome}", OUTCOMES[outcome][0], draw)
 
 
+def stepped(rng):
+    return shaped_scale(lambda z: 1 + 3 * (z > 1.5), 300, 30, rng)
+
+
 HARD = [
+    (Cell("", "stepped scale", "linear", stepped), 1),
     (cell("lognormal", "lognormal", "none"), 0),
     (cell("rare", "classes 10%", "none", p=300), 0),
     (cell("counts", "five classes", "none"), 0),

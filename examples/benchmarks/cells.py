@@ -70,6 +70,8 @@ def _variance():
     for name, spread in [
         ("abs(x0)", np.abs),
         ("a step in x0", lambda z: 1 + 3 * (z > 1)),
+        ("a step in x0's tail", lambda z: 1 + 3 * (z > 1.5)),
+        ("a band of x0", lambda z: 1 + 2 * (np.abs(z) < 0.5)),
         ("exp(x0 / 5)", lambda z: np.exp(z / 5)),
     ]:
         draw = partial(simulate.shaped_scale, spread, 300, 100)

@@ -45,7 +45,8 @@ def one_run(cell, seed, textbook):
         test = tree(min_samples_leaf=10)
     selector = SequentialFWERSelector(test, random_state=seed, **draw.settings)
     # A textbook test can run on through hundreds of noise columns.
-    selector.set_params(max_features=12 if textbook and cell.section != "real" else 60)
+    if textbook:
+        selector.set_params(max_features=30 if cell.section == "real" else 12)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "No feature was selected")
         selector.fit(draw.X, draw.y, sample_weight=draw.weights)

@@ -14,6 +14,7 @@ from .newton import minimise, solve
 # Lower bars cost power where the variance is equal. These cost about 2% at 60 rows.
 _CLEAR, _CLEAR_IN_CANDIDATE = 1.9, 2.6
 _MAX_TRENDS = 12
+_MAX_MISFIT = 2.5
 # A variance within this many 1 / sqrt(n) of the plain permutation's is just noise.
 _MARGIN = 1.2
 
@@ -57,6 +58,7 @@ class Variance:
         spread = self._given = _floored(spread, counts)
         factor = _fit_spread(residuals / spread, trends, counts, _CLEAR)
         self._spread = spread if factor is None else _floored(spread * factor, counts)
+        self._strong = factor is not None and _is_strong(factor, counts)
         # Skew shows as an excess of one sign: 0.26 for exponential residuals.
         balance = counts @ np.sign(np.rint(1e9 * residuals)) / design.n
         self._symmetric = abs(balance) < 0.08 + 1.4 / math.sqrt(design.n)
@@ -76,7 +78,13 @@ class Variance:
         # Of two ways to match the level of the residuals, take the safer.
         scaled, total = residuals / spread, counts @ residuals**2
         level = max(total / (counts @ spread**2), counts @ scaled**2 / design.n)
-        variance = level * (counts @ (scores @ new * spread) ** 2)
+        reach = counts * (scores @ new) ** 2
+        variance = level * (reach @ spread**2)
+        if self._symmetric and self._strong and variance > 0:
+            # A strong trend is seldom exactly log-linear, and the sandwich variance
+            # sees the misfit. Uncapped, it would grow with a real effect as well.
+            misfit = min(max(reach @ residuals**2 / variance, 1.0), _MAX_MISFIT)
+            level, variance = level * misfit, variance * misfit
         margin = 1 + _MARGIN / math.sqrt(design.n)
         if variance > margin * (scores @ scores) * total / design.n:
             first = whiten(new * spread, counts, 0.0)
@@ -116,6 +124,13 @@ def _trends(columns: Array, counts: Array) -> Array:
 def _floored(spread: Array, counts: Array) -> Array:
     """Dividing by a tiny spread would make outliers of ordinary residuals."""
     return np.maximum(spread, 0.1 * math.sqrt(counts @ spread**2 / counts.sum()))
+
+
+def _is_strong(factor: Array, counts: Array) -> bool:
+    """Whether a fitted spread varies by a fifth, and by four standard errors."""
+    n = counts.sum()
+    variation = n * (counts @ factor**2) / (counts @ factor) ** 2 - 1
+    return variation > max(0.2**2, 4**2 / (2 * n))
 
 
 def _fit_spread(
