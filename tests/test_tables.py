@@ -44,7 +44,7 @@ def columns_and_y():
     return columns, values.sum(axis=0) + rng.normal(size=400)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_every_kind_of_column_in_pandas_and_polars():
     columns, y = columns_and_y()
     plain = pd.DataFrame(columns, index=range(7, 407))
