@@ -1,7 +1,7 @@
 """Webb and van der Laan's simulation and counter-example, through our own rule."""
 
 import argparse
-from itertools import product
+from itertools import chain, count, product
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,27 +14,32 @@ SIZES, SHARES = [1, 10, 100, 1000], np.arange(1, 11) / 10
 RULES = ["webb_vanderlaan", "webb_petitjean"]
 
 
-def minima(size, share, rng, batch=100_000):
-    """Endless families, each as its least p-value and whether that is a true null's.
+def minima(size, share, rng, number):
+    """Families, each as its least p-value and whether that is a true null's.
 
     True nulls draw from U(0, 1) and false ones from U(0, 0.1).
     """
-    while True:
-        true = rng.binomial(size, share, batch)
-        least = [
-            np.where(k > 0, top * rng.beta(1, np.maximum(k, 1)), np.inf)
-            for k, top in [(true, 1.0), (size - true, 0.1)]
-        ]
-        yield from zip(np.minimum(*least), (least[0] < least[1]).tolist(), strict=True)
+    true = rng.binomial(size, share, number)
+    least = [
+        np.where(k > 0, top * rng.beta(1, np.maximum(k, 1)), np.inf)
+        for k, top in [(true, 1.0), (size - true, 0.1)]
+    ]
+    return np.column_stack([np.minimum(*least), least[0] < least[1]])
 
 
 def simulate(rule, size, share, runs):
     """The familywise error rate and the mean number of true discoveries."""
-    families = minima(size, share, np.random.default_rng([size, round(10 * share)]))
+    rng = np.random.default_rng([size, round(10 * share)])
     family, errors, discoveries = np.ones(size), 0, 0
-    for _ in range(runs):
+    firsts = minima(size, share, rng, runs)
+    later = chain.from_iterable(
+        minima(size, share, rng, 9999).tolist() for _ in count()
+    )
+    # Most runs miss the procedure's first threshold, and need no loop.
+    threshold = SubfamilyProcedure(0.05, rule).step(family).threshold
+    for first in firsts[firsts[:, 0] <= threshold].tolist():
         procedure, erred = SubfamilyProcedure(0.05, rule), False
-        for family[0], is_null in families:  # the other p-values do not matter
+        for family[0], is_null in chain([first], later):  # only the least matters
             if not procedure.step(family).rejected:
                 break
             erred, discoveries = erred or is_null, discoveries + (not is_null)

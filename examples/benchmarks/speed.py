@@ -12,7 +12,12 @@ import numpy as np
 from scipy import sparse, stats
 from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.feature_selection import SequentialFeatureSelector
-from sklearn.linear_model import LinearRegression, OrthogonalMatchingPursuit
+from sklearn.linear_model import (
+    LinearRegression,
+    LogisticRegression,
+    OrthogonalMatchingPursuit,
+)
+from sklearn.metrics import log_loss
 
 from sklearn_seqfwer import SequentialFWERSelector
 
@@ -157,7 +162,20 @@ def scaling(n, p):
         print(f"10 times the {name}: {taken:.1f} times the time, {peak:.1f} the memory")
 
 
-def costly_test(X_selected, X_candidates, y):
+def refitting_test(X_selected, X_candidates, y):
+    """A likelihood-ratio test that fits a model for each candidate."""
+
+    def deviance(*columns):
+        X, classes = np.column_stack([np.ones(len(y)), X_selected, *columns]), y > 0
+        chances = LogisticRegression(C=1e6).fit(X, classes).predict_proba(X)
+        return 2 * log_loss(classes, chances, normalize=False)
+
+    return stats.chi2.sf(
+        deviance() - np.array([deviance(x) for x in X_candidates.T]), 1
+    )
+
+
+def rank_test(X_selected, X_candidates, y):
     fitted = np.column_stack([np.ones(len(y)), X_selected])
     left = y - fitted @ np.linalg.lstsq(fitted, y, rcond=None)[0]
     return [stats.kendalltau(x, left).pvalue for x in X_candidates.T]
@@ -167,7 +185,8 @@ def jobs(n, p):
     X = rng.standard_normal((n, p))
     y, narrow = outcome(X, 5), X[:, : p // 40].copy()
     for name, table, test in [
-        ("a costly function", narrow, costly_test),
+        ("a function that refits", narrow[:, :160], refitting_test),
+        ("a light function", narrow, rank_test),
         ("gradient boosting", narrow[:, :20], GradientBoostingRegressor()),
         ("linear", X, "auto"),
         ("linear, float32", X.astype(np.float32), "auto"),

@@ -32,13 +32,13 @@ class Columns:
             for strip in storage.strips
             for at, tile in strip.tiles
         ]
-        results = iter(storage.scan(tasks, threaded=False))
+        first = storage.strips[0].tiles[0][1]
+        results = iter(storage.scan(tasks, threaded=tiles.suits_blas(first)))
         self.scaling = tiles.join(
             [tiles.merge([next(results) for _ in s.tiles]) for s in storage.strips]
         )
         self._factor = self.scaling.factor(rows.total)
         self._has_gaps = self.scaling.present < rows.total
-        first = storage.strips[0].tiles[0][1]
         # Reading X is the cost of a dense product, so more vectors come nearly free.
         self.bound_by_reading = not sparse.issparse(first)
         self._threaded = tiles.suits_blas(first) and bool(self.scaling.tame.all())

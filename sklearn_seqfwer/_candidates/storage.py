@@ -71,7 +71,9 @@ class Storage:
         """
         if not costly:
             return [function(*args) for function, args in tasks]
-        return Parallel(self.n_jobs)(delayed(f)(*args) for f, args in tasks)
+        # Blocks are few. Batching them would leave a worker idle at each step's end.
+        parallel = Parallel(self.n_jobs, batch_size=1)
+        return parallel(delayed(function)(*args) for function, args in tasks)
 
     def _slice(self, tile: Any, columns: Array) -> Any:
         return _columns_of(tile, columns)
