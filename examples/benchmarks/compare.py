@@ -112,7 +112,6 @@ def simulated(runs):
         ("Gaussian", "gaussian", "gaussian", 0.0),
         ("correlated", "gaussian", "gaussian", 0.8),
         ("skewed", "lognormal", "lognormal", 0.0),
-        ("10% positives", "lognormal", "classes 10%", 0.0),
     ]:
         for name in METHODS:
             if "min_features" not in name:
@@ -127,6 +126,7 @@ def simulated(runs):
 
 def real_fold(name, X, y, classes, train, test):
     """Selection and tuning see the training rows only."""
+    X = X[:, np.ptp(X[train], axis=0) > 0]  # abess refuses constant columns
     mask, _ = timed(name, X[train], y[train], classes)
     if not mask.any():
         model = DummyClassifier() if classes else DummyRegressor()
