@@ -27,12 +27,8 @@ class Forward:
     def __init__(
         self, scorer: Scorer, budget: Budget, least: int, most: int | None
     ) -> None:
-        self._scorer, self._budget, self._least, self._most = (
-            scorer,
-            budget,
-            least,
-            most,
-        )
+        self._scorer, self._budget = scorer, budget
+        self._least, self._most = least, most
         self.steps: list[Step] = []
         self.stop_reason = ""
         self.finished = False

@@ -34,7 +34,7 @@ class Candidates:
         self._of_feature = (np.cumsum(first == np.arange(len(first))) - 1)[first]
         self.fixed = list(dict.fromkeys(self.of_features(self.fixed_features)))
 
-        parts, self._feature = table.encode(rows.spread(rows.counts[None])[0])
+        parts, self._feature = table.encode(rows.all_counts)
         self.columns = Columns(store(parts, n_jobs), rows)
         self._refuse_infinity()
 

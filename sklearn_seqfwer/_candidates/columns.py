@@ -26,7 +26,7 @@ class Columns:
 
     def __init__(self, storage: Storage, rows: Rows) -> None:
         self.storage, self.rows = storage, rows
-        counts = self._by_rows(rows.spread(rows.counts[None])[0])
+        counts = self._by_rows(rows.all_counts)
         tasks = [
             (tiles.measure, (tile, counts[at.start]))
             for strip in storage.strips
@@ -66,7 +66,7 @@ class Columns:
         n, size = self.rows.total, self.batch_size
         if not self.bound_by_reading:
             size = len(columns)
-        counts = self.storage.share(self.rows.spread(self.rows.counts[None]))
+        counts = self.storage.share(self.rows.all_counts[None])
         tasks = (
             (_sums_of, (self.storage.take(at), counts, self.scaling.of(at), n, basis))
             for at in np.split(columns, range(size, len(columns), size))

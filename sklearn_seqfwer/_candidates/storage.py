@@ -35,7 +35,6 @@ class Storage:
 
     def __init__(self, strips: list[Strip], n_jobs: int | None) -> None:
         self.strips, self.n_jobs = strips, n_jobs
-        self.n_columns: int = strips[-1].columns.stop
         self._starts = np.array([strip.columns.start for strip in strips])
 
     def take(self, columns: Array) -> list[list[Any]]:
@@ -76,7 +75,9 @@ class Storage:
         return parallel(delayed(function)(*args) for function, args in tasks)
 
     def _slice(self, tile: Any, columns: Array) -> Any:
-        return _columns_of(tile, columns)
+        if columns[-1] - columns[0] == len(columns) - 1:
+            return tile[:, columns[0] : columns[-1] + 1]
+        return tile[:, columns]
 
 
 class DaskStorage(Storage):
@@ -88,10 +89,8 @@ class DaskStorage(Storage):
         import dask
 
         super().__init__(strips, n_jobs)
-        self._delayed, self._compute = (
-            dask.delayed,
-            partial(dask.compute, scheduler=client),
-        )
+        self._delayed = dask.delayed
+        self._compute = partial(dask.compute, scheduler=client)
 
     def share(self, value: Any) -> Any:
         return self._delayed(value, traverse=False)
@@ -146,12 +145,6 @@ def _on_a_worker() -> bool:
 
 def _dense(tile: Any) -> Array:
     return tile.toarray() if sparse.issparse(tile) else tile
-
-
-def _columns_of(tile: Any, columns: Array) -> Any:
-    if columns[-1] - columns[0] == len(columns) - 1:
-        return tile[:, columns[0] : columns[-1] + 1]
-    return tile[:, columns]
 
 
 def _copy_of_columns(tile: Any, columns: Array) -> Any:

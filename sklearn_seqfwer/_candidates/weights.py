@@ -29,6 +29,11 @@ class Rows:
             return self.counts
         return self.sampling
 
+    @property
+    def all_counts(self) -> Array:
+        """``counts`` over all rows, with 0 for a dropped one."""
+        return self.spread(self.counts[None])[0]
+
     def keep(self, values: Array) -> Array:
         """The kept rows of an array that has all rows."""
         return values if self.kept is None else values[self.kept]
