@@ -3,6 +3,7 @@
 import datetime
 import tracemalloc
 from decimal import Decimal
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,21 @@ def test_every_kind_of_column_in_pandas_and_polars():
         pl.DataFrame(columns).cast({"text": pl.Categorical}),
     ]:
         assert_same_path(fit(frame, y), expected)
+
+
+def test_numbers_and_two_level_text_in_any_order():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {
+            "age": rng.normal(size=300),
+            "sex": rng.choice(["f", "m"], 300),
+            "bmi": rng.normal(size=300),
+            "smoker": rng.choice(["no", "yes"], 300),
+        }
+    )
+    y = 2 * frame["bmi"] + rng.normal(size=300)
+    for order in permutations(frame):
+        assert list(fit(frame[list(order)], y).get_feature_names_out()) == ["bmi"]
 
 
 def test_transform_returns_columns_as_they_came():

@@ -159,10 +159,10 @@ class CandidateScan(Scan):
         self._known_products = self._products(self._known)
 
 
-def _as_slice(rising: Array) -> Any:
-    """Indices without holes as a slice, which is much faster to apply."""
-    whole = rising[-1] - rising[0] == len(rising) - 1
-    return slice(rising[0], rising[-1] + 1) if whole else rising
+def _as_slice(indices: Array) -> Any:
+    """Indices that rise one by one as a slice, which is much faster to apply."""
+    whole = (indices[1:] - indices[:-1] == 1).all()
+    return slice(indices[0], indices[-1] + 1) if whole else indices
 
 
 def _grams(candidates: Candidates, columns: Array) -> Array:
