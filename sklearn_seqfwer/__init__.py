@@ -1,5 +1,6 @@
 """Forward feature selection that stops before it picks noise."""
 
+from ._inputs.cautions import DataCaution
 from ._procedure import Decision, SubfamilyProcedure, sequential_fwer
 from ._selector import SequentialFWERSelector
 from ._tests.base import CandidateTest
@@ -15,6 +16,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CandidateTest",
     "CoxTest",
+    "DataCaution",
     "Decision",
     "EstimatorTest",
     "LinearTest",

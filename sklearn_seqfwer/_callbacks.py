@@ -1,6 +1,7 @@
 """scikit-learn's callbacks, which came with version 1.9, or nothing in their place."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 try:
@@ -12,6 +13,31 @@ except ImportError:
 
     def with_callbacks(fit: Any) -> Any:
         return fit
+
+
+# What a fit sets, beside the public attributes.
+_PRIVATE = ("_alpha", "_fixed_names", "_settled")
+
+
+def all_or_nothing(fit: Any) -> Any:
+    """Start a fit unfitted, and undo it if it or a callback fails."""
+
+    @wraps(fit)
+    def guarded(selector: Any, *args: Any, **kwargs: Any) -> Any:
+        before = _take_fitted(vars(selector))
+        try:
+            return fit(selector, *args, **kwargs)
+        except BaseException:
+            _take_fitted(vars(selector))
+            vars(selector).update(before)
+            raise
+
+    return guarded
+
+
+def _take_fitted(state: dict[str, Any]) -> dict[str, Any]:
+    names = [name for name in state if name.endswith("_") or name in _PRIVATE]
+    return {name: state.pop(name) for name in names}
 
 
 class Progress:

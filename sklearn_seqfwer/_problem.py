@@ -1,36 +1,43 @@
 """The arguments of ``fit``, read and checked once."""
 
-from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from ._candidates import Candidates, read_table, read_weights
-from ._tests.outcomes import read_outcome
-from ._tests.resolve import resolve_test, start
+from ._candidates import Candidates
+from ._inputs import cautions, read_outcome, read_table, read_weights
+from ._inputs.feature_groups import read_layout
+from ._tests.resolve import draw_seed, resolve_test, start, wants_labels
 from ._tests.scoring.base import Scorer
+from ._typing import Array
+
+
+class Settings(NamedTuple):
+    """The selector's parameters that say what the data mean."""
+
+    test: Any
+    feature_groups: Any
+    fixed_features: Any
+    weight_kind: str
+    n_jobs: int | None
+    random_state: Any
+    seed: int | None = None  # what an earlier fit drew from random_state
 
 
 class Problem:
-    """A table, an outcome and a test. ``settings`` are the selector's parameters."""
+    """A table, an outcome and a test."""
 
-    def __init__(
-        self, settings: Any, test: Any, X: Any, y: Any, sample_weight: Any
-    ) -> None:
-        table = read_table(X)
+    def __init__(self, settings: Settings, X: Any, y: Any, sample_weight: Any) -> None:
+        self._settings, table = settings, read_table(X)
         n_rows = table.shape[0]
         rows = read_weights(sample_weight, settings.weight_kind, n_rows)
-        self._y = read_outcome(y, n_rows, rows)
+        self._y = read_outcome(y, n_rows, rows, wants_labels(settings.test))
         if rows.total < 2:
             raise ValueError("X has 1 sample, and a test needs several rows.")
-        self.test, self._seed = resolve_test(test, self._y), settings.random_state
-        self.candidates = Candidates(
-            table,
-            rows,
-            settings.feature_groups,
-            settings.fixed_features,
-            settings.n_jobs,
-        )
+        self.test, self._seed = resolve_test(settings.test, self._y), settings.seed
+        if self._seed is None:
+            self._seed = draw_seed(self.test, settings.random_state)
+        layout = read_layout(table, settings.feature_groups, settings.fixed_features)
+        self._layout = layout
+        self.candidates = Candidates(table, rows, layout, settings.n_jobs)
 
     def start_with(self, selected: list[int]) -> Scorer:
         """A scorer whose model holds the fixed features and these candidates."""
@@ -39,29 +46,22 @@ class Problem:
             scorer.add(candidate)
         return scorer
 
+    def settled(self) -> dict[str, Any]:
+        """The fields of `Settings` that pose this problem again, as plain values."""
+        return {
+            "feature_groups": self._layout.groups,
+            "fixed_features": self._layout.fixed,
+            "weight_kind": self._settings.weight_kind,
+            "seed": self._seed,
+        }
 
-def check_settings(settings: Any) -> None:
-    """Check the parameters that no lower layer checks."""
-    least, most, n_jobs = settings.min_features, settings.max_features, settings.n_jobs
-    _check_count("min_features", least, 0)
-    if most is not None:
-        _check_count("max_features", most, 1)
-        if least > most:
-            raise ValueError(
-                f"min_features={least} is above max_features={most}: lower it."
-            )
-    if not isinstance(settings.verbose, (bool, np.bool_)):
-        _check_count("verbose", settings.verbose, 0)
-    if not isinstance(settings.prune, (bool, np.bool_)):
-        raise ValueError(f"prune must be True or False, got {settings.prune!r}.")
-    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
-        raise ValueError(
-            f"n_jobs must be None or a whole number other than 0, got {n_jobs!r}."
-        )
-
-
-def _check_count(name: str, value: Any, least: int) -> None:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise ValueError(
-            f"{name} must be a whole number of at least {least}, got {value!r}."
-        )
+    def cautions(self, found: Array) -> list[str]:
+        """What threatens a selection of these features."""
+        table, y, settings = self.candidates.table, self._y, self._settings
+        spreads = self.candidates.columns.scaling.spread[: len(table.numeric)]
+        texts = [*self._layout.guesses, *cautions.about_data(table, y, spreads)]
+        if isinstance(settings.test, str) and settings.test in ("auto", "nonlinear"):
+            texts += cautions.codes_taken_for_numbers(y)
+        if settings.weight_kind == "auto":
+            texts += cautions.means_taken_for_repeats(y)
+        return [*texts, *cautions.row_numbers(table, y, found)]

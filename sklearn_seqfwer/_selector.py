@@ -1,6 +1,6 @@
 """The scikit-learn estimator."""
 
-import warnings
+import inspect
 from collections.abc import Sequence
 from copy import copy
 from typing import Any, Self
@@ -13,10 +13,14 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _search, _transform
-from ._callbacks import CallbackSupportMixin, Progress, with_callbacks
-from ._problem import Problem, check_settings
+from ._callbacks import CallbackSupportMixin, Progress, all_or_nothing, with_callbacks
+from ._inputs.cautions import DataCaution, warn
+from ._inputs.containers import as_table
+from ._problem import Problem, Settings
 from ._procedure import Budget, check_level
 from ._reports import Summary, plot_path, selection_of, step_line
+from ._settings import check_settings
+from ._stored import migrate
 from ._typing import Array
 
 
@@ -79,6 +83,9 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         ``"no_degrees_of_freedom"``, ``"no_residual"`` or ``"callback"``.
     test_ : CandidateTest or callable
         The test that ran.
+    cautions_ : list of str
+        What in this data threatens the result, or had to be guessed. Each was raised
+        as a :class:`DataCaution`.
     n_features_in_ : int
         The number of features seen in ``fit``.
     feature_names_in_ : ndarray of str
@@ -125,6 +132,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         self.verbose = verbose
         self.random_state = random_state
 
+    @all_or_nothing
     @with_callbacks
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
         """Select features.
@@ -132,8 +140,8 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            The features: an array, sparse matrix, pandas or polars frame, or Dask
-            array. Gaps, text, categories and dates are accepted.
+            The features: an array, sparse matrix, pandas, polars or pyarrow frame,
+            or Dask array. Gaps, text, categories and dates are accepted.
         y : array-like of shape (n_samples,)
             The outcome.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -146,10 +154,11 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         """
         budget = Budget(self.alpha, self.rule)
         check_settings(self)
-        X = _transform.as_table(X)
+        X = as_table(X)
         inputs = BaseEstimator()  # holds the names until the fit has succeeded
         validate_data(inputs, X, skip_check_array=True)
-        problem = Problem(self, self.test, X, y, sample_weight)
+        problem = Problem(self._settings(), X, y, sample_weight)
+        table, fixed = problem.candidates.table, problem.candidates.fixed_features
         progress = Progress(self, X, y, sample_weight)
         search = _search.Forward(
             problem.start_with([]), budget, self.min_features, self.max_features
@@ -161,9 +170,11 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
                 **selection_of(steps, pruned, problem.candidates),
                 "stop_reason_": search.stop_reason or "callback",
                 "test_": problem.test,
+                "cautions_": [],
                 # Reports describe the fit, whatever set_params does later.
                 "_alpha": budget.alpha,
-                "_n_fixed": len(problem.candidates.fixed_features),
+                "_fixed_names": [table.name(feature) for feature in fixed],
+                "_settled": problem.settled(),
             }
 
         while not search.finished:
@@ -177,9 +188,11 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
             if self.prune
             else ()
         )
-        self._warn_if_short(fitted)
-        self.__dict__.pop("feature_names_in_", None)
         self.__dict__.update(fitted)
+        self.cautions_ = problem.cautions(self.selected_[len(fixed) :])
+        for caution in self.cautions_:
+            warn(caution, DataCaution)
+        self._warn_if_short()
         progress.finish()
         return self
 
@@ -197,7 +210,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
             Sparse stays sparse and Dask stays lazy. ``set_output`` gives frames.
         """
         X = self._checked(X)
-        return _transform.take(X, self.get_support(indices=True), self._wants_frames)
+        return _transform.take(X, self.get_support(indices=True), self._sample_output)
 
     def inverse_transform(self, X: Any) -> Any:
         """Put the selected features back among columns of zeros.
@@ -241,7 +254,8 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         """
         check_level("level", level)
         X = self._checked(X)
-        problem = Problem(self, self.test_, X, y, sample_weight)
+        settings = self._settings()._replace(test=self.test_, **self._settled)
+        problem = Problem(settings, X, y, sample_weight)
         candidates = problem.candidates
         sets = {feature: np.array([feature]) for feature in candidates.fixed_features}
         chosen = dict.fromkeys(candidates.of_features(self.selected_[len(sets) :]))
@@ -291,32 +305,45 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        parameters = inspect.signature(SequentialFWERSelector).parameters
+        defaults = {name: parameter.default for name, parameter in parameters.items()}
+        super().__setstate__(migrate(state, defaults))
+
+    def _settings(self) -> Settings:
+        return Settings(
+            self.test,
+            self.feature_groups,
+            self.fixed_features,
+            self.weight_kind,
+            self.n_jobs,
+            self.random_state,
+        )
+
     def _checked(self, X: Any) -> Any:
         check_is_fitted(self)
-        X = _transform.as_table(X)
+        X = as_table(X)
         return validate_data(self, X, skip_check_array=True, reset=False)
 
-    def _wants_frames(self) -> bool:
+    def _sample_output(self) -> Any:
         """What ``set_output`` asks for, which no public function tells directly."""
         probe = copy(self)
         probe.__dict__.pop("feature_names_in_", None)
         probe.support_, probe.n_features_in_ = np.ones(1, dtype=bool), 1
-        return not isinstance(SelectorMixin.transform(probe, [[0.0]]), np.ndarray)
+        return SelectorMixin.transform(probe, [[0.0]])
 
-    def _warn_if_short(self, fitted: dict[str, Any]) -> None:
-        found, reason = int(fitted["path_"]["selected"].sum()), fitted["stop_reason_"]
+    def _warn_if_short(self) -> None:
+        found, reason = int(self.path_["selected"].sum()), self.stop_reason_
         if found < self.min_features and reason != "callback":
             message = (
                 f"Only {found} of min_features={self.min_features} were selected: "
                 "nothing was left to test."
             )
-        elif not len(fitted["selected_"]):
+        elif not len(self.selected_):
             message = (
                 f"No feature was selected at alpha={self.alpha} ({reason}). If a later "
                 "step needs columns, set min_features=1 or more."
             )
         else:
             return
-        # scikit-learn's callbacks put one more frame between fit and its caller.
-        level = 3 + hasattr(self, "set_callbacks")
-        warnings.warn(message, UserWarning, stacklevel=level)
+        warn(message, UserWarning)

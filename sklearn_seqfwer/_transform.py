@@ -1,43 +1,53 @@
 """Taking columns out of X, and putting them back, in the form X came in."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
-from ._candidates.reading import as_array
-from ._candidates.series import library_of
-from ._candidates.storage import is_dask_array
+from ._inputs.containers import (
+    as_frame,
+    is_dask_array,
+    numbers_of,
+    objects_of,
+    take_columns,
+)
 from ._typing import Array
 
 
-def as_table(X: Any) -> Any:
-    """X as something with two dimensions and columns to take."""
-    if (library_of(X) or is_dask_array(X)) and len(X.shape) == 2:
-        return X
-    return as_array(X)
-
-
-def take(X: Any, columns: Array, wants_frames: Callable[[], bool]) -> Any:
-    """Some columns of a table."""
-    library = library_of(X)
-    if library and (len(columns) or library == "pandas"):
-        chosen = X.iloc[:, columns] if library == "pandas" else X[:, columns.tolist()]
-        return chosen if wants_frames() else _to_numpy(chosen, library)
-    if library:  # a polars frame with no columns has no rows either
-        return np.empty((len(X), 0))
+def take(X: Any, columns: Array, sample_output: Callable[[], Any]) -> Any:
+    """Some columns of a table. ``sample_output`` shows what ``set_output`` wants."""
     if sparse.issparse(X):
         return (X if X.format == "csc" else X.tocsr())[:, columns]
-    return X[:, columns]
+    if (frame := as_frame(X)) is None:
+        return X[:, columns]
+    if not len(columns):  # not every library has frames with rows and no columns
+        return np.empty((len(frame), 0))
+    chosen, wanted = take_columns(frame, columns), as_frame(sample_output())
+    if wanted is not None:
+        if wanted.implementation == frame.implementation:
+            return chosen.to_native()
+        with suppress(ImportError):  # some conversions need pyarrow
+            if wanted.implementation.is_pandas():
+                return chosen.to_pandas()
+            if wanted.implementation.is_polars():
+                return chosen.to_polars()
+    return _to_numpy(chosen)
 
 
-def _to_numpy(frame: Any, library: str) -> Array:
-    values = frame.to_numpy()
-    boxed = library == "pandas" and values.dtype == object
-    if boxed and all(dtype.kind in "biuf" for dtype in frame.dtypes):
-        return frame.to_numpy(dtype=float, na_value=np.nan)  # models cannot read pd.NA
-    return values
+def _to_numpy(frame: Any) -> Array:
+    """An array of the caller's own. Unlike columns stay as they are, as objects."""
+    values = numbers_of(frame)
+    if values is not None:
+        return values.toarray() if sparse.issparse(values) else np.array(values)
+    dtype, *others = set(frame.schema.values())
+    zoned = getattr(dtype, "time_zone", None)
+    if dtype in (nw.Date, nw.Datetime, nw.Duration) and not (others or zoned):
+        return np.array(frame.to_numpy())
+    return np.column_stack([objects_of(series) for series in frame.iter_columns()])
 
 
 def put_back(X: Any, support: Array) -> Any:

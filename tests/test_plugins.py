@@ -1,16 +1,26 @@
 """Tests that users write, and tests with a model or a curve inside."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_same_path, fit, make
 from reference import partial_f
+from sklearn import config_context
+from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.datasets import make_friedman1
-from sklearn.ensemble import RandomForestClassifier
+from sklearn.ensemble import (
+    HistGradientBoostingRegressor,
+    RandomForestClassifier,
+    VotingRegressor,
+)
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import KFold
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit, TimeSeriesSplit
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
 from sklearn.svm import LinearSVC
 from sklearn.tree import DecisionTreeRegressor
 
@@ -184,3 +194,99 @@ def test_survival_models_follow_and_serve_as_estimator():
     cox = models.CoxPHSurvivalAnalysis()
     assert make_pipeline(SequentialFWERSelector(), cox).fit(X, y).score(X, y) > 0.75
     assert list(fit(X, y, cox, random_state=0).selected_) == [3, 1, 7]
+
+
+def mixed():
+    X, y = make(p=8)
+    return pd.DataFrame(X).add_prefix("c").assign(
+        c3=pd.qcut(X[:, 3], 4, list("abcd"))
+    ), y
+
+
+def test_the_estimator_gets_the_columns_as_they_are():
+    text = make_column_selector(dtype_exclude="number")
+    encoder = make_column_transformer((OneHotEncoder(), text), remainder="passthrough")
+    native = HistGradientBoostingRegressor(categorical_features=["c3"], max_iter=5)
+    for model in (make_pipeline(encoder, Ridge()), native, Ridge()):
+        assert list(fit(*mixed(), model, random_state=0).selected_) == [3, 1, 7]
+
+
+def test_an_estimator_that_needs_a_column_not_yet_selected():
+    model = make_pipeline(make_column_transformer(("passthrough", ["c5"])), Ridge())
+    with pytest.raises(ValueError, match=r"(?s)\['c3'\].*not yet selected"):
+        fit(*mixed(), model)
+    assert list(fit(*mixed(), model, fixed_features=["c5"]).selected_[:2]) == [5, 3]
+
+
+def test_the_estimator_gets_the_users_labels():
+    X, y = make("logistic")
+
+    def weighted(first, second):
+        model = LogisticRegression(class_weight={first: 9, second: 1})
+        return fit(X, np.where(y, second, first), model, random_state=0)
+
+    for labels in [("a", "b"), (1, 2)]:
+        assert_same_path(weighted(*labels), weighted(0, 1), 1e-9)
+
+
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda model: model,
+        make_pipeline,
+        lambda model: VotingRegressor([("only", model)]),
+        lambda model: GridSearchCV(model, {"max_depth": [3]}, cv=2),
+    ],
+)
+def test_weights_reach_a_wrapped_estimator(wrap, routing):
+    (X, y), weights = make(), np.linspace(0.1, 9, 300)
+    tree = DecisionTreeRegressor(max_depth=3, random_state=0)
+    expected = fit(X, y, tree, weights, random_state=0)
+    with config_context(enable_metadata_routing=routing):
+        assert_same_path(fit(X, y, wrap(tree), weights, random_state=0), expected)
+
+
+def test_splits_of_any_form():
+    X, y = make()
+    splits, weights = list(KFold(3).split(X)), np.arange(300) > 0
+
+    def search(cv, *arguments):
+        return fit(X, y, EstimatorTest(Ridge(), cv=cv), *arguments)
+
+    generated = search(KFold(3).split(X))
+    assert_same_path(pickle.loads(pickle.dumps(generated)).fit(X, y), search(splits), 0)
+    shifted = [(train[train > 0] - 1, test[test > 0] - 1) for train, test in splits]
+    expected = fit(X[1:], y[1:], EstimatorTest(Ridge(), cv=shifted))
+    assert_same_path(search(splits, weights), expected)
+    for cv in (TimeSeriesSplit(), ShuffleSplit(random_state=0)):
+        assert list(search(cv).selected_) == [3, 1, 7]
+    for cv in ([], [([0, 1], [900])], [([0, 1], [1])], "five", 1):
+        with pytest.raises(ValueError, match=r"^cv "):
+            search(cv)
+
+
+class Noisy(CandidateTest):
+    def __init__(self, generator):
+        self.generator = generator
+
+    def pvalues(self, X_selected, X_candidates, y):
+        return partial_f(X_selected, X_candidates, y) ** self.generator.uniform(0.5, 1)
+
+
+@pytest.mark.parametrize("generator", [np.random.RandomState, np.random.default_rng])
+def test_a_random_test_is_the_same_for_any_n_jobs(generator):
+    held = Noisy(generator(0))
+    for test in (held, lambda Z, X, y: held.pvalues(Z, X, y)):
+        assert_same_path(fit(*make(), test), fit(*make(), test, n_jobs=2), 1e-12)
+
+
+def test_blocks_are_as_the_manual_says():
+    widths = []
+
+    def spy(X_selected, X_candidates, y):
+        widths.append(X_candidates.shape[1])
+        return np.ones(X_candidates.shape[1])
+
+    fit(*make(p=17), spy)
+    assert widths == [2] * 8 + [1]

@@ -6,12 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import make
+from sklearn.base import clone
 
 import sklearn_seqfwer
 
 LAYERS = [
     "_typing",
     "_procedure",
+    "_inputs",
     "_candidates",
     "_tails",
     "_tests",
@@ -19,6 +22,8 @@ LAYERS = [
     "_reports",
     "_callbacks",
     "_transform",
+    "_settings",
+    "_stored",
     "_problem",
     "_selector",
     "__init__",
@@ -53,3 +58,25 @@ def test_stored_selectors_open_whole(version):
         assert selector.transform(np.arange(20)[None]).tolist() == [[0, 1, 3, 7]]
         assert selector.get_params()["fixed_features"] == [0]
         assert selector.summary().splitlines()[1:7] == summary.splitlines()[1:7]
+        assert selector.cautions_ == []
+        assert "fixed_features=[0]" in repr(clone(selector))
+        assert set(vars(selector)) >= set(
+            sklearn_seqfwer.SequentialFWERSelector().get_params()
+        )
+
+
+def test_stored_selectors_work_on():
+    plt = pytest.importorskip("matplotlib.pyplot")
+    plt.switch_backend("agg")
+    stored = Path(__file__).parent / "stored" / "format_1.pickle"
+    selector, (X, y) = pickle.loads(stored.read_bytes())[0][0], make()
+    sets = selector.set_params(fixed_features=None).stand_ins(X, y)
+    assert {key: list(value) for key, value in sets.items()} == {
+        j: [j] for j in (0, 1, 3, 7)
+    }
+    assert "Fixed, and not tested: x0." in selector.summary()
+    assert selector.plot_path().lines
+    plt.close("all")
+    before = set(vars(selector))
+    assert list(selector.fit(X, y).selected_) == [3, 1, 7]
+    assert set(vars(selector)) == before

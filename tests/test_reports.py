@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import fit, make
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_equal
 
 NAMES = {3: "<b>bold</b>", 1: "$x_1$ and $\\oops$", 7: "long " * 30}
 
@@ -128,3 +128,21 @@ def test_reports_of_an_empty_path(plt):
     _, ax = plt.subplots()
     assert selector.plot_path(ax) is ax
     assert "no candidate" in selector.summary()
+
+
+def test_stand_ins_are_those_of_the_fit():
+    X, y = make()
+    X[:, 10] = X[:, 7]
+    selector = fit(X, y, feature_groups=[[1, 2]])
+    before = selector.stand_ins(X, y)
+    selector.feature_groups[0].append(3)
+    selector.set_params(fixed_features=[0], test="nonlinear", weight_kind="other")
+    assert_equal(selector.stand_ins(X, y), before)
+
+
+def test_with_pruning_a_fit_does_not_answer_a_smaller_alpha():
+    X, y = proxy(0)
+    wide = fit(X, y, prune=True)
+    alpha = 2 * wide.path_["adjusted_pvalue"][0]
+    assert 2 not in wide.selected_
+    assert list(fit(X, y, prune=True, alpha=alpha).selected_) == [2]

@@ -1,13 +1,16 @@
 """Life among scikit-learn's other parts."""
 
+import gc
 import pickle
+import weakref
 
 import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from helpers import assert_same_path, fit, make
+from helpers import KINDS, assert_same_path, fit, make, name_of_test
 from numpy.testing import assert_array_equal
+from reference import partial_f
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
@@ -112,3 +115,42 @@ def test_progress_bar(capsys):
     callback = pytest.importorskip("sklearn.callback")
     SequentialFWERSelector().set_callbacks(callback.ProgressBar()).fit(*make())
     assert "100%" in capsys.readouterr().out
+
+
+def test_a_callback_that_fails_at_the_end_undoes_the_fit():
+    pytest.importorskip("sklearn.callback")
+
+    class Failing(StopAfterTwo):
+        def on_fit_task_end(self, estimator, context, *, fitted_estimator=None):
+            self.seen.append(hasattr(fitted_estimator, "feature_names_in_"))
+            if context.task_name == "fit":
+                raise KeyError
+
+    X, y = make()
+    selector = fit(pd.DataFrame(X).add_prefix("c"), y)
+    with pytest.raises(KeyError):
+        selector.set_callbacks(callback := Failing()).fit(X[:, ::-1], y)
+    assert callback.seen == [False] * 5
+    assert list(selector.get_feature_names_out()) == ["c1", "c3", "c7"]
+
+
+@pytest.mark.parametrize(
+    ("test", "kind"),
+    [
+        *((name_of_test(kind), kind) for kind in KINDS),
+        ("nonlinear", "linear"),
+        (LinearRegression(), "linear"),
+        (partial_f, "linear"),
+    ],
+)
+def test_nothing_refers_to_x_after_a_fit(test, kind):
+    X, y = make(kind)
+    alive = weakref.ref(X)
+    gc.disable()
+    try:
+        selector = fit(X, y, test, prune=True)
+        selector.stand_ins(X, y)
+        del X
+        assert alive() is None
+    finally:
+        gc.enable()

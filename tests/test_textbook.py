@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from helpers import KINDS, fit, make
-from scipy import stats
+from reference import oracle
 
 from sklearn_seqfwer import CoxTest, LinearTest, LogisticTest, PoissonTest
 
@@ -16,32 +15,6 @@ TESTS = dict(
         strict=True,
     )
 )
-
-
-def oracle(kind, selected, extra, y):
-    """The partial F-test, or the score test from the full model's derivatives."""
-    null = selected if kind == "cox" else np.column_stack([np.ones(len(y)), selected])
-    full = np.column_stack([null, extra])
-    if kind == "linear":
-        return sm.OLS(y, full).fit().compare_f_test(sm.OLS(y, null).fit())[1]
-
-    def model(design):
-        if kind == "cox":
-            return sm.PHReg(y["time"], design, status=y["event"], ties="breslow")
-        return sm.Poisson(y, design) if kind == "poisson" else sm.MNLogit(y, design)
-
-    outputs = 2 if kind == "multiclass" else 1
-    point = np.zeros((full.shape[1], outputs))
-    if null.size:
-        result = model(null).fit(method="newton", tol=1e-12, disp=False)
-        point[: null.shape[1]] = np.reshape(result.params, (-1, outputs))
-    score, hessian = (
-        derivative(point.ravel("F"))
-        for derivative in (model(full).score, model(full).hessian)
-    )
-    return stats.chi2.sf(
-        score @ np.linalg.solve(-hessian, score), outputs * extra.shape[1]
-    )
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -1,8 +1,6 @@
-"""The table as candidates: storage, categories, gaps, groups and weights."""
+"""The table as candidates: storage, blocks, a few products and single columns."""
 
 from .candidates import Candidates
 from .columns import Columns
-from .reading import Table, read_table
-from .weights import Rows, read_weights
 
-__all__ = ["Candidates", "Columns", "Rows", "Table", "read_table", "read_weights"]
+__all__ = ["Candidates", "Columns"]

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs import Rows, Table
+from .._inputs.feature_groups import Layout
 from .._typing import Array
 from .columns import Columns
-from .groups import read_groups
-from .reading import Table
+from .indicators import encode
 from .storage import store
-from .weights import Rows
 
 
 class Candidates:
@@ -25,16 +25,17 @@ class Candidates:
         self,
         table: Table,
         rows: Rows,
-        groups: Any = None,
-        fixed: Any = None,
+        layout: Layout,
         n_jobs: int | None = None,
     ) -> None:
         self.table, self.rows = table, rows
-        first, self.fixed_features = read_groups(table, groups, fixed)
+        first, self.fixed_features = np.arange(table.shape[1]), layout.fixed
+        for members in layout.groups:
+            first[members] = min(members)
         self._of_feature = (np.cumsum(first == np.arange(len(first))) - 1)[first]
         self.fixed = list(dict.fromkeys(self.of_features(self.fixed_features)))
 
-        parts, self._feature = table.encode(rows.all_counts)
+        parts, self._feature = encode(table, rows.all_counts)
         self.columns = Columns(store(parts, n_jobs), rows)
         self._refuse_infinity()
 

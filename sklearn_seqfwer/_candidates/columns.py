@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._inputs import Rows
 from .._typing import Array
 from . import tiles
 from .storage import Storage, stack
 from .tiles import Basis, Scaling
-from .weights import Rows
 
 _BATCH_CELLS = 2**20
 

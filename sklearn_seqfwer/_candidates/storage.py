@@ -1,6 +1,5 @@
 """Where the numbers lie, and who works on them: this process, joblib or Dask."""
 
-import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -13,6 +12,7 @@ from joblib.parallel import get_active_backend
 from scipy import sparse
 from sklearn.utils.parallel import Parallel, delayed
 
+from .._inputs.containers import is_dask_array
 from .._typing import Array
 
 Task = tuple[Callable[..., Any], tuple[Any, ...]]
@@ -59,7 +59,7 @@ class Storage:
         """Run a task on each tile. ``threaded`` ones use every core already."""
         if threaded or len(tasks) < 3 or effective_n_jobs(self.n_jobs) == 1:
             return self.run(tasks)
-        parallel = Parallel(self.n_jobs, require="sharedmem")
+        parallel = Parallel(self.n_jobs, prefer="threads", require="sharedmem")
         return parallel(delayed(function)(*args) for function, args in tasks)
 
     def run(self, tasks: Iterable[Task], costly: bool = False) -> list[Any]:
@@ -106,11 +106,6 @@ class DaskStorage(Storage):
 
     def _slice(self, tile: Any, columns: Array) -> Any:
         return self._delayed(_copy_of_columns)(tile, columns)
-
-
-def is_dask_array(X: Any) -> bool:
-    module = sys.modules.get("dask.array")
-    return module is not None and isinstance(X, module.Array)
 
 
 def store(parts: Sequence[Any], n_jobs: int | None) -> Storage:

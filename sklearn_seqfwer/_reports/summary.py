@@ -68,10 +68,8 @@ def _rows(path: dict[str, Any]) -> list[tuple[str, ...]]:
 
 def _notes(selector: Any) -> list[str]:
     path, notes = selector.path_, []
-    if selector._n_fixed:
-        names = getattr(selector, "feature_names_in_", None)
-        fixed = selector.selected_[: selector._n_fixed]
-        listed = ", ".join(f"x{j}" if names is None else names[j] for j in fixed)
+    if selector._fixed_names:
+        listed = ", ".join(selector._fixed_names)
         notes.append(f"Fixed, and not tested: {one_line(listed, 300)}.")
     if selector.stop_reason_ in _REASONS:
         notes.append(f"The search stopped because {_REASONS[selector.stop_reason_]}.")
@@ -92,7 +90,7 @@ def _notes(selector: Any) -> list[str]:
         notes.append("Pruned features were made redundant by later ones.")
     if path["significant"].any():
         notes.append("A selected feature may stand in for another: see stand_ins().")
-    return notes
+    return notes + [f"Caution: {caution}" for caution in selector.cautions_]
 
 
 def _text_table(rows: list[tuple[str, ...]]) -> str:

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from .._candidates import Candidates, read_table, read_weights
+from .._candidates import Candidates
+from .._inputs import Outcome, read_outcome, read_table, read_weights
+from .._inputs.feature_groups import read_layout
 from .._typing import Array
 from .models.base import NullModel
-from .outcomes import Outcome, read_outcome
 from .scoring.base import Scorer
 from .scoring.residual import ResidualScorer
 
@@ -76,14 +77,24 @@ class BuiltInTest(CandidateTest):
         table = read_table(np.column_stack([X_selected, X_candidates]))
         (n, width), first = table.shape, np.shape(X_selected)[1]
         rows = read_weights(None, "auto", n)
-        outcome = read_outcome(y, n, rows)
-        scorer = self._scorer(Candidates(table, rows), outcome, None)
+        outcome = read_outcome(y, n, rows, self._wants_labels())
+        scorer = self._scorer(
+            Candidates(table, rows, read_layout(table)), outcome, self._draw_seed(None)
+        )
         for candidate in range(first):
             scorer.add(candidate)
         return np.exp([scorer.log_pvalue(j) for j in range(first, width)])
 
+    def _wants_labels(self) -> bool:
+        """Whether text in y names classes, even if it looks like numbers."""
+        return False
+
+    def _draw_seed(self, random_state: Any) -> int | None:
+        """The seed of all that is random in one fit, if anything is."""
+        return None
+
     @abstractmethod
-    def _scorer(self, candidates: Candidates, y: Outcome, random_state: Any) -> Scorer:
+    def _scorer(self, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
         """The working state for one search."""
 
 
@@ -97,7 +108,7 @@ class ModelTest(BuiltInTest):
     def _model(self, y: Outcome) -> NullModel:
         """The null model for this outcome."""
 
-    def _scorer(self, candidates: Candidates, y: Outcome, random_state: Any) -> Scorer:
+    def _scorer(self, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
         if not isinstance(self.calibrate, (bool, np.bool_)):
             raise ValueError(
                 f"calibrate must be True or False, got {self.calibrate!r}."

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
+from .._inputs import Outcome
 from .._tails.saddlepoint import Draws
 from .._typing import Array
 from .base import ModelTest
 from .models.base import NullModel
 from .models.likelihood import Fit, Likelihood, event_draws
-from .outcomes import Outcome
 
 
 class CoxTest(ModelTest):

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._inputs import Outcome
 from .._typing import Array
 from .base import ModelTest
 from .models.base import NullModel
 from .models.design import Design, standardised
 from .models.variance import Variance, weighted_residuals
-from .outcomes import Outcome
 
 
 class LinearTest(ModelTest):

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from .._inputs import Outcome
 from .._tails.bins import gap_steps
 from .._tails.saddlepoint import Draws
 from .._typing import Array
 from .base import ModelTest
 from .models.base import NullModel
 from .models.likelihood import Fit, Likelihood
-from .outcomes import Outcome
 
 
 class LogisticTest(ModelTest):
@@ -26,6 +26,9 @@ class LogisticTest(ModelTest):
         Keep the p-value valid far out in the tail with rare classes and with skewed
         or rare features. With False it is the textbook value.
     """
+
+    def _wants_labels(self) -> bool:
+        return True
 
     def _model(self, y: Outcome) -> NullModel:
         return Multinomial(y)

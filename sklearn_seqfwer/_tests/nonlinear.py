@@ -1,15 +1,14 @@
 """Curves and interactions."""
 
 from collections.abc import Callable
-from typing import Any
 
 from .._candidates import Candidates
+from .._inputs import Outcome
 from .base import BuiltInTest
 from .cox import ProportionalHazards
 from .linear import LeastSquares
 from .logistic import Multinomial
 from .models.base import NullModel
-from .outcomes import Outcome
 from .scoring.base import Scorer
 from .scoring.curved import CurvedScorer
 
@@ -36,7 +35,10 @@ class NonlinearTest(BuiltInTest):
     def __init__(self, outcome: str = "auto") -> None:
         self.outcome = outcome
 
-    def _scorer(self, candidates: Candidates, y: Outcome, random_state: Any) -> Scorer:
+    def _wants_labels(self) -> bool:
+        return self.outcome == "classes"
+
+    def _scorer(self, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
         if self.outcome not in (kinds := ("auto", *MODELS)):
             raise ValueError(f"outcome must be one of {kinds}, got {self.outcome!r}.")
         kind = y.kind if self.outcome == "auto" else self.outcome

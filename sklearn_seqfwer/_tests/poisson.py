@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from .._inputs import Outcome
 from .._tails.saddlepoint import Draws
 from .._typing import Array
 from .base import ModelTest
@@ -12,7 +13,6 @@ from .models.base import NullModel
 from .models.design import Design
 from .models.likelihood import Fit, Likelihood, event_draws
 from .models.variance import Variance
-from .outcomes import Outcome
 
 
 class PoissonTest(ModelTest):

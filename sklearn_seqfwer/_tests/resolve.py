@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 
 from .._candidates import Candidates
+from .._inputs import Outcome
 from .base import BuiltInTest, CandidateTest
 from .cox import CoxTest
 from .estimator import EstimatorTest
 from .linear import LinearTest
 from .logistic import LogisticTest
 from .nonlinear import NonlinearTest
-from .outcomes import Outcome
 from .poisson import PoissonTest
 from .scoring.base import Scorer
 from .scoring.columnwise import ColumnwiseScorer
@@ -44,11 +44,24 @@ def resolve_test(test: Any, y: Outcome) -> Any:
     )
 
 
-def start(test: Any, candidates: Candidates, y: Outcome, random_state: Any) -> Scorer:
+def wants_labels(test: Any) -> bool:
+    """Whether the ``test`` argument says that y holds classes."""
+    if isinstance(test, str):
+        return test in _NAMES and wants_labels(_NAMES[test]())
+    if isinstance(test, BuiltInTest):
+        return test._wants_labels()
+    return hasattr(test, "fit") and not isinstance(test, type) and is_classifier(test)
+
+
+def draw_seed(test: Any, random_state: Any) -> int | None:
+    return test._draw_seed(random_state) if isinstance(test, BuiltInTest) else None
+
+
+def start(test: Any, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
     """The working state of a resolved test on a table."""
     if not isinstance(test, CandidateTest):
         return ColumnwiseScorer(candidates, test, y.values)
     # A user's subclass of a built-in test may have its own p-values.
     if isinstance(test, BuiltInTest) and type(test).pvalues is BuiltInTest.pvalues:
-        return test._scorer(candidates, y, random_state)
+        return test._scorer(candidates, y, seed)
     return ColumnwiseScorer(candidates, test.pvalues, y.values)

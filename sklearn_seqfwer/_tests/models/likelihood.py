@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._candidates import Rows
+from ..._inputs import Rows
 from ..._tails.bins import gap_steps
 from ..._tails.gaussian import log_chi2_tail, squared_score
 from ..._tails.saddlepoint import Draws

@@ -11,6 +11,7 @@ from ..._candidates import Candidates
 from ..._procedure import check_pvalues
 from ..._typing import Array
 from .base import Finding, Scorer, first_best
+from .generators import rewound, states_of
 
 # Enough blocks to keep a few workers busy. The number does not depend on n_jobs, so
 # neither does the result.
@@ -24,7 +25,7 @@ class ColumnwiseScorer(Scorer):
         self, candidates: Candidates, function: Callable[..., Any], y: Array
     ) -> None:
         super().__init__(candidates)
-        self._function, self._y = function, y
+        self._function, self._y, self._states = function, y, states_of(function)
         rows = candidates.rows
         self._repeats, self._options = None, {}
         if rows.sampling is not None:
@@ -55,7 +56,14 @@ class ColumnwiseScorer(Scorer):
         at = np.sort(candidates.columns_of(tested))
         at = at[columns.scaling.spread[at] > 0]
         selected = columns.filled(candidates.columns_of(self.design.selected))
-        call = _Call(self._function, selected, self._y, self._repeats, self._options)
+        call = _Call(
+            self._function,
+            self._states,
+            selected,
+            self._y,
+            self._repeats,
+            self._options,
+        )
         size = min(columns.batch_size, -(-len(at) // _MIN_BLOCKS))
         blocks = np.split(at, range(size, len(at), size))
         pvalues = np.concatenate(columns.map(call, blocks, costly=True))
@@ -74,6 +82,7 @@ class _Call:
     """The user's function on one block, on copies, with its answer checked."""
 
     function: Callable[..., Any]
+    states: list[Any]
     selected: Array
     y: Array
     repeats: Array | None
@@ -85,7 +94,8 @@ class _Call:
             for a in (self.selected.T, block.T, self.y)
         ]
         options = {name: value.copy() for name, value in self.options.items()}
-        answer = self.function(*arguments, **options)
+        with rewound(self.function, self.states):
+            answer = self.function(*arguments, **options)
         try:
             pvalues = check_pvalues(answer)
             if len(pvalues) != len(block):

@@ -1,5 +1,6 @@
 """The ways in which a candidate can be held against the residuals."""
 
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
@@ -21,7 +22,7 @@ class Probe(ABC):
     """
 
     def __init__(self, scorer: Scorer, step: Step) -> None:
-        self.scorer, self.step = scorer, step
+        self.scorer, self.step = weakref.proxy(scorer), step  # a cycle would hold X
 
     @abstractmethod
     def screen(self, candidates: Screen) -> Screen:

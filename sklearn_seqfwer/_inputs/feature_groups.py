@@ -3,20 +3,29 @@
 import difflib
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from numbers import Integral
-from typing import Any
+from numbers import Integral, Real
+from typing import Any, NamedTuple
 
-import numpy as np
+from .table import Table
 
-from .._typing import Array
-from .reading import Table
+_NO_LABEL = (
+    "A number is an index from 0, never a label: to name columns, make their labels "
+    "text, as with X.rename(columns=str)."
+)
 
 
-def read_groups(table: Table, groups: Any, fixed: Any) -> tuple[Array, list[int]]:
-    """The first feature of each feature's group, and the fixed features."""
+class Layout(NamedTuple):
+    """The groups and the fixed features, by position."""
+
+    groups: list[list[int]]
+    fixed: list[int]
+    guesses: list[str]
+
+
+def read_layout(table: Table, groups: Any = None, fixed: Any = None) -> Layout:
     finder = _Finder(table)
     kept = [] if fixed is None else finder.positions(fixed, "fixed_features")
-    first, seen, fixed_set = np.arange(table.shape[1]), set[int](), set(kept)
+    found, seen, fixed_set = [], set[int](), set(kept)
     for group in [] if groups is None else _items(groups, "feature_groups"):
         members = finder.positions(group, "each group in feature_groups")
         if not members:
@@ -32,8 +41,8 @@ def read_groups(table: Table, groups: Any, fixed: Any) -> tuple[Array, list[int]
                 "in feature_groups. Fix the whole group, or take it out of the group."
             )
         seen.update(members)
-        first[members] = min(members)
-    return first, kept
+        found.append(members)
+    return Layout(found, kept, finder.guesses[:1])
 
 
 def _items(values: Any, what: str) -> list[Any]:
@@ -47,11 +56,17 @@ class _Finder:
 
     def __init__(self, table: Table) -> None:
         self._table = table
+        self.guesses: list[str] = []
 
     @cached_property
     def _by_name(self) -> dict[str, int]:
         labels = self._table.labels or []
         return {label: j for j, label in enumerate(labels) if isinstance(label, str)}
+
+    @cached_property
+    def _by_number(self) -> dict[Any, int]:
+        labels = self._table.labels or []
+        return {label: j for j, label in enumerate(labels) if isinstance(label, Real)}
 
     def positions(self, features: Any, what: str) -> list[int]:
         found: dict[int, None] = {}
@@ -71,8 +86,16 @@ class _Finder:
             if not -width <= int(feature) < width:
                 raise ValueError(
                     f"Index {feature} in {what} is out of range: X has {width} columns."
+                    + (f" {_NO_LABEL}" if feature in self._by_number else "")
                 )
-            return int(feature) % width
+            position = int(feature) % width
+            if self._by_number.get(feature, position) != position:
+                self.guesses.append(
+                    f"{feature} in {what} is ambiguous, as X has a column with that "
+                    f"label. It is taken for the column labelled "
+                    f"{self._table.name(position)}. {_NO_LABEL}"
+                )
+            return position
         if not isinstance(feature, str):
             raise ValueError(f"{what} must hold indices or names, got {feature!r}.")
         if feature in self._by_name:

@@ -1,11 +1,13 @@
 """What each row counts for."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._typing import Array
+from .containers import as_array
 
 WEIGHT_KINDS = ("auto", "frequency", "sampling")
 
@@ -37,6 +39,10 @@ class Rows:
     def keep(self, values: Array) -> Array:
         """The kept rows of an array that has all rows."""
         return values if self.kept is None else values[self.kept]
+
+    def positions(self, rows: Any) -> Any:
+        """Where some of the kept rows are among all rows."""
+        return rows if self.kept is None else self.kept.nonzero()[0][rows]
 
     def spread(self, vectors: Array) -> Array:
         """Vectors over the kept rows, padded with zeros to all rows."""
@@ -76,7 +82,7 @@ def read_weights(sample_weight: ArrayLike | None, kind: str, n_rows: int) -> Row
 
 def _checked(sample_weight: ArrayLike, n_rows: int) -> Array:
     try:
-        weights = np.asarray(sample_weight, dtype=float)
+        weights = np.asarray(as_array(sample_weight), dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"sample_weight must hold numbers: {error}") from error
     if weights.ndim == 0:

@@ -1,0 +1,7 @@
+"""What the user passed: frames, typed text, y, weights, groups and cautions."""
+
+from .outcome import Outcome, read_outcome
+from .table import Table, read_table
+from .weights import Rows, read_weights
+
+__all__ = ["Outcome", "Rows", "Table", "read_outcome", "read_table", "read_weights"]

@@ -1,0 +1,135 @@
+"""Columns that are not what they seem."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from ..._typing import Array
+from ..outcome import Outcome
+from ..pooling import MAX_LEVELS, common_levels
+from ..table import Table
+from ..text.reading import quoted
+from ..weights import Rows
+
+_NINES = [10.0**digits - 1 for digits in range(2, 11)]
+_CODES = np.array([*_NINES, 99.9, 999.9, 9999.9, 99.99, 999.99, 888, 8888, 7777])
+_CODES = np.sort(np.concatenate([_CODES, -_CODES]))
+_LEAST_SPREAD = 80  # no column that is tighter can hold such a code apart
+_SAMPLE_CELLS, _MOST_SUSPECTS = 2**16, 32
+_INDEX_NAME = re.compile(r"(unnamed:? ?\d+|index|level_0|_*index_level_0_*|\.\.\.1|)")
+
+
+def swallowed(table: Table, rows: Rows) -> Iterator[str]:
+    """Columns of labels of which most rows are in the pool of rare levels."""
+    for feature, column in table.levels.items():
+        common, sizes = common_levels(column.values, rows.all_counts)
+        declared_id = column.kind == "categories" and not len(common)
+        if 2 * sizes[common].sum() < sizes.sum() and not declared_id:
+            assert column.labels is not None
+            pooled = np.setdiff1d(sizes.nonzero()[0], common)
+            yield (
+                f"Column {table.name(feature)!r} has {np.count_nonzero(sizes)} labels, "
+                f"such as {quoted(column.labels[pooled[0]])}. Those with one row or "
+                f"past the {MAX_LEVELS} commonest are pooled, which is most of it, so "
+                "it can hardly be selected. Drop it if it is an ID; otherwise convert "
+                "it to numbers or dates, or merge its labels."
+            )
+
+
+def missing_codes(table: Table, y: Outcome, spreads: Array) -> Iterator[str]:
+    """Values such as -999 that stand apart from the rest of their column."""
+    found = {}
+    for j in _suspects(table, y.rows, spreads):
+        if code := _code(y.rows.keep(table.block(j[None])[0])):
+            found[table.name(table.numeric[j])] = code
+    if found:
+        (name, (value, count)), *others = found.items()
+        also = ", ".join(repr(other) for other, _ in others[:10])
+        yield (
+            f"Column {name!r} holds {value:g} in {count} of its rows, far from its "
+            f"other values{also and f', and so do {also}'}. If that means 'missing', "
+            "replace it with NaN: as a number it can hide or fake an effect."
+        )
+    for values in y.numeric_columns():
+        if code := _code(values):
+            yield (
+                f"y holds {code[0]:g} in {code[1]} of its rows, far from its other "
+                "values. If that means 'missing', drop those rows: as a value it can "
+                "hide every effect."
+            )
+
+
+def row_numbers(table: Table, y: Outcome, selected: Array) -> Iterator[str]:
+    """Selected columns that only number the rows."""
+    if sparse.issparse(table.numbers) or len(y.values) < 10:
+        return
+    columns = np.flatnonzero(np.isin(table.numeric, selected[:5], kind="table"))
+    top = table.block(columns, np.arange(10))
+    for j in columns[(top == np.rint(top)).all(axis=1)]:
+        values, name = (
+            y.rows.keep(table.block(j[None])[0]),
+            table.name(table.numeric[j]),
+        )
+        steps = np.diff(np.sort(values))
+        if not ((steps >= 1) & (steps == np.rint(steps))).all():
+            continue
+        counts_rows = steps.mean() < 4 or (np.diff(values) > 0).all()
+        if counts_rows and (
+            _INDEX_NAME.fullmatch(name.lower()) or _is_sorted(y, values.argsort())
+        ):
+            yield (
+                f"Column {name!r} is selected, but looks like a row number in a table "
+                "that is sorted by y. It then hides the real effects. Drop it, or "
+                "read it as the index."
+            )
+
+
+def _is_sorted(y: Outcome, order: Array) -> bool:
+    for values in y.numeric_columns():
+        steps = np.diff(values[order])
+        if steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
+            return True
+    if y.values.ndim > 1 or y.kind != "classes":
+        return False
+    labels = y.values[order]
+    return int(np.sum(labels[1:] != labels[:-1])) < len(set(labels.tolist()))
+
+
+def _suspects(table: Table, rows: Rows, spreads: Array) -> Array:
+    """Columns with a code in a sample of rows, or far more spread than shows there."""
+    wide = np.flatnonzero(spreads > _LEAST_SPREAD)
+    if not len(wide):
+        return wide
+    n = len(rows.counts)
+    size = min(n, int(np.clip(_SAMPLE_CELLS // len(wide), 12, 2048)))
+    sample = table.block(wide, rows.positions(np.linspace(0, n - 1, size).astype(int)))
+    low, high = np.fmin.reduce(sample, axis=1), np.fmax.reduce(sample, axis=1)
+    with np.errstate(all="ignore"):
+        # A standard deviation is never above half the range, and seldom a third.
+        hidden = spreads[wide] / rows.total**0.5 / (high - low + 1)
+    hidden[_is_code(low) | _is_code(high)] = np.inf
+    first = np.argsort(-hidden, kind="stable")[:_MOST_SUSPECTS]
+    return np.sort(wide[first[hidden[first] > 0.4]])
+
+
+def _is_code(values: Array) -> Array:
+    nearest = _CODES[np.minimum(_CODES.searchsorted(values - 0.004), len(_CODES) - 1)]
+    return np.abs(nearest - values) < 0.004  # float32 does not hold 999.9
+
+
+def _code(values: Array) -> tuple[float, int] | None:
+    """A code for 'missing' at either end of some values, and how often it stands."""
+    ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+    for code in ends[_is_code(ends)]:
+        rest = values[np.abs(values - code) > 3]  # 997 and 998 are often codes too
+        if not len(rest) or not (extent := np.ptp(rest)):
+            continue
+        distance, count = np.abs(rest - code).min(), np.count_nonzero(values == code)
+        # One 99 or 999 may just be the end of a long tail.
+        alone = count < 3 if abs(code) < 100 else count < 2
+        bar = 0 if code < 0 <= rest.min() else 1 if code < 0 or not alone else 5
+        if distance > bar * extent and not (alone and 0 < code < 100):
+            return float(code), int(count)
+    return None

@@ -1,0 +1,100 @@
+"""Rows that are copies of other rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from ..._typing import Array
+from ..outcome import Outcome
+from ..table import Table
+
+# Fewer copies than this share of the rows raise a test's variance by under a tenth.
+_SHARE, _LEAST = 0.04, 5
+# A copy is no accident if chance gives its row once in this many tables.
+_RARITY = 1000
+_MOST_CELLS, _MOST_COLUMNS = 2**22, 512
+_N_EXAMPLES, _N_COMPARED = 7, 200
+
+
+def copied_rows(table: Table, y: Outcome, spreads: Array) -> Iterator[str]:
+    """Many rows that equal another in X and y, and are too particular for chance."""
+    n, columns = len(y.values), np.flatnonzero(spreads)
+    least = max(_SHARE * n, _LEAST)
+    outcome = y.row_codes()
+    if n - outcome.max() - 1 < least:
+        return
+    rows, prints = _fingerprints(table, y, columns, least)
+    if len(rows) <= least:
+        return
+    _, first, group = np.unique(prints, return_index=True, return_inverse=True)
+    originals = rows[first[group]]
+    rows, originals = rows[rows != originals], originals[rows != originals]
+    same = outcome[rows] == outcome[originals]
+    # Equal rows of X with unequal y show that equal rows of X come about by themselves.
+    by_chance = (1 - np.bincount(outcome)[outcome[originals]] / n).sum()
+    if same.sum() < least or (~same).sum() + 0.25 > 0.1 * by_chance:
+        return
+    rows, originals = rows[same], originals[same]
+    examples = np.linspace(0, len(rows) - 1, _N_EXAMPLES).astype(int)
+    distinct = np.delete(np.arange(n), rows)
+    if _surprise(table, y, columns, rows[examples], distinct) > np.log(_RARITY * n):
+        copy, original = y.rows.positions(np.array([rows[0], originals[0]]))
+        yield (
+            f"{len(rows)} of {n} rows are copies of other rows: row {copy} repeats row "
+            f"{original}. Copies count as new evidence, so noise gets selected. Drop "
+            "the duplicates, and select before you oversample."
+        )
+
+
+def _fingerprints(
+    table: Table, y: Outcome, columns: Array, least: float
+) -> tuple[Array, Array]:
+    """The rows whose X another row shares, and a number that tells their X apart.
+
+    A few columns part most rows, and further ones are read for the rest alone.
+    """
+    rows = np.arange(len(y.values))
+    prints = np.zeros(len(rows))
+    for j, column in table.levels.items():
+        prints += np.sin(y.rows.keep(column.values) * np.sqrt(j + 2.5))
+    if sparse.issparse(table.numbers):
+        mixed = table.numbers @ (np.sin(np.arange(len(table.numeric))) + 2)
+        prints += y.rows.keep(mixed)
+        columns = columns[:0]
+    done, width = 0, 2
+    while True:
+        if len(some := columns[done : done + width]):
+            block = table.block(some, y.rows.positions(rows))
+            np.arcsinh(block, out=block)
+            block[np.isnan(block)] = np.pi
+            block *= np.sin(some + 1.0)[:, None]
+            prints += block.sum(axis=0)
+        order = prints.argsort()
+        repeats = np.diff(prints[order]) == 0
+        shared = np.zeros(len(rows), dtype=bool)
+        shared[order[1:][repeats]] = shared[order[:-1][repeats]] = True
+        if repeats.sum() < least:
+            return rows[:0], prints[:0]
+        rows, prints, done = rows[shared], prints[shared], done + width
+        if done >= len(columns):
+            return rows, prints
+        width = max(min(6 * width, _MOST_CELLS // len(rows)), 1)
+
+
+def _surprise(
+    table: Table, y: Outcome, columns: Array, examples: Array, distinct: Array
+) -> float:
+    """Minus the log chance of a typical example, were the columns independent."""
+    compared = distinct[:: -(-len(distinct) // _N_COMPARED)]
+    rows = y.rows.positions(np.concatenate([examples, compared]))
+    if sparse.issparse(table.numbers):
+        columns = np.unique(table.numbers[rows[: len(examples)]].nonzero()[1])
+    block = table.block(columns[:: len(columns) // _MOST_COLUMNS + 1], rows)
+    block = np.vstack(
+        [block, *(column.values[rows] for column in table.levels.values())]
+    )
+    block[np.isnan(block)] = np.inf
+    own, others = block[:, : len(examples), None], block[:, None, len(examples) :]
+    shares = ((own == others).sum(axis=2) + 1) / (len(compared) + 1)
+    return float(np.median(-np.log(shares).sum(axis=0)))

@@ -1,0 +1,50 @@
+"""An outcome, or its weights, that a default may have misread."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..outcome import FEW_CODES, Outcome
+
+
+def codes_taken_for_numbers(y: Outcome) -> Iterator[str]:
+    """Many consecutive whole numbers that are all about equally common."""
+    if y.values.ndim > 1 or y.kind != "continuous" or (y.values % 1).any():
+        return
+    labels, sizes = np.unique(y.values, return_counts=True)
+    consecutive = labels[-1] - labels[0] == len(labels) - 1
+    if len(labels) <= FEW_CODES or not consecutive or sizes.min() < 2:
+        return
+    from_the_start = labels[0] in (0, 1) and sizes.min() >= max(3, sizes.max() / 4)
+    if from_the_start or np.ptp(sizes) <= 1:
+        yield (
+            f"y is read as a quantity, but its {len(labels)} whole numbers are about "
+            "equally common, as codes of classes are. Pass test='logistic' if they are "
+            "classes, and test='linear' if not."
+        )
+
+
+def means_taken_for_repeats(y: Outcome) -> Iterator[str]:
+    """Whole-number weights on a y that looks like a mean over that many units."""
+    counts = y.rows.counts
+    if y.rows.total == len(counts) or y.values.dtype.kind != "f" or y.values.ndim > 1:
+        return
+    values = y.values
+    fractional = values != np.rint(values)
+    if fractional.sum() < 5:
+        return
+    # Halves and tenths times a weight come out whole by themselves.
+    totals = (values * counts)[fractional]
+    whole = any(np.abs(t - np.rint(t)).max() < 1e-3 for t in (totals, totals / 100))
+    distinct = len(np.unique(values))
+    particular = distinct > len(values) / 2
+    proportions = values.min() >= 0 and values.max() <= 1 and distinct > FEW_CODES
+    if whole or counts.mean() >= (5 if proportions else 10 if particular else np.inf):
+        row = (fractional * counts).argmax()
+        yield (
+            "sample_weight holds whole numbers and is read as repeats, as if "
+            f"{counts[row]:g} rows each had y = {values[row]:.4g} like row "
+            f"{y.rows.positions(row)}. If y is a proportion, a rate or a mean over "
+            "that many units, noise gets selected: pass weight_kind='sampling'. For "
+            "true repeats pass weight_kind='frequency'."
+        )

@@ -1,0 +1,70 @@
+"""A row that sums up other rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._typing import Array
+from ..outcome import Outcome
+from ..table import Table
+
+_N_COLUMNS = 12  # how many are asked to confirm what y suggests
+_LEAST_RUN = 5
+_DWARFS = 5  # times as far from the middle as any other row
+
+
+def totals_row(table: Table, y: Outcome, spreads: Array) -> Iterator[str]:
+    """A total or subtotal in y that most columns of X confirm."""
+    columns, numeric = np.flatnonzero(spreads), y.numeric_columns()
+    if not (numeric and len(columns)) or len(y.values) <= _LEAST_RUN:
+        return
+    block = None
+    for row, parts in _suspects(numeric[-1]):
+        if block is None:
+            some = columns[:: -(-len(columns) // _N_COLUMNS)]
+            block = np.nan_to_num(y.rows.keep(table.block(some).T).T)
+            block /= np.abs(block).max(axis=1, keepdims=True)
+        if parts is None:
+            agree = np.array([_dwarfs(column, row) for column in block])
+        else:
+            others = block[:, parts]
+            telling = np.count_nonzero(others, axis=1) >= 3
+            misses = np.abs(others.sum(axis=1) - block[:, row])
+            agree = (misses < _rounding(others))[telling]
+        whole = parts is not None and len(parts) == len(y.values) - 1
+        if agree.sum() >= max(len(agree) / 2, 1 if whole and len(block) < 3 else 2):
+            what = "dwarfs all others" if parts is None else "is the sum of other rows"
+            yield (
+                f"Row {y.rows.positions(row)} {what}, in y and in most columns of X. "
+                "A row of totals makes noise look significant: drop it."
+            )
+            return
+
+
+def _suspects(y: Array) -> Iterator[tuple[int, Array | None]]:
+    """Rows of y, each with the rows that it sums; with None if it is just huge."""
+    n, y = len(y), y / (np.abs(y).max() or 1)
+    misses = np.abs(2 * y - y.sum())
+    row = int(misses.argmin())
+    if misses[row] < _rounding(y):
+        for close in {row, *(i for i in (0, n - 1) if misses[i] < _rounding(y))}:
+            yield close, np.delete(np.arange(n), close)
+    sizes = np.abs(y)
+    for row in np.argpartition(sizes, -3)[-3:].tolist():
+        if row >= _LEAST_RUN and sizes[row] > 3 * sizes.mean():
+            runs = y[row - 1 :: -1].cumsum()[_LEAST_RUN - 1 :]
+            for length in np.flatnonzero(np.abs(runs - y[row]) < 1e-6)[:2] + _LEAST_RUN:
+                yield row, np.arange(row - length, row)
+    if _dwarfs(y, row := int(sizes.argmax())):
+        yield row, None
+
+
+def _rounding(parts: Array) -> Array:
+    """How far a total may be from the sum of its rounded parts."""
+    return 0.01 * parts.std(axis=-1) * parts.shape[-1] ** 0.5
+
+
+def _dwarfs(values: Array, row: int) -> bool:
+    others = np.delete(values, row)
+    low, high = others.min(), others.max()
+    return bool(0 < _DWARFS * (high - low) < abs(2 * values[row] - low - high))

@@ -1,0 +1,143 @@
+"""One column of X or of y, read as numbers or as levels."""
+
+import datetime
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .._typing import Array
+from .containers import objects_of, values_of
+from .text.dates import EPOCH
+from .text.labels import tidy
+from .text.reading import read_texts
+
+_TIMES = (datetime.date, datetime.time, datetime.timedelta)
+_NUMPY_TIMES = (np.datetime64, np.timedelta64)
+
+
+class Column(NamedTuple):
+    """Numbers with NaN for a gap, or codes of ``labels`` with -1 for a gap."""
+
+    kind: str  # "numbers", "times", "labels", or "categories" if the dtype says so
+    values: Array
+    labels: Array | None = None  # in the order of their texts
+    guess: str = ""  # a caution about how it was read
+
+    @property
+    def gaps(self) -> Array:
+        return np.isnan(self.values) if self.labels is None else self.values < 0
+
+
+def read_column(column: Any, name: str, as_labels: bool = False) -> Column:
+    """Read a narwhals series or a NumPy vector. ``name`` starts its messages."""
+    if not isinstance(column, np.ndarray):
+        if column.dtype in (nw.Categorical, nw.Enum):
+            cells, codes = _distinct(objects_of(column), name)
+            return _levels("categories", cells, codes)
+        column = values_of(column)
+    if column.dtype.kind in "biuf":
+        return Column("numbers", column)
+    if column.dtype.kind in "mM":
+        ticks = column.astype(np.int64)
+        return Column("times", np.where(np.isnat(column), np.nan, ticks))
+    if column.dtype.kind == "c":
+        raise _complex(name)
+    cells, codes = _distinct(column, name)
+    if any(isinstance(cell, (str, bytes)) for cell in cells):
+        return _read_text(cells, codes, name, as_labels)
+    return _read_objects(cells, codes, name)
+
+
+def is_gap(value: Any) -> bool:
+    """Whether a value is None, NaN, NaT, masked or ``pd.NA``."""
+    if type(value) is str:
+        return False
+    if value is None or value is np.ma.masked or type(value).__name__ == "NAType":
+        return True
+    if isinstance(value, Decimal):
+        return value.is_nan()
+    return isinstance(unequal := value != value, (bool, np.bool_)) and bool(unequal)
+
+
+def _distinct(column: Array, name: str) -> tuple[list[Any], Array]:
+    """The distinct cells that are no gaps, and a code a row; -1 for a gap."""
+    values = column.tolist()
+    try:
+        code = dict.fromkeys(values, -1)
+    except TypeError:
+        row = next(i for i, value in enumerate(values) if value.__hash__ is None)
+        raise TypeError(
+            f"{name} holds a {type(values[row]).__name__} at row {row}, but each "
+            "argument must be a string, a date or a number. Unpack or drop it."
+        ) from None
+    cells = [cell for cell in code if not is_gap(cell)]
+    code.update(zip(cells, range(len(cells)), strict=True))
+    return cells, np.fromiter(map(code.__getitem__, values), np.intp, len(values))
+
+
+def _read_objects(cells: list[Any], codes: Array, name: str) -> Column:
+    if any(isinstance(cell, complex) for cell in cells):
+        raise _complex(name)
+    whole = all(isinstance(cell, (Integral, np.bool_)) for cell in cells)
+    if whole and codes.min() >= 0 and (exact := np.array(cells)).dtype.kind in "biu":
+        return Column("numbers", exact[codes])
+    numbers = [_number(cell) for cell in cells]
+    if None in numbers:
+        return _levels("labels", cells, codes)
+    timed = any(isinstance(cell, _TIMES + _NUMPY_TIMES) for cell in cells)
+    return Column("times" if timed else "numbers", np.array([*numbers, np.nan])[codes])
+
+
+def _read_text(cells: list[Any], codes: Array, name: str, as_labels: bool) -> Column:
+    texts = [_text(cell) for cell in cells]
+    sizes = np.bincount(codes[codes >= 0], minlength=len(cells))
+    filled = np.flatnonzero([bool(tidy(text)) for text in texts])
+    kind, read, guess = read_texts([texts[i] for i in filled], sizes[filled], as_labels)
+    guess = guess and f"{name} {guess}"
+    if kind == "labels":
+        stands_for = np.full(len(cells) + 1, -1)
+        stands_for[filled] = np.where(read < 0, -1, filled[read])
+        return _levels(kind, cells, stands_for[codes])._replace(guess=guess)
+    numbers = np.full(len(cells) + 1, np.nan)
+    numbers[filled] = read
+    for i, cell in enumerate(cells):  # a number among text has no separator to guess
+        if kind == "numbers" and isinstance(cell, (Real, Decimal)):
+            numbers[i] = float(cell)
+    return Column(kind, numbers[codes], guess=guess)
+
+
+def _levels(kind: str, cells: list[Any], codes: Array) -> Column:
+    """Levels in the order of their texts, which no order of rows can change."""
+    used = sorted(np.unique(codes[codes >= 0]).tolist(), key=lambda i: _text(cells[i]))
+    renumbered = np.full(len(cells) + 1, -1)
+    renumbered[used] = np.arange(len(used))
+    labels = np.fromiter((cells[i] for i in used), dtype=object, count=len(used))
+    return Column(kind, renumbered[codes], labels)
+
+
+def _text(cell: Any) -> str:
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def _number(value: Any) -> float | None:
+    if isinstance(value, _NUMPY_TIMES):
+        return float(np.array(value).astype(f"{value.dtype.kind}8[us]").view(int) / 1e6)
+    if isinstance(value, (Real, Decimal, np.bool_)):
+        return float(value)
+    if isinstance(value, datetime.datetime):
+        return value.replace(tzinfo=value.tzinfo or datetime.UTC).timestamp()
+    if isinstance(value, datetime.date):
+        return (value - EPOCH).total_seconds()
+    if isinstance(value, datetime.timedelta):
+        return value.total_seconds()
+    if isinstance(value, datetime.time):
+        seconds = value.second + value.microsecond / 1e6
+        return value.hour * 3600 + value.minute * 60 + seconds
+    return getattr(value, "ordinal", None)  # a pandas Period
+
+
+def _complex(name: str) -> ValueError:
+    return ValueError(f"Complex data not supported: split {name} into two real ones.")

@@ -1,0 +1,186 @@
+"""Checking y, and telling what kind of outcome it is."""
+
+from typing import Any, NamedTuple
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+from .cells import Column, is_gap, read_column
+from .containers import as_array, as_frame, objects_of
+from .text.reading import quoted
+from .weights import Rows
+
+FEW_CODES, _MANY_CODES = 10, 50
+
+
+class Outcome(NamedTuple):
+    """y over the rows that take part."""
+
+    values: Array
+    rows: Rows
+    labelled: bool  # it came as text, booleans or categories
+    guesses: tuple[str, ...] = ()
+
+    @property
+    def kind(self) -> str:
+        """``"survival"``, ``"classes"`` or ``"continuous"``."""
+        if self.values.dtype.names:
+            return "survival"
+        values = self._vector()
+        if self.labelled or _are_codes(values, self.rows.counts):
+            return "classes"
+        return "continuous"
+
+    def numbers(self) -> Array:
+        """y as floats that vary."""
+        values = self._vector()
+        if values.dtype.kind not in "biuf":
+            try:  # a few whole numbers as text are codes, until a test wants numbers
+                values = values.astype(np.int64)
+            except (TypeError, ValueError, OverflowError):
+                raise ValueError(
+                    f"This test needs a numeric y, got values such as "
+                    f"{quoted(values[0])}. Use test='logistic' for classes."
+                ) from None
+        if values.min() == values.max():
+            raise ValueError(
+                f"y is constant (always {values[0]}), so no feature can explain it."
+            )
+        return values.astype(float)
+
+    def codes(self) -> Array:
+        """y as 0, 1, ... in the order of its labels."""
+        values = self._vector()
+        labels, codes = _codes(values)
+        if len(labels) == 1:
+            raise ValueError(
+                f"y is constant: it has only one class ({labels[0]}), so no feature "
+                "can explain it. At least two are needed."
+            )
+        if len(labels) > max(FEW_CODES, self.rows.total / 2):
+            raise ValueError(
+                f"y has {len(labels)} classes in {len(values)} rows. If it is "
+                "continuous, pass it as numbers with test='linear'."
+            )
+        return codes
+
+    def columns(self) -> list[Array]:
+        values = self.values
+        if values.dtype.names:
+            return [values[name] for name in values.dtype.names]
+        return list(np.atleast_2d(values.T))
+
+    def numeric_columns(self) -> list[Array]:
+        return [c.astype(float) for c in self.columns() if c.dtype.kind in "iuf"]
+
+    def row_codes(self) -> Array:
+        """0, 1, ... for the distinct rows of y."""
+        first, *others = (_codes(column)[1] for column in self.columns())
+        for other in others:
+            first = _codes(first * len(first) + other)[1]
+        return first
+
+    def _vector(self) -> Array:
+        if self.values.ndim > 1 or self.values.dtype.names:
+            raise ValueError(
+                f"This test needs y as one column, got shape {self.values.shape} and "
+                f"dtype {self.values.dtype}. For (event, time) use test='cox'; for "
+                "several outcomes fit a selector to each."
+            )
+        return self.values
+
+
+def read_outcome(y: Any, n_rows: int, rows: Rows, as_labels: bool = False) -> Outcome:
+    """Read y as X is read. With ``as_labels``, text is never numbers."""
+    if y is None:
+        raise ValueError(
+            "The selector requires y to be passed, but the target y is None."
+        )
+    if sparse.issparse(y):
+        raise ValueError("y is sparse: pass it as a dense vector.")
+    given, shape, fields = _columns_of(y)
+    if not given or shape[0] != n_rows:
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: X has {n_rows} rows and "
+            f"y has shape {shape}."
+        )
+    columns = [read_column(column, "y", as_labels) for column in given]
+    vectors = [_vector(*pair) for pair in zip(columns, given, strict=True)]
+    if fields:
+        dtype = [(name, v.dtype) for name, v in zip(fields, vectors, strict=True)]
+        values = np.rec.fromarrays(vectors, dtype=dtype).view(dtype, np.ndarray)
+    elif len(vectors) > 1:
+        values = np.column_stack(vectors)
+    elif columns[0].kind == "times":
+        raise ValueError("y holds dates or times: convert them to real numbers.")
+    else:
+        values = vectors[0]
+    labelled = columns[0].labels is not None or values.dtype.kind not in "iuf"
+    guesses = tuple(column.guess for column in columns if column.guess)
+    return Outcome(rows.keep(values), rows, labelled, guesses)
+
+
+def _columns_of(y: Any) -> tuple[list[Any], tuple[int, ...], tuple[str, ...]]:
+    """The columns of y, its shape, and the names of its fields if it has any."""
+    if (frame := as_frame(y)) is not None:
+        return list(frame.iter_columns()), frame.shape, ()
+    if not isinstance(y, np.ndarray):
+        if hasattr(y, "categories") and hasattr(y, "codes"):  # a bare pd.Categorical
+            import pandas as pd
+
+            y = pd.Series(y)
+        series = nw.from_native(y, series_only=True, pass_through=True)
+        if isinstance(series, nw.Series):
+            return [series], series.shape, ()
+    values = as_array(y)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim == 1 and (fields := values.dtype.names):
+        return [as_array(values[name]) for name in fields], values.shape, fields
+    if values.ndim not in (1, 2):
+        return [], values.shape, ()
+    return list(np.atleast_2d(np.asarray(values).T)), values.shape, ()
+
+
+def _vector(column: Column, given: Any) -> Array:
+    """A column's numbers or labels, with gaps and infinity refused."""
+    if (gaps := column.gaps).any():
+        cells = given if isinstance(given, np.ndarray) else objects_of(given)
+        cell = cells[gaps.argmax()]
+        what = "NaN or None" if is_gap(cell) else f"the cell {quoted(cell)}"
+        hint = "" if is_gap(cell) else " If it is a class, pass y as a category."
+        _refuse(gaps, f"a gap ({what})", hint)
+    if column.labels is None:
+        _refuse(np.isinf(column.values), "infinity")
+        return column.values
+    if all(isinstance(label, (int, float, np.number)) for label in column.labels):
+        return np.array(column.labels.tolist())[column.values]
+    return column.labels[column.values]
+
+
+def _refuse(bad: Array, what: str, hint: str = "") -> None:
+    if bad.any():
+        raise ValueError(
+            f"y contains {what} at row {bad.argmax()} ({bad.sum()} in all). "
+            f"Drop those rows from X and y, or fill them in.{hint}"
+        )
+
+
+def _codes(values: Array) -> tuple[Array, Array]:
+    texts = values.astype(str) if values.dtype == object else values
+    return np.unique(texts, return_inverse=True)
+
+
+def _are_codes(values: Array, counts: Array) -> bool:
+    labels = np.unique(values)
+    if len(labels) <= 2:
+        return True
+    if len(labels) > _MANY_CODES or (labels != np.rint(labels)).any():
+        return False
+    sizes = np.bincount(labels.searchsorted(values), counts)
+    if len(labels) <= FEW_CODES:
+        return bool(sizes.mean() >= 2)
+    consecutive = labels[0] in (0, 1) and labels[-1] - labels[0] == len(labels) - 1
+    return bool(consecutive and sizes.min() >= max(5, sizes.max() / 4))

@@ -1,0 +1,97 @@
+"""From what a user passes as X to numbers and levels."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+from .cells import Column, read_column
+from .containers import as_frame, as_table, is_dask_array, numbers_of, take_columns
+
+
+@dataclass(frozen=True)
+class Table:
+    """A user's X, with text and categories still as levels."""
+
+    given: Any  # as it came: an array, or a narwhals frame
+    labels: list[Any] | None  # a frame's column labels
+    numbers: Any  # the numeric features side by side: dense, CSC or Dask
+    levels: dict[int, Column] = field(default_factory=dict)  # the others, by position
+    guesses: list[str] = field(default_factory=list)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.given.shape
+
+    @cached_property
+    def numeric(self) -> Array:
+        """The feature that each column of ``numbers`` is."""
+        features = np.arange(self.shape[1])
+        return np.delete(features, list(self.levels)) if self.levels else features
+
+    def name(self, feature: int) -> str:
+        return self._names[feature] if self._names else f"x{feature}"
+
+    def as_given(self, features: Array) -> Any:
+        """Some features in the user's own container; dense and at hand if an array."""
+        if self.labels is not None:
+            return take_columns(self.given, features).to_native()
+        if self.given.dtype.kind not in "biuf":
+            return self.given[:, features]
+        return self.block(features).T
+
+    def block(self, columns: Array, rows: Array | None = None) -> Array:
+        """A copy of some columns of ``numbers``, one row each."""
+        numbers = self.numbers
+        if rows is not None and isinstance(numbers, np.ndarray):
+            block = numbers[np.ix_(rows, columns)]
+        else:
+            block = numbers[:, columns] if rows is None else numbers[:, columns][rows]
+        block = block.compute() if is_dask_array(block) else block
+        block = block.toarray() if sparse.issparse(block) else block
+        return np.asarray(block.T, dtype=float, order="C")
+
+    @cached_property
+    def _names(self) -> list[str]:
+        """Labels that merely count the columns are no names."""
+        if self.labels is None or self.labels == list(range(self.shape[1])):
+            return []
+        return [str(label) for label in self.labels]
+
+
+def read_table(X: Any) -> Table:
+    """Check X's shape and types. An array is neither copied nor converted."""
+    X = as_table(X)
+    if (frame := as_frame(X)) is not None:
+        labels = list(frame.columns)
+        if (numbers := numbers_of(frame)) is not None:
+            return Table(frame, labels, _canonical(numbers))
+        return _read_columns(frame, labels, list(frame.iter_columns()))
+    if X.dtype.kind in "biuf":
+        return Table(X, None, _canonical(X))
+    if sparse.issparse(X):
+        raise ValueError(f"A sparse X must hold real numbers, got dtype {X.dtype}.")
+    return _read_columns(X, None, list(X.T))
+
+
+def _canonical(X: Any) -> Any:
+    if not sparse.issparse(X):
+        return X
+    shared = X.format == "csc"
+    X = sparse.csc_array(X)
+    if not X.has_canonical_format:
+        X = X.copy() if shared else X
+        X.sum_duplicates()
+    return X
+
+
+def _read_columns(given: Any, labels: list[Any] | None, columns: list[Any]) -> Table:
+    named = Table(given, labels, None)
+    read = [read_column(c, f"Column {named.name(j)!r}") for j, c in enumerate(columns)]
+    levels = {j: column for j, column in enumerate(read) if column.labels is not None}
+    numbers = np.array([c.values for c in read if c.labels is None], dtype=float)
+    guesses = [column.guess for column in read if column.guess]
+    return Table(given, labels, numbers.reshape(-1, given.shape[0]).T, levels, guesses)

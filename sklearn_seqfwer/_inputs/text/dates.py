@@ -1,0 +1,133 @@
+"""Dates and times of day, as seconds."""
+
+import datetime
+import math
+import re
+from typing import NamedTuple
+
+# No date is longer, and the cap keeps every pattern's time bounded.
+_LONGEST = 64
+_MONTHS = [
+    *("january", "february", "march", "april", "may", "june", "july", "august"),
+    *("september", "october", "november", "december"),
+]
+_MONTH_OF = {
+    name: number
+    for number, month in enumerate(_MONTHS, 1)
+    for name in (month, month[:3], month[:4])
+}
+_WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_CLOCK = re.compile(
+    r"(?:^|,? (?:at )?|(?<=\d)t)(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?"
+    r" ?(?:([ap])\.?m\.?)? ?(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?$"
+)
+_DAY, _NAME = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>[a-z]{3,9})\.?"
+_YEAR, _FULL_YEAR = r"(?P<year>\d{4}|\d\d)", r"(?P<year>[12]\d{3})"
+_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_FULL_YEAR}(?P<mark>[-/.])(?P<month>\d\d?|[a-z]{{3}})(?P=mark){_DAY}",
+        rf"(?P<first>\d\d?)(?P<mark>[-/]|\. ?)(?P<second>\d\d?)(?P=mark){_YEAR}",
+        rf"{_DAY}\.?[- /]?{_NAME},?[- /]?{_YEAR}",
+        rf"{_NAME}[- /]{_DAY},?[- /]{_YEAR}",
+        rf"{_FULL_YEAR}[-/](?P<month>\d\d)",
+        rf"(?P<month>\d\d?)/{_FULL_YEAR}",
+        rf"{_NAME},?[- ]{_FULL_YEAR}",
+        rf"{_FULL_YEAR}[- ]?q(?P<quarter>[1-4])",
+        rf"q(?P<quarter>[1-4])[- /]{_FULL_YEAR}",
+    )
+]
+_CENTURY_TURNS = 69  # as in POSIX, 68 is 2068 and 69 is 1969
+EPOCH = datetime.date(1970, 1, 1)
+
+
+class Dates(NamedTuple):
+    seconds: list[float]  # NaN for a stray
+    doubt: str  # what had to be guessed, if anything
+    example: int  # a text that shows the guess
+
+
+def parse_dates(texts: list[str], most_strays: float) -> Dates | None:
+    """The texts as times, or None if more than so many are strays."""
+    cells, strays = [], 0
+    for text in texts:
+        cells.append(cell := _split(text))
+        strays += cell is None
+        if strays > most_strays:
+            return None
+    fields = [cell[0] if cell else {} for cell in cells]
+    pairs = {
+        i: (int(f["first"]), int(f["second"]))
+        for i, f in enumerate(fields)
+        if "first" in f
+    }
+    days = sum(first > 12 >= second for first, second in pairs.values())
+    months = sum(second > 12 >= first for first, second in pairs.values())
+    slashes = any(fields[i]["mark"] == "/" for i in pairs)
+    day_first = days > months if days != months else not slashes
+    dated = any(fields)
+    seconds = [
+        _seconds(*cell, day_first) if cell and bool(cell[0]) == dated else math.nan
+        for cell in cells
+    ]
+    if sum(map(math.isnan, seconds)) > most_strays:
+        return None
+    read = [i for i, value in enumerate(seconds) if not math.isnan(value)]
+    open_ = [i for i in read if i in pairs and min(pairs[i]) < max(pairs[i]) <= 12]
+    if open_ and bool(days) == bool(months):
+        return Dates(seconds, "day and month cannot be told apart", open_[0])
+    if short := [i for i in read if len(fields[i].get("year", "")) == 2]:
+        return Dates(seconds, "the years have no century", short[0])
+    return Dates(seconds, "", 0)
+
+
+def written(seconds: float) -> str:
+    """A parsed date in a form that cannot be misread."""
+    day = EPOCH + datetime.timedelta(days=seconds // 86400)
+    return f"{day.day} {_MONTHS[day.month - 1].title()} {day.year}"
+
+
+def _split(text: str) -> tuple[dict[str, str], float] | None:
+    """The fields of the date, of which a bare time has none, and the time of day."""
+    if len(text) > _LONGEST:
+        return None
+    text, time = text.lower().removeprefix("'"), 0.0
+    if weekday := _WEEKDAY.match(text):
+        text = text[weekday.end() :]
+    if clock := _CLOCK.search(text):
+        hours, minutes, seconds, half, sign, zone_hours, zone_minutes = clock.groups("")
+        hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
+        zone = 3600 * int(zone_hours or 0) + 60 * int(zone_minutes or 0)
+        time = 3600 * hour + 60 * int(minutes) + float(seconds.replace(",", ".") or 0)
+        time += zone if sign == "-" else -zone
+        if not (text := text[: clock.start()]):
+            return {}, time
+    for form in _FORMS:
+        if match := form.fullmatch(text):
+            return match.groupdict(), time
+    return None
+
+
+def _seconds(fields: dict[str, str], time: float, day_first: bool) -> float:
+    if not fields:
+        return time
+    year = int(fields["year"])
+    if len(fields["year"]) == 2:
+        year += 2000 if year < _CENTURY_TURNS else 1900
+    if "first" in fields:
+        digits = fields["first"] + fields["second"] + fields["year"]
+        if "." in fields["mark"] and len(digits) < 6:  # a version: 1.2.10
+            return math.nan
+        day, month = int(fields["first"]), int(fields["second"])
+        if month > 12 or not (day_first or day > 12):
+            day, month = month, day
+    elif "quarter" in fields:
+        day, month = 1, 3 * int(fields["quarter"]) - 2
+    else:
+        day, name = int(fields.get("day", 1)), fields["month"]
+        month = int(name) if name.isdecimal() else _MONTH_OF.get(name, 0)
+    try:
+        date = datetime.date(year, month, day)
+    except ValueError:
+        return math.nan
+    return (date - EPOCH).total_seconds() + time if 1000 < year < 3000 else math.nan

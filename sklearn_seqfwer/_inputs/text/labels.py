@@ -1,0 +1,48 @@
+"""Which texts are the same label, and which say that there is no value."""
+
+import re
+import unicodedata
+
+_INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, 0xAD])
+_NO_LABEL = frozenset(
+    {"?", "-", "--", "---", ".", "\u2013", "\u2014", "\\n", "<na>", "na", "n/a", "n.a."}
+    | {"nan", "nat", "null", "#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}
+)
+# Among labels these may be an answer. Among numbers they are not.
+_NO_NUMBER = _NO_LABEL | {"none", "missing", "unknown", "n.d.", "nd", "tbd", "..", "*"}
+_GENOTYPE = re.compile(r"([a-z])/?\1")
+_LONGEST_NORMALISED = 1000  # normalising can take quadratic time
+
+
+def tidy(text: str) -> str:
+    """A text with plain single spaces between its words, and none around them."""
+    if not text.isascii():
+        text = text.translate(_INVISIBLE)
+        if len(text) <= _LONGEST_NORMALISED:
+            # The compatibility form would make 102 of 10 squared.
+            text = unicodedata.normalize("NFC", text).replace("\xb5", "\u03bc")
+    return " ".join(text.split())
+
+
+def is_no_number(text: str) -> bool:
+    return text.casefold() in _NO_NUMBER
+
+
+def label_keys(texts: list[str]) -> list[str | None]:
+    """What is left of tidy texts without their case; None for one that is a gap."""
+    gaps = set(_NO_LABEL)
+    if any(text.endswith("+") for text in texts):  # a marker: + or -
+        gaps -= {"-", "--", "---"}
+    others = [text for text in texts if text.casefold() != "na"]
+    if any(len(text) == 2 for text in others):
+        if all(text.isupper() and len(text) <= 5 for text in others) and (
+            "NO" not in others or "YES" not in others
+        ):
+            gaps.remove("na")  # a region, beside EU
+        elif "Na" in texts:
+            gaps.remove("na")  # sodium, beside Ca
+    folded = [text.casefold() for text in texts]
+    return [
+        None if key in gaps else text if _GENOTYPE.fullmatch(key) else key
+        for text, key in zip(texts, folded, strict=True)
+    ]

@@ -1,0 +1,116 @@
+"""Numbers with signs, separators, currencies and units."""
+
+import math
+import re
+from collections import Counter
+from statistics import median
+from typing import NamedTuple
+
+# No number is longer, and the cap keeps every pattern's time bounded.
+_LONGEST = 64
+_CURRENCY = (
+    r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪₫₱₦฿¢]|Rs\.?|kr\.?|Fr\.|zł|Kč|USD|EUR|GBP|JPY|CHF|CAD"
+    r"|AUD|NZD|CNY|RMB|HKD|SGD|INR|KRW|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|BRL|MXN|ZAR|AED)"
+)
+_CELL = re.compile(
+    rf"(?P<sign>[-+]?) ?(?P<currency>{_CURRENCY})? ?(?P<inner>[-+(]?) ?"
+    r"(?P<body>[.,]?\d(?:[\d.,' ]*\d)?\.?)(?P<power>[eE][-+]?\d{1,3})?"
+    r"(?P<close>\)?)(?P<trailing>-?)(?P<space> ?)(?P<unit>\D*(?:(?<=m)[23])?)"
+)
+_MARKS = str.maketrans("\u2212\u2013\u2012\u2010\u2019`", "----''")
+_GROUPED = r"(?:\d*|[1-9]\d?\d?(?:(?:[{0}' ]\d\d)*[{0}' ]\d\d\d)+)(?:[{1}]\d*)?"
+_FORMS = {
+    ".": re.compile(_GROUPED.format(",", ".")),
+    ",": re.compile(_GROUPED.format(".", ",")),
+}
+# What may follow a number with no space between. A capital alone makes a code: 3B.
+_ATTACHED = re.compile(
+    rf"[%‰]|°[CF]?|{_CURRENCY}|[gmshlL]|[a-zμ]\w?[a-zA-Z23](?:/\w+)?|[gm]/\w+|lbs?\.?"
+    r"|years?|months?|weeks?|days?|hours?|mins?|mmHg|mmol/[lL]|kcal|[KMGT]B|[kMG]?Hz"
+)
+_SPACED = re.compile(rf"{_CURRENCY}|[%‰]|°? ?[^\W\d_][\w/.%]{{0,11}}")
+_MONEY_MULTIPLES = {"k": 1e3, "K": 1e3, "m": 1e6, "M": 1e6, "bn": 1e9, "B": 1e9}
+_CODE = re.compile(r"0\d+")
+_SYMBOLS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}
+
+
+class _Parts(NamedTuple):
+    body: str  # digits and separators
+    power: str
+    factor: float
+    unit: str
+
+
+def parse_numbers(texts: list[str], most_strays: float) -> list[float] | None:
+    """A number for each text, NaN for a stray; None if more than so many are strays.
+
+    The column settles the decimal mark and the unit. A leading zero makes it codes.
+    """
+    cells, strays = [], 0
+    for text in texts:
+        cells.append(cell := _split(text))
+        strays += cell is None
+        if strays > most_strays or _CODE.fullmatch(text):
+            return None
+    found = [cell for cell in cells if cell]
+    mark, units = _decimal_mark(found), _units(found)
+    numbers = [_value(c, mark) if c and c.unit in units else math.nan for c in cells]
+    return numbers if sum(map(math.isnan, numbers)) <= most_strays else None
+
+
+def units_in(texts: list[str]) -> list[str]:
+    """The units and currencies of the texts that are numbers, the commonest first."""
+    units = Counter(cell.unit for cell in map(_split, texts) if cell and cell.unit)
+    return sorted(units, key=lambda unit: (-units[unit], unit))
+
+
+def _split(text: str) -> _Parts | None:
+    if len(text) > _LONGEST:
+        return None
+    text = text.translate(_MARKS).removeprefix("'")  # a spreadsheet's mark for text
+    bracketed = text.startswith("(") and text.endswith(")")
+    match = _CELL.fullmatch(text[1:-1].strip() if bracketed else text)
+    if not match or (match["inner"] == "(") != bool(match["close"]):
+        return None
+    signs = match["sign"] + match["inner"] + match["trailing"] + "(" * bracketed
+    if len(signs) > 1 or (match["trailing"] and match["unit"]):
+        return None
+    factor, unit = -1.0 if signs in ("-", "(") else 1.0, match["unit"]
+    if unit == "k" or (match["currency"] and unit in _MONEY_MULTIPLES):
+        factor, unit = factor * _MONEY_MULTIPLES[unit], ""
+    if unit and not (_SPACED if match["space"] else _ATTACHED).fullmatch(unit):
+        return None
+    if unit in ("st", "nd", "rd", "th"):
+        return None
+    names = (_SYMBOLS.get(name, name) for name in (match["currency"] or "", unit))
+    unit = "".join(names).casefold().rstrip(".")
+    unit = unit.removesuffix("s") if len(unit) > 2 else unit
+    return _Parts(match["body"], match["power"] or "", factor, unit)
+
+
+def _units(cells: list[_Parts]) -> set[str]:
+    """The column's unit, which a cell may leave out. A rare one is a remark."""
+    tally = Counter(cell.unit for cell in cells if cell.unit)
+    if len(tally) > 1 and max(tally.values()) < 0.1 * len(cells):
+        return {""}
+    return {"", max(sorted(tally), key=tally.__getitem__, default="")}
+
+
+def _decimal_mark(cells: list[_Parts]) -> str:
+    bodies = [cell.body for cell in cells]
+    point, comma = (sum(map(bool, map(f.fullmatch, bodies))) for f in _FORMS.values())
+    if point != comma:
+        return "." if point > comma else ","
+    # Each mark has three digits after it. Next to 985, both 7,862 and 7.862 are large.
+    bare = [int(body) for body in bodies if body.isdecimal()]
+    points = any("." in body for body in bodies)
+    return "," if points and bare and 100 <= median(bare) <= max(bare) < 1000 else "."
+
+
+def _value(cell: _Parts, mark: str) -> float:
+    for own in (mark, "," if mark == "." else "."):
+        if _FORMS[own].fullmatch(cell.body):
+            digits = re.sub(rf"[^\d{own}]", "", cell.body).replace(own, ".")
+            number = cell.factor * float(digits + cell.power)
+            return number if math.isfinite(number) else math.nan
+    return math.nan

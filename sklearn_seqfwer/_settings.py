@@ -1,0 +1,33 @@
+"""Checking the selector's parameters."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+
+def check_settings(settings: Any) -> None:
+    """Check the parameters that no lower layer checks."""
+    least, most, n_jobs = settings.min_features, settings.max_features, settings.n_jobs
+    _check_count("min_features", least, 0)
+    if most is not None:
+        _check_count("max_features", most, 1)
+        if least > most:
+            raise ValueError(
+                f"min_features={least} is above max_features={most}: lower it."
+            )
+    if not isinstance(settings.verbose, (bool, np.bool_)):
+        _check_count("verbose", settings.verbose, 0)
+    if not isinstance(settings.prune, (bool, np.bool_)):
+        raise ValueError(f"prune must be True or False, got {settings.prune!r}.")
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise ValueError(
+            f"n_jobs must be None or a whole number other than 0, got {n_jobs!r}."
+        )
+
+
+def _check_count(name: str, value: Any, least: int) -> None:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise ValueError(
+            f"{name} must be a whole number of at least {least}, got {value!r}."
+        )

@@ -1,0 +1,30 @@
+"""Bringing a selector that an earlier release pickled up to date.
+
+Each step says what its format lacks, so that a state of any age passes through all.
+"""
+
+from typing import Any
+
+
+def migrate(state: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """The state in today's format. Parameters that it lacks get their defaults."""
+    state = defaults | state
+    if "_n_fixed" in state:
+        state = _from_format_1(state)
+    return state
+
+
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 kept no cautions, and of its settings only the parameters."""
+    fixed = state["selected_"][: state.pop("_n_fixed")].tolist()
+    names = state.get("feature_names_in_")
+    return state | {
+        "cautions_": [],
+        "_fixed_names": [f"x{j}" if names is None else names[j] for j in fixed],
+        "_settled": {
+            "feature_groups": state["feature_groups"],
+            "fixed_features": fixed,
+            "weight_kind": state["weight_kind"],
+            "seed": None,
+        },
+    }

@@ -1,0 +1,92 @@
+"""Generated tables against the plain reference, and against themselves rearranged.
+
+``--hypothesis-profile thorough`` tries 100 times as many.
+"""
+
+import warnings
+
+import numpy as np
+import pytest
+import reference
+from helpers import name_of_test
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from tables import cases, containers
+
+from sklearn_seqfwer import (
+    CoxTest,
+    LinearTest,
+    LogisticTest,
+    PoissonTest,
+    SubfamilyProcedure,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn_seqfwer.DataCaution")
+TESTS = {
+    "linear": LinearTest,
+    "logistic": LogisticTest,
+    "multiclass": LogisticTest,
+    "poisson": PoissonTest,
+    "cox": CoxTest,
+}
+
+
+def features_of(name):
+    return tuple(int(part[1:]) for part in name.split(", "))
+
+
+def assert_follows_reference(case, selector, test):
+    blocks, procedure = case.blocks(), SubfamilyProcedure()
+    model, path = [(j,) for j in case.fixed], selector.path_
+    for i, name in enumerate(path["feature"]):
+        pvalues = reference.step(blocks, model, case.y, case.counts, test)
+        own, least = pvalues[features_of(name)], min(pvalues.values())
+        assert path["n_candidates"][i] == len(pvalues)
+        assert_allclose(path["log_pvalue"][i], np.log(own), rtol=1e-4, atol=1e-4)
+        # Among candidates that cost the budget nothing, the F-test decides.
+        assert own <= 1.0001 * least or own * len(pvalues) < 1e-8
+        if procedure.step(np.full(len(pvalues), own)).rejected:
+            model.append(features_of(name))
+    assert sorted(selector.selected_) == sorted(j for key in model for j in key)
+    if not procedure.stopped:
+        assert not reference.step(blocks, model, case.y, case.counts, test)
+
+
+@given(cases(["linear"]))
+def test_linear_paths_follow_statsmodels(case):
+    assert_follows_reference(case, case.fit(LinearTest(calibrate=False)), "linear")
+
+
+@given(cases(["logistic", "multiclass", "poisson", "cox"]))
+def test_score_paths_follow_statsmodels(case):
+    # A handful of rows in a level can separate, and then statsmodels has no fit.
+    case.kinds = [kind.replace("rare labels", "labels") for kind in case.kinds]
+    for column in (c for c in case.columns if c.dtype == object):
+        column[:6] = column[6:12]
+    selector = case.fit(TESTS[case.kind](calibrate=False))
+    with warnings.catch_warnings(action="error", category=reference.NO_FIT):
+        try:
+            assert_follows_reference(case, selector, case.kind)
+        except (reference.NO_FIT, RuntimeWarning, np.linalg.LinAlgError):
+            assume(False)
+
+
+@given(cases())
+def test_calibrated_paths_follow_one_candidate_at_a_time(case):
+    test = TESTS[case.kind]()
+    assert_follows_reference(case, case.fit(test), test)
+
+
+@pytest.mark.parametrize("family", ["straight", "nonlinear"])
+@given(case=cases(sampling=True), data=st.data())
+def test_order_container_and_names_change_nothing(family, case, data):
+    test = name_of_test(case.kind) if family == "straight" else family
+    order = np.array(data.draw(st.permutations(range(len(case.kinds)))))
+    rows = np.random.default_rng(0).permutation(len(case.y))
+    other = case.rearranged(order, rows, data.draw(containers(case.kinds)))
+    first, second = case.fit(test), other.fit(test)
+    assert_array_equal(first.support_[order], second.support_)
+    assert_array_equal(first.path_["n_candidates"], second.path_["n_candidates"])
+    logs = (selector.path_["log_pvalue"] for selector in (first, second))
+    assert_allclose(*logs, rtol=1e-4, atol=1e-4)
