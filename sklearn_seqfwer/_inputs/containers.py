@@ -38,6 +38,7 @@ def as_table(X: Any) -> Any:
         if not all(frame.shape):
             raise ValueError(
                 f"X has shape {frame.shape}, but needs at least one row and one column."
+                " If it is from a file, check the separator and the line ends."
             )
         return X
     if is_dask_array(X):

@@ -75,6 +75,14 @@ class Outcome(NamedTuple):
     def numeric_columns(self) -> list[Array]:
         return [c.astype(float) for c in self.columns() if c.dtype.kind in "iuf"]
 
+    def repeats(self) -> int:
+        """At most how many rows of y equal an earlier one."""
+        last = self.columns()[-1]
+        if last.dtype.kind != "f":
+            return len(last)
+        last = np.sort(last)
+        return int(np.count_nonzero(last[1:] == last[:-1]))
+
     def row_codes(self) -> Array:
         """0, 1, ... for the distinct rows of y."""
         first, *others = (_codes(column)[1] for column in self.columns())

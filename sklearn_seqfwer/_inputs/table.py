@@ -45,9 +45,10 @@ class Table:
 
     def block(self, columns: Array, rows: Array | None = None) -> Array:
         """A copy of some columns of ``numbers``, one row each."""
+        block: Any
         numbers = self.numbers
         if rows is not None and isinstance(numbers, np.ndarray):
-            block = numbers[np.ix_(rows, columns)]
+            block = numbers[rows[:, None], columns]
         else:
             block = numbers[:, columns] if rows is None else numbers[:, columns][rows]
         block = block.compute() if is_dask_array(block) else block

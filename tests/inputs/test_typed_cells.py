@@ -51,6 +51,7 @@ def read(cells):
         ("2.5k", 2500),
         ("1,5E+03", 1500),
         (" 7", 7),
+        ("\uff11\uff12\uff0e\uff15", 12.5),
     ],
 )
 def test_numbers(cell, value):
@@ -176,7 +177,7 @@ def test_a_typed_file_gives_the_clean_result(reader):
 
 def test_spellings_of_a_label_are_one_unless_it_is_a_category():
     X, y = make("logistic")
-    typed = np.where(y, np.resize(["Yes", "Yes", "yes ", "YES"], len(y)), "No")
+    typed = np.where(y, np.resize(["Yes", "Yes", "yes. ", "YES"], len(y)), "No")
     selector = fit(X, typed)
     assert_same_path(selector, fit(X, y))
     assert "'YES' is 'Yes'" in selector.cautions_[0]

@@ -17,7 +17,7 @@ _NINES = [10.0**digits - 1 for digits in range(2, 11)]
 _CODES = np.array([*_NINES, 99.9, 999.9, 9999.9, 99.99, 999.99, 888, 8888, 7777])
 _CODES = np.sort(np.concatenate([_CODES, -_CODES]))
 _LEAST_SPREAD = 80  # no column that is tighter can hold such a code apart
-_SAMPLE_CELLS, _MOST_SUSPECTS = 2**16, 32
+_SAMPLE_CELLS, _MOST_SUSPECTS = 2**14, 32
 _INDEX_NAME = re.compile(r"(unnamed:? ?\d+|index|level_0|_*index_level_0_*|\.\.\.1|)")
 
 
@@ -63,9 +63,11 @@ def missing_codes(table: Table, y: Outcome, spreads: Array) -> Iterator[str]:
 
 def row_numbers(table: Table, y: Outcome, selected: Array) -> Iterator[str]:
     """Selected columns that only number the rows."""
-    if sparse.issparse(table.numbers) or len(y.values) < 10:
+    if sparse.issparse(table.numbers) or len(y.values) < 10 or not len(selected):
         return
-    columns = np.flatnonzero(np.isin(table.numeric, selected[:5], kind="table"))
+    columns = table.numeric.searchsorted(
+        [j for j in selected[:5] if j not in table.levels]
+    )
     top = table.block(columns, np.arange(10))
     for j in columns[(top == np.rint(top)).all(axis=1)]:
         values, name = (
@@ -111,7 +113,12 @@ def _suspects(table: Table, rows: Rows, spreads: Array) -> Array:
         hidden = spreads[wide] / rows.total**0.5 / (high - low + 1)
     hidden[_is_code(low) | _is_code(high)] = np.inf
     first = np.argsort(-hidden, kind="stable")[:_MOST_SUSPECTS]
-    return np.sort(wide[first[hidden[first] > 0.4]])
+    some = np.sort(wide[first[hidden[first] > 0.4]])
+    if len(some) < 4 or len(some) * n > 2**18:
+        return some
+    block = table.block(some)
+    ends = np.array([np.fmin.reduce(block, axis=1), np.fmax.reduce(block, axis=1)])
+    return some[_is_code(ends).any(axis=0)]
 
 
 def _is_code(values: Array) -> Array:

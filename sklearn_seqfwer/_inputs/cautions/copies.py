@@ -13,23 +13,27 @@ from ..table import Table
 _SHARE, _LEAST = 0.04, 5
 # A copy is no accident if chance gives its row once in this many tables.
 _RARITY = 1000
-_MOST_CELLS, _MOST_COLUMNS = 2**22, 512
-_N_EXAMPLES, _N_COMPARED = 7, 200
+_MOST_CELLS, _MOST_COLUMNS = 2**20, 512
+_N_EXAMPLES, _N_COMPARED, _TALL = 7, 200, 10_000
 
 
 def copied_rows(table: Table, y: Outcome, spreads: Array) -> Iterator[str]:
     """Many rows that equal another in X and y, and are too particular for chance."""
     n, columns = len(y.values), np.flatnonzero(spreads)
     least = max(_SHARE * n, _LEAST)
-    outcome = y.row_codes()
-    if n - outcome.max() - 1 < least:
+    if y.repeats() < least:
         return
-    rows, prints = _fingerprints(table, y, columns, least)
+    if n > _TALL:  # where no row is particular, spare the pass over X
+        some = np.linspace(0, n - 1, _N_COMPARED).astype(int)
+        if _surprise(table, y, columns, some[::7], some).max() < np.log(_RARITY * n):
+            return
+    rows, prints = _fingerprints(table, y, spreads, least)
     if len(rows) <= least:
         return
     _, first, group = np.unique(prints, return_index=True, return_inverse=True)
     originals = rows[first[group]]
     rows, originals = rows[rows != originals], originals[rows != originals]
+    outcome = y.row_codes()
     same = outcome[rows] == outcome[originals]
     # Equal rows of X with unequal y show that equal rows of X come about by themselves.
     by_chance = (1 - np.bincount(outcome)[outcome[originals]] / n).sum()
@@ -38,7 +42,8 @@ def copied_rows(table: Table, y: Outcome, spreads: Array) -> Iterator[str]:
     rows, originals = rows[same], originals[same]
     examples = np.linspace(0, len(rows) - 1, _N_EXAMPLES).astype(int)
     distinct = np.delete(np.arange(n), rows)
-    if _surprise(table, y, columns, rows[examples], distinct) > np.log(_RARITY * n):
+    surprise = np.median(_surprise(table, y, columns, rows[examples], distinct))
+    if surprise > np.log(_RARITY * n):
         copy, original = y.rows.positions(np.array([rows[0], originals[0]]))
         yield (
             f"{len(rows)} of {n} rows are copies of other rows: row {copy} repeats row "
@@ -48,13 +53,13 @@ def copied_rows(table: Table, y: Outcome, spreads: Array) -> Iterator[str]:
 
 
 def _fingerprints(
-    table: Table, y: Outcome, columns: Array, least: float
+    table: Table, y: Outcome, spreads: Array, least: float
 ) -> tuple[Array, Array]:
     """The rows whose X another row shares, and a number that tells their X apart.
 
     A few columns part most rows, and further ones are read for the rest alone.
     """
-    rows = np.arange(len(y.values))
+    rows, columns = np.arange(len(y.values)), np.flatnonzero(spreads)
     prints = np.zeros(len(rows))
     for j, column in table.levels.items():
         prints += np.sin(y.rows.keep(column.values) * np.sqrt(j + 2.5))
@@ -62,30 +67,31 @@ def _fingerprints(
         mixed = table.numbers @ (np.sin(np.arange(len(table.numeric))) + 2)
         prints += y.rows.keep(mixed)
         columns = columns[:0]
-    done, width = 0, 2
+    done, width = 0, 1
     while True:
         if len(some := columns[done : done + width]):
-            block = table.block(some, y.rows.positions(rows))
-            np.arcsinh(block, out=block)
+            everything = len(rows) == table.shape[0]
+            block = table.block(some, None if everything else y.rows.positions(rows))
+            block *= (np.sin(some + 1.0) / spreads[some])[:, None]
             block[np.isnan(block)] = np.pi
-            block *= np.sin(some + 1.0)[:, None]
             prints += block.sum(axis=0)
-        order = prints.argsort()
-        repeats = np.diff(prints[order]) == 0
-        shared = np.zeros(len(rows), dtype=bool)
-        shared[order[1:][repeats]] = shared[order[:-1][repeats]] = True
-        if repeats.sum() < least:
+        ordered = np.sort(prints)
+        repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+        if len(repeated) < least:
             return rows[:0], prints[:0]
-        rows, prints, done = rows[shared], prints[shared], done + width
-        if done >= len(columns):
+        if 2 * len(repeated) < len(rows):
+            places = np.minimum(repeated.searchsorted(prints), len(repeated) - 1)
+            shared = repeated[places] == prints
+            rows, prints = rows[shared], prints[shared]
+        if (done := done + width) >= len(columns):
             return rows, prints
-        width = max(min(6 * width, _MOST_CELLS // len(rows)), 1)
+        width = max(min(max(24, 2 * done), _MOST_CELLS // len(rows)), 1)
 
 
 def _surprise(
     table: Table, y: Outcome, columns: Array, examples: Array, distinct: Array
-) -> float:
-    """Minus the log chance of a typical example, were the columns independent."""
+) -> Array:
+    """Minus the log chance of each example, were the columns independent."""
     compared = distinct[:: -(-len(distinct) // _N_COMPARED)]
     rows = y.rows.positions(np.concatenate([examples, compared]))
     if sparse.issparse(table.numbers):
@@ -97,4 +103,4 @@ def _surprise(
     block[np.isnan(block)] = np.inf
     own, others = block[:, : len(examples), None], block[:, None, len(examples) :]
     shares = ((own == others).sum(axis=2) + 1) / (len(compared) + 1)
-    return float(np.median(-np.log(shares).sum(axis=0)))
+    return -np.log(shares).sum(axis=0)

@@ -9,11 +9,16 @@ from ..outcome import FEW_CODES, Outcome
 
 def codes_taken_for_numbers(y: Outcome) -> Iterator[str]:
     """Many consecutive whole numbers that are all about equally common."""
-    if y.values.ndim > 1 or y.kind != "continuous" or (y.values % 1).any():
+    if y.values.ndim > 1 or y.labelled or y.values[0] % 1 or y.kind != "continuous":
         return
     labels, sizes = np.unique(y.values, return_counts=True)
     consecutive = labels[-1] - labels[0] == len(labels) - 1
-    if len(labels) <= FEW_CODES or not consecutive or sizes.min() < 2:
+    if (
+        (labels % 1).any()
+        or len(labels) <= FEW_CODES
+        or not consecutive
+        or sizes.min() < 2
+    ):
         return
     from_the_start = labels[0] in (0, 1) and sizes.min() >= max(3, sizes.max() / 4)
     if from_the_start or np.ptp(sizes) <= 1:

@@ -43,28 +43,29 @@ def totals_row(table: Table, y: Outcome, spreads: Array) -> Iterator[str]:
 
 def _suspects(y: Array) -> Iterator[tuple[int, Array | None]]:
     """Rows of y, each with the rows that it sums; with None if it is just huge."""
-    n, y = len(y), y / (np.abs(y).max() or 1)
-    misses = np.abs(2 * y - y.sum())
-    row = int(misses.argmin())
-    if misses[row] < _rounding(y):
-        for close in {row, *(i for i in (0, n - 1) if misses[i] < _rounding(y))}:
-            yield close, np.delete(np.arange(n), close)
+    low, high, n = y.min(), y.max(), len(y)
+    y = y / (max(high, -low) or 1)
+    misses, slack = np.abs(2 * y - y.sum()), _rounding(y)
+    for row in {int(misses.argmin()), 0, n - 1}:
+        if misses[row] < slack:
+            yield row, np.delete(np.arange(n), row)
     sizes = np.abs(y)
-    for row in np.argpartition(sizes, -3)[-3:].tolist():
-        if row >= _LEAST_RUN and sizes[row] > 3 * sizes.mean():
-            runs = y[row - 1 :: -1].cumsum()[_LEAST_RUN - 1 :]
-            for length in np.flatnonzero(np.abs(runs - y[row]) < 1e-6)[:2] + _LEAST_RUN:
-                yield row, np.arange(row - length, row)
-    if _dwarfs(y, row := int(sizes.argmax())):
+    row = int(sizes.argmax())
+    if row >= _LEAST_RUN and sizes.sum() < n / 4:
+        runs = y[row - 1 :: -1].cumsum()[_LEAST_RUN - 1 :]
+        for length in np.flatnonzero(np.abs(runs - y[row]) < 1e-6)[:2] + _LEAST_RUN:
+            yield row, np.arange(row - length, row)
+    if _dwarfs(y, row):
         yield row, None
 
 
 def _rounding(parts: Array) -> Array:
     """How far a total may be from the sum of its rounded parts."""
-    return 0.01 * parts.std(axis=-1) * parts.shape[-1] ** 0.5
+    centred = parts.T - parts.sum(axis=-1) / parts.shape[-1]
+    return 0.01 * (centred * centred).sum(axis=0) ** 0.5
 
 
 def _dwarfs(values: Array, row: int) -> bool:
-    others = np.delete(values, row)
+    others = np.concatenate([values[:row], values[row + 1 :]])
     low, high = others.min(), others.max()
     return bool(0 < _DWARFS * (high - low) < abs(2 * values[row] - low - high))

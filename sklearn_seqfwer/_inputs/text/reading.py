@@ -105,7 +105,8 @@ def _labels(given: list[str], texts: list[str], sizes: Array, why: str) -> Readi
     if merged.any():
         i = min(merged.nonzero()[0], key=given.__getitem__)
         guesses.append(
-            "has labels that differ only in case or spaces, and are read as one: "
+            "has labels that differ only in case, spaces or a full stop, and are read "
+            "as one: "
             f"{quoted(given[i])} is {quoted(given[values[i]])}"
         )
     guesses.append(_gaps(given, values < 0, sizes, "has marks for no value:"))
