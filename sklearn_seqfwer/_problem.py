@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from ._candidates import Candidates
 from ._inputs import cautions, read_outcome, read_table, read_weights
 from ._inputs.feature_groups import read_layout
-from ._tests.resolve import draw_seed, resolve_test, start, wants_labels
-from ._tests.scoring.base import Scorer
+from ._resolve import draw_seed, resolve_test, start, wants_labels
+from ._scoring.base import Scorer
 from ._typing import Array
 
 

@@ -63,7 +63,8 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
     n_jobs : int or None, default=None
         The number of joblib workers. It does not change the result.
     verbose : int, default=0
-        If positive, print a line a step.
+        If positive, print a line a step. From 2, it names the law that gave the
+        p-value.
     random_state : int, RandomState or None, default=None
         Seeds an :class:`EstimatorTest`. The other tests are deterministic.
 
@@ -180,7 +181,8 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         while not search.finished:
             progress.begin_step()
             if (step := search.advance()) and self.verbose:
-                print(step_line(len(steps), step, problem.candidates), flush=True)
+                line = step_line(len(steps), step, problem.candidates, self.verbose)
+                print(line, flush=True)
             if progress.end_step(results):
                 break
         fitted = results(

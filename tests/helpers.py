@@ -1,5 +1,7 @@
 """Small data sets and comparisons that the tests share."""
 
+import tracemalloc
+
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 from real_data import survival
@@ -42,3 +44,11 @@ def assert_same_path(first, second, rtol=1e-6):
     assert_array_equal(first.selected_, second.selected_)
     assert_array_equal(first.path_["n_candidates"], second.path_["n_candidates"])
     assert_allclose(first.path_["log_pvalue"], second.path_["log_pvalue"], rtol=rtol)
+
+
+def peak(function):
+    tracemalloc.start()
+    try:
+        return function(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

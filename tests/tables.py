@@ -160,3 +160,13 @@ def cases(draw, outcomes=KINDS, sampling=False):
         y,
         weights[draw(st.integers(0, len(weights) - 1))],
     )
+
+
+def alternating():
+    """Numbers and two-level text in turn, whose columns are stored out of order."""
+    kinds, z = (
+        ["float", "two labels"] * 2,
+        np.random.default_rng(0).normal(size=(5, 99)),
+    )
+    columns = [COLUMNS[kind][0](row) for kind, row in zip(kinds, z, strict=False)]
+    return Case(kinds, "pandas", "linear", [], [], columns, 2 * z[2] + z[4], None)

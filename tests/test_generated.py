@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 import reference
 from helpers import name_of_test
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from tables import cases, containers
+from tables import alternating, cases, containers
 
 from sklearn_seqfwer import (
     CoxTest,
@@ -54,6 +54,7 @@ def assert_follows_reference(case, selector, test):
 
 
 @given(cases(["linear"]))
+@example(alternating())
 def test_linear_paths_follow_statsmodels(case):
     assert_follows_reference(case, case.fit(LinearTest(calibrate=False)), "linear")
 

@@ -2,6 +2,7 @@
 
 import ast
 import pickle
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,11 @@ LAYERS = [
     "_inputs",
     "_candidates",
     "_tails",
+    "_models",
+    "_laws",
+    "_scoring",
     "_tests",
+    "_resolve",
     "_search",
     "_reports",
     "_callbacks",
@@ -46,6 +51,29 @@ def test_layers_import_downwards_and_only_public_scikit_learn():
                     assert LAYERS.index(name.split(".")[0]) < LAYERS.index(parts[0]), (
                         path
                     )
+
+
+def imports(room):
+    root = Path(sklearn_seqfwer.__file__).parent
+    trees = (
+        ast.parse(p.read_text(encoding="utf-8")) for p in (root / room).rglob("*.py")
+    )
+    nodes = (node for tree in trees for node in ast.walk(tree))
+    return {n.module for n in nodes if isinstance(n, ast.ImportFrom) and n.level == 2}
+
+
+def test_rooms_know_only_what_they_should():
+    assert not any(name.startswith("_tails") for name in imports("_models"))
+    assert not {"_candidates", "_procedure"} & imports("_laws")
+    particular = {n for n in imports("_scoring") if n.startswith(("_laws", "_models"))}
+    assert particular == {"_laws.base", "_models.base", "_models.design"}
+
+
+def test_no_room_holds_over_a_quarter_of_the_code():
+    root, lines = Path(sklearn_seqfwer.__file__).parent, Counter()
+    for path in root.rglob("*.py"):
+        lines[path.relative_to(root).parts[0]] += path.read_bytes().count(b"\n")
+    assert max(lines.values()) <= lines.total() / 4
 
 
 @pytest.mark.parametrize("version", ["1"])

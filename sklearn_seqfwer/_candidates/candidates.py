@@ -44,6 +44,7 @@ class Candidates:
         self.n_numeric = table.shape[1] - len(table.levels)  # these columns come first
         self._order = np.argsort(self.owner, kind="stable")
         self._starts = np.cumsum(self.widths) - self.widths
+        self._fetched: dict[int, tuple[Array, Array | None]] = {}
 
     def __len__(self) -> int:
         return len(self.widths)
@@ -65,6 +66,12 @@ class Candidates:
         widths = self.widths[candidates]
         shifts = self._starts[candidates] - (np.cumsum(widths) - widths)
         return self._order[np.repeat(shifts, widths) + np.arange(widths.sum())]
+
+    def fetch(self, candidate: int) -> tuple[Array, Array | None]:
+        """Standardised columns and gaps. The last one tested is often added next."""
+        if candidate not in self._fetched:
+            self._fetched = {candidate: self.columns.fetch(self.columns_of(candidate))}
+        return self._fetched[candidate]
 
     def name(self, candidate: int) -> str:
         features = sorted(self.features_of(candidate))

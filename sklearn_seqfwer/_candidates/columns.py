@@ -1,6 +1,6 @@
 """One view of the numeric columns, wherever and however they are stored."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 from itertools import islice
 from typing import Any
@@ -11,10 +11,13 @@ from scipy import sparse
 from .._inputs import Rows
 from .._typing import Array
 from . import tiles
-from .storage import Storage, stack
+from .storage import Storage, Task, stack
 from .tiles import Basis, Scaling
 
 _BATCH_CELLS = 2**20
+
+# From columns as they are stored to what a function gets.
+Form = Callable[[Array, Scaling, Rows], Array]
 
 
 class Columns:
@@ -71,7 +74,7 @@ class Columns:
             (_sums_of, (self.storage.take(at), counts, self.scaling.of(at), n, basis))
             for at in np.split(columns, range(size, len(columns), size))
         )
-        return np.hstack(self.storage.run(tasks, costly=False)) / n
+        return np.hstack(self.storage.run(tasks)) / n
 
     def raw(self, columns: Array) -> Array:
         """Some columns as they are stored, over all rows."""
@@ -92,25 +95,25 @@ class Columns:
         return _fill(self.raw(columns), self.scaling.of(columns), self.rows)
 
     def map(
-        self,
-        function: Callable[[Array], Any],
-        batches: Iterable[Array],
-        costly: bool = False,
+        self, function: Callable[[Array], Any], batches: Iterable[Array]
     ) -> list[Any]:
-        """Call ``function`` on dense batches of columns, next to where they lie.
+        """Call ``function`` on dense, standardised batches, next to where they lie."""
+        return self.storage.run(self._tasks(_standardised, function, batches))
 
-        A ``costly`` function is someone else's: it gets the columns in their own
-        units, and is worth a process of its own.
-        """
+    def distribute(
+        self, function: Callable[[Array], Any], batches: Iterable[Array]
+    ) -> list[Any]:
+        """Call a user's ``function`` on batches as `filled` gives them, in workers."""
+        return self.storage.distribute(self._tasks(_fill, function, batches))
+
+    def _tasks(
+        self, form: Form, function: Callable[[Array], Any], batches: Iterable[Array]
+    ) -> Iterator[Task]:
         shared, rows = self.storage.share(function), self.storage.share(self.rows)
-
-        def task(columns: Array) -> Any:
+        for columns in batches:
             unique, order = _sorted(columns)
-            scaling = self.scaling.of(columns)
-            pieces = self.storage.take(unique)
-            return _apply, (shared, pieces, order, scaling, rows, costly)
-
-        return self.storage.run(map(task, batches), costly)
+            pieces, scaling = self.storage.take(unique), self.scaling.of(columns)
+            yield _apply, (shared, form, pieces, order, scaling, rows)
 
     def _by_rows(self, vectors: Array) -> dict[int, Any]:
         """The part of some vectors for each band of tiles, by its first row."""
@@ -129,19 +132,20 @@ def _fill(values: Array, scaling: Scaling, rows: Rows) -> Array:
     return np.where(np.isnan(values), scaling.mean, values).T
 
 
+def _standardised(values: Array, scaling: Scaling, rows: Rows) -> Array:
+    factor = scaling.factor(rows.total)
+    return tiles.standardise(rows.keep(values.T), scaling.mean, factor).T
+
+
 def _apply(
     function: Callable[[Array], Any],
+    form: Form,
     pieces: list[list[Any]],
     order: Any,
     scaling: Scaling,
     rows: Rows,
-    own_units: bool,
 ) -> Any:
-    values = stack(pieces)[order]
-    if own_units:
-        return function(_fill(values, scaling, rows))
-    factor = scaling.factor(rows.total)
-    return function(tiles.standardise(rows.keep(values.T), scaling.mean, factor).T)
+    return function(form(stack(pieces)[order], scaling, rows))
 
 
 def _sums_of(

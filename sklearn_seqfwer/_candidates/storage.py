@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
-from joblib.parallel import get_active_backend
 from scipy import sparse
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._inputs.containers import is_dask_array
+from .._inputs.containers import block_type, is_dask_array
 from .._typing import Array
+from .backend import joblib_client
 
 Task = tuple[Callable[..., Any], tuple[Any, ...]]
 
@@ -62,14 +62,12 @@ class Storage:
         parallel = Parallel(self.n_jobs, prefer="threads", require="sharedmem")
         return parallel(delayed(function)(*args) for function, args in tasks)
 
-    def run(self, tasks: Iterable[Task], costly: bool = False) -> list[Any]:
-        """Run tasks in order.
+    def run(self, tasks: Iterable[Task]) -> list[Any]:
+        """Run BLAS calls, which use every core already and lose by sharing them."""
+        return [function(*args) for function, args in tasks]
 
-        Costly ones go to joblib's workers. The others are BLAS calls, which use
-        every core already and only lose by sharing them.
-        """
-        if not costly:
-            return [function(*args) for function, args in tasks]
+    def distribute(self, tasks: Iterable[Task]) -> list[Any]:
+        """Run tasks that are each worth a process."""
         # Blocks are few. Batching them would leave a worker idle at each step's end.
         parallel = Parallel(self.n_jobs, batch_size=1)
         return parallel(delayed(function)(*args) for function, args in tasks)
@@ -101,7 +99,10 @@ class DaskStorage(Storage):
     def scan(self, tasks: list[Task], threaded: bool) -> list[Any]:
         return self.run(tasks)
 
-    def run(self, tasks: Iterable[Task], costly: bool = False) -> list[Any]:
+    def distribute(self, tasks: Iterable[Task]) -> list[Any]:
+        return self.run(tasks)
+
+    def run(self, tasks: Iterable[Task]) -> list[Any]:
         return self.fetch([self._delayed(function)(*args) for function, args in tasks])
 
     def _slice(self, tile: Any, columns: Array) -> Any:
@@ -112,9 +113,8 @@ def store(parts: Sequence[Any], n_jobs: int | None) -> Storage:
     """Lay matrices side by side. The cuts do not depend on ``n_jobs``."""
     if is_dask_array(parts[0]):
         return DaskStorage(_dask_strips(parts[0]), n_jobs)
-    backend = get_active_backend()[0]
-    if type(backend).__name__ == "DaskDistributedBackend" and not _on_a_worker():
-        return DaskStorage(_sent_strips(parts, backend.client), n_jobs, backend.client)
+    if (client := joblib_client()) is not None:
+        return DaskStorage(_sent_strips(parts, client), n_jobs, client)
     return Storage(_cut(parts, _local_width), n_jobs)
 
 
@@ -126,16 +126,6 @@ def stack(pieces: list[list[Any]]) -> Array:
             for strip in pieces
         ]
     )
-
-
-def _on_a_worker() -> bool:
-    """In a grid search on a cluster the whole fit is one task, and X is at hand."""
-    from distributed import get_worker
-
-    try:
-        return get_worker() is not None
-    except ValueError:
-        return False
 
 
 def _dense(tile: Any) -> Array:
@@ -189,8 +179,8 @@ def _dask_strips(X: Any) -> list[Strip]:
         [slice(a, b) for a, b in pairwise(np.cumsum([0, *sizes]).tolist())]
         for sizes in X.chunks
     )
-    if sparse.issparse(X._meta):
-        X = X.map_blocks(_as_tile, meta=X._meta)
+    if sparse.issparse(meta := block_type(X)):
+        X = X.map_blocks(_as_tile, meta=meta)
     blocks = X.to_delayed()
     return [
         Strip(c, [(r, blocks[i, j]) for i, r in enumerate(rows) if r.stop > r.start])

@@ -17,6 +17,13 @@ def is_dask_array(X: Any) -> bool:
     return module is not None and isinstance(X, module.Array)
 
 
+def block_type(X: Any) -> Any:
+    """An empty array of the type of a Dask array's blocks."""
+    from dask.array.utils import meta_from_array
+
+    return meta_from_array(X)
+
+
 def as_frame(X: Any) -> Any:
     """X as a narwhals frame, or None if it is no frame."""
     if isinstance(X, np.ndarray):
@@ -126,8 +133,6 @@ def _sparse_matrix(native: Any) -> Any:
 
 
 def _checked_dask(X: Any) -> Any:
-    import dask.array as da
-
     if np.isnan(X.shape).any():
         raise ValueError("X has chunks of unknown size: call X.compute_chunk_sizes().")
     if X.ndim != 2 or not all(X.shape) or X.dtype.kind not in "biuf":
@@ -135,7 +140,7 @@ def _checked_dask(X: Any) -> Any:
             "A Dask X must be a two-dimensional array of real numbers that is not "
             f"empty, got shape {X.shape} and dtype {X.dtype}."
         )
-    if isinstance(da.utils.meta_from_array(X), np.ma.MaskedArray):
+    if isinstance(block_type(X), np.ma.MaskedArray):
         return X.map_blocks(_filled, meta=np.empty((0, 0)))
     return X
 

@@ -74,10 +74,11 @@ def one_line(name: str, width: int) -> str:
     return f"{name[: width - tail - 3]}...{name[-tail:]}"
 
 
-def step_line(number: int, step: Step, candidates: Candidates) -> str:
+def step_line(number: int, step: Step, candidates: Candidates, verbose: int) -> str:
     finding, decision, entered = step
     return (
         f"Step {number}: {one_line(candidates.name(finding.candidate), 60)} "
         f"{verdict(decision.rejected, entered)}, p = {format_log(finding.log_pvalue)}, "
         f"threshold {decision.threshold:.2g}, {finding.n_candidates} candidates"
+        + (f", by {finding.law}" if verbose > 1 else "")
     )

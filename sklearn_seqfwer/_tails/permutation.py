@@ -6,8 +6,9 @@ import numpy as np
 
 from .._typing import Array
 from .bins import Bins, largest_sum, to_bins
+from .draws import Draws
 from .gaussian import log_chi2_tail, squared_score
-from .saddlepoint import Draws
+from .saddlepoint import log_both_tails, log_tail
 
 
 def log_permutation_pvalue(
@@ -29,9 +30,8 @@ def log_permutation_pvalue(
     n = counts.sum()
     if cross.size == 1:
         rows, levels, total = _table(first[0], second[0], cross.item(), counts)
-        result = _draws(rows, levels).log_both_tails(
-            total, largest_sum(rows, levels, -1), largest_sum(rows, levels, 1)
-        )
+        ends = largest_sum(rows, levels, -1), largest_sum(rows, levels, 1)
+        result = log_both_tails(_draws(rows, levels), total, *ends)
         if dof >= n - 1:
             return result
         statistic = squared_score(result - math.log(2))
@@ -43,7 +43,7 @@ def log_permutation_pvalue(
         for a, b, observed in zip(left.T @ first, right @ second, totals, strict=True):
             rows, levels, total = _table(a, b, observed, counts)
             total = min(total, largest_sum(rows, levels, 1))
-            statistic += squared_score(_draws(rows, levels).log_tail(total))
+            statistic += squared_score(log_tail(_draws(rows, levels), total))
     # Bartlett's factor, for the dimensions that permuting takes to be free.
     factor = max(dof - (sum(cross.shape) + 1) / 2, 0.5) / max(n - 2.5, 0.5)
     return float(log_chi2_tail(statistic * factor, cross.size))

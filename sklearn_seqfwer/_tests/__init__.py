@@ -1,1 +1,1 @@
-"""The tests, a file each, on top of ``models`` and ``scoring``."""
+"""The public test classes. Stored selectors name these modules: do not move them."""

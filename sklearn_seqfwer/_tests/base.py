@@ -1,7 +1,7 @@
 """The interface of a test."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +10,11 @@ from sklearn.base import BaseEstimator
 from .._candidates import Candidates
 from .._inputs import Outcome, read_outcome, read_table, read_weights
 from .._inputs.feature_groups import read_layout
+from .._laws.score_test import textbook
+from .._scoring.base import Scorer
+from .._scoring.residual import ResidualScorer
+from .._scoring.step import Recipe
 from .._typing import Array
-from .models.base import NullModel
-from .scoring.base import Scorer
-from .scoring.residual import ResidualScorer
 
 
 class CandidateTest(BaseEstimator, ABC):
@@ -99,18 +100,19 @@ class BuiltInTest(CandidateTest):
 
 
 class ModelTest(BuiltInTest):
-    """A test that differs from the others in its null model alone."""
+    """A test that differs from the others in its null model and laws alone."""
+
+    _recipe: ClassVar[Recipe]
 
     def __init__(self, calibrate: bool = True) -> None:
         self.calibrate = calibrate
-
-    @abstractmethod
-    def _model(self, y: Outcome) -> NullModel:
-        """The null model for this outcome."""
 
     def _scorer(self, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
         if not isinstance(self.calibrate, (bool, np.bool_)):
             raise ValueError(
                 f"calibrate must be True or False, got {self.calibrate!r}."
             )
-        return ResidualScorer(candidates, self._model(y), bool(self.calibrate))
+        model, laws = self._recipe
+        return ResidualScorer(
+            candidates, model(y), laws if self.calibrate else [textbook]
+        )

@@ -1,28 +1,19 @@
-"""Any scikit-learn model as the null model."""
+"""Any scikit-learn model as the test."""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from copy import copy
 from typing import Any, Self
 
-from sklearn import get_config
 from sklearn.base import clone, is_classifier
 from sklearn.utils import check_random_state
 
 from .._candidates import Candidates
 from .._inputs import Outcome
-from .._inputs.containers import take_rows
-from .._typing import Array
+from .._models.cross_fitted import CrossFitted
+from .._models.folds import make_splits
+from .._scoring.base import Scorer
+from .._scoring.curved import CurvedScorer
 from .base import BuiltInTest
-from .models.base import NullModel
-from .models.cross_fitting import Split, held_out, make_splits, weight_argument
-from .models.design import Design, standardised
-from .nonlinear import MODELS
-from .scoring.base import Scorer
-from .scoring.curved import CurvedScorer
-
-# What estimators raise for text, gaps or columns that they cannot take.
-_REFUSALS = (ValueError, TypeError, LookupError)
+from .nonlinear import RECIPES
 
 
 class EstimatorTest(BuiltInTest):
@@ -83,55 +74,7 @@ class EstimatorTest(BuiltInTest):
                 estimator.set_params(**{name: seed})
         self._list_splits()
         splits = make_splits(self.cv, is_classifier(estimator), seed, y)
-        return CurvedScorer(candidates, CrossFitted(estimator, splits, candidates, y))
-
-
-class CrossFitted(NullModel):
-    """A plain null model with the held-out predictions as one more feature.
-
-    Regressing on the predictions, where subtracting them would pass on their noise,
-    means that a poor estimator costs little power.
-    """
-
-    def __init__(
-        self, estimator: Any, splits: list[Split], candidates: Candidates, y: Outcome
-    ) -> None:
         kind = "classes" if is_classifier(estimator) else "continuous"
-        self._unfitted = MODELS["survival" if y.values.dtype.names else kind](y)
-        self.observed, self.floor = self._unfitted.observed, self._unfitted.floor
-        self._estimator, self._splits = estimator, splits
-        self._candidates, self._y = candidates, y
-        if y.rows.weights is not None and not get_config()["enable_metadata_routing"]:
-            weight_argument(estimator)  # refuse before any work
-
-    def fit(self, design: Design) -> Array:
-        # The predictions change at each step, so no fit is a warm start for the next.
-        self._model = copy(self._unfitted)
-        if design.selected:
-            design = design.extended(standardised(self._predict(design), design.counts))
-        return self._model.fit(design)
-
-    def log_pvalues(self, new: Array, columns: Array) -> Iterator[float]:
-        return self._model.log_pvalues(new, columns)
-
-    def _predict(self, design: Design) -> Array:
-        candidates, y = self._candidates, self._y
-        table, columns = candidates.table, candidates.columns
-        features = candidates.features_of(design.selected)
-        given = table.as_given(features)
-        if y.rows.kept is not None:
-            given = take_rows(given, y.rows.kept.nonzero()[0])
-        n_jobs = columns.storage.n_jobs
-        try:
-            return held_out(self._estimator, given, y, self._splits, n_jobs)
-        except _REFUSALS as error:
-            with suppress(*_REFUSALS):
-                numbers = columns.filled(candidates.columns_of(design.selected)).T
-                return held_out(self._estimator, numbers, y, self._splits, n_jobs)
-            names = [table.name(feature) for feature in features[:10]]
-            raise ValueError(
-                f"The estimator of the test failed on the selected columns {names}: "
-                f"{error}\nIt never gets columns that are not yet selected. If it "
-                "needs some, put them in fixed_features, or have it pick columns by "
-                "type, as make_column_selector does."
-            ) from error
+        plain, laws = RECIPES["survival" if y.values.dtype.names else kind]
+        model = CrossFitted(plain(y), estimator, splits, candidates, y)
+        return CurvedScorer(candidates, model, laws)

@@ -1,21 +1,18 @@
 """Curves and interactions."""
 
-from collections.abc import Callable
-
 from .._candidates import Candidates
 from .._inputs import Outcome
+from .._scoring.base import Scorer
+from .._scoring.curved import CurvedScorer
 from .base import BuiltInTest
-from .cox import ProportionalHazards
-from .linear import LeastSquares
-from .logistic import Multinomial
-from .models.base import NullModel
-from .scoring.base import Scorer
-from .scoring.curved import CurvedScorer
+from .cox import CoxTest
+from .linear import LinearTest
+from .logistic import LogisticTest
 
-MODELS: dict[str, Callable[[Outcome], NullModel]] = {
-    "continuous": LeastSquares,
-    "classes": Multinomial,
-    "survival": ProportionalHazards,
+RECIPES = {
+    "continuous": LinearTest._recipe,
+    "classes": LogisticTest._recipe,
+    "survival": CoxTest._recipe,
 }
 
 
@@ -39,7 +36,8 @@ class NonlinearTest(BuiltInTest):
         return self.outcome == "classes"
 
     def _scorer(self, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
-        if self.outcome not in (kinds := ("auto", *MODELS)):
+        if self.outcome not in (kinds := ("auto", *RECIPES)):
             raise ValueError(f"outcome must be one of {kinds}, got {self.outcome!r}.")
         kind = y.kind if self.outcome == "auto" else self.outcome
-        return CurvedScorer(candidates, MODELS[kind](y))
+        model, laws = RECIPES[kind]
+        return CurvedScorer(candidates, model(y), laws)

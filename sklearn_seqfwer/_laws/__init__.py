@@ -1,0 +1,1 @@
+"""What may be true of the residuals, a file each: when it applies, and a p-value."""

@@ -1,0 +1,39 @@
+"""What a built-in test must supply: one model, fitted to the selected features."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._typing import Array
+from .design import Design
+
+
+class Scale(NamedTuple):
+    """What a model expects of the size of its residuals."""
+
+    level: Array  # the fitted values, which the variance may follow
+    spread: Array  # the standard deviations, up to a factor
+    weights: Array | None  # those of the least-squares problem that the fit solves
+    sampling: Array | None  # the user's weights, which the variance may follow too
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A null model fitted to a design. Nothing changes it afterwards."""
+
+    design: Design
+    residuals: Array  # what the score sums, one row an output
+    scale: Scale | None = None
+
+
+class NullModel(ABC):
+    """A model of the outcome that leaves the candidates out."""
+
+    # The outcome as numbers, one row an output.
+    observed: Array
+    # Residuals with a smaller sum of squares are used up.
+    floor: float = 1e-6
+
+    @abstractmethod
+    def fit(self, design: Design, previous: Fit | None) -> Fit:
+        """Fit to a design. ``previous`` is a fit to a part of it, to start from."""

@@ -1,0 +1,132 @@
+"""The span of the selected features."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from .._typing import Array
+from .newton import solve
+
+# A column with less than this share of its variance left is spanned.
+SPANNED = 1e-9
+
+
+class Feature:
+    """A selected candidate's standardised columns."""
+
+    def __init__(self, columns: Array, counts: Array) -> None:
+        self.columns, self._counts = columns, counts
+
+    @cached_property
+    def trends(self) -> Array:
+        return trends_of(self.columns, self._counts)
+
+
+class _Buffer:
+    """Rows that designs share. Each sees the first few, and none is overwritten."""
+
+    def __init__(self, rows: Array, room: int) -> None:
+        self.rows, self.used = np.empty((room, rows.shape[1])), len(rows)
+        self.rows[: self.used] = rows
+
+
+@dataclass(frozen=True)
+class Design:
+    """An orthonormal basis that starts with the intercept.
+
+    Vectors are rows, and every inner product is weighted by ``counts``.
+    """
+
+    counts: Array
+    n: float
+    basis: Array
+    _buffer: _Buffer
+    selected: tuple[int, ...] = ()  # the candidates that went in
+    features: tuple[Feature, ...] = ()
+
+    @classmethod
+    def of_intercept(cls, counts: Array) -> Self:
+        n = float(counts.sum())
+        basis = np.full((1, len(counts)), n**-0.5)
+        return cls(counts, n, basis, _Buffer(basis, 1))
+
+    @property
+    def dof(self) -> float:
+        return self.n - len(self.basis)
+
+    def inner(self, first: Array, second: Array) -> Array:
+        return (first * self.counts) @ second.T
+
+    def residualise(self, vectors: Array) -> Array:
+        return vectors - self.inner(vectors, self.basis) @ self.basis
+
+    def complement(self, vectors: Array, floor: float | None = None) -> Array:
+        """An orthonormal basis of what is new in ``vectors``.
+
+        Directions with a sum of squares under ``floor`` are dropped. The default
+        suits standardised columns.
+        """
+        floor = SPANNED * self.n if floor is None else floor
+        return whiten(self.residualise(vectors), self.counts, floor)
+
+    def extended(self, columns: Array) -> Self:
+        """The design with more columns."""
+        # A second round restores the orthogonality that cancellation took.
+        new = self.complement(self.complement(columns), 0.5)
+        start, stop, buffer = len(self.basis), len(self.basis) + len(new), self._buffer
+        if buffer.used > start or stop > len(buffer.rows):
+            buffer = _Buffer(self.basis, stop + max(8, stop // 2))
+        buffer.rows[start:stop], buffer.used = new, stop
+        return replace(self, basis=buffer.rows[:stop], _buffer=buffer)
+
+    def with_candidate(self, candidate: int, columns: Array) -> Self:
+        return replace(
+            self.extended(columns),
+            selected=(*self.selected, candidate),
+            features=(*self.features, Feature(columns, self.counts)),
+        )
+
+    def weighted_residuals(self, vectors: Array, weights: Array) -> Array:
+        """What weighted least squares on the design leaves of each row."""
+        weighted = self.basis * (weights * self.counts)
+        gram, cross = weighted @ self.basis.T, weighted @ vectors.T
+        return vectors - solve(gram, cross).T @ self.basis
+
+
+def whiten(vectors: Array, counts: Array, floor: float) -> Array:
+    """Orthonormal rows with the same span. A single row keeps its sign."""
+    if len(vectors) == 1:
+        size = float(counts @ vectors[0] ** 2)
+        return vectors / math.sqrt(size) if size > floor else vectors[:0]
+    sizes, axes = np.linalg.eigh((vectors * counts) @ vectors.T)
+    kept = sizes > max(floor, 1e-13 * sizes.max(initial=0.0))
+    return (axes[:, kept] / np.sqrt(sizes[kept])).T @ vectors
+
+
+def standardised(vectors: Array, counts: Array) -> Array:
+    """Rows with mean 0 and variance 1. One that barely varies becomes 0."""
+    shares = (counts / counts.sum())[:, None]
+    means = vectors @ shares
+    centred = vectors - means
+    spreads = np.sqrt(np.square(centred) @ shares)
+    spreads[spreads <= 1e-10 * np.abs(means)] = np.inf
+    centred *= 1 / spreads
+    return centred
+
+
+def trends_of(columns: Array, counts: Array) -> Array:
+    """A slope and a V for each standardised column, with outliers pulled in."""
+    trends = np.arcsinh(columns / 2).repeat(2, axis=0)
+    np.abs(trends[1::2], out=trends[1::2])
+    return standardised(trends, counts)
+
+
+def quadratic_forms(grams: Array, cross: Array, floor: float) -> tuple[Array, Array]:
+    """``trace(cross' pinv(gram) cross)`` and the rank, for a stack of each."""
+    sizes, axes = np.linalg.eigh(grams)
+    kept = sizes > floor
+    squares = ((axes.swapaxes(1, 2) @ cross) ** 2).sum(axis=2)
+    return (squares / np.where(kept, sizes, np.inf)).sum(axis=1), kept.sum(axis=1)

@@ -1,0 +1,40 @@
+"""Binomial and multinomial logistic regression."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._inputs import Outcome
+from .._typing import Array
+from .information import Point
+from .likelihood import Likelihood
+
+
+class Multinomial(Likelihood):
+    """Log odds of each class against the first."""
+
+    def __init__(self, y: Outcome) -> None:
+        codes, rows = y.codes(), y.rows
+        if rows.sampling is not None:
+            # Weighting a whole class moves the intercepts and nothing that is tested.
+            means = np.bincount(codes, rows.sampling) / np.bincount(codes)
+            within = rows.sampling / means[codes]
+            rows = replace(rows, sampling=within if np.ptp(within) > 1e-9 else None)
+        sizes = np.bincount(codes, rows.counts)
+        observed = codes == np.arange(1, len(sizes))[:, None]
+        super().__init__(observed * 1.0, rows, np.log(sizes[1:, None] / sizes[0]))
+
+    def at(self, predictors: Array) -> Point:
+        top = np.maximum(predictors.max(axis=0), 0.0)
+        first, others = np.exp(-top), np.exp(predictors - top)
+        norm = first + others.sum(axis=0)
+        own = np.einsum("ki,ki->i", predictors, self.observed)
+        loss, mean = self.weights @ (np.log(norm) + (top - own)), others / norm
+        if len(mean) == 1:
+            return Point(loss, mean, mean * (first / norm))
+        return Point(loss, mean, mean, partial(_couple, mean * np.sqrt(self.weights)))
+
+
+def _couple(roots: Array, columns: Array) -> Array:
+    return columns[..., None, :, :] * roots[:, None]

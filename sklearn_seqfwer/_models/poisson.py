@@ -1,0 +1,39 @@
+"""Log-linear regression for counts."""
+
+import numpy as np
+from scipy import special
+
+from .._inputs import Outcome
+from .._typing import Array
+from .base import Scale
+from .information import Point
+from .likelihood import Likelihood
+
+# A mean below this share of the average is as good as zero, for the variance's trend.
+_LEAST_MEAN = 1e-4
+
+
+class Poisson(Likelihood):
+    def __init__(self, y: Outcome) -> None:
+        values = y.numbers()
+        if values.min() < 0:
+            raise ValueError(
+                f"PoissonTest needs counts, but y has a negative value, {values.min()}."
+                " Use test='linear' for an outcome of either sign."
+            )
+        mean = np.average(values, weights=y.rows.weights)
+        super().__init__(values[None], y.rows, np.log(mean))
+        self.floor = 1e-6 * min(mean, 1.0) ** 2 + 1e-22 * (y.rows.counts @ values**2)
+        self._saturated = special.xlogy(values, values) - values
+
+    def at(self, predictors: Array) -> Point:
+        mean = np.exp(predictors)
+        losses = (mean - self.observed * predictors)[0] + self._saturated
+        return Point(self.weights @ losses, mean, mean)
+
+    def scale(self, point: Point) -> Scale:
+        mean = point.mean[0]
+        least = _LEAST_MEAN * np.average(mean, weights=self.weights)
+        level = np.log(np.maximum(mean, least))
+        spread, weights = self.sampling * mean**0.5, self.sampling * mean
+        return Scale(level, spread, weights, self.rows.sampling)

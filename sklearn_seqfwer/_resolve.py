@@ -1,0 +1,67 @@
+"""From the selector's ``test`` argument to a test."""
+
+from typing import Any
+
+from sklearn.base import clone, is_classifier
+
+from ._candidates import Candidates
+from ._inputs import Outcome
+from ._scoring.base import Scorer
+from ._scoring.columnwise import ColumnwiseScorer
+from ._tests.base import BuiltInTest, CandidateTest
+from ._tests.cox import CoxTest
+from ._tests.estimator import EstimatorTest
+from ._tests.linear import LinearTest
+from ._tests.logistic import LogisticTest
+from ._tests.nonlinear import NonlinearTest
+from ._tests.poisson import PoissonTest
+
+_NAMES: dict[str, type[CandidateTest]] = {
+    "linear": LinearTest,
+    "logistic": LogisticTest,
+    "poisson": PoissonTest,
+    "cox": CoxTest,
+    "nonlinear": NonlinearTest,
+}
+_AUTO = {"continuous": "linear", "classes": "logistic", "survival": "cox"}
+
+
+def resolve_test(test: Any, y: Outcome) -> Any:
+    """A `CandidateTest` of our own to keep, or the user's function."""
+    if isinstance(test, type):
+        raise ValueError(f"test must be an instance: write {test.__name__}().")
+    if isinstance(test, str) and (test == "auto" or test in _NAMES):
+        return _NAMES[_AUTO[y.kind] if test == "auto" else test]()
+    if isinstance(test, CandidateTest):
+        return clone(test)
+    if hasattr(test, "fit"):
+        return EstimatorTest(clone(test))
+    if callable(test):
+        return test
+    raise ValueError(
+        f"test must be one of {['auto', *_NAMES]}, a CandidateTest, a function or a "
+        f"scikit-learn estimator, got {test!r}."
+    )
+
+
+def wants_labels(test: Any) -> bool:
+    """Whether the ``test`` argument says that y holds classes."""
+    if isinstance(test, str):
+        return test in _NAMES and wants_labels(_NAMES[test]())
+    if isinstance(test, BuiltInTest):
+        return test._wants_labels()
+    return hasattr(test, "fit") and not isinstance(test, type) and is_classifier(test)
+
+
+def draw_seed(test: Any, random_state: Any) -> int | None:
+    return test._draw_seed(random_state) if isinstance(test, BuiltInTest) else None
+
+
+def start(test: Any, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
+    """The working state of a resolved test on a table."""
+    if not isinstance(test, CandidateTest):
+        return ColumnwiseScorer(candidates, test, y.values)
+    # A user's subclass of a built-in test may have its own p-values.
+    if isinstance(test, BuiltInTest) and type(test).pvalues is BuiltInTest.pvalues:
+        return test._scorer(candidates, y, seed)
+    return ColumnwiseScorer(candidates, test.pvalues, y.values)

@@ -1,0 +1,72 @@
+"""What the search asks of a test while it runs."""
+
+from abc import ABC, abstractmethod
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._candidates import Candidates
+from .._models.design import Design
+from .._typing import Array
+from .scan import scan_of
+from .screen import Screen
+
+
+class Finding(NamedTuple):
+    """The best candidate of a step."""
+
+    candidate: int
+    log_pvalue: float
+    n_candidates: int
+    direction: int = 0  # the sign of its effect, or 0 if it has none
+    law: str = "the user's test"  # which one decided the p-value
+
+
+class Exhausted(Exception):
+    """There is nothing left to test. The argument is the stop reason."""
+
+
+def first_best(logs: Array) -> int:
+    """The lowest index among those that only rounding tells from the minimum."""
+    return int((logs <= logs.min() * (1 - 1e-10)).argmax())
+
+
+class Scorer(ABC):
+    """A test's working state on one table. It lives no longer than the search."""
+
+    def __init__(self, candidates: Candidates) -> None:
+        self.candidates = candidates
+        self.design = Design.of_intercept(candidates.rows.counts)
+        # Built at the first need, as it reads X.
+        self.scan = cache(partial(scan_of, candidates))
+
+    def add(self, candidate: int) -> None:
+        """Put a candidate into the model."""
+        columns, _ = self.candidates.fetch(candidate)
+        self.design = self.design.with_candidate(candidate, columns)
+
+    def screen(self, residuals: Array) -> Screen:
+        """Scan the candidates, and rule out those that cannot be tested."""
+        design = self.design
+        screen = self.scan().screen(design, residuals)
+        screen = screen.without(np.array(design.selected, dtype=np.intp))
+        if not screen.ranks.any():
+            spent = design.dof < 1 and len(design.selected) < len(screen.ranks)
+            raise Exhausted("no_degrees_of_freedom" if spent else "no_candidates")
+        screen = screen.without(np.maximum(screen.ranks, len(residuals)) >= design.dof)
+        if not screen.ranks.any():
+            raise Exhausted("no_degrees_of_freedom")
+        return screen
+
+    @abstractmethod
+    def best(self) -> Finding:
+        """The candidate to put to the procedure. Raises `Exhausted` if none is left."""
+
+    @abstractmethod
+    def log_pvalue(self, candidate: int) -> float:
+        """One candidate's p-value; 1 if it cannot be tested."""
+
+    @abstractmethod
+    def ranking(self) -> Array:
+        """Every candidate's log p-value, uncalibrated; infinite if it has none."""

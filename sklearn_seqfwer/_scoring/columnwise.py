@@ -1,0 +1,116 @@
+"""Scoring with a test that a user wrote."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._candidates import Candidates
+from .._procedure import check_pvalues
+from .._typing import Array
+from .base import Finding, Scorer, first_best
+from .generators import rewound, states_of
+
+# Enough blocks to keep a few workers busy. The number does not depend on n_jobs, so
+# neither does the result.
+_MIN_BLOCKS = 16
+
+
+class ColumnwiseScorer(Scorer):
+    """Calls ``function(X_selected, X_candidates, y)`` on blocks of columns."""
+
+    def __init__(
+        self, candidates: Candidates, function: Callable[..., Any], y: Array
+    ) -> None:
+        super().__init__(candidates)
+        self._function, self._y, self._states = function, y, states_of(function)
+        rows = candidates.rows
+        self._repeats, self._options = None, {}
+        if rows.sampling is not None:
+            if not _takes_weights(function):
+                raise ValueError(
+                    f"The test {_name(function)} cannot take sampling weights. Give it "
+                    "a sample_weight argument, or fit without them."
+                )
+            self._options = {"sample_weight": rows.sampling}
+        elif rows.weights is not None:
+            self._repeats = rows.counts.astype(np.intp)
+
+    def best(self) -> Finding:
+        logs = self.ranking()
+        best = first_best(logs)
+        return Finding(best, float(logs[best]), int((logs < np.inf).sum()))
+
+    def log_pvalue(self, candidate: int) -> float:
+        if not len(self.design.complement(self.candidates.fetch(candidate)[0])):
+            return 0.0
+        return float(self._test(np.array([candidate]))[candidate])
+
+    def ranking(self) -> Array:
+        return self._test(self.screen(self.design.basis[:0]).ranks.nonzero()[0])
+
+    def _test(self, tested: Array) -> Array:
+        candidates, columns = self.candidates, self.candidates.columns
+        at = np.sort(candidates.columns_of(tested))
+        at = at[columns.scaling.spread[at] > 0]
+        selected = columns.filled(candidates.columns_of(list(self.design.selected)))
+        call = _Call(
+            self._function,
+            self._states,
+            selected,
+            self._y,
+            self._repeats,
+            self._options,
+        )
+        size = min(columns.batch_size, -(-len(at) // _MIN_BLOCKS))
+        blocks = np.split(at, range(size, len(at), size))
+        pvalues = np.concatenate(columns.distribute(call, blocks))
+
+        # Bonferroni makes one p-value of a candidate's several.
+        owners, smallest = candidates.owner[at], np.full(len(candidates), np.inf)
+        np.minimum.at(smallest, owners, pvalues)
+        joint = np.minimum(smallest[tested] * np.bincount(owners)[tested], 1.0)
+        with np.errstate(divide="ignore"):
+            smallest[tested] = np.log(joint)
+        return smallest
+
+
+@dataclass
+class _Call:
+    """The user's function on one block, on copies, with its answer checked."""
+
+    function: Callable[..., Any]
+    states: list[Any]
+    selected: Array
+    y: Array
+    repeats: Array | None
+    options: dict[str, Array]
+
+    def __call__(self, block: Array) -> Array:
+        arguments = [
+            np.array(a) if self.repeats is None else np.repeat(a, self.repeats, axis=0)
+            for a in (self.selected.T, block.T, self.y)
+        ]
+        options = {name: value.copy() for name, value in self.options.items()}
+        with rewound(self.function, self.states):
+            answer = self.function(*arguments, **options)
+        try:
+            pvalues = check_pvalues(answer)
+            if len(pvalues) != len(block):
+                raise ValueError(f"Got {len(pvalues)} for {len(block)} columns.")
+        except ValueError as error:
+            raise ValueError(
+                f"The test {_name(self.function)} must return one p-value for each "
+                f"column of X_candidates, with shape ({len(block)},). {error}"
+            ) from error
+        return pvalues
+
+
+def _takes_weights(function: Callable[..., Any]) -> bool:
+    return "sample_weight" in inspect.signature(function).parameters
+
+
+def _name(function: Callable[..., Any]) -> str:
+    return getattr(function, "__qualname__", repr(function))

@@ -1,0 +1,88 @@
+"""The ways in which a candidate can be held against the residuals."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .._candidates import Candidates
+from .._laws.base import Verdict
+from .._tails.gaussian import log_chi2_tail
+from .._tails.rough import rough_squared_scores
+from .._typing import Array
+from .screen import Screen
+from .step import Step
+
+
+class Probe(ABC):
+    """One question put to every candidate at a step.
+
+    It tests *units*, each of which belongs to one candidate. The screen's p-value of
+    a unit is never above the calibrated one, so most units need no more than that.
+    """
+
+    def __init__(self, candidates: Candidates, step: Step) -> None:
+        self.candidates, self.step = candidates, step
+
+    @abstractmethod
+    def screen(self, lines: Screen) -> Screen:
+        """The F-test of every unit, given that of the candidates as lines."""
+
+    @abstractmethod
+    def judge(self, unit: int, limit: float = 0.0) -> Verdict:
+        """A unit's p-value, or one that reaches ``limit``."""
+
+    def owners(self, units: Array) -> Array:
+        """The candidates that units belong to."""
+        return units
+
+    def units_of(self, candidate: int) -> Array:
+        return np.array([candidate])
+
+    def penalties(self, units: Array) -> Array:
+        """The log of the number of units that each one's candidate has."""
+        return np.zeros(len(units))
+
+    def guess(self, units: Array, screen: Screen) -> Array:
+        """Roughly the calibrated log p-values of many units."""
+        return screen.log_pvalues(units)
+
+    def direction(self, candidate: int, screen: Screen) -> int:
+        """The sign of the candidate's effect, or 0 if it has none."""
+        return 0
+
+
+class Line(Probe):
+    """Does the candidate go with the residuals in a straight line?"""
+
+    def screen(self, lines: Screen) -> Screen:
+        return lines
+
+    def judge(self, unit: int, limit: float = 0.0) -> Verdict:
+        return self.step.judge(*self.candidates.fetch(unit), limit)
+
+    def guess(self, units: Array, screen: Screen) -> Array:
+        candidates, design = self.candidates, self.step.design
+        columns = np.sort(candidates.columns_of(units))
+        skew, kurtosis = candidates.columns.means(columns, _cube_and_fourth)
+        kurtosis = np.maximum(kurtosis, 1.0)
+        scores = screen.cross[:, columns] * design.dof**0.5
+        after = sum(
+            rough_squared_scores(own, skew, kurtosis, residuals, design.counts)
+            for own, residuals in zip(scores, self.step.residuals, strict=True)
+        )
+        owners = candidates.owner[columns]
+        before = np.bincount(owners, (scores**2).sum(axis=0))[units]
+        kept = np.bincount(owners, after)[units] / np.maximum(before, 1e-300)
+        statistics = screen.shares[units] * design.dof * kept
+        return log_chi2_tail(statistics, screen.ranks[units] * screen.outputs)
+
+    def direction(self, candidate: int, screen: Screen) -> int:
+        first, *others = self.candidates.columns_of(candidate)
+        if others or first >= self.candidates.n_numeric or self.step.outputs > 1:
+            return 0
+        return int(np.sign(screen.cross[0, first]))
+
+
+def _cube_and_fourth(values: Array) -> Array:
+    squares = values * values
+    return np.stack([squares * values, squares * squares])

@@ -1,0 +1,92 @@
+"""Scoring candidates against the residuals of a null model."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .._candidates import Candidates
+from .._models.base import NullModel
+from .._typing import Array
+from .base import Exhausted, Finding, Scorer, first_best
+from .probes import Line, Probe
+from .race import Race
+from .screen import Screen
+from .step import Laws, Step
+
+
+class ResidualScorer(Scorer):
+    """Fits the null model once a step, and tests all candidates against it."""
+
+    def __init__(self, candidates: Candidates, model: NullModel, laws: Laws) -> None:
+        super().__init__(candidates)
+        self._model, self._laws = model, laws
+        self._last: Step | None = None
+
+    def step(self) -> Step:
+        """The null model for the design as it stands."""
+        if self._last is None or self._last.design is not self.design:
+            previous = self._last.fit if self._last else None
+            self._last = Step(self.design, self._model, self._laws, previous)
+        return self._last
+
+    def probes(self) -> list[Probe]:
+        """The probes of a step, `Line` first. They share the level equally."""
+        return [Line(self.candidates, self.step())]
+
+    def best(self) -> Finding:
+        probes, screens = self._screens()
+        size, (law, *others) = int(np.count_nonzero(screens[0].ranks)), self.step().laws
+        if law.sweep and not others:
+            logs = self._sweep(law.sweep, screens[0])
+            candidate = first_best(logs)
+            log_pvalue, name = float(logs[candidate]), law.name
+        else:
+            candidate, (log_pvalue, name) = Race(probes, screens, size).run()
+        direction = 0 if probes[1:] else probes[0].direction(candidate, screens[0])
+        return Finding(candidate, _shared(log_pvalue, probes), size, direction, name)
+
+    def log_pvalue(self, candidate: int) -> float:
+        logs, probes = [0.0], self.probes()
+        for probe in probes:
+            units = probe.units_of(candidate)
+            own = [probe.judge(int(unit)).log_pvalue for unit in units]
+            logs += list(own + probe.penalties(units))
+        return _shared(min(logs), probes)
+
+    def ranking(self) -> Array:
+        logs = np.full(len(self.candidates), np.inf)
+        for probe, screen in zip(*self._screens(), strict=True):
+            units = screen.ranks.nonzero()[0]
+            # Near an exact fit, rounding alone would set duplicates far apart.
+            blunt = screen._replace(shares=screen.shares * (1 - 1e-9))
+            own = blunt.log_pvalues(units) + probe.penalties(units)
+            np.minimum.at(logs, probe.owners(units), own)
+        return logs
+
+    def _screens(self) -> tuple[list[Probe], list[Screen]]:
+        if len(self.design.selected) == len(self.candidates):
+            raise Exhausted("no_candidates")
+        if not len(residuals := self.step().residuals):
+            spent = self.design.dof < 1
+            raise Exhausted("no_degrees_of_freedom" if spent else "no_residual")
+        lines, probes = self.screen(residuals), self.probes()
+        return probes, [probe.screen(lines) for probe in probes]
+
+    def _sweep(self, test: Callable[[Array], Array], screen: Screen) -> Array:
+        """A law's p-value of every candidate, for want of a bound."""
+        candidates, logs = self.candidates, np.full(len(screen.ranks), np.inf)
+        for alike, columns in candidates.by_width(screen.ranks.nonzero()[0]):
+            batch = partial(_test_batch, test, columns.shape[1])
+            results = candidates.columns.map(batch, candidates.batches(columns))
+            logs[alike] = np.concatenate(results)
+        return logs
+
+
+def _shared(log_pvalue: float, probes: list[Probe]) -> float:
+    return min(0.0, float(log_pvalue) + math.log(len(probes)))
+
+
+def _test_batch(test: Callable[[Array], Array], width: int, values: Array) -> Array:
+    return test(values.reshape(-1, width, values.shape[1]))

@@ -1,0 +1,88 @@
+"""The F-test of every candidate at once, kept up to date as the design grows."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._candidates import Candidates
+from .._models.design import SPANNED, Design, quadratic_forms
+from .._typing import Array
+from .lookahead import Lookahead
+from .screen import Screen
+
+# From a design, its new basis vectors, residuals and the last screen, to the inner
+# products of those vectors and residuals with all columns, each of length 1.
+Products = Callable[[Design, Array, Array, Screen | None], Array]
+
+
+class Block(NamedTuple):
+    """Units of one width, and the Gram matrices of what the design leaves of them."""
+
+    units: Array
+    columns: Array
+    grams: Array
+
+
+class Scan:
+    """Sets of columns, the *units*, tested against residuals in one pass over X.
+
+    Each design must extend the one before. ``projected`` is how many of its basis
+    vectors the Gram matrices are already free of.
+    """
+
+    def __init__(self, products: Products, blocks: list[Block], projected: int) -> None:
+        self._products, self._blocks, self._projected = products, blocks, projected
+        self._n_units = sum(len(block.units) for block in blocks)
+        self._last: Screen | None = None
+
+    def screen(self, design: Design, residuals: Array) -> Screen:
+        """Test all units against orthonormal ``residuals``, which may have no rows."""
+        basis = design.basis[self._projected :]
+        products = self._products(design, basis, residuals, self._last)
+        self._projected = len(design.basis)
+        taken, cross = products[: len(basis)], products[len(basis) :]
+        shares, ranks = np.zeros(self._n_units), np.zeros(self._n_units, dtype=np.intp)
+        for units, columns, grams in self._blocks:
+            if columns.shape[1] == 1:  # the common case needs no eigenvalues
+                left, at = grams[:, 0, 0], _as_slice(columns[:, 0])
+                units = _as_slice(units)
+                left -= np.einsum("ij,ij->j", taken, taken)[at]
+                ranks[units] = free = left > SPANNED
+                explained = np.einsum("ij,ij->j", cross, cross)[at]
+                shares[units] = explained / np.where(free, left, np.inf)
+            else:
+                grams -= taken.T[columns] @ taken.T[columns].swapaxes(1, 2)
+                forms = quadratic_forms(grams, cross.T[columns], SPANNED)
+                shares[units], ranks[units] = forms
+        self._last = Screen(shares, ranks, cross, design.dof)
+        return self._last
+
+
+def scan_of(candidates: Candidates) -> Scan:
+    """The scan whose units are the candidates."""
+    blocks = [
+        Block(units, at, _grams(candidates, at))
+        for units, at in candidates.by_width(np.arange(len(candidates)))
+    ]
+    return Scan(Lookahead(candidates), blocks, 1)  # standardised columns are centred
+
+
+def _as_slice(indices: Array) -> Any:
+    """Indices that rise one by one as a slice, which is much faster to apply."""
+    whole = (indices[1:] - indices[:-1] == 1).all()
+    return slice(indices[0], indices[-1] + 1) if whole else indices
+
+
+def _grams(candidates: Candidates, columns: Array) -> Array:
+    if columns.shape[1] == 1:
+        return (candidates.columns.scaling.spread[columns, None] > 0).astype(float)
+    shares = candidates.rows.counts / candidates.rows.total
+    gram = partial(_gram, shares, columns.shape[1])
+    return np.concatenate(candidates.columns.map(gram, candidates.batches(columns)))
+
+
+def _gram(shares: Array, width: int, values: Array) -> Array:
+    values = values.reshape(-1, width, len(shares))
+    return (values * shares) @ values.swapaxes(1, 2)

@@ -1,0 +1,63 @@
+"""Finding the saddlepoint: the tilt that minimises K(s, u) - s * total - u . N."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from .draws import Draws, Tilt
+
+# More steps rescue a few lumpy laws from a loose bound, at that many times the cost.
+_MAX_ITERATIONS = 150
+# The Newton decrement at which to stop. Stopping short makes the tail too large, by
+# about half of this in its logarithm.
+_TOLERANCE = 1e-7
+# Below this log tail only the exponent matters, and this share of it is close enough.
+_FAR, _FAR_TOLERANCE = -40, 2e-3
+# A step this small in every exponent, and in the decrement, is applied unchecked.
+# That saves one evaluation in about four, at an error of the third order.
+_LAST_SIZE, _LAST_DECREMENT = 0.2, 1e-2
+# The first trust region, in the largest change of any exponent, and how it grows and
+# shrinks. A wider one needs fewer steps, until it overshoots the exponential.
+_RADIUS, _GROW, _SHRINK = 6.0, 3, 4
+# The share of its promised gain that a step must bring (Armijo's rule).
+_ENOUGH = 0.1
+
+
+class Solution(NamedTuple):
+    status: Literal["solved", "negligible", "failed"]
+    tilt: Tilt  # the last one evaluated
+    slope: float  # s at the saddlepoint
+    rate: float  # minus the minimum: the exponent of the tail
+
+
+def find_saddlepoint(draws: Draws, total: float, negligible: float) -> Solution:
+    """Newton's method in a trust region, until the exponent is below ``negligible``."""
+    tilt, radius = draws.start, _RADIUS
+    for _ in range(_MAX_ITERATIONS):
+        slope = tilt.theta[0]
+        objective = tilt.objective - slope * total
+        if objective < negligible:
+            return Solution("negligible", tilt, slope, -objective)
+        gradient = tilt.gradient.copy()
+        gradient[0] -= total
+        _, step, failed = dposv(tilt.hessian, -gradient)
+        if failed:
+            break
+        decrement = -float(gradient @ step)
+        size = abs(step[0]) * draws.reach + np.abs(step[1:]).max()
+        if size < _LAST_SIZE and decrement < _LAST_DECREMENT:
+            return Solution("solved", tilt, slope + step[0], decrement / 2 - objective)
+        if decrement < (
+            _TOLERANCE if objective > _FAR else -_FAR_TOLERANCE * objective
+        ):
+            return Solution("solved", tilt, slope, -objective)
+        length = min(1.0, radius / size)
+        trial = draws.tilt(tilt.theta + length * step)
+        gain = objective - trial.objective + trial.theta[0] * total
+        if gain > _ENOUGH * length * decrement - 1e-15 * draws.n:
+            tilt, radius = trial, max(radius, _GROW * length * size)
+        else:
+            radius = length * size / _SHRINK
+    slope = tilt.theta[0]
+    return Solution("failed", tilt, slope, slope * total - tilt.objective)

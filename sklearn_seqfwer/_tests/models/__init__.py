@@ -1,1 +1,0 @@
-"""What null models share: the design, the fit, and the variance of residuals."""

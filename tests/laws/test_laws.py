@@ -1,0 +1,38 @@
+"""Which law decides, and that a new one plugs in."""
+
+import numpy as np
+import pytest
+from helpers import fit, make
+from simulate import shared_scale
+
+from sklearn_seqfwer import LinearTest
+from sklearn_seqfwer._laws.base import Law
+
+
+def laws(capsys, *arguments, **settings):
+    fit(*arguments, verbose=2, **settings)
+    return [line.split(", by ")[1] for line in capsys.readouterr().out.splitlines()]
+
+
+def test_the_law_that_fits_the_data_decides(capsys):
+    rng = np.random.default_rng(0)
+    x, y = rng.lognormal(size=(2, 200))
+    x[0] = y[0] = 30
+    assert laws(capsys, x[:, None], y) == ["permutation"]
+    draw = shared_scale("unequal", 300, 50, 2, rng)
+    assert laws(capsys, draw.X, draw.y, fixed_features=[0]) == ["scaled permutation"]
+    assert set(laws(capsys, *make(), LinearTest(calibrate=False))) == {"F-test"}
+
+
+def test_a_new_law_is_a_class_and_an_entry(capsys):
+    class Doubt(Law):
+        name = "doubt"
+
+        def log_pvalue(self, trial):
+            return -1.0
+
+    class Doubting(LinearTest):
+        _recipe = LinearTest._recipe._replace(laws=(*LinearTest._recipe.laws, Doubt))
+
+    assert laws(capsys, *make(), Doubting()) == ["doubt"]
+    assert fit(*make(), Doubting()).path_["log_pvalue"] == pytest.approx([-1])
