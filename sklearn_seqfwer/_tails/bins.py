@@ -9,8 +9,9 @@ from .._typing import Array
 # Ranks from either end at which a bin closes.
 _RANKS = np.unique(np.concatenate([[1, 2, 3], np.floor(4 * 1.7 ** np.arange(60))]))
 # Cuts along the range part clumps of values. They are off any round grid, so that
-# rounding cannot move a value across one.
-_CUTS = (np.arange(8) + 0.4142) / 8
+# rounding cannot move a value across one, and symmetric, so that a sign cannot matter.
+_CUTS = (np.arange(4) + 0.4142) / 8
+_CUTS = np.concatenate([_CUTS, 1 - _CUTS])
 
 
 class Bins(NamedTuple):

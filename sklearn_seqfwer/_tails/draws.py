@@ -56,8 +56,11 @@ class Draws:
         self.totals = (probabilities * counts).sum(axis=1)
         self.n = float(counts.sum())
         self.reach = float(np.abs(values).max())
-        # One total follows from the others, so the commonest level is pinned.
-        self._pinned = int(self.totals.argmax()) + 1
+        # One total follows from the others, so the commonest level is pinned. Of
+        # equals it is the most central, which their order cannot change.
+        commonest = self.totals >= (1 - 1e-6) * self.totals.max()
+        sizes = np.abs(values) @ counts
+        self._pinned = int(np.where(commonest, sizes, np.inf).argmin()) + 1
         shares = probabilities * np.ones(len(counts))
         self.start = self._moments(np.zeros(len(values) + 1), 0.0, shares)
 
