@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,33 +39,80 @@ class Decision:
     adjusted_pvalue: float
 
 
+class _Paid(NamedTuple):
+    """What a step was charged for."""
+
+    size: int
+    pvalue: float
+    share: float  # of the budget, allowed for further rejections
+    decision: Decision
+
+
 class Budget:
     """The procedure's arithmetic, which needs only a family's size and minimum.
 
-    It can be followed past the stop, where nothing is rejected any more.
+    It can be followed past the stop, where nothing is rejected any more. With
+    ``several``, a step also rejects all p-values up to its `allowance`, and is charged
+    as if its minimum were that large: see "The relevant set" in the manual.
     """
 
-    def __init__(self, alpha: float, rule: str) -> None:
+    def __init__(self, alpha: float, rule: str, several: bool = False) -> None:
         check_level("alpha", alpha)
         if rule not in RULES:
             raise ValueError(f"rule must be one of {RULES}, got {rule!r}.")
         self.alpha = self.remaining = float(alpha)
         self.stopped = False
-        self._refund = int(rule == "webb_vanderlaan")
+        self._refund, self._several = int(rule == "webb_vanderlaan"), several
+        self._paid: list[_Paid] = []  # kept only with several
         self._spent = 0.0
         self._adjusted = 0.0
 
     def decide(self, index: int, pvalue: float, size: int) -> Decision:
+        share = self._share()
         threshold = 0.0 if self.stopped else self.remaining / size
         # Deciding on the adjusted p-value keeps the two in step under rounding.
-        self._adjusted = min(1.0, max(self._adjusted, self._spent + size * pvalue))
-        self._spent += (size - self._refund) * pvalue
+        if self._several:
+            needed = self._alpha_that_leaves(size * pvalue, len(self._paid))
+        else:
+            needed = self._spent + size * pvalue
+        self._adjusted = min(1.0, max(self._adjusted, needed))
+        self._spent += (size - self._refund) * max(pvalue, share * threshold)
         self.stopped = self._adjusted > self.alpha
         if not self.stopped:
             self.remaining = self.alpha - self._spent
-        return Decision(
+        decision = Decision(
             not self.stopped, index, pvalue, threshold, self.remaining, self._adjusted
         )
+        if self._several:
+            self._paid.append(_Paid(size, pvalue, share, decision))
+        return decision
+
+    def allowance(self, step: int) -> float:
+        """The p-value up to which a step, counted from 0, rejects further ones."""
+        if not (self._several and self._paid[step].decision.rejected):
+            return 0.0
+        return self._paid[step].share * self._paid[step].decision.threshold
+
+    def decide_also(self, step: int, index: int, pvalue: float) -> Decision:
+        """The decision on a further hypothesis that is within a step's allowance."""
+        size, _, share, first = self._paid[step]
+        needed = self._alpha_that_leaves(size * pvalue / share, step)
+        adjusted = min(max(first.adjusted_pvalue, needed), self.alpha)
+        threshold = self.allowance(step)
+        return Decision(True, index, pvalue, threshold, first.alpha_remaining, adjusted)
+
+    def _share(self) -> float:
+        """Half at first, then shares that leave the search over a quarter of alpha."""
+        k = len(self._paid)
+        return self._several / (2 * k * (k + 1) if k else 2)
+
+    def _alpha_that_leaves(self, budget: float, step: int) -> float:
+        for size, pvalue, share, _ in reversed(self._paid[:step]):
+            charged = size - self._refund
+            budget = max(
+                budget + charged * pvalue, budget / (1 - share * charged / size)
+            )
+        return budget
 
 
 class SubfamilyProcedure:

@@ -60,8 +60,8 @@ def draw_seed(test: Any, random_state: Any) -> int | None:
 def start(test: Any, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
     """The working state of a resolved test on a table."""
     if not isinstance(test, CandidateTest):
-        return ColumnwiseScorer(candidates, test, y.values)
+        return ColumnwiseScorer(candidates, test, y)
     # A user's subclass of a built-in test may have its own p-values.
     if isinstance(test, BuiltInTest) and type(test).pvalues is BuiltInTest.pvalues:
         return test._scorer(candidates, y, seed)
-    return ColumnwiseScorer(candidates, test.pvalues, y.values)
+    return ColumnwiseScorer(candidates, test.pvalues, y)

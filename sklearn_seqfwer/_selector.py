@@ -1,7 +1,6 @@
 """The scikit-learn estimator."""
 
 import inspect
-from collections.abc import Sequence
 from copy import copy
 from typing import Any, Self
 
@@ -19,6 +18,7 @@ from ._inputs.containers import as_table
 from ._problem import Problem, Settings
 from ._procedure import Budget, check_level
 from ._reports import Summary, plot_path, selection_of, step_line
+from ._scoring.base import Scorer
 from ._settings import check_settings
 from ._stored import migrate
 from ._typing import Array
@@ -43,13 +43,18 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         codes; and ``"linear"`` otherwise.
     alpha : float, default=0.05
         The bound on the chance of selecting any noise feature.
+    keep : {"minimal", "relevant"}, default="minimal"
+        ``"minimal"`` keeps the features that each add to those before them: a short
+        list. ``"relevant"`` also keeps those that are redundant but not noise, in
+        order of use to a model, which suits a step before a classifier. The bound
+        holds for either.
     rule : {"webb_vanderlaan", "webb_petitjean"}, default="webb_vanderlaan"
         How a step is charged to the budget. See :class:`SubfamilyProcedure`.
     max_features : int or None, default=None
         Select at most this many. A group counts once, and fixed features do not count.
     min_features : int, default=0
-        Follow the path past the stop until this many are selected, counted likewise.
-        Those steps are marked as not significant, and the guarantee leaves them out.
+        Go on past the stop until this many are selected, counted likewise. Those
+        features are marked as forced, and the guarantee leaves them out.
     fixed_features : list of int or str, default=None
         Features that are in the model from the start, never tested and always kept.
     feature_groups : list of lists of int or str, default=None
@@ -59,7 +64,8 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         takes whole numbers for repeats, so whole-number class weights need
         ``"sampling"``.
     prune : bool, default=False
-        Afterwards drop the features that later ones made redundant.
+        Afterwards drop the features that later ones made redundant. Only with
+        ``keep="minimal"``.
     n_jobs : int or None, default=None
         The number of joblib workers. It does not change the result.
     verbose : int, default=0
@@ -73,12 +79,14 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
     support_ : ndarray of bool of shape (n_features,)
         Which features are selected.
     selected_ : ndarray of int
-        Their indices in order of entry, fixed features first.
+        Their indices in order: fixed, found by the search, redundant, forced.
     path_ : dict of ndarray
-        A row a step, the one that stopped the search included. The keys are
-        ``feature``, ``n_candidates``, ``pvalue``, ``log_pvalue``, ``threshold``,
-        ``alpha_remaining`` (after the step), ``adjusted_pvalue``, ``significant``,
-        ``direction`` (1, -1, or 0 for none), ``pruned`` and ``selected``.
+        A row a step, the one that stopped the search included, and then a row for each
+        other feature kept. The keys are ``feature``, ``step``, ``n_candidates``,
+        ``pvalue``, ``log_pvalue``, ``bound`` (the p-value is an upper bound),
+        ``threshold``, ``alpha_remaining`` (after the step), ``adjusted_pvalue``,
+        ``significant``, ``direction`` (1, -1, or 0 for none), ``redundant``,
+        ``pruned`` and ``selected``.
     stop_reason_ : str
         ``"not_significant"``, ``"max_features"``, ``"no_candidates"``,
         ``"no_degrees_of_freedom"``, ``"no_residual"`` or ``"callback"``.
@@ -109,6 +117,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         test: Any = "auto",
         *,
         alpha: float = 0.05,
+        keep: str = "minimal",
         rule: str = "webb_vanderlaan",
         max_features: int | None = None,
         min_features: int = 0,
@@ -122,6 +131,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
     ) -> None:
         self.test = test
         self.alpha = alpha
+        self.keep = keep
         self.rule = rule
         self.max_features = max_features
         self.min_features = min_features
@@ -153,22 +163,22 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         self
             The fitted selector. A fit that fails leaves it as it was.
         """
-        budget = Budget(self.alpha, self.rule)
         check_settings(self)
+        relevant = self.keep == "relevant"
+        budget = Budget(self.alpha, self.rule, several=relevant)
         X = as_table(X)
         inputs = BaseEstimator()  # holds the names until the fit has succeeded
         validate_data(inputs, X, skip_check_array=True)
         problem = Problem(self._settings(), X, y, sample_weight)
         table, fixed = problem.candidates.table, problem.candidates.fixed_features
         progress = Progress(self, X, y, sample_weight)
-        search = _search.Forward(
-            problem.start_with([]), budget, self.min_features, self.max_features
-        )
+        scorer, least = problem.start_with([]), 0 if relevant else self.min_features
+        search = _search.Forward(scorer, budget, least, self.max_features)
         steps = search.steps
 
-        def results(pruned: Sequence[int] = ()) -> dict[str, Any]:
+        def results(*after: Any) -> dict[str, Any]:
             return vars(inputs) | {
-                **selection_of(steps, pruned, problem.candidates),
+                **selection_of(steps, problem.candidates, budget, *after),
                 "stop_reason_": search.stop_reason or "callback",
                 "test_": problem.test,
                 "cautions_": [],
@@ -185,12 +195,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
                 print(line, flush=True)
             if progress.end_step(results):
                 break
-        fitted = results(
-            _search.redundant(steps, problem.start_with, self.min_features)
-            if self.prune
-            else ()
-        )
-        self.__dict__.update(fitted)
+        self.__dict__.update(results(*self._complete(search, scorer, problem)))
         self.cautions_ = problem.cautions(self.selected_[len(fixed) :])
         for caution in self.cautions_:
             warn(caution, DataCaution)
@@ -252,7 +257,8 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         -------
         dict of int to ndarray of int
             For each selected feature, the indices that the data cannot tell from it:
-            itself and its group, then the best fitting. A fixed feature stands alone.
+            itself and its group, then the best fitting. A feature that did not enter
+            by a step of the search, being fixed, redundant or filled in, has no others.
         """
         check_level("level", level)
         X = self._checked(X)
@@ -260,11 +266,14 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         problem = Problem(settings, X, y, sample_weight)
         candidates = problem.candidates
         sets = {feature: np.array([feature]) for feature in candidates.fixed_features}
-        chosen = dict.fromkeys(candidates.of_features(self.selected_[len(sets) :]))
-        for candidate in chosen:
-            found = _search.stand_ins(
-                candidate, list(chosen), problem.start_with, level
-            )
+        kept = list(dict.fromkeys(candidates.of_features(self.selected_[len(sets) :])))
+        path = self.path_
+        own = path["selected"] & ~path["redundant"] & (path["step"] > 0)
+        chosen = kept[: own.sum()]
+        for i, candidate in enumerate(kept):
+            found = np.array([candidate])
+            if i < len(chosen):
+                found = _search.stand_ins(candidate, chosen, problem.start_with, level)
             for feature in candidates.features_of(candidate).tolist():
                 sets[feature] = candidates.features_of(found)
         return sets
@@ -312,6 +321,21 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         defaults = {name: parameter.default for name, parameter in parameters.items()}
         super().__setstate__(migrate(state, defaults))
 
+    def _complete(
+        self, search: _search.Forward, scorer: Scorer, problem: Problem
+    ) -> tuple[list[int], list[_search.Extra]]:
+        """What is pruned from the search's features, and what is added to them."""
+        steps, least = search.steps, self.min_features
+        pruned = _search.pruned(steps, problem.start_with, least) if self.prune else []
+        if not search.finished:
+            return pruned, []
+        extras = _search.redundant(steps, scorer, self.max_features)
+        kept = [step.finding.candidate for step in steps if step.entered]
+        kept = [c for c in kept if c not in pruned] + [
+            e.finding.candidate for e in extras
+        ]
+        return pruned, extras + _search.forced(kept, scorer, least)
+
     def _settings(self) -> Settings:
         return Settings(
             self.test,
@@ -339,7 +363,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         if found < self.min_features and reason != "callback":
             message = (
                 f"Only {found} of min_features={self.min_features} were selected: "
-                "nothing was left to test."
+                "nothing was left that varies."
             )
         elif not len(self.selected_):
             message = (

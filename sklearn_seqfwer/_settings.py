@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+_KEEP = ("minimal", "relevant")
+
 
 def check_settings(settings: Any) -> None:
     """Check the parameters that no lower layer checks."""
@@ -20,6 +22,13 @@ def check_settings(settings: Any) -> None:
         _check_count("verbose", settings.verbose, 0)
     if not isinstance(settings.prune, (bool, np.bool_)):
         raise ValueError(f"prune must be True or False, got {settings.prune!r}.")
+    if not (isinstance(settings.keep, str) and settings.keep in _KEEP):
+        raise ValueError(f"keep must be one of {_KEEP}, got {settings.keep!r}.")
+    if settings.prune and settings.keep == "relevant":
+        raise ValueError(
+            "prune=True drops redundant features, and keep='relevant' keeps them. "
+            "Choose one."
+        )
     if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
         raise ValueError(
             f"n_jobs must be None or a whole number other than 0, got {n_jobs!r}."

@@ -5,6 +5,8 @@ Each step says what its format lacks, so that a state of any age passes through 
 
 from typing import Any
 
+import numpy as np
+
 
 def migrate(state: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
     """The state in today's format. Parameters that it lacks get their defaults."""
@@ -15,10 +17,12 @@ def migrate(state: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 kept no cautions, and of its settings only the parameters."""
+    """Format 1 had a row a step, no cautions, and no settings but the parameters."""
     fixed = state["selected_"][: state.pop("_n_fixed")].tolist()
-    names = state.get("feature_names_in_")
+    names, path = state.get("feature_names_in_"), state["path_"]
+    none, numbers = np.zeros_like(path["pruned"]), np.arange(len(path["pruned"])) + 1
     return state | {
+        "path_": path | {"redundant": none, "step": numbers, "bound": none.copy()},
         "cautions_": [],
         "_fixed_names": [f"x{j}" if names is None else names[j] for j in fixed],
         "_settled": {

@@ -73,9 +73,19 @@ class Candidates:
             self._fetched = {candidate: self.columns.fetch(self.columns_of(candidate))}
         return self._fetched[candidate]
 
-    def name(self, candidate: int) -> str:
-        features = sorted(self.features_of(candidate))
-        return ", ".join(self.table.name(feature) for feature in features)
+    def names(self, candidates: Any) -> list[str]:
+        firsts = self._feature[self._order[self._starts[candidates]]].tolist()
+        return [
+            self.table.name(first)
+            if self.widths[candidate] == 1
+            else ", ".join(map(self.table.name, sorted(self.features_of(candidate))))
+            for candidate, first in zip(candidates, firsts, strict=True)
+        ]
+
+    def single_columns(self, candidates: Array) -> Array:
+        """Each candidate's column, or -1 if it has several."""
+        firsts = self._order[self._starts[candidates]]
+        return np.where(self.widths[candidates] == 1, firsts, -1)
 
     def by_width(self, candidates: Array) -> Iterator[tuple[Array, Array]]:
         """Candidates of each width, and their columns as one row each."""

@@ -37,3 +37,7 @@ class NullModel(ABC):
     @abstractmethod
     def fit(self, design: Design, previous: Fit | None) -> Fit:
         """Fit to a design. ``previous`` is a fit to a part of it, to start from."""
+
+    def targets(self, intercept: Design) -> Array:
+        """The outcome as centred rows of numbers, for a linear model to fit."""
+        return self.fit(intercept, None).residuals

@@ -44,6 +44,9 @@ class CrossFitted(NullModel):
         # The predictions change at each step, so no fit is a warm start for the next.
         return self._plain.fit(design, None)
 
+    def targets(self, intercept: Design) -> Array:
+        return self._plain.targets(intercept)
+
     def _predict(self, design: Design) -> Array:
         candidates, y = self._candidates, self._y
         table, columns = candidates.table, candidates.columns

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._inputs import Outcome
 from .._typing import Array
+from .design import Design
 from .information import Point
 from .likelihood import Likelihood
 
@@ -34,6 +35,10 @@ class Multinomial(Likelihood):
         if len(mean) == 1:
             return Point(loss, mean, mean * (first / norm))
         return Point(loss, mean, mean, partial(_couple, mean * np.sqrt(self.weights)))
+
+    def targets(self, intercept: Design) -> Array:
+        others = super().targets(intercept)
+        return np.vstack([-others.sum(axis=0), others])  # the first class counts too
 
 
 def _couple(roots: Array, columns: Array) -> Array:

@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .path import one_line, verdict
+from .wording import lines_of, one_line, verdicts
 
 _MAX_LABELS = 80
 _MARKS = {
     "selected": {"marker": "o", "color": "C0"},
+    "redundant": {"marker": "o", "color": "C2", "markerfacecolor": "none"},
     "pruned": {"marker": "D", "color": "0.6"},
     "forced": {"marker": "s", "color": "C1"},
     "not selected": {"marker": "X", "color": "C3"},
 }
+# Past this much evidence the axis is logarithmic, and starts at the least.
+_WIDE, _LEAST = 30, 0.5
 
 
 def plot_path(path: dict[str, Array], alpha: float, ax: Any) -> Any:
@@ -24,64 +27,61 @@ def plot_path(path: dict[str, Array], alpha: float, ax: Any) -> Any:
         raise ImportError(
             "plot_path needs matplotlib: install it, or this package's 'plot' extra."
         ) from error
-    count = len(path["feature"])
+    lines = lines_of(path)
+    count = len(lines)
     if ax is None:
-        height = 2.4 + 0.19 * min(count, _MAX_LABELS)
+        height = 2.0 + 0.19 * min(count, _MAX_LABELS)
         _, ax = plt.subplots(figsize=(8, height), layout="constrained")
-    handles = _draw_budget(ax, path["alpha_remaining"], alpha) + _draw_evidence(
-        ax, path
-    )
+    places = np.repeat(np.arange(count), [len(rows) for _, rows in lines])
+    handles = _draw_evidence(ax, path, places)
     shown = np.arange(0, count, count // _MAX_LABELS + 1)
-    names = [one_line(name, 36) for name in path["feature"][shown]]
+    names = [one_line(lines[i][0], 36) for i in shown]
     ax.set_yticks(shown, names, parse_math=False, usetex=False, fontsize="small")
     ax.set_ylim(max(count, 1) - 0.5, -0.5)
+    _draw_budget(ax, path, alpha)
     if count:
-        below = ax.transAxes + plt.matplotlib.transforms.ScaledTranslation(
-            0, -0.45, ax.figure.dpi_scale_trans
-        )
         ax.legend(
-            handles=handles[::-1],
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            bbox_transform=below,
-            ncols=4,
+            handles=handles,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=len(handles),
             frameon=False,
             fontsize="small",
+            columnspacing=1,
+            handletextpad=0.3,
         )
     else:
         ax.text(0.5, 0.5, "Nothing was tested", ha="center", transform=ax.transAxes)
     return ax
 
 
-def _draw_evidence(ax: Any, path: dict[str, Array]) -> list[Any]:
-    steps = np.arange(len(path["feature"]))
+def _draw_evidence(ax: Any, path: dict[str, Array], places: Array) -> list[Any]:
     # A user's test may return exactly 0.
     evidence = np.nan_to_num(-path["log_pvalue"] / np.log(10), posinf=324)
-    live = path["threshold"] > 0
+    live = (path["threshold"] > 0) & (np.diff(places, prepend=-1) > 0)
     needed = -np.log10(path["threshold"][live])
-    handles = ax.plot(needed, steps[live], "k|--", markersize=9, label="threshold")
-    flags = (path["significant"], path["selected"], path["pruned"])
-    verdicts = np.array([verdict(*row) for row in zip(*flags, strict=True)], dtype=str)
-    for label, style in reversed(_MARKS.items()):
-        if (at := verdicts == label).any():
-            handles += ax.plot(evidence[at], steps[at], ls="", label=label, **style)
     top = max(evidence.max(initial=1.0), needed.max(initial=1.0))
-    if top > 30:
-        ax.set_xscale("symlog", linthresh=10, linscale=1.5)
-        ticks = [0, 2, 4, 6, 8, *(k * 10**e for e in range(1, 9) for k in (1, 3))]
+    label = "evidence, \N{MINUS SIGN}log10 p"
+    if top > _WIDE:
+        evidence, label = np.maximum(evidence, _LEAST), f"{label} (log scale)"
+        ax.set_xscale("log")
+        ticks = [k * 10**e for e in range(9) for k in (1, 3)]
         ax.set_xticks(ticks, map(str, ticks))
-    ax.set_xlim(0, top * (1.3 if top > 30 else 1.1))
-    ax.set_xlabel("evidence, \N{MINUS SIGN}log10 p")
-    return handles
+    ax.set_xlim((_LEAST, 1.3 * top) if top > _WIDE else (0, 1.1 * top))
+    ax.set_xlabel(label)
+    handles, results = [], verdicts(path)
+    for name, style in _MARKS.items():
+        if (at := results == name).any():
+            handles += ax.plot(
+                evidence[at], places[at], ls="", label=name, clip_on=False, **style
+            )
+    return handles + ax.plot(needed, places[live], "k|", ms=9, label="threshold")
 
 
-def _draw_budget(ax: Any, remaining: Array, alpha: float) -> list[Any]:
-    budget = ax.twiny()
-    steps = np.arange(len(remaining))
-    bars = budget.barh(steps, remaining, 0.8, color="#e3efdf", label="budget left")
-    budget.set_xlim(0, alpha)
-    budget.set_xlabel("budget left after the step", color="#3d7a2e")
-    budget.tick_params(axis="x", colors="#3d7a2e")
-    ax.set_zorder(budget.get_zorder() + 1)
-    ax.patch.set_visible(False)
-    return [bars]
+def _draw_budget(ax: Any, path: dict[str, Array], alpha: float) -> None:
+    """A panel beside the evidence, with a bar for each step of the search."""
+    remaining = path["alpha_remaining"][(path["step"] > 0) & ~path["redundant"]]
+    panel = ax.inset_axes([1.04, 0, 0.25, 1])
+    panel.barh(np.arange(len(remaining)), remaining, 0.7, color="0.75")
+    panel.set(xlim=(0, alpha), ylim=ax.get_ylim(), xlabel="budget left", yticks=[])
+    panel.set_xticks([0, alpha], ["0", f"{alpha:g}"])

@@ -4,7 +4,7 @@ import html
 import textwrap
 from typing import Any, Self
 
-from .path import format_log, format_pvalue, one_line, verdict
+from .wording import format_log, format_pvalue, lines_of, one_line, verdicts
 
 _HEADER = ("step", "feature", "effect", "p-value", "threshold", "adjusted p", "result")
 _LEFT = (1, 6)
@@ -52,18 +52,25 @@ def _title(selector: Any) -> str:
 
 
 def _rows(path: dict[str, Any]) -> list[tuple[str, ...]]:
-    return [
-        (
-            str(i + 1),
-            name,
-            {1: "+", -1: "-", 0: ""}[path["direction"][i]],
-            format_log(path["log_pvalue"][i]),
-            format_pvalue(path["threshold"][i]) if path["threshold"][i] else "",
-            format_pvalue(path["adjusted_pvalue"][i]),
-            verdict(path["significant"][i], path["selected"][i], path["pruned"][i]),
+    rows: list[tuple[str, ...]] = []
+    results = verdicts(path)
+    for label, (i, *others) in lines_of(path):
+        if others or not path["step"][i]:
+            rows.append(("", label, "", "", "", "", results[i]))
+            continue
+        pvalue, threshold = format_log(path["log_pvalue"][i]), path["threshold"][i]
+        rows.append(
+            (
+                str(path["step"][i]),
+                label,
+                {1: "+", -1: "-", 0: ""}[path["direction"][i]],
+                f"<{pvalue.lstrip('<')}" if path["bound"][i] else pvalue,
+                format_pvalue(threshold) if threshold else "",
+                format_pvalue(path["adjusted_pvalue"][i]),
+                results[i],
+            )
         )
-        for i, name in enumerate(path["feature"])
-    ]
+    return rows
 
 
 def _notes(selector: Any) -> list[str]:
@@ -83,6 +90,13 @@ def _notes(selector: Any) -> list[str]:
             "The search stopped because the best remaining candidate, "
             f"{one_line(path['feature'][at], 60)}, was not significant. "
             f"It would pass {chance}."
+        )
+    if count := path["redundant"].sum():
+        notes.append(
+            f"{(verdicts(path) == 'selected').sum()} selected features each add to "
+            f"those before them. {count} more are redundant but not noise: each was "
+            "significant at the step shown. They are in order of use to a model, and "
+            "max_features cuts that list."
         )
     if (path["selected"] & ~path["significant"]).any():
         notes.append("Forced features are there for min_features, and may be noise.")

@@ -1,6 +1,7 @@
 """What the search asks of a test while it runs."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -11,16 +12,14 @@ from .._models.design import Design
 from .._typing import Array
 from .scan import scan_of
 from .screen import Screen
+from .shortlist import Finding, Shortlist
 
 
-class Finding(NamedTuple):
-    """The best candidate of a step."""
+class Best(NamedTuple):
+    """The best candidate of a step, and a way to ask for all below a log p-value."""
 
-    candidate: int
-    log_pvalue: float
-    n_candidates: int
-    direction: int = 0  # the sign of its effect, or 0 if it has none
-    law: str = "the user's test"  # which one decided the p-value
+    finding: Finding
+    shortlist: Callable[[float], Shortlist]
 
 
 class Exhausted(Exception):
@@ -60,8 +59,12 @@ class Scorer(ABC):
         return screen
 
     @abstractmethod
-    def best(self) -> Finding:
+    def best(self) -> Best:
         """The candidate to put to the procedure. Raises `Exhausted` if none is left."""
+
+    @abstractmethod
+    def targets(self) -> Array:
+        """The outcome as centred rows of numbers, for a linear model to fit."""
 
     @abstractmethod
     def log_pvalue(self, candidate: int) -> float:

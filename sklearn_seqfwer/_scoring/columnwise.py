@@ -3,15 +3,19 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._candidates import Candidates
+from .._inputs import Outcome
+from .._models.design import Design, standardised
 from .._procedure import check_pvalues
 from .._typing import Array
-from .base import Finding, Scorer, first_best
+from .base import Best, Scorer, first_best
 from .generators import rewound, states_of
+from .shortlist import Finding, Known
 
 # Enough blocks to keep a few workers busy. The number does not depend on n_jobs, so
 # neither does the result.
@@ -22,7 +26,7 @@ class ColumnwiseScorer(Scorer):
     """Calls ``function(X_selected, X_candidates, y)`` on blocks of columns."""
 
     def __init__(
-        self, candidates: Candidates, function: Callable[..., Any], y: Array
+        self, candidates: Candidates, function: Callable[..., Any], y: Outcome
     ) -> None:
         super().__init__(candidates)
         self._function, self._y, self._states = function, y, states_of(function)
@@ -38,10 +42,19 @@ class ColumnwiseScorer(Scorer):
         elif rows.weights is not None:
             self._repeats = rows.counts.astype(np.intp)
 
-    def best(self) -> Finding:
+    def best(self) -> Best:
         logs = self.ranking()
-        best = first_best(logs)
-        return Finding(best, float(logs[best]), int((logs < np.inf).sum()))
+        at = first_best(logs)
+        best = Finding(at, float(logs[at]), int((logs < np.inf).sum()))
+        return Best(best, partial(Known, best, logs, np.zeros(len(logs))))
+
+    def targets(self) -> Array:
+        y, design = self._y, Design.of_intercept(self.design.counts)
+        if y.values.ndim > 1 or y.kind != "classes":
+            numbers = [c.astype(float) for c in y.columns() if c.dtype.kind in "biufm"]
+            return standardised(np.reshape(numbers, (-1, len(y.values))), design.counts)
+        codes = y.row_codes()
+        return design.residualise(1.0 * (codes == np.arange(codes.max() + 1)[:, None]))
 
     def log_pvalue(self, candidate: int) -> float:
         if not len(self.design.complement(self.candidates.fetch(candidate)[0])):
@@ -60,7 +73,7 @@ class ColumnwiseScorer(Scorer):
             self._function,
             self._states,
             selected,
-            self._y,
+            self._y.values,
             self._repeats,
             self._options,
         )

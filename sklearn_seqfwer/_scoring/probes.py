@@ -1,16 +1,21 @@
 """The ways in which a candidate can be held against the residuals."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 
 from .._candidates import Candidates
 from .._laws.base import Verdict
+from .._laws.bound import log_bounds
 from .._tails.gaussian import log_chi2_tail
 from .._tails.rough import rough_squared_scores
 from .._typing import Array
 from .screen import Screen
 from .step import Step
+
+# The bound needs the products of all pairs of outputs, which past this are too many.
+_BOUND_OUTPUTS = 16
 
 
 class Probe(ABC):
@@ -46,9 +51,13 @@ class Probe(ABC):
         """Roughly the calibrated log p-values of many units."""
         return screen.log_pvalues(units)
 
-    def direction(self, candidate: int, screen: Screen) -> int:
-        """The sign of the candidate's effect, or 0 if it has none."""
-        return 0
+    def bounds(self, units: Array) -> Array:
+        """Cheap upper bounds on the log p-values of many units."""
+        return np.zeros(len(units))
+
+    def directions(self, candidates: Array, screen: Screen) -> Array:
+        """The signs of some candidates' effects, 0 for one that has none."""
+        return np.zeros(len(candidates), dtype=int)
 
 
 class Line(Probe):
@@ -76,11 +85,22 @@ class Line(Probe):
         statistics = screen.shares[units] * design.dof * kept
         return log_chi2_tail(statistics, screen.ranks[units] * screen.outputs)
 
-    def direction(self, candidate: int, screen: Screen) -> int:
-        first, *others = self.candidates.columns_of(candidate)
-        if others or first >= self.candidates.n_numeric or self.step.outputs > 1:
-            return 0
-        return int(np.sign(screen.cross[0, first]))
+    def bounds(self, units: Array) -> Array:
+        candidates, step, logs = self.candidates, self.step, np.zeros(len(units))
+        columns = candidates.single_columns(units)
+        single = np.flatnonzero(columns >= 0)
+        # A law that stands alone is a formula, and costs no more than a bound.
+        if len(single) and len(step.laws) > 1 and len(step.residuals) <= _BOUND_OUTPUTS:
+            single = single[columns[single].argsort()]
+            bound = partial(log_bounds, step.design, step.residuals)
+            batches = candidates.batches(columns[single, None])
+            logs[single] = np.concatenate(candidates.columns.map(bound, batches))
+        return logs
+
+    def directions(self, candidates: Array, screen: Screen) -> Array:
+        columns = self.candidates.single_columns(candidates)
+        signed = (columns >= 0) & (columns < self.candidates.n_numeric)
+        return np.sign(screen.cross[0, columns]) * (signed & (self.step.outputs == 1))
 
 
 def _cube_and_fourth(values: Array) -> Array:

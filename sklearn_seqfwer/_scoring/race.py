@@ -82,12 +82,7 @@ class Race:
     def _contenders(self) -> list[_Entry]:
         entries = []
         for i, screen in enumerate(self._screens):
-            count = 16 * _LEADERS
-            units, bounds = screen.leaders(count)
-            while len(units) == count and bounds[-1] < self.log_pvalue:
-                count *= 8
-                units, bounds = screen.leaders(count)
-            units, bounds = (a[bounds < self.log_pvalue] for a in (units, bounds))
+            units, bounds = screen.below(self.log_pvalue)
             keys = bounds
             if len(units) > _PATIENCE:
                 keys = np.maximum(bounds, self._probes[i].guess(units, screen))

@@ -8,11 +8,13 @@ import numpy as np
 
 from .._candidates import Candidates
 from .._models.base import NullModel
+from .._models.design import Design
 from .._typing import Array
-from .base import Exhausted, Finding, Scorer, first_best
+from .base import Best, Exhausted, Scorer, first_best
 from .probes import Line, Probe
 from .race import Race
 from .screen import Screen
+from .shortlist import Finding, Known, Screened, signs
 from .step import Laws, Step
 
 
@@ -35,17 +37,24 @@ class ResidualScorer(Scorer):
         """The probes of a step, `Line` first. They share the level equally."""
         return [Line(self.candidates, self.step())]
 
-    def best(self) -> Finding:
+    def best(self) -> Best:
         probes, screens = self._screens()
         size, (law, *others) = int(np.count_nonzero(screens[0].ranks)), self.step().laws
         if law.sweep and not others:
             logs = self._sweep(law.sweep, screens[0])
-            candidate = first_best(logs)
-            log_pvalue, name = float(logs[candidate]), law.name
-        else:
-            candidate, (log_pvalue, name) = Race(probes, screens, size).run()
-        direction = 0 if probes[1:] else probes[0].direction(candidate, screens[0])
-        return Finding(candidate, _shared(log_pvalue, probes), size, direction, name)
+            at, directions = (
+                first_best(logs),
+                signs(probes, screens, np.arange(len(logs))),
+            )
+            best = Finding(at, float(logs[at]), size, int(directions[at]), law.name)
+            return Best(best, partial(Known, best, logs, directions))
+        at, (log_pvalue, name) = Race(probes, screens, size).run()
+        direction = int(signs(probes, screens, np.array([at]))[0])
+        best = Finding(at, _shared(log_pvalue, probes), size, direction, name)
+        return Best(best, partial(Screened, best, probes, screens))
+
+    def targets(self) -> Array:
+        return self._model.targets(Design.of_intercept(self.design.counts))
 
     def log_pvalue(self, candidate: int) -> float:
         logs, probes = [0.0], self.probes()

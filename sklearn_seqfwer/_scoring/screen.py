@@ -44,6 +44,15 @@ class Screen(NamedTuple):
         order = np.lexsort((-self.shares[units], logs))[:count]
         return units[order], logs[order]
 
+    def below(self, limit: float) -> tuple[Array, Array]:
+        """The units whose log p-value is at most ``limit``, in order, and those."""
+        count = 64
+        units, logs = self.leaders(count)
+        while len(units) == count and logs[-1] <= limit:
+            count *= 8
+            units, logs = self.leaders(count)
+        return units[logs <= limit], logs[logs <= limit]
+
     def first_tie(self, unit: int) -> int:
         """The lowest unit that only rounding tells from this one."""
         share = self.shares[unit]

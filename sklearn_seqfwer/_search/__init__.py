@@ -1,7 +1,8 @@
-"""What is done with a scorer: the greedy loop, pruning and stand-ins."""
+"""What is done with a scorer: the greedy loop, the relevant set, pruning, stand-ins."""
 
 from .forward import Forward, Step
-from .pruning import redundant
+from .pruning import pruned
+from .relevant import Extra, forced, redundant
 from .stand_ins import stand_ins
 
-__all__ = ["Forward", "Step", "redundant", "stand_ins"]
+__all__ = ["Extra", "Forward", "Step", "forced", "pruned", "redundant", "stand_ins"]

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .._procedure import Budget, Decision
-from .._scoring.base import Exhausted, Finding, Scorer
+from .._scoring.base import Exhausted, Scorer
+from .._scoring.shortlist import Finding, Shortlist
 
 # Gives a scorer whose model holds the fixed features and these candidates.
 StartWith = Callable[[list[int]], Scorer]
@@ -15,6 +16,7 @@ class Step(NamedTuple):
     finding: Finding
     decision: Decision
     entered: bool
+    shortlist: Shortlist | None  # who else may be significant at this step
 
 
 class Forward:
@@ -34,14 +36,18 @@ class Forward:
         if self.steps:
             self._scorer.add(self.steps[-1].finding.candidate)
         try:
-            finding = self._scorer.best()
+            finding, shortlist = self._scorer.best()
         except Exhausted as exhausted:
             self._finish(exhausted.args[0])
             return None
         pvalue, size = math.exp(finding.log_pvalue), finding.n_candidates
         decision = self._budget.decide(finding.candidate, pvalue, size)
         entered = decision.rejected or len(self.steps) < self._least
-        self.steps.append(Step(finding, decision, entered))
+        allowance = self._budget.allowance(len(self.steps))
+        others = shortlist(math.log(allowance)) if allowance else None
+        if others and not (others.candidates != finding.candidate).any():
+            others = None  # it would only keep this step's fit in memory
+        self.steps.append(Step(finding, decision, entered, others))
         if not decision.rejected:
             self.stop_reason = "not_significant"
             self.finished = len(self.steps) >= self._least

@@ -5,7 +5,7 @@ import math
 from .forward import StartWith, Step
 
 
-def redundant(steps: list[Step], start_with: StartWith, min_features: int) -> list[int]:
+def pruned(steps: list[Step], start_with: StartWith, min_features: int) -> list[int]:
     """The candidates that, given the others, miss the threshold they once passed.
 
     The weakest goes first and the rest are tested again, so of two that stand in for

@@ -127,9 +127,9 @@ def test_runs_out_of_rows_cleanly(test, kind, n):
     if isinstance(test, EstimatorTest):
         test = clone(test).set_params(cv=2)
         y = np.arange(n) % 3 if kind == "multiclass" else y
-    with pytest.warns(UserWarning, match="nothing was left"):
-        selector = fit(X, y, test, min_features=30)
-    assert len(selector.selected_) < n - 1
+    selector = fit(X, y, test, min_features=30)
+    assert len(selector.selected_) == 30
+    assert selector.path_["step"].max() < n - 1
     assert np.isfinite(selector.path_["log_pvalue"]).all()
 
 
