@@ -79,6 +79,19 @@ def test_calibrated_paths_follow_one_candidate_at_a_time(case):
     assert_follows_reference(case, case.fit(test), test)
 
 
+@given(cases())
+def test_the_relevant_set_is_all_that_passes_at_some_step(case):
+    test = TESTS[case.kind]()
+    selector, blocks = case.fit(test, keep="relevant"), case.blocks()
+    path, model, kept = selector.path_, [(j,) for j in case.fixed], set(case.fixed)
+    for k, i in enumerate(np.flatnonzero(path["significant"] & ~path["redundant"])):
+        pvalues = reference.step(blocks, model, case.y, case.counts, test)
+        allowance = path["threshold"][i] / (2 * k * (k + 1) or 2)
+        model.append(features_of(path["feature"][i]))
+        kept.update(model[-1], *(key for key, p in pvalues.items() if p <= allowance))
+    assert set(selector.selected_) == kept
+
+
 @pytest.mark.parametrize("family", ["straight", "nonlinear"])
 @given(case=cases(sampling=True), data=st.data())
 def test_order_container_and_names_change_nothing(family, case, data):

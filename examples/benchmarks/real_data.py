@@ -19,6 +19,8 @@ TESTS = {
     "bikeshare": "poisson",
     "breast_gse7390": "cox",
 }
+# Wide sets with classes, on which selectors are compared.
+NINE = "leukemia colon srbct tox171 arcene lymphoma warppie pcmac relathe".split()  # noqa: SIM905
 
 
 def survival(event, time):

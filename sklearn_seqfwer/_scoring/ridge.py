@@ -12,8 +12,9 @@ from .._candidates import Candidates
 from .._candidates.subset import Subset
 from .._typing import Array
 
-# In units of a column's sum of squares. A third or three times as much did as well.
-_PENALTY = 1.0
+# In units of a column's sum of squares. More favours near copies, and less favours
+# columns that fit the noise. From 0.1 to 3 the accuracy after it differs by a point.
+_PENALTY = 0.3
 # Past so many columns in the model, gains barely change and are no longer updated.
 _DEPTH = 128
 # One read of the pool serves this many of the likeliest next columns, in so many cells.
