@@ -10,6 +10,7 @@ from ._tests.linear import LinearTest
 from ._tests.logistic import LogisticTest
 from ._tests.nonlinear import NonlinearTest
 from ._tests.poisson import PoissonTest
+from ._tests.rank import RankTest
 
 __version__ = "0.1.0"
 
@@ -23,6 +24,7 @@ __all__ = [
     "LogisticTest",
     "NonlinearTest",
     "PoissonTest",
+    "RankTest",
     "SequentialFWERSelector",
     "SubfamilyProcedure",
     "sequential_fwer",

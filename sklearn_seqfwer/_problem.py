@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 from ._candidates import Candidates
 from ._inputs import cautions, read_outcome, read_table, read_weights
 from ._inputs.feature_groups import read_layout
-from ._resolve import draw_seed, resolve_test, start, wants_labels
+from ._reports.hints import hints
+from ._resolve import draw_seed, resolve_test, start, table_for, wants_labels
 from ._scoring.base import Scorer
 from ._typing import Array
 
@@ -29,15 +30,17 @@ class Problem:
         self._settings, table = settings, read_table(X)
         n_rows = table.shape[0]
         rows = read_weights(sample_weight, settings.weight_kind, n_rows)
-        self._y = read_outcome(y, n_rows, rows, wants_labels(settings.test))
+        as_labels = wants_labels(settings.test) and rows.units is None
+        self._y = read_outcome(y, n_rows, rows, as_labels)
         if rows.total < 2:
             raise ValueError("X has 1 sample, and a test needs several rows.")
         self.test, self._seed = resolve_test(settings.test, self._y), settings.seed
         if self._seed is None:
             self._seed = draw_seed(self.test, settings.random_state)
         layout = read_layout(table, settings.feature_groups, settings.fixed_features)
-        self._layout = layout
-        self.candidates = Candidates(table, rows, layout, settings.n_jobs)
+        self._layout, self._table = layout, table
+        searched = table_for(self.test, table, rows)
+        self.candidates = Candidates(searched, rows, layout, settings.n_jobs)
 
     def start_with(self, selected: list[int]) -> Scorer:
         """A scorer whose model holds the fixed features and these candidates."""
@@ -55,10 +58,21 @@ class Problem:
             "seed": self._seed,
         }
 
+    def hints(self) -> list[str]:
+        """Tests that would suit y better."""
+        return list(
+            hints(
+                self.test,
+                isinstance(self._settings.test, str) and self._settings.test == "auto",
+                self._y,
+            )
+        )
+
     def cautions(self, found: Array) -> list[str]:
         """What threatens a selection of these features."""
-        table, y, settings = self.candidates.table, self._y, self._settings
-        spreads = self.candidates.columns.scaling.spread[: len(table.numeric)]
+        table, y, settings = self._table, self._y, self._settings
+        columns = self.candidates.table.numeric.searchsorted(table.numeric)
+        spreads = self.candidates.columns.scaling.spread[columns]
         texts = [*self._layout.guesses, *cautions.about_data(table, y, spreads)]
         if isinstance(settings.test, str) and settings.test in ("auto", "nonlinear"):
             texts += cautions.codes_taken_for_numbers(y)

@@ -5,7 +5,7 @@ from typing import Any
 from sklearn.base import clone, is_classifier
 
 from ._candidates import Candidates
-from ._inputs import Outcome
+from ._inputs import Outcome, Rows, Table
 from ._scoring.base import Scorer
 from ._scoring.columnwise import ColumnwiseScorer
 from ._tests.base import BuiltInTest, CandidateTest
@@ -15,6 +15,7 @@ from ._tests.linear import LinearTest
 from ._tests.logistic import LogisticTest
 from ._tests.nonlinear import NonlinearTest
 from ._tests.poisson import PoissonTest
+from ._tests.rank import RankTest
 
 _NAMES: dict[str, type[CandidateTest]] = {
     "linear": LinearTest,
@@ -22,6 +23,7 @@ _NAMES: dict[str, type[CandidateTest]] = {
     "poisson": PoissonTest,
     "cox": CoxTest,
     "nonlinear": NonlinearTest,
+    "rank": RankTest,
 }
 _AUTO = {"continuous": "linear", "classes": "logistic", "survival": "cox"}
 
@@ -57,11 +59,24 @@ def draw_seed(test: Any, random_state: Any) -> int | None:
     return test._draw_seed(random_state) if isinstance(test, BuiltInTest) else None
 
 
+def table_for(test: Any, table: Table, rows: Rows) -> Table:
+    """What a resolved test searches in place of the user's table."""
+    return test._table(table, rows) if _is_built_in(test) else table
+
+
 def start(test: Any, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
     """The working state of a resolved test on a table."""
-    if not isinstance(test, CandidateTest):
-        return ColumnwiseScorer(candidates, test, y)
-    # A user's subclass of a built-in test may have its own p-values.
-    if isinstance(test, BuiltInTest) and type(test).pvalues is BuiltInTest.pvalues:
+    if y.rows.units is not None and not (_is_built_in(test) and test._takes_precision):
+        raise ValueError(
+            "weight_kind='precision' works with the linear, logistic and Poisson tests."
+            " With this one, pass weight_kind='sampling'."
+        )
+    if _is_built_in(test):
         return test._scorer(candidates, y, seed)
-    return ColumnwiseScorer(candidates, test.pvalues, y)
+    function = test.pvalues if isinstance(test, CandidateTest) else test
+    return ColumnwiseScorer(candidates, function, y)
+
+
+def _is_built_in(test: Any) -> bool:
+    # A user's subclass of a built-in test may have its own p-values.
+    return isinstance(test, BuiltInTest) and type(test).pvalues is BuiltInTest.pvalues

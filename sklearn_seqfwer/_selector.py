@@ -35,10 +35,11 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
     Parameters
     ----------
     test : str, CandidateTest, callable or estimator, default="auto"
-        ``"linear"``, ``"logistic"``, ``"poisson"``, ``"cox"``, ``"nonlinear"``; a
-        :class:`CandidateTest`; a function ``f(X_selected, X_candidates, y)`` that
-        returns a p-value for each candidate column; or an estimator, which is wrapped
-        in :class:`EstimatorTest`. ``"auto"`` picks ``"cox"`` for a structured ``y``;
+        ``"linear"``, ``"logistic"``, ``"poisson"``, ``"cox"``, ``"rank"``,
+        ``"nonlinear"``; a :class:`CandidateTest`; an estimator, which is wrapped in
+        :class:`EstimatorTest`; or a function ``f(X_selected, X_candidates, y)`` that
+        returns a p-value for each candidate column.
+        ``"auto"`` picks ``"cox"`` for a structured ``y``;
         ``"logistic"`` for text, booleans, categories, two values or a few whole-number
         codes; and ``"linear"`` otherwise.
     alpha : float, default=0.05
@@ -59,10 +60,11 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         Features that are in the model from the start, never tested and always kept.
     feature_groups : list of lists of int or str, default=None
         Features that are tested and selected together. The others stand alone.
-    weight_kind : {"auto", "frequency", "sampling"}, default="auto"
-        Whether ``sample_weight`` counts repeats or holds sampling weights. ``"auto"``
-        takes whole numbers for repeats, so whole-number class weights need
-        ``"sampling"``.
+    weight_kind : {"auto", "frequency", "sampling", "precision"}, default="auto"
+        Whether ``sample_weight`` counts repeats, holds sampling weights, or says over
+        how many units a row is a mean: an exposure, trials or an inverse variance.
+        ``"auto"`` takes whole numbers for repeats and others for sampling weights, so
+        whole-number class weights need ``"sampling"``.
     prune : bool, default=False
         Afterwards drop the features that later ones made redundant. Only with
         ``keep="minimal"``.
@@ -153,10 +155,10 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         X : array-like of shape (n_samples, n_features)
             The features: an array, sparse matrix, pandas, polars or pyarrow frame,
             or Dask array. Gaps, text, categories and dates are accepted.
-        y : array-like of shape (n_samples,)
-            The outcome.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The outcome. Several are tested jointly.
         sample_weight : array-like of shape (n_samples,), default=None
-            Repeat counts or sampling weights. See ``weight_kind``.
+            Repeat counts, sampling weights or precisions. See ``weight_kind``.
 
         Returns
         -------
@@ -174,7 +176,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         progress = Progress(self, X, y, sample_weight)
         scorer, least = problem.start_with([]), 0 if relevant else self.min_features
         search = _search.Forward(scorer, budget, least, self.max_features)
-        steps = search.steps
+        steps, hints = search.steps, problem.hints()
 
         def results(*after: Any) -> dict[str, Any]:
             return vars(inputs) | {
@@ -183,6 +185,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
                 "test_": problem.test,
                 "cautions_": [],
                 # Reports describe the fit, whatever set_params does later.
+                "_hints": hints,
                 "_alpha": budget.alpha,
                 "_fixed_names": [table.name(feature) for feature in fixed],
                 "_settled": problem.settled(),
@@ -312,7 +315,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
-        tags.target_tags.required = True
+        tags.target_tags.required = tags.target_tags.multi_output = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 

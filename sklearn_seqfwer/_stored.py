@@ -24,6 +24,7 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     return state | {
         "path_": path | {"redundant": none, "step": numbers, "bound": none.copy()},
         "cautions_": [],
+        "_hints": [],
         "_fixed_names": [f"x{j}" if names is None else names[j] for j in fixed],
         "_settled": {
             "feature_groups": state["feature_groups"],

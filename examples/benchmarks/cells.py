@@ -1,27 +1,28 @@
 """The grid of the error-control benchmark."""
 
-from collections.abc import Callable
 from functools import partial
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
+import outcome_cells
 import pandas as pd
 import real_data
 import simulate
 from scipy import signal, sparse
-from simulate import COLUMNS, EFFECT, INDEPENDENT, OUTCOMES, UNKNOWN, Draw
+from simulate import (
+    COLUMNS,
+    EFFECT,
+    INDEPENDENT,
+    OUTCOMES,
+    UNKNOWN,
+    Cell,
+    Draw,
+    first_are_effects,
+)
 from sklearn.utils.class_weight import compute_sample_weight
 
 SHAPES = [(40, 20), (200, 1000), (2000, 200), (40, 5000), (200, 50), (2000, 20)]
 EFFECTS = ["none", "independent", "correlated"]
-
-
-class Cell(NamedTuple):
-    section: str
-    name: str
-    test: str
-    draw: Callable[[np.random.Generator], Draw]
 
 
 def cells(folder=None):
@@ -31,6 +32,8 @@ def cells(folder=None):
     yield from _power()
     yield from _tables()
     yield from _other_tests()
+    yield from _relevant()
+    yield from outcome_cells.cells()
     if folder:
         yield from _real(folder)
     yield from _limits()
@@ -220,6 +223,38 @@ def _other_tests():
         yield _cell(test, columns, outcome, (300, 50), effects, test, simulate.curved)
 
 
+def _related(columns, outcome, n, p, rng):
+    """A third of the columns share the cause of y. The noise has a factor of its own."""
+    z, (cause, other), count = rng.normal(size=(n, p)), rng.normal(size=(2, n)), p // 3
+    z[:, :count] += cause[:, None] * np.linspace(0.3, 1.5, count)
+    z[:, count::2] += other[:, None]
+    X = COLUMNS[columns](z / z.std(axis=0), rng)
+    y = OUTCOMES[outcome][1](1.2 * cause, cause, rng)
+    return _all_relevant(lambda rng: Draw(X, y, first_are_effects(count, p)), rng)
+
+
+def _all_relevant(make, rng):
+    draw = make(rng)
+    draw.settings = draw.settings | {"keep": "relevant"}
+    return draw
+
+
+def _relevant():
+    for columns, outcome, n, p in [
+        ("gaussian", "gaussian", 100, 600),
+        ("gaussian", "classes 50%", 60, 600),
+        ("gaussian", "five classes", 200, 90),
+        ("lognormal", "lognormal", 200, 150),
+        ("mixed", "classes 10%", 300, 90),
+        ("counts", "classes 50%", 500, 90),
+        ("t3", "overdispersed", 200, 60),
+        ("mixed", "30% censored", 200, 60),
+    ]:
+        name = f"{columns} X, {outcome} y, {n}x{p}, a third related"
+        draw = partial(_related, columns, outcome, n, p)
+        yield Cell("relevant", name, OUTCOMES[outcome][0], draw)
+
+
 def _dependent_rows(rng):
     series = signal.lfilter([1], [1, -0.8], rng.normal(size=(300, 101)), axis=0)
     return Draw(series[:, 1:], series[:, 0], np.full(100, INDEPENDENT))
@@ -276,3 +311,7 @@ def _real(folder):
             "real", f"{name}, y shuffled", test, partial(_shuffled, folder, name)
         )
         yield Cell("real", f"{name}, decoys", test, partial(_decoys, folder, name))
+    for name in [*real_data.NINE, "riboflavin"]:
+        draw = partial(_all_relevant, partial(_decoys, folder, name))
+        test = real_data.TESTS.get(name, "logistic")
+        yield Cell("real, relevant", f"{name}, decoys", test, draw)

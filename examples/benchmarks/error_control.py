@@ -2,25 +2,27 @@
 
 Runs each cell of the grid with the calibrated test and with the textbook one, at
 alpha = 0.05. A cell that is over by two standard errors is run again with fresh seeds
-and ten times the runs. The exit status is 1 if it stays over. The cells of the section
+and five times the runs. The exit status is 1 if it stays over. The cells of the section
 "limits" lie outside the promise, and are only reported.
 """
 
 import argparse
-import csv
 import re
 import sys
 import warnings
 import zlib
+from functools import partial
 
 import numpy as np
 from cells import cells
 from joblib import Parallel, delayed
+from record import Record
 from scipy import stats
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from sklearn_seqfwer import (
     CoxTest,
+    DataCaution,
     LinearTest,
     LogisticTest,
     PoissonTest,
@@ -28,6 +30,8 @@ from sklearn_seqfwer import (
 )
 
 ALPHA = 0.05
+# Of --runs. Power needs more to be compared, and the large real sets are slow.
+SHARES = {"power": 2, "real": 0.5, "real, relevant": 0.2}
 TEXTBOOK = {
     "linear": LinearTest(calibrate=False),
     "logistic": LogisticTest(calibrate=False),
@@ -37,7 +41,7 @@ TEXTBOOK = {
 
 
 def one_run(cell, seed, textbook):
-    """Whether noise was selected, and how many effects were found."""
+    """Whether noise was selected, how many effects were found, and any caution."""
     draw = cell.draw(np.random.default_rng([zlib.crc32(cell.name.encode()), seed]))
     test = TEXTBOOK[cell.test] if textbook else cell.test
     if test == "estimator":
@@ -47,14 +51,14 @@ def one_run(cell, seed, textbook):
     # A textbook test can run on through hundreds of noise columns.
     if textbook:
         selector.set_params(max_features=30 if cell.section == "real" else 12)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(action="ignore", category=DataCaution):
         warnings.filterwarnings("ignore", "No feature was selected")
         selector.fit(draw.X, draw.y, sample_weight=draw.weights)
-    return draw.score(selector.selected_)
+    return *draw.score(selector.selected_), bool(selector.cautions_)
 
 
 def measure(cell, seeds, textbook=False, n_jobs=None):
-    """The error rate and the mean number of effects found."""
+    """The means of what `one_run` gives."""
     runs = Parallel(n_jobs)(delayed(one_run)(cell, seed, textbook) for seed in seeds)
     return np.mean(runs, axis=0)
 
@@ -64,31 +68,22 @@ def is_over(rate, runs):
 
 
 def run_cell(cell, runs, n_jobs):
-    runs *= 2 if cell.section == "power" else 1
-    error, found = measure(cell, range(runs), n_jobs=n_jobs)
-    row = {"section": cell.section, "cell": cell.name}
-    if cell.test in TEXTBOOK:
-        # Only the comparison of power needs the textbook test to be precise.
-        fewer = runs if cell.section == "power" else -(-runs // 10)
+    runs = max(round(runs * SHARES.get(cell.section, 1)), 1)
+    error, found, cautions = measure(cell, range(runs), n_jobs=n_jobs)
+    textbook = ["", "", ""]
+    if cell.test in TEXTBOOK and cell.section != "real, relevant":
+        # Only a comparison of power needs the textbook test to be precise.
+        fewer = runs if cell.section in ("power", "uneven") else -(-runs // 10)
         theirs = measure(cell, range(fewer), textbook=True, n_jobs=n_jobs)
         textbook = [fewer, round(theirs[0], 4), round(theirs[1], 3)]
-    else:
-        textbook = ["", "", ""]
     if is_over(error, runs) and cell.section != "limits":
-        error, found = measure(cell, range(runs, 11 * runs), n_jobs=n_jobs)
-        runs *= 10
+        error, found, cautions = measure(cell, range(runs, 6 * runs), n_jobs=n_jobs)
+        runs *= 5
     low, high = stats.binomtest(round(error * runs), runs).proportion_ci()
-    row |= {"runs": runs, "error": round(error, 4), "low": round(low, 4)}
+    row = {"runs": runs, "error": round(error, 4), "low": round(low, 4)}
     row |= {"high": round(high, 4), "found": round(found, 3)}
-    keys = ["textbook_runs", "textbook_error", "textbook_found"]
-    return row | dict(zip(keys, textbook, strict=True))
-
-
-def save(rows, path):
-    with open(path, "w", newline="") as file:
-        writer = csv.DictWriter(file, rows[0], lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+    keys = ["cautions", "textbook_runs", "textbook_error", "textbook_found"]
+    return row | dict(zip(keys, [round(cautions, 4), *textbook], strict=True))
 
 
 def plot(rows, path):
@@ -116,23 +111,22 @@ def main():
     parser.add_argument("--only", default="", help="a pattern for 'section: cell'")
     parser.add_argument("--data", help="the folder with the real data sets")
     parser.add_argument("--n-jobs", type=int, default=-1)
-    parser.add_argument("--csv", help="where to write the table")
+    parser.add_argument("--csv", help="where to keep the table; a run resumes from it")
     parser.add_argument("--plot", default="error_control.png")
     args = parser.parse_args()
 
     print(f"{'':84}calibrated{'':24}textbook")
     print(f"{'cell':76} runs  error  95% interval  found   error  found")
-    rows = []
+    rows, record = [], Record(args.csv, ["section", "cell"])
     for cell in cells(args.data):
         if re.search(args.only, label := f"{cell.section}: {cell.name}"):
-            rows.append(row := run_cell(cell, args.runs, args.n_jobs))
+            measure_it = partial(run_cell, cell, args.runs, args.n_jobs)
+            rows.append(row := record.row((cell.section, cell.name), measure_it))
             line = (
                 "{runs:5} {error:6.3f}  {low:.3f}, {high:.3f} {found:6.2f}  "
                 "{textbook_error:>6} {textbook_found:>6}"
             )
             print(f"{label:76}" + line.format(**row), flush=True)
-            if args.csv:  # after each cell, since the whole grid takes a while
-                save(rows, args.csv)
     rows = [row for row in rows if row["section"] != "limits"]
     plot(rows, args.plot)
     faults = [row["cell"] for row in rows if is_over(row["error"], row["runs"])]

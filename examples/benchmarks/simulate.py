@@ -1,6 +1,8 @@
 """Simulated tables whose noise columns are known."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from real_data import survival
@@ -22,6 +24,7 @@ class Draw:
     roles: np.ndarray
     weights: np.ndarray | None = None
     settings: dict = field(default_factory=dict)
+    groups: np.ndarray | None = None
 
     def score(self, selected):
         """Whether noise was selected, and how many effects were found.
@@ -34,6 +37,19 @@ class Draw:
             role == INDEPENDENT or role in selected[:i] for i, role in enumerate(roles)
         )
         return error, int(np.sum(roles == EFFECT))
+
+
+class Cell(NamedTuple):
+    """A kind of data, and the test that it is given."""
+
+    section: str
+    name: str
+    test: object
+    draw: Callable[[np.random.Generator], Draw]
+
+
+def first_are_effects(count, p):
+    return np.where(np.arange(p) < count, EFFECT, INDEPENDENT)
 
 
 def _genotypes(z, rng):

@@ -9,7 +9,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._typing import Array
-from .containers import objects_of, values_of
+from .containers import objects_of, order_of, values_of
 from .text.dates import EPOCH
 from .text.labels import tidy
 from .text.reading import read_texts
@@ -25,6 +25,7 @@ class Column(NamedTuple):
     values: Array
     labels: Array | None = None  # in the order of their texts
     guess: str = ""  # a caution about how it was read
+    ranks: Array | None = None  # of each row, if the dtype gives the labels an order
 
     @property
     def gaps(self) -> Array:
@@ -36,7 +37,11 @@ def read_column(column: Any, name: str, as_labels: bool = False) -> Column:
     if not isinstance(column, np.ndarray):
         if column.dtype in (nw.Categorical, nw.Enum):
             cells, codes = _distinct(objects_of(column), name)
-            return _levels("categories", cells, codes)
+            read = _levels("categories", cells, codes)
+            if (order := order_of(column)) is None:
+                return read
+            ranks = [order.get(cell, np.nan) for cell in cells]
+            return read._replace(ranks=np.array([*ranks, np.nan], float)[codes])
         column = values_of(column)
     if column.dtype.kind in "biuf":
         return Column("numbers", column)

@@ -147,3 +147,18 @@ def _checked_dask(X: Any) -> Any:
 
 def _filled(block: Any) -> Array:
     return np.ma.filled(block.astype(float), np.nan)
+
+
+def order_of(column: Any) -> dict[Any, int] | None:
+    """The place of each category of a narwhals series, if its dtype orders them."""
+    if not nw.is_ordered_categorical(column):
+        return None
+    if column.implementation.is_pandas_like():  # narwhals would give them as text
+        labels = list(column.to_native().cat.categories)
+    elif column.dtype == nw.Enum:
+        labels = list(column.dtype.categories)
+    elif column.implementation.is_polars():  # older ones call any category ordered
+        return None
+    else:
+        labels = column.cat.get_categories().to_list()
+    return {label: place for place, label in enumerate(labels)}

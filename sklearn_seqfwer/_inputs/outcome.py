@@ -22,16 +22,49 @@ class Outcome(NamedTuple):
     rows: Rows
     labelled: bool  # it came as text, booleans or categories
     guesses: tuple[str, ...] = ()
+    ranks: Array | None = None  # of each row, for categories that have an order
 
     @property
     def kind(self) -> str:
         """``"survival"``, ``"classes"`` or ``"continuous"``."""
         if self.values.dtype.names:
             return "survival"
-        values = self._vector()
+        if self.values.ndim > 1:
+            return self._kind_of_several()
+        values = self.values
         if self.labelled or _are_codes(values, self.rows.counts):
             return "classes"
         return "continuous"
+
+    def has_order(self) -> bool:
+        """Whether y is one column with an order, and more than two values."""
+        if self.values.ndim > 1 or (self.labelled and self.ranks is None):
+            return False
+        values = self.values if self.ranks is None else self.ranks
+        return bool(((values > values.min()) & (values < values.max())).any())
+
+    def ordinal(self) -> Array:
+        """Numbers in the order of y."""
+        return self.numbers() if self.ranks is None else self.ranks
+
+    def varying(self) -> list["Outcome"]:
+        """Each of several outcomes by itself. Those that are constant say nothing."""
+        if self.values.ndim == 1:
+            self._vector()
+            return [self]
+        columns = [c for c in self.columns() if (c != c[0]).any()]
+        if not columns:
+            raise ValueError(
+                "y is constant in every column, so nothing can explain it."
+            )
+        if len(columns) > self.rows.total - 3:
+            raise ValueError(
+                f"y has {len(columns)} columns, too many to test together on "
+                f"{self.rows.total:g} rows. Reduce them first, for instance by PCA."
+            )
+        if self.values.dtype == object:
+            columns = [np.array(c.tolist()) for c in columns]
+        return [Outcome(c, self.rows, c.dtype.kind not in "iuf") for c in columns]
 
     def numbers(self) -> Array:
         """y as floats that vary."""
@@ -90,12 +123,24 @@ class Outcome(NamedTuple):
             first = _codes(first * len(first) + other)[1]
         return first
 
+    def _kind_of_several(self) -> str:
+        columns = self.varying()
+        coded = [not column.has_order() for column in columns]
+        if self.values.shape[1] == 2 and sum(coded) == 1:
+            event, time = (c.values for c in columns[:: 1 if coded[0] else -1])
+            if set(event.tolist()) == {0, 1} and time.min() >= 0:
+                raise ValueError(
+                    "y has two columns that look like an event and a time. Pass "
+                    "test='cox' if they are, and test='linear' for two outcomes."
+                )
+        return "classes" if all(coded) else "continuous"
+
     def _vector(self) -> Array:
         if self.values.ndim > 1 or self.values.dtype.names:
             raise ValueError(
                 f"This test needs y as one column, got shape {self.values.shape} and "
                 f"dtype {self.values.dtype}. For (event, time) use test='cox'; for "
-                "several outcomes fit a selector to each."
+                "several outcomes use test='linear' or test='logistic'."
             )
         return self.values
 
@@ -107,7 +152,7 @@ def read_outcome(y: Any, n_rows: int, rows: Rows, as_labels: bool = False) -> Ou
             "The selector requires y to be passed, but the target y is None."
         )
     if sparse.issparse(y):
-        raise ValueError("y is sparse: pass it as a dense vector.")
+        y = y.toarray()
     given, shape, fields = _columns_of(y)
     if not given or shape[0] != n_rows:
         raise ValueError(
@@ -127,7 +172,9 @@ def read_outcome(y: Any, n_rows: int, rows: Rows, as_labels: bool = False) -> Ou
         values = vectors[0]
     labelled = columns[0].labels is not None or values.dtype.kind not in "iuf"
     guesses = tuple(column.guess for column in columns if column.guess)
-    return Outcome(rows.keep(values), rows, labelled, guesses)
+    ranks = columns[0].ranks if len(columns) == 1 else None
+    ranks = None if ranks is None else rows.keep(ranks)
+    return Outcome(rows.keep(values), rows, labelled, guesses, ranks)
 
 
 def _columns_of(y: Any) -> tuple[list[Any], tuple[int, ...], tuple[str, ...]]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._typing import Array
 from .containers import as_array
 
-WEIGHT_KINDS = ("auto", "frequency", "sampling")
+WEIGHT_KINDS = ("auto", "frequency", "sampling", "precision")
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,8 @@ class Rows:
     counts: Array  # how often each kept row repeats
     sampling: Array | None  # the kept rows' sampling weights, with mean 1
     kept: Array | None  # a mask over all rows, or None if all are kept
+    # If rows are means, of how many units on average. ``sampling`` has the ratios.
+    units: float | None = None
 
     @property
     def total(self) -> float:
@@ -58,7 +60,7 @@ def read_weights(sample_weight: ArrayLike | None, kind: str, n_rows: int) -> Row
     if kind not in WEIGHT_KINDS:
         raise ValueError(f"weight_kind must be one of {WEIGHT_KINDS}, got {kind!r}.")
     if sample_weight is None:
-        return Rows(np.ones(n_rows), None, None)
+        return Rows(np.ones(n_rows), None, None, 1.0 if kind == "precision" else None)
     weights = _checked(sample_weight, n_rows)
     kept = None if weights.all() else weights > 0
     weights = weights[weights > 0]
@@ -68,16 +70,17 @@ def read_weights(sample_weight: ArrayLike | None, kind: str, n_rows: int) -> Row
             "With weight_kind='frequency', sample_weight counts repeats and must be "
             "whole numbers. Use weight_kind='sampling' for other weights."
         )
-    if whole and kind != "sampling":
+    if whole and kind in ("auto", "frequency"):
         if weights.max() > 1e13:
             raise ValueError(
                 "sample_weight holds whole numbers too large to count repeats. "
                 "Pass weight_kind='sampling'."
             )
         return Rows(weights, None, kept)
+    units = float(weights.mean()) if kind == "precision" else None
     weights /= weights.max()
     sampling = weights / weights.mean() if weights.min() < 1 else None
-    return Rows(np.ones(len(weights)), sampling, kept)
+    return Rows(np.ones(len(weights)), sampling, kept, units)
 
 
 def _checked(sample_weight: ArrayLike, n_rows: int) -> Array:

@@ -26,12 +26,16 @@ class Law(ABC):
     name: ClassVar[str]
     # Whether it reads the fit. One that does not holds for any residuals.
     needs_fit: ClassVar[bool] = True
-    # A law that the F-test does not bound from below must see every candidate when it
-    # stands alone. This maps (n_candidates, width, n) to log p-values.
-    sweep: Callable[[Array], Array] | None = None
 
     def __init__(self, fit: Fit) -> None:
         self.fit: Any = fit
+
+    def sweep(self) -> Callable[[Array], Array] | None:
+        """A map from (n_candidates, width, n) to log p-values, if the law has one.
+
+        A law needs it to come first, unless the scan's F-test bounds it from below.
+        """
+        return None
 
     def applies(self, trial: Trial) -> bool:
         """Whether it may have anything to add to the other laws."""

@@ -14,7 +14,8 @@ class ClassDraws(Drawn):
 
     def applies(self, trial: Trial) -> bool:
         # Equal chances, given the totals, are the permutation law again.
-        return len(self.fit.design.basis) > 1 or self.fit.sampling is not None
+        unequal = len(self.fit.design.basis) > 1 or self.fit.sampling is not None
+        return self.fit.literal and unequal
 
     def draws(self, direction: Array) -> Draws:
         mean = self.fit.mean

@@ -18,7 +18,8 @@ class EventDraws(Drawn):
     name = "drawn events"
 
     def applies(self, trial: Trial) -> bool:
-        return self.fit.design.counts @ self.fit.mean[0] <= _MANY * self.fit.design.n
+        fit = self.fit
+        return fit.literal and fit.design.counts @ fit.mean[0] <= _MANY * fit.design.n
 
     def draws(self, direction: Array) -> Draws:
         expected = self.fit.design.counts * self.fit.mean[0]

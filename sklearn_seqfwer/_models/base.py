@@ -2,19 +2,30 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from .._typing import Array
 from .design import Design
+from .frame import Frame
 
 
 class Scale(NamedTuple):
-    """What a model expects of the size of its residuals."""
+    """What a model expects of the size of its residuals.
+
+    With several outputs, ``level`` has a row for each, and ``spread`` may.
+    """
 
     level: Array  # the fitted values, which the variance may follow
     spread: Array  # the standard deviations, up to a factor
     weights: Array | None  # those of the least-squares problem that the fit solves
     sampling: Array | None  # the user's weights, which the variance may follow too
+
+
+class Framing(Protocol):
+    """Why rows are not all alike, and the frame that mends it, built at first need."""
+
+    @property
+    def frame(self) -> Frame: ...
 
 
 @dataclass(frozen=True)
@@ -24,6 +35,8 @@ class Fit:
     design: Design
     residuals: Array  # what the score sums, one row an output
     scale: Scale | None = None
+    strata: Framing | None = None
+    precision: bool = False  # whether rows are means, weighted by their units
 
 
 class NullModel(ABC):

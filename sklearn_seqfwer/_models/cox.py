@@ -40,6 +40,11 @@ class ProportionalHazards(Likelihood):
             loss = np.inf
         return Point(loss, mean, mean, partial(sums, np.sqrt(self._events) / at_risk))
 
+    def variance(self, point: Point, predictors: Array) -> Array:
+        # The point's own depends on the times. This is roughly the chance of an event.
+        risks = np.exp(predictors[0] - predictors.max())
+        return -np.expm1(-risks * self._events.sum() / (self.weights @ risks))
+
 
 def _risk_sums(
     order: Array, ends: Array, risks: Array, scale: Array | float, columns: Array
@@ -52,7 +57,7 @@ def _event_and_time(y: Array) -> tuple[Array, Array]:
     names = y.dtype.names or ()
     if len(names) == 2 and y.ndim == 1:
         event, time = (y[name] for name in names)
-        if time.dtype == bool:
+        if time.dtype == bool and event.dtype != bool:
             event, time = time, event
     elif y.ndim == 2 and y.shape[1] == 2:
         event, time = y.T
@@ -61,13 +66,20 @@ def _event_and_time(y: Array) -> tuple[Array, Array]:
             "CoxTest needs y as (event, time): a structured array with two fields, or "
             f"two columns. Got shape {y.shape} and dtype {y.dtype}."
         )
-    if not np.isin(event, (0, 1)).all():
+    if not _is_event(event):
+        event, time = time, event
+    if not _is_event(event):
         raise ValueError(
-            "The first column of y is the event, and must be 0/1 or boolean. "
-            "The order is (event, time)."
+            "One of the two columns of y is the event, and must be 0/1 or boolean."
         )
+    if time.dtype == object:  # a frame's columns of two types
+        time = np.array(time.tolist())
     if time.dtype.kind not in "biufm" or time.min() < 0:
         raise ValueError("The times in y must be numbers that are not negative.")
     if not event.any():
         raise ValueError("y has no events: every row is censored.")
     return event.astype(float), time.astype(float)
+
+
+def _is_event(values: Array) -> bool:
+    return values.dtype.kind != "m" and bool(np.isin(values, (0, 1)).all())

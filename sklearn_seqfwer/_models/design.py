@@ -126,6 +126,10 @@ def trends_of(columns: Array, counts: Array) -> Array:
 
 def quadratic_forms(grams: Array, cross: Array, floor: float) -> tuple[Array, Array]:
     """``trace(cross' pinv(gram) cross)`` and the rank, for a stack of each."""
+    if grams.shape[1] == 1:
+        free = grams[:, 0, 0] > floor
+        squares = np.einsum("ijk,ijk->i", cross, cross)
+        return squares / np.where(free, grams[:, 0, 0], np.inf), free.astype(np.intp)
     sizes, axes = np.linalg.eigh(grams)
     kept = sizes > floor
     squares = ((axes.swapaxes(1, 2) @ cross) ** 2).sum(axis=2)

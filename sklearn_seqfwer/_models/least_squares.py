@@ -5,22 +5,30 @@ import numpy as np
 from .._inputs import Outcome
 from .base import Fit, NullModel, Scale
 from .design import Design, standardised
+from .strata import Strata
 
 
 class LeastSquares(NullModel):
     def __init__(self, y: Outcome) -> None:
-        values, rows = y.numbers(), y.rows
-        values -= values[0]  # exact for a large offset, which a mean is not
-        self.observed = standardised(values[None] / np.abs(values).max(), rows.counts)
-        self.floor = 1e-22 * rows.total
-        self._sampling = rows.sampling
+        values, rows = np.array([column.numbers() for column in y.varying()]), y.rows
+        values -= values[:, :1]  # exact for a large offset, which a mean is not
+        values /= np.abs(values).max(axis=1, keepdims=True)
+        self.observed = standardised(values, rows.counts)
+        # An output that others give, to the digits that a file holds, adds nothing.
+        self.floor = (1e-22 if len(values) == 1 else 1e-10) * rows.total
+        self._sampling, self._precision = rows.sampling, rows.units is not None
 
     def fit(self, design: Design, previous: Fit | None) -> Fit:
-        weights = self._sampling
+        weights, strata = self._sampling, None
         if weights is None:
-            errors = design.residualise(self.observed)
+            residuals = errors = design.residualise(self.observed)
             spread = np.ones(len(design.counts))
         else:
-            errors, spread = design.weighted_residuals(self.observed, weights), weights
-        scale = Scale((self.observed - errors)[0], spread, weights, weights)
-        return Fit(design, spread * errors, scale)
+            errors = design.weighted_residuals(self.observed, weights)
+            residuals, spread = weights * errors, weights
+            if self._precision:
+                spread = np.sqrt(weights)
+                strata = Strata(design, residuals, np.log(weights), spread)
+        level = self.observed - errors
+        scale = Scale(level if len(level) > 1 else level[0], spread, weights, weights)
+        return Fit(design, residuals, scale, strata, self._precision)

@@ -11,6 +11,7 @@ from .base import Fit, NullModel, Scale
 from .design import Design
 from .information import Information, Point
 from .newton import minimise
+from .strata import Strata, is_uneven
 
 _TOLERANCE = 1e-8  # of the log likelihood; the score test corrects for what is left
 
@@ -21,18 +22,26 @@ class LikelihoodFit(Fit):
     mean: Array
     information: Information
     sampling: Array | None
+    literal: bool
+    unit: float
 
 
 class Likelihood(NullModel):
     """A null model fitted by maximum likelihood."""
 
     has_intercept = True
+    # Whether y could have been drawn from the likelihood, as a rate could not.
+    literal = True
+    # What the log likelihood of y and the weights as they came is a multiple of.
+    unit = 1.0
 
     def __init__(self, observed: Array, rows: Rows, start: Array) -> None:
         self.observed, self.rows = observed, rows
         self.sampling = np.ones(1) if rows.sampling is None else rows.sampling
         self.weights = rows.counts * self.sampling
         self._start = np.broadcast_to(start, observed.shape)
+        if rows.units is not None:
+            self.literal, self.unit = False, rows.units
 
     @abstractmethod
     def at(self, predictors: Array) -> Point:
@@ -41,6 +50,10 @@ class Likelihood(NullModel):
     def scale(self, point: Point) -> Scale | None:
         """The size of the residuals, for a model whose variance may be off."""
         return None
+
+    def variance(self, point: Point, predictors: Array) -> Array:
+        """The variance of each row's outcome, given the design."""
+        return point.variance[0]
 
     def fit(self, design: Design, previous: Fit | None) -> LikelihoodFit:
         basis = design.basis[0 if self.has_intercept else 1 :]
@@ -63,12 +76,38 @@ class Likelihood(NullModel):
             if len(basis)
             else evaluate(start)[1]
         )
-        return LikelihoodFit(
-            design,
+        residuals, scale = (
             self.sampling * (self.observed - point.mean),
             self.scale(point),
+        )
+        precision, strata = self.rows.units is not None, None
+        variance = self.variance(point, predictors)
+        if precision:
+            assert scale is not None
+            level = np.log(np.maximum(scale.spread, 1e-100))
+            strata = Strata(design, residuals, level, scale.spread)
+        elif len(residuals) == 1 and is_uneven(variance, design):
+            # Where the variance is highest, residuals of classes and times are least
+            # alike in shape, and those of counts most.
+            mass = None if scale else variance
+            strata = Strata(
+                design, residuals, predictors[0], self.spread(variance), mass
+            )
+        return LikelihoodFit(
+            design,
+            residuals,
+            scale,
+            strata,
+            precision,
             predictors=predictors,
             mean=point.mean,
             information=Information(point, self.observed, self.weights, basis),
             sampling=self.rows.sampling,
+            literal=self.literal,
+            unit=self.unit,
         )
+
+    def spread(self, variance: Array) -> Array:
+        """The standard deviation of weighted residuals, given that of one unit."""
+        power = 1.0 if self.rows.units is None else 0.5
+        return self.sampling**power * np.sqrt(variance)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._inputs import Outcome
 from .._typing import Array
+from .base import Scale
 from .design import Design
 from .information import Point
 from .likelihood import Likelihood
@@ -39,6 +40,34 @@ class Multinomial(Likelihood):
     def targets(self, intercept: Design) -> Array:
         others = super().targets(intercept)
         return np.vstack([-others.sum(axis=0), others])  # the first class counts too
+
+
+class Proportions(Multinomial):
+    """The log odds of a share of trials."""
+
+    def __init__(self, y: Outcome) -> None:
+        numeric = y.values.dtype.kind in "iuf"
+        shares = y.numbers() if numeric else 1.0 * y.codes()
+        if shares.min() < 0 or shares.max() > 1:
+            found = (
+                f"from {shares.min():g} to {shares.max():g}" if numeric else "classes"
+            )
+            raise ValueError(
+                "With weight_kind='precision', LogisticTest needs y as the share of "
+                f"successes, between 0 and 1, but its values are {found}. Divide the "
+                "successes by the trials."
+            )
+        mean = np.average(shares, weights=y.rows.weights)
+        Likelihood.__init__(self, shares[None], y.rows, np.log(mean / (1 - mean)))
+        self.floor = 1e-12
+
+    def scale(self, point: Point) -> Scale:
+        variance = point.variance[0]
+        level = np.log(
+            np.maximum(point.mean[0], 1e-9) / np.maximum(1 - point.mean[0], 1e-9)
+        )
+        weights = self.sampling * variance
+        return Scale(level, self.spread(variance), weights, self.rows.sampling)
 
 
 def _couple(roots: Array, columns: Array) -> Array:

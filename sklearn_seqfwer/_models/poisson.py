@@ -21,8 +21,13 @@ class Poisson(Likelihood):
                 f"PoissonTest needs counts, but y has a negative value, {values.min()}."
                 " Use test='linear' for an outcome of either sign."
             )
-        mean = np.average(values, weights=y.rows.weights)
+        mean = float(np.average(values, weights=y.rows.weights))
+        # A rate has a unit, which must not matter.
+        counted = y.rows.units is None and (values == np.rint(values)).all()
+        unit = 1.0 if counted else mean
+        values, mean = values / unit, mean / unit
         super().__init__(values[None], y.rows, np.log(mean))
+        self.literal, self.unit = bool(counted), self.unit * unit
         self.floor = 1e-6 * min(mean, 1.0) ** 2 + 1e-22 * (y.rows.counts @ values**2)
         self._saturated = special.xlogy(values, values) - values
 
@@ -35,5 +40,5 @@ class Poisson(Likelihood):
         mean = point.mean[0]
         least = _LEAST_MEAN * np.average(mean, weights=self.weights)
         level = np.log(np.maximum(mean, least))
-        spread, weights = self.sampling * mean**0.5, self.sampling * mean
+        spread, weights = self.spread(mean), self.sampling * mean
         return Scale(level, spread, weights, self.rows.sampling)

@@ -104,6 +104,7 @@ def _notes(selector: Any) -> list[str]:
         notes.append("Pruned features were made redundant by later ones.")
     if path["significant"].any():
         notes.append("A selected feature may stand in for another: see stand_ins().")
+    notes += [f"Hint: {hint}" for hint in selector._hints]
     return notes + [f"Caution: {caution}" for caution in selector.cautions_]
 
 

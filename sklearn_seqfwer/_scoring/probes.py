@@ -1,6 +1,7 @@
 """The ways in which a candidate can be held against the residuals."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,8 @@ from .step import Step
 
 # The bound needs the products of all pairs of outputs, which past this are too many.
 _BOUND_OUTPUTS = 16
+# A sweep reads the scan's leaders up to so many cells. More can only add power.
+_SWEPT_CELLS, _LEAST_SWEPT = 2**21, 50
 
 
 class Probe(ABC):
@@ -35,6 +38,10 @@ class Probe(ABC):
     @abstractmethod
     def judge(self, unit: int, limit: float = 0.0) -> Verdict:
         """A unit's p-value, or one that reaches ``limit``."""
+
+    def sharpened(self, screen: Screen) -> Screen:
+        """The screen again, at more cost, if it was no bound on this step's laws."""
+        return screen
 
     def owners(self, units: Array) -> Array:
         """The candidates that units belong to."""
@@ -69,6 +76,20 @@ class Line(Probe):
     def judge(self, unit: int, limit: float = 0.0) -> Verdict:
         return self.step.judge(*self.candidates.fetch(unit), limit)
 
+    def sharpened(self, screen: Screen) -> Screen:
+        if (sweep := self.step.laws[0].sweep()) is None:
+            return screen
+        candidates, units = self.candidates, screen.ranks.nonzero()[0]
+        count = max(_SWEPT_CELLS // len(candidates.rows.counts), _LEAST_SWEPT)
+        if len(self.step.laws) > 1 and len(units) > count:
+            units = np.sort(screen.leaders(count)[0])
+        logs = np.zeros(len(screen.ranks))
+        for alike, columns in candidates.by_width(units):
+            batch = partial(_test_batch, sweep, columns.shape[1])
+            results = candidates.columns.map(batch, candidates.batches(columns))
+            logs[alike] = np.concatenate(results)
+        return screen._replace(known=logs)
+
     def guess(self, units: Array, screen: Screen) -> Array:
         candidates, design = self.candidates, self.step.design
         columns = np.sort(candidates.columns_of(units))
@@ -82,6 +103,8 @@ class Line(Probe):
         owners = candidates.owner[columns]
         before = np.bincount(owners, (scores**2).sum(axis=0))[units]
         kept = np.bincount(owners, after)[units] / np.maximum(before, 1e-300)
+        if screen.known is not None:
+            return screen.known[units] * kept
         statistics = screen.shares[units] * design.dof * kept
         return log_chi2_tail(statistics, screen.ranks[units] * screen.outputs)
 
@@ -106,3 +129,7 @@ class Line(Probe):
 def _cube_and_fourth(values: Array) -> Array:
     squares = values * values
     return np.stack([squares * values, squares * squares])
+
+
+def _test_batch(test: Callable[[Array], Array], width: int, values: Array) -> Array:
+    return test(values.reshape(-1, width, values.shape[1]))

@@ -38,8 +38,17 @@ class Race:
         self._seen: set[tuple[int, int]] = set()
         self._candidate, self._verdict = -1, Verdict(math.inf, "")
 
-    def run(self) -> tuple[int, Verdict]:
-        """The winning candidate and its p-value."""
+    def sprint(self) -> tuple[int, Verdict] | None:
+        """The scan's leader and its p-value, if that is decisive."""
+        for entry in self._leaders(1):
+            if entry.bound <= self._decisive:
+                self._calibrate(entry)
+        won = self.log_pvalue <= self._decisive
+        return (self._candidate, self._verdict) if won else None
+
+    def run(self, screens: list[Screen]) -> tuple[int, Verdict]:
+        """The winning candidate and its p-value, given screens that are bounds."""
+        self._screens = screens
         self._calibrate_in_turn()
         return self._candidate, self._verdict
 
@@ -48,7 +57,7 @@ class Race:
         return self._verdict.log_pvalue
 
     def _calibrate_in_turn(self) -> None:
-        leaders = self._leaders()
+        leaders = self._leaders(_LEADERS)
         for entry in leaders:
             if self._settled(entry.bound):
                 return
@@ -72,12 +81,12 @@ class Race:
         best = self.log_pvalue
         return best <= self._decisive or bound >= best - 1e-9 * min(abs(best), 1e3)
 
-    def _leaders(self) -> list[_Entry]:
+    def _leaders(self, count: int) -> list[_Entry]:
         entries = []
         for i, screen in enumerate(self._screens):
-            units, bounds = screen.leaders(_LEADERS)
+            units, bounds = screen.leaders(count)
             entries += self._entries(i, units, bounds, bounds)
-        return sorted(entries, key=lambda entry: entry.key)[:_LEADERS]
+        return sorted(entries, key=lambda entry: entry.key)[:count]
 
     def _contenders(self) -> list[_Entry]:
         entries = []

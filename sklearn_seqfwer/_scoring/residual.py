@@ -1,8 +1,7 @@
 """Scoring candidates against the residuals of a null model."""
 
 import math
-from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -21,16 +20,18 @@ from .step import Laws, Step
 class ResidualScorer(Scorer):
     """Fits the null model once a step, and tests all candidates against it."""
 
-    def __init__(self, candidates: Candidates, model: NullModel, laws: Laws) -> None:
+    def __init__(
+        self, candidates: Candidates, model: NullModel, laws: Laws, in_strata: Laws = ()
+    ) -> None:
         super().__init__(candidates)
-        self._model, self._laws = model, laws
+        self._model, self._laws = model, (laws, in_strata)
         self._last: Step | None = None
 
     def step(self) -> Step:
         """The null model for the design as it stands."""
         if self._last is None or self._last.design is not self.design:
             previous = self._last.fit if self._last else None
-            self._last = Step(self.design, self._model, self._laws, previous)
+            self._last = Step(self.design, self._model, *self._laws, previous)
         return self._last
 
     def probes(self) -> list[Probe]:
@@ -40,18 +41,26 @@ class ResidualScorer(Scorer):
     def best(self) -> Best:
         probes, screens = self._screens()
         size, (law, *others) = int(np.count_nonzero(screens[0].ranks)), self.step().laws
-        if law.sweep and not others:
-            logs = self._sweep(law.sweep, screens[0])
+        sharp = cache(
+            lambda: [p.sharpened(s) for p, s in zip(probes, screens, strict=True)]
+        )
+        if not others and len(probes) == 1 and law.sweep():
+            units, logs = (
+                screens[0].ranks.nonzero()[0],
+                np.full(len(self.candidates), np.inf),
+            )
+            logs[units] = sharp()[0].log_pvalues(units)
             at, directions = (
                 first_best(logs),
                 signs(probes, screens, np.arange(len(logs))),
             )
             best = Finding(at, float(logs[at]), size, int(directions[at]), law.name)
             return Best(best, partial(Known, best, logs, directions))
-        at, (log_pvalue, name) = Race(probes, screens, size).run()
+        race = Race(probes, screens, size)
+        at, (log_pvalue, name) = race.sprint() or race.run(sharp())
         direction = int(signs(probes, screens, np.array([at]))[0])
         best = Finding(at, _shared(log_pvalue, probes), size, direction, name)
-        return Best(best, partial(Screened, best, probes, screens))
+        return Best(best, lambda limit: Screened(best, probes, sharp(), limit))
 
     def targets(self) -> Array:
         return self._model.targets(Design.of_intercept(self.design.counts))
@@ -83,19 +92,6 @@ class ResidualScorer(Scorer):
         lines, probes = self.screen(residuals), self.probes()
         return probes, [probe.screen(lines) for probe in probes]
 
-    def _sweep(self, test: Callable[[Array], Array], screen: Screen) -> Array:
-        """A law's p-value of every candidate, for want of a bound."""
-        candidates, logs = self.candidates, np.full(len(screen.ranks), np.inf)
-        for alike, columns in candidates.by_width(screen.ranks.nonzero()[0]):
-            batch = partial(_test_batch, test, columns.shape[1])
-            results = candidates.columns.map(batch, candidates.batches(columns))
-            logs[alike] = np.concatenate(results)
-        return logs
-
 
 def _shared(log_pvalue: float, probes: list[Probe]) -> float:
     return min(0.0, float(log_pvalue) + math.log(len(probes)))
-
-
-def _test_batch(test: Callable[[Array], Array], width: int, values: Array) -> Array:
-    return test(values.reshape(-1, width, values.shape[1]))

@@ -15,6 +15,7 @@ class Screen(NamedTuple):
     ranks: Array  # 0 for a unit that is not tested
     cross: Array  # each output's product with each column, both of length 1
     dof: float
+    known: Array | None = None  # log p-values that stand in place of the F-test's
 
     @property
     def outputs(self) -> int:
@@ -27,6 +28,8 @@ class Screen(NamedTuple):
         return self._replace(ranks=ranks)
 
     def log_pvalues(self, units: Array) -> Array:
+        if self.known is not None:
+            return self.known[units]
         return log_f_tail(self.shares[units], self.ranks[units], self.outputs, self.dof)
 
     def leaders(self, count: int) -> tuple[Array, Array]:
@@ -34,6 +37,8 @@ class Screen(NamedTuple):
         tops = [np.empty(0, dtype=np.intp)]
         # Among units of one rank the share decides, and it is far cheaper.
         ranks = np.unique(self.ranks) if np.count_nonzero(self.ranks > 1) else [1]
+        if self.known is not None:
+            tops, ranks = [self.ranks.nonzero()[0]], []
         for rank in filter(None, ranks):
             shares = np.where(self.ranks == rank, self.shares, -1.0)
             skip = max(len(shares) - count, 0)

@@ -17,15 +17,25 @@ class Recipe(NamedTuple):
 
     model: Callable[[Outcome], NullModel]
     laws: Laws
+    in_strata: Laws = ()  # in their place, for a fit that has strata
+
+    def on(self, y: Outcome) -> tuple[NullModel, Laws, Laws]:
+        return self.model(y), self.laws, self.in_strata
 
 
 class Step:
     def __init__(
-        self, design: Design, model: NullModel, laws: Laws, previous: Fit | None
+        self,
+        design: Design,
+        model: NullModel,
+        laws: Laws,
+        in_strata: Laws,
+        previous: Fit | None,
     ) -> None:
         self.design, self.outputs = design, len(model.observed)
         self.fit = model.fit(design, previous)
         self.residuals = design.complement(self.fit.residuals, model.floor)
+        laws = in_strata if in_strata and self.fit.strata else laws
         self.laws = [law(self.fit) for law in laws]
 
     def trial(self, columns: Array, gaps: Array | None) -> Trial:

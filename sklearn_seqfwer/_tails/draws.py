@@ -8,6 +8,7 @@ number of draws of level j, the joint cumulant generating function is
 A *tilt* is the point theta = (s, u), with K and its derivatives there.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,8 @@ class Draws:
     steps : ndarray of shape (n_levels, n), optional
         ``values`` with each gap between them weighted by its empty width, for the
         continuity correction. On a lattice this is ``values`` times the span.
+    strata : ndarray, optional
+        Where each run of levels ends, if an observation draws from one run only.
     """
 
     def __init__(
@@ -50,17 +53,26 @@ class Draws:
         probabilities: Array,
         counts: Array,
         steps: Array | None = None,
+        strata: Array | None = None,
     ) -> None:
         self.values, self.counts, self.steps = values, counts, steps
-        self._log_probabilities = np.log(np.maximum(probabilities, 1e-300))
+        with np.errstate(divide="ignore"):
+            least = 1e-300 if strata is None else 0.0
+            self._log_probabilities = np.log(np.maximum(probabilities, least))
         self.totals = (probabilities * counts).sum(axis=1)
         self.n = float(counts.sum())
         self.reach = float(np.abs(values).max())
         # One total follows from the others, so the commonest level is pinned. Of
         # equals it is the most central, which their order cannot change.
-        commonest = self.totals >= (1 - 1e-6) * self.totals.max()
-        sizes = np.abs(values) @ counts
-        self._pinned = int(np.where(commonest, sizes, np.inf).argmin()) + 1
+        sizes, self._pinned = np.abs(values) @ counts, []
+        for start, stop in pairwise(
+            [0, *([len(values)] if strata is None else strata)]
+        ):
+            totals = self.totals[start:stop]
+            central = np.where(
+                totals >= (1 - 1e-6) * totals.max(), sizes[start:stop], np.inf
+            )
+            self._pinned.append(start + int(central.argmin()) + 1)
         shares = probabilities * np.ones(len(counts))
         self.start = self._moments(np.zeros(len(values) + 1), 0.0, shares)
 
@@ -82,7 +94,7 @@ class Draws:
         return self._moments(theta, float(objective), shares)
 
     def _moments(self, theta: Array, objective: float, shares: Array) -> Tilt:
-        values, counts, pinned = self.values, self.counts, self._pinned
+        values, counts = self.values, self.counts
         means = np.einsum("ji,ji->i", shares, values)
         cells, deviations = shares * counts, values - means
         moments = cells * deviations
@@ -94,6 +106,7 @@ class Draws:
         hessian.ravel()[size + 1 :: size + 1] += totals * (1 + 1e-13) + 1e-13
         hessian[0, 1:] = hessian[1:, 0] = moments.sum(axis=1)
         hessian[0, 0] = np.vdot(moments, deviations) * (1 + 1e-13)
-        gradient[pinned] = hessian[pinned] = hessian[:, pinned] = 0.0
-        hessian[pinned, pinned] = 1.0
+        for pinned in self._pinned:
+            gradient[pinned] = hessian[pinned] = hessian[:, pinned] = 0.0
+            hessian[pinned, pinned] = 1.0
         return Tilt(theta, objective, gradient, hessian, cells, deviations)

@@ -22,14 +22,16 @@ def log_chi2_tail(statistic: ArrayLike, df: ArrayLike) -> Array:
     return result
 
 
-def log_f_tail(share: ArrayLike, width: ArrayLike, outputs: int, dof: float) -> Array:
+def log_f_tail(
+    share: ArrayLike, width: ArrayLike, outputs: int, dof: ArrayLike
+) -> Array:
     """The tail of the partial F-test, or of Pillai's trace for several outputs.
 
     ``share`` is the sum of the squared canonical correlations between ``width``
     candidate columns and ``outputs`` residuals, in ``dof`` dimensions.
     """
     rank = np.minimum(width, outputs)
-    a = rank * (dof - np.maximum(width, outputs)) / 2
+    a = rank * np.subtract(dof, np.maximum(width, outputs)) / 2
     b = np.multiply(width, outputs / 2)
     # An exact fit is known only to rounding, and its logarithm must stay finite.
     left = np.maximum(1 - share / rank, 1e-16)

@@ -29,9 +29,9 @@ def log_permutation_pvalue(
     """
     n = counts.sum()
     if cross.size == 1:
-        rows, levels, total = _table(first[0], second[0], cross.item(), counts)
+        rows, levels, total = binned(first[0], second[0], cross.item(), counts)
         ends = largest_sum(rows, levels, -1), largest_sum(rows, levels, 1)
-        result = log_both_tails(_draws(rows, levels), total, *ends)
+        result = log_both_tails(Draws(*draws_of(rows, levels)), total, *ends)
         if dof >= n - 1:
             return result
         statistic = squared_score(result - math.log(2))
@@ -41,15 +41,15 @@ def log_permutation_pvalue(
         left, totals, right = np.linalg.svd(cross, full_matrices=False)
         statistic = 0.0
         for a, b, observed in zip(left.T @ first, right @ second, totals, strict=True):
-            rows, levels, total = _table(a, b, observed, counts)
+            rows, levels, total = binned(a, b, observed, counts)
             total = min(total, largest_sum(rows, levels, 1))
-            statistic += squared_score(log_tail(_draws(rows, levels), total))
+            statistic += squared_score(log_tail(Draws(*draws_of(rows, levels)), total))
     # Bartlett's factor, for the dimensions that permuting takes to be free.
     factor = max(dof - (sum(cross.shape) + 1) / 2, 0.5) / max(n - 2.5, 0.5)
     return float(log_chi2_tail(statistic * factor, cross.size))
 
 
-def _table(a: Array, b: Array, total: float, counts: Array) -> tuple[Bins, Bins, float]:
+def binned(a: Array, b: Array, total: float, counts: Array) -> tuple[Bins, Bins, float]:
     """Bin both variables, the coarser last, and shrink the sum as binning does."""
     rows, levels = to_bins(a, counts), to_bins(b, counts)
     if len(rows.values) < len(levels.values):
@@ -57,8 +57,9 @@ def _table(a: Array, b: Array, total: float, counts: Array) -> tuple[Bins, Bins,
     return rows, levels, total * rows.kept * levels.kept
 
 
-def _draws(rows: Bins, levels: Bins) -> Draws:
-    return Draws(
+def draws_of(rows: Bins, levels: Bins) -> tuple[Array, Array, Array, Array]:
+    """The arguments of `Draws` for permuting one binned variable against another."""
+    return (
         levels.values[:, None] * rows.values,
         levels.counts[:, None] / levels.counts.sum(),
         rows.counts,

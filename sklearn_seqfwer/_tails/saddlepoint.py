@@ -39,6 +39,9 @@ from .solver import Solution, find_saddlepoint
 # Below this, one tail is doubled and the other not solved for. A higher bar saves more
 # time, and costs up to a factor of two where decisions are made.
 _FAR = math.log(1e-7)
+# The least share of the level that a tail gets, however much heavier the other is. A
+# larger one finds more effects against the skew, and fewer with it.
+_LIGHT = 0.05
 # The other tail is left as a bound once it is this far below, in its logarithm.
 _NEGLIGIBLE = 25
 # Closer to the centre, in w squared and in the rate, (4) and (5) are 0 / 0.
@@ -68,18 +71,20 @@ def log_both_tails(
 ) -> float:
     """The chance of a sum at least as large as ``total`` in absolute value.
 
+    Where one tail is far heavier than the other, each gets a fixed share of the level.
     ``lowest`` and ``highest`` are the ends of the law's support, if known.
     """
     own = log_tail(draws, min(max(total, lowest), highest))
     slack = 1e-9 * abs(total)
     if not lowest - slack <= -total <= highest + slack:
-        return own
+        return min(0.0, own - math.log1p(-_LIGHT))
     if own < min(_FAR, -(total**2) / draws.start.hessian[0, 0] / 2):
         # Twice one tail is a valid p-value too, and costs no power where that tail is
         # as light as a normal one.
         return own + math.log(2)
     other = log_tail(draws, min(max(-total, lowest), highest), own - _NEGLIGIBLE)
-    return min(0.0, float(np.logaddexp(own, other)))
+    both = max(float(np.logaddexp(own, other)), own - math.log1p(-_LIGHT))
+    return min(0.0, both, own - math.log(_LIGHT))
 
 
 def _approximate(draws: Draws, solution: Solution) -> float:

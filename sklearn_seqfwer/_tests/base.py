@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from .._candidates import Candidates
-from .._inputs import Outcome, read_outcome, read_table, read_weights
+from .._inputs import Outcome, Rows, Table, read_outcome, read_table, read_weights
 from .._inputs.feature_groups import read_layout
-from .._laws.score_test import textbook
+from .._laws.textbook import textbook
 from .._scoring.base import Scorer
 from .._scoring.residual import ResidualScorer
 from .._scoring.step import Recipe
@@ -58,6 +58,8 @@ class CandidateTest(BaseEstimator, ABC):
 class BuiltInTest(CandidateTest):
     """A test that works on the whole table, with a scorer of its own."""
 
+    _takes_precision: ClassVar[bool] = False
+
     def pvalues(self, X_selected: Array, X_candidates: Array, y: Array) -> Array:
         """Test each candidate column, given the selected ones.
 
@@ -79,9 +81,8 @@ class BuiltInTest(CandidateTest):
         (n, width), first = table.shape, np.shape(X_selected)[1]
         rows = read_weights(None, "auto", n)
         outcome = read_outcome(y, n, rows, self._wants_labels())
-        scorer = self._scorer(
-            Candidates(table, rows, read_layout(table)), outcome, self._draw_seed(None)
-        )
+        candidates = Candidates(self._table(table, rows), rows, read_layout(table))
+        scorer = self._scorer(candidates, outcome, self._draw_seed(None))
         for candidate in range(first):
             scorer.add(candidate)
         return np.exp([scorer.log_pvalue(j) for j in range(first, width)])
@@ -89,6 +90,10 @@ class BuiltInTest(CandidateTest):
     def _wants_labels(self) -> bool:
         """Whether text in y names classes, even if it looks like numbers."""
         return False
+
+    def _table(self, table: Table, rows: Rows) -> Table:
+        """The table that is searched in place of the user's."""
+        return table
 
     def _draw_seed(self, random_state: Any) -> int | None:
         """The seed of all that is random in one fit, if anything is."""
@@ -112,7 +117,10 @@ class ModelTest(BuiltInTest):
             raise ValueError(
                 f"calibrate must be True or False, got {self.calibrate!r}."
             )
-        model, laws = self._recipe
-        return ResidualScorer(
-            candidates, model(y), laws if self.calibrate else [textbook]
-        )
+        recipe = self._recipe_for(y)
+        if not self.calibrate:
+            recipe = Recipe(recipe.model, [textbook])
+        return ResidualScorer(candidates, *recipe.on(y))
+
+    def _recipe_for(self, y: Outcome) -> Recipe:
+        return self._recipe

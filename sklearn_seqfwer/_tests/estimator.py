@@ -13,7 +13,7 @@ from .._models.folds import make_splits
 from .._scoring.base import Scorer
 from .._scoring.curved import CurvedScorer
 from .base import BuiltInTest
-from .nonlinear import RECIPES
+from .outcomes import recipe_for
 
 
 class EstimatorTest(BuiltInTest):
@@ -72,9 +72,14 @@ class EstimatorTest(BuiltInTest):
         for name, value in estimator.get_params().items():
             if name.split("__")[-1] == "random_state" and value is None:
                 estimator.set_params(**{name: seed})
+        if y.values.ndim > 1 and is_classifier(estimator):
+            raise ValueError(
+                "A classifier as the test needs y as one column. For several labels "
+                "use test='logistic' or test='nonlinear'."
+            )
         self._list_splits()
         splits = make_splits(self.cv, is_classifier(estimator), seed, y)
         kind = "classes" if is_classifier(estimator) else "continuous"
-        plain, laws = RECIPES["survival" if y.values.dtype.names else kind]
+        plain, laws, _ = recipe_for("survival" if y.values.dtype.names else kind, y)
         model = CrossFitted(plain(y), estimator, splits, candidates, y)
         return CurvedScorer(candidates, model, laws)

@@ -2,7 +2,9 @@
 
 from .._laws.f_test import FTest
 from .._laws.permutation import Permutation
-from .._laws.scaled_permutation import ScaledPermutation
+from .._laws.scaled_permutation import ScaledPermutation, TrendPermutation
+from .._laws.strata_f_test import StrataFTest
+from .._laws.strata_permutation import StrataPermutation
 from .._laws.without_gaps import WithoutGaps
 from .._models.least_squares import LeastSquares
 from .._scoring.step import Recipe
@@ -11,6 +13,8 @@ from .base import ModelTest
 
 class LinearTest(ModelTest):
     """The partial F-test, for a continuous outcome.
+
+    Several outcomes, as columns of ``y``, are tested jointly by Pillai's trace.
 
     Parameters
     ----------
@@ -27,4 +31,9 @@ class LinearTest(ModelTest):
     array([0.816, 0.144])
     """
 
-    _recipe = Recipe(LeastSquares, (FTest, Permutation, WithoutGaps, ScaledPermutation))
+    _takes_precision = True
+    _recipe = Recipe(
+        LeastSquares,
+        (FTest, Permutation, WithoutGaps, ScaledPermutation),
+        (StrataFTest, StrataPermutation, WithoutGaps, TrendPermutation),
+    )

@@ -5,15 +5,7 @@ from .._inputs import Outcome
 from .._scoring.base import Scorer
 from .._scoring.curved import CurvedScorer
 from .base import BuiltInTest
-from .cox import CoxTest
-from .linear import LinearTest
-from .logistic import LogisticTest
-
-RECIPES = {
-    "continuous": LinearTest._recipe,
-    "classes": LogisticTest._recipe,
-    "survival": CoxTest._recipe,
-}
+from .outcomes import recipe_for
 
 
 class NonlinearTest(BuiltInTest):
@@ -36,8 +28,5 @@ class NonlinearTest(BuiltInTest):
         return self.outcome == "classes"
 
     def _scorer(self, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
-        if self.outcome not in (kinds := ("auto", *RECIPES)):
-            raise ValueError(f"outcome must be one of {kinds}, got {self.outcome!r}.")
-        kind = y.kind if self.outcome == "auto" else self.outcome
-        model, laws = RECIPES[kind]
-        return CurvedScorer(candidates, model(y), laws)
+        model, laws, _ = recipe_for(self.outcome, y).on(y)
+        return CurvedScorer(candidates, model, laws)

@@ -3,8 +3,10 @@
 from .._laws.event_draws import EventDraws
 from .._laws.f_test import FTest
 from .._laws.permutation import Permutation
-from .._laws.scaled_permutation import ScaledPermutation
+from .._laws.scaled_permutation import ScaledPermutation, TrendPermutation
 from .._laws.score_test import ScoreTest
+from .._laws.strata_f_test import StrataFTest
+from .._laws.strata_permutation import StrataPermutation
 from .._laws.without_gaps import WithoutGaps
 from .._models.poisson import Poisson
 from .._scoring.step import Recipe
@@ -12,7 +14,7 @@ from .base import ModelTest
 
 
 class PoissonTest(ModelTest):
-    """The score test of a log-linear model, for counts.
+    """The score test of a log-linear model, for counts and rates.
 
     Parameters
     ----------
@@ -22,7 +24,16 @@ class PoissonTest(ModelTest):
         equal the mean.
     """
 
+    _takes_precision = True
     _recipe = Recipe(
         Poisson,
         (FTest, Permutation, WithoutGaps, ScaledPermutation, ScoreTest, EventDraws),
+        (
+            StrataFTest,
+            ScoreTest,
+            EventDraws,
+            StrataPermutation,
+            WithoutGaps,
+            TrendPermutation,
+        ),
     )

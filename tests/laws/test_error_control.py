@@ -42,7 +42,7 @@ HARD = [
 
 @pytest.mark.parametrize(("case", "effects"), HARD, ids=[case.name for case, _ in HARD])
 def test_holds_where_the_textbook_test_fails(case, effects):
-    error, found = measure(case, range(RUNS))
+    error, found, _ = measure(case, range(RUNS))
     assert not is_over(error, RUNS)
     assert found >= effects
     assert is_over(measure(case, range(RUNS // 2), textbook=True)[0], RUNS // 2)
@@ -53,7 +53,7 @@ def test_holds_where_the_textbook_test_fails(case, effects):
 )
 def test_calibration_costs_little_power(name):
     case = next(c for c in cells() if c.section == "power" and name in c.name)
-    error, found = measure(case, range(RUNS))
+    error, found, _ = measure(case, range(RUNS))
     assert not is_over(error, RUNS)
     assert found >= 0.95 * measure(case, range(RUNS), textbook=True)[1] > 0.5
 

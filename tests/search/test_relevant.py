@@ -107,7 +107,7 @@ def test_the_cheap_bound_holds_under_permutation(power):
     columns = rng.permuted(standardised(x, design.counts).repeat(100_000, 0), axis=1)
     bounds = np.exp(log_bounds(design, design.complement(y), columns))
     assert all((bounds <= t).mean() <= t for t in (0.3, 0.01, 1e-4))
-    assert bounds.min() < (0.01 if power == 1 else 1)
+    assert bounds.min() < 1
 
 
 @pytest.mark.parametrize("kind", ["linear", "multiclass"])

@@ -50,6 +50,6 @@ def means_taken_for_repeats(y: Outcome) -> Iterator[str]:
             "sample_weight holds whole numbers and is read as repeats, as if "
             f"{counts[row]:g} rows each had y = {values[row]:.4g} like row "
             f"{y.rows.positions(row)}. If y is a proportion, a rate or a mean over "
-            "that many units, noise gets selected: pass weight_kind='sampling'. For "
+            "that many units, noise gets selected: pass weight_kind='precision'. For "
             "true repeats pass weight_kind='frequency'."
         )

@@ -1,0 +1,56 @@
+"""Normal scores."""
+
+import numpy as np
+
+from .._candidates import Candidates
+from .._candidates.ranks import normal_scores, ranked
+from .._inputs import Outcome, Rows, Table
+from .._scoring.base import Scorer
+from .._scoring.residual import ResidualScorer
+from .base import BuiltInTest
+from .outcomes import recipe_for
+
+
+class RankTest(BuiltInTest):
+    """A test on normal scores, for skewed data, ratings and outliers.
+
+    Each numeric column, each category that has an order, and ``y`` if it is ordered,
+    is replaced by the normal scores of its ranks. So no rising transform of any of
+    them changes the result. The tails are always calibrated.
+
+    Parameters
+    ----------
+    outcome : {"auto", "continuous", "classes", "survival"}, default="auto"
+        What ``y`` is. ``"auto"`` takes more than two numbers, or ordered categories,
+        as ordered. Classes that are coded as numbers need ``"classes"``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_seqfwer import SequentialFWERSelector
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> SequentialFWERSelector("rank").fit(np.exp(99 * X), y**9).selected_[:2]
+    array([8, 2])
+    """
+
+    def __init__(self, outcome: str = "auto") -> None:
+        self.outcome = outcome
+
+    def _wants_labels(self) -> bool:
+        return self.outcome == "classes"
+
+    def _table(self, table: Table, rows: Rows) -> Table:
+        return ranked(table, rows.all_counts)
+
+    def _scorer(self, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
+        kind = self.outcome
+        if kind == "auto":
+            kind = y.kind
+            if kind == "classes" and y.has_order():
+                kind = "continuous"
+        if kind == "continuous":
+            values = np.array([column.ordinal() for column in y.varying()])
+            scores = normal_scores(values, y.rows.counts)
+            y = Outcome(scores.T if len(scores) > 1 else scores[0], y.rows, False)
+        return ResidualScorer(candidates, *recipe_for(kind, y).on(y))
