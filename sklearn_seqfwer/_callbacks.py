@@ -16,7 +16,7 @@ except ImportError:
 
 
 # What a fit sets, beside the public attributes.
-_PRIVATE = ("_alpha", "_fixed_names", "_hints", "_settled")
+_PRIVATE = ("_alpha", "_fixed_names", "_hints", "_n_groups", "_settled")
 
 
 def all_or_nothing(fit: Any) -> Any:
@@ -43,8 +43,8 @@ def _take_fitted(state: dict[str, Any]) -> dict[str, Any]:
 class Progress:
     """Tells a selector's callbacks of a fit, and of each step as a subtask."""
 
-    def __init__(self, selector: Any, X: Any, y: Any, sample_weight: Any) -> None:
-        metadata = None if sample_weight is None else {"sample_weight": sample_weight}
+    def __init__(self, selector: Any, X: Any, y: Any, **given: Any) -> None:
+        metadata = {k: v for k, v in given.items() if v is not None} or None
         self._arguments = {"estimator": selector, "X": X, "y": y, "metadata": metadata}
         self._fit = None
         if hasattr(selector, "set_callbacks"):

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from ._candidates import Candidates
 from ._inputs import cautions, read_outcome, read_table, read_weights
+from ._inputs.dependence import with_dependence
 from ._inputs.feature_groups import read_layout
 from ._reports.hints import hints
 from ._resolve import draw_seed, resolve_test, start, table_for, wants_labels
@@ -20,16 +21,20 @@ class Settings(NamedTuple):
     weight_kind: str
     n_jobs: int | None
     random_state: Any
+    time_ordered: bool
     seed: int | None = None  # what an earlier fit drew from random_state
 
 
 class Problem:
     """A table, an outcome and a test."""
 
-    def __init__(self, settings: Settings, X: Any, y: Any, sample_weight: Any) -> None:
+    def __init__(
+        self, settings: Settings, X: Any, y: Any, sample_weight: Any, groups: Any
+    ) -> None:
         self._settings, table = settings, read_table(X)
         n_rows = table.shape[0]
         rows = read_weights(sample_weight, settings.weight_kind, n_rows)
+        rows = with_dependence(rows, groups, settings.time_ordered)
         as_labels = wants_labels(settings.test) and rows.units is None
         self._y = read_outcome(y, n_rows, rows, as_labels)
         if rows.total < 2:
@@ -41,6 +46,12 @@ class Problem:
         self._layout, self._table = layout, table
         searched = table_for(self.test, table, rows)
         self.candidates = Candidates(searched, rows, layout, settings.n_jobs)
+
+    @property
+    def n_groups(self) -> int:
+        """How many groups of rows the user gave, if any."""
+        rows = self._y.rows.dependence
+        return int(rows.codes.max()) + 1 if rows and rows.labels is not None else 0
 
     def start_with(self, selected: list[int]) -> Scorer:
         """A scorer whose model holds the fixed features and these candidates."""
@@ -55,6 +66,7 @@ class Problem:
             "feature_groups": self._layout.groups,
             "fixed_features": self._layout.fixed,
             "weight_kind": self._settings.weight_kind,
+            "time_ordered": self._settings.time_ordered,
             "seed": self._seed,
         }
 
@@ -68,7 +80,7 @@ class Problem:
             )
         )
 
-    def cautions(self, found: Array) -> list[str]:
+    def cautions(self, found: Array, scorer: Scorer) -> list[str]:
         """What threatens a selection of these features."""
         table, y, settings = self._table, self._y, self._settings
         columns = self.candidates.table.numeric.searchsorted(table.numeric)
@@ -78,4 +90,6 @@ class Problem:
             texts += cautions.codes_taken_for_numbers(y)
         if settings.weight_kind == "auto":
             texts += cautions.means_taken_for_repeats(y)
+        if len(found) and not y.rows.dependence and (left := scorer.leftover()):
+            texts += cautions.dependent_rows(table, y, *left)
         return [*texts, *cautions.row_numbers(table, y, found)]

@@ -65,6 +65,9 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         how many units a row is a mean: an exposure, trials or an inverse variance.
         ``"auto"`` takes whole numbers for repeats and others for sampling weights, so
         whole-number class weights need ``"sampling"``.
+    time_ordered : bool, default=False
+        Whether the rows are a series in time order, or with ``groups`` one series a
+        group. The bound then allows for autocorrelation, seasons and trends.
     prune : bool, default=False
         Afterwards drop the features that later ones made redundant. Only with
         ``keep="minimal"``.
@@ -114,6 +117,9 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
     (442, 4)
     """
 
+    # Unrequested by default: a program may route groups to its splitter alone.
+    __metadata_request__fit = {"groups": False}  # noqa: RUF012
+
     def __init__(
         self,
         test: Any = "auto",
@@ -126,6 +132,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         fixed_features: Any = None,
         feature_groups: Any = None,
         weight_kind: str = "auto",
+        time_ordered: bool = False,
         prune: bool = False,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -140,6 +147,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         self.fixed_features = fixed_features
         self.feature_groups = feature_groups
         self.weight_kind = weight_kind
+        self.time_ordered = time_ordered
         self.prune = prune
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -147,7 +155,9 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
 
     @all_or_nothing
     @with_callbacks
-    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None
+    ) -> Self:
         """Select features.
 
         Parameters
@@ -159,6 +169,9 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
             The outcome. Several are tested jointly.
         sample_weight : array-like of shape (n_samples,), default=None
             Repeat counts, sampling weights or precisions. See ``weight_kind``.
+        groups : array-like of shape (n_samples,), default=None
+            A label for each row. Rows of different groups are independent, and those
+            of one group may depend on each other.
 
         Returns
         -------
@@ -171,9 +184,9 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         X = as_table(X)
         inputs = BaseEstimator()  # holds the names until the fit has succeeded
         validate_data(inputs, X, skip_check_array=True)
-        problem = Problem(self._settings(), X, y, sample_weight)
+        problem = Problem(self._settings(), X, y, sample_weight, groups)
         table, fixed = problem.candidates.table, problem.candidates.fixed_features
-        progress = Progress(self, X, y, sample_weight)
+        progress = Progress(self, X, y, sample_weight=sample_weight, groups=groups)
         scorer, least = problem.start_with([]), 0 if relevant else self.min_features
         search = _search.Forward(scorer, budget, least, self.max_features)
         steps, hints = search.steps, problem.hints()
@@ -186,6 +199,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
                 "cautions_": [],
                 # Reports describe the fit, whatever set_params does later.
                 "_hints": hints,
+                "_n_groups": problem.n_groups,
                 "_alpha": budget.alpha,
                 "_fixed_names": [table.name(feature) for feature in fixed],
                 "_settled": problem.settled(),
@@ -199,7 +213,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
             if progress.end_step(results):
                 break
         self.__dict__.update(results(*self._complete(search, scorer, problem)))
-        self.cautions_ = problem.cautions(self.selected_[len(fixed) :])
+        self.cautions_ = problem.cautions(self.selected_[len(fixed) :], scorer)
         for caution in self.cautions_:
             warn(caution, DataCaution)
         self._warn_if_short()
@@ -243,6 +257,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         y: Any,
         level: float = 0.95,
         sample_weight: ArrayLike | None = None,
+        groups: Any = None,
     ) -> dict[int, Array]:
         """Find, for each selected feature, the features that could take its place.
 
@@ -255,6 +270,8 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
             coverage is measured, not proved.
         sample_weight : array-like of shape (n_samples,), default=None
             The weights that it was fitted with.
+        groups : array-like of shape (n_samples,), default=None
+            The groups that it was fitted with.
 
         Returns
         -------
@@ -266,7 +283,9 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         check_level("level", level)
         X = self._checked(X)
         settings = self._settings()._replace(test=self.test_, **self._settled)
-        problem = Problem(settings, X, y, sample_weight)
+        if self._n_groups and groups is None:
+            raise ValueError("The selector was fitted with groups: pass them here too.")
+        problem = Problem(settings, X, y, sample_weight, groups)
         candidates = problem.candidates
         sets = {feature: np.array([feature]) for feature in candidates.fixed_features}
         kept = list(dict.fromkeys(candidates.of_features(self.selected_[len(sets) :])))
@@ -347,6 +366,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
             self.weight_kind,
             self.n_jobs,
             self.random_state,
+            bool(self.time_ordered),
         )
 
     def _checked(self, X: Any) -> Any:

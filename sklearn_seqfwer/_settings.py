@@ -20,8 +20,9 @@ def check_settings(settings: Any) -> None:
             )
     if not isinstance(settings.verbose, (bool, np.bool_)):
         _check_count("verbose", settings.verbose, 0)
-    if not isinstance(settings.prune, (bool, np.bool_)):
-        raise ValueError(f"prune must be True or False, got {settings.prune!r}.")
+    for name in ("prune", "time_ordered"):
+        if not isinstance(value := getattr(settings, name), (bool, np.bool_)):
+            raise ValueError(f"{name} must be True or False, got {value!r}.")
     if not (isinstance(settings.keep, str) and settings.keep in _KEEP):
         raise ValueError(f"keep must be one of {_KEEP}, got {settings.keep!r}.")
     if settings.prune and settings.keep == "relevant":

@@ -25,11 +25,13 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
         "path_": path | {"redundant": none, "step": numbers, "bound": none.copy()},
         "cautions_": [],
         "_hints": [],
+        "_n_groups": 0,
         "_fixed_names": [f"x{j}" if names is None else names[j] for j in fixed],
         "_settled": {
             "feature_groups": state["feature_groups"],
             "fixed_features": fixed,
             "weight_kind": state["weight_kind"],
+            "time_ordered": False,
             "seed": None,
         },
     }

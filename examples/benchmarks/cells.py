@@ -3,6 +3,7 @@
 from functools import partial
 from itertools import product
 
+import dependent_cells
 import numpy as np
 import outcome_cells
 import pandas as pd
@@ -34,6 +35,7 @@ def cells(folder=None):
     yield from _other_tests()
     yield from _relevant()
     yield from outcome_cells.cells()
+    yield from dependent_cells.cells(folder)
     if folder:
         yield from _real(folder)
     yield from _limits()
@@ -224,7 +226,7 @@ def _other_tests():
 
 
 def _related(columns, outcome, n, p, rng):
-    """A third of the columns share the cause of y. The noise has a factor of its own."""
+    """A third of the columns share the cause of y. The noise has its own factor."""
     z, (cause, other), count = rng.normal(size=(n, p)), rng.normal(size=(2, n)), p // 3
     z[:, :count] += cause[:, None] * np.linspace(0.3, 1.5, count)
     z[:, count::2] += other[:, None]
@@ -280,7 +282,7 @@ def _wrong_shape(rng):
 def _limits():
     """Data outside the promise, where the error rate is expected to be over."""
     for name, draw in [
-        ("rows of X and y autocorrelated at 0.8", _dependent_rows),
+        ("rows autocorrelated at 0.8, without time_ordered", _dependent_rows),
         ("X and y share a scale that no column shows", _hidden_scale),
         ("a column changes only the spread of a skewed y", _spread_of_skewed_y),
         ("a curved effect, correlated skewed noise, linear test", _wrong_shape),

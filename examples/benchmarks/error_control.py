@@ -17,7 +17,8 @@ import numpy as np
 from cells import cells
 from joblib import Parallel, delayed
 from record import Record
-from scipy import stats
+from scipy import linalg, stats
+from simulate import UNKNOWN, Draw
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from sklearn_seqfwer import (
@@ -32,6 +33,8 @@ from sklearn_seqfwer import (
 ALPHA = 0.05
 # Of --runs. Power needs more to be compared, and the large real sets are slow.
 SHARES = {"power": 2, "real": 0.5, "real, relevant": 0.2}
+SHARES |= {"real, dependent": 0.2, "long series": 0.2}
+COMPARED = ("power", "uneven", "known covariance")
 TEXTBOOK = {
     "linear": LinearTest(calibrate=False),
     "logistic": LogisticTest(calibrate=False),
@@ -40,10 +43,22 @@ TEXTBOOK = {
 }
 
 
+def taken_as_independent(draw):
+    """The draw without what it says of its rows. A known covariance is divided out."""
+    X, y, settings = draw.X, draw.y, draw.settings | {"time_ordered": False}
+    if draw.covariance is not None:
+        root = np.linalg.cholesky(draw.covariance)
+        both = linalg.solve_triangular(root, np.c_[X, np.ones(len(y)), y], lower=True)
+        X, y, settings = both[:, :-1], both[:, -1], {"fixed_features": [X.shape[1]]}
+    return Draw(X, y, np.append(draw.roles, UNKNOWN), draw.weights, settings)
+
+
 def one_run(cell, seed, textbook):
     """Whether noise was selected, how many effects were found, and any caution."""
     draw = cell.draw(np.random.default_rng([zlib.crc32(cell.name.encode()), seed]))
     test = TEXTBOOK[cell.test] if textbook else cell.test
+    if textbook and (draw.groups is not None or "time_ordered" in draw.settings):
+        draw = taken_as_independent(draw)
     if test == "estimator":
         tree = DecisionTreeClassifier if draw.y.dtype == bool else DecisionTreeRegressor
         test = tree(min_samples_leaf=10)
@@ -53,7 +68,7 @@ def one_run(cell, seed, textbook):
         selector.set_params(max_features=30 if cell.section == "real" else 12)
     with warnings.catch_warnings(action="ignore", category=DataCaution):
         warnings.filterwarnings("ignore", "No feature was selected")
-        selector.fit(draw.X, draw.y, sample_weight=draw.weights)
+        selector.fit(draw.X, draw.y, draw.weights, draw.groups)
     return *draw.score(selector.selected_), bool(selector.cautions_)
 
 
@@ -73,7 +88,7 @@ def run_cell(cell, runs, n_jobs):
     textbook = ["", "", ""]
     if cell.test in TEXTBOOK and cell.section != "real, relevant":
         # Only a comparison of power needs the textbook test to be precise.
-        fewer = runs if cell.section in ("power", "uneven") else -(-runs // 10)
+        fewer = runs if cell.section in COMPARED else -(-runs // 10)
         theirs = measure(cell, range(fewer), textbook=True, n_jobs=n_jobs)
         textbook = [fewer, round(theirs[0], 4), round(theirs[1], 3)]
     if is_over(error, runs) and cell.section != "limits":

@@ -1,4 +1,4 @@
-"""Cells of the error-control benchmark for ranks, uneven variance, rates and outputs."""
+"""Cells of the error benchmark for ranks, uneven variance, rates and outputs."""
 
 from functools import partial
 from itertools import product

@@ -25,6 +25,7 @@ class Draw:
     weights: np.ndarray | None = None
     settings: dict = field(default_factory=dict)
     groups: np.ndarray | None = None
+    covariance: np.ndarray | None = None  # of the noise in y, if it is known
 
     def score(self, selected):
         """Whether noise was selected, and how many effects were found.

@@ -36,7 +36,7 @@ def read_column(column: Any, name: str, as_labels: bool = False) -> Column:
     """Read a narwhals series or a NumPy vector. ``name`` starts its messages."""
     if not isinstance(column, np.ndarray):
         if column.dtype in (nw.Categorical, nw.Enum):
-            cells, codes = _distinct(objects_of(column), name)
+            cells, codes = distinct(objects_of(column), name)
             read = _levels("categories", cells, codes)
             if (order := order_of(column)) is None:
                 return read
@@ -50,7 +50,7 @@ def read_column(column: Any, name: str, as_labels: bool = False) -> Column:
         return Column("times", np.where(np.isnat(column), np.nan, ticks))
     if column.dtype.kind == "c":
         raise _complex(name)
-    cells, codes = _distinct(column, name)
+    cells, codes = distinct(column, name)
     if any(isinstance(cell, (str, bytes)) for cell in cells):
         return _read_text(cells, codes, name, as_labels)
     return _read_objects(cells, codes, name)
@@ -67,7 +67,7 @@ def is_gap(value: Any) -> bool:
     return isinstance(unequal := value != value, (bool, np.bool_)) and bool(unequal)
 
 
-def _distinct(column: Array, name: str) -> tuple[list[Any], Array]:
+def distinct(column: Array, name: str) -> tuple[list[Any], Array]:
     """The distinct cells that are no gaps, and a code a row; -1 for a gap."""
     values = column.tolist()
     try:

@@ -43,6 +43,21 @@ class Outcome(NamedTuple):
         values = self.values if self.ranks is None else self.ranks
         return bool(((values > values.min()) & (values < values.max())).any())
 
+    def is_sorted(self, order: Any = slice(None), groups: Array | None = None) -> bool:
+        """Whether the rows, taken in this order, are sorted by y within any groups.
+
+        They may start over a few times, as tables that were stacked do.
+        """
+        same = True if groups is None else groups[1:] == groups[:-1]
+        for column in self.columns():
+            labels, codes = _codes(column[order])
+            steps = np.diff(codes) * same
+            ups, downs = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+            classes = groups is None and len(labels) <= _MANY_CODES
+            if ups + downs and min(ups, downs) <= max(2, len(labels) * classes / 2):
+                return True
+        return False
+
     def ordinal(self) -> Array:
         """Numbers in the order of y."""
         return self.numbers() if self.ranks is None else self.ranks

@@ -1,7 +1,7 @@
 """What each row counts for."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,14 @@ from .._typing import Array
 from .containers import as_array
 
 WEIGHT_KINDS = ("auto", "frequency", "sampling", "precision")
+
+
+class Dependence(NamedTuple):
+    """The group of each kept row. A single series is one group."""
+
+    codes: Array
+    labels: Array | None  # as the user gave them
+    timed: bool  # whether the rows of a group are in time order
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,7 @@ class Rows:
     kept: Array | None  # a mask over all rows, or None if all are kept
     # If rows are means, of how many units on average. ``sampling`` has the ratios.
     units: float | None = None
+    dependence: Dependence | None = None
 
     @property
     def total(self) -> float:

@@ -27,6 +27,10 @@ class Law(ABC):
     # Whether it reads the fit. One that does not holds for any residuals.
     needs_fit: ClassVar[bool] = True
 
+    # Before other laws, its sweep reads the scan's leaders up to so many cells. More
+    # can only add power.
+    reach: ClassVar[int] = 2**21
+
     def __init__(self, fit: Fit) -> None:
         self.fit: Any = fit
 

@@ -9,14 +9,35 @@ Averaged over a normal l of variance tau, Markov's inequality gives
     p <= sqrt(det(I + tau V)) exp(-S' (V + I / tau)^-1 S / 2).
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
+from .._models.base import Fit
+from .._models.dependent import Whitening
 from .._models.design import SPANNED, Design
+from .._models.whitened import Whitened
 from .._typing import Array
+from .partitions import partitions_of
 
 # The bound is tightest near a squared score of tau, which is where decisions fall.
 # With several outputs each has a share of that score, but never much less than this.
 _TAU, _LEAST_TAU = 30.0, 4.0
+# The bound needs the products of all pairs of outputs, which past this are too many.
+_OUTPUTS = 16
+
+
+def bound_of(fit: Fit, residuals: Array) -> Callable[[Array], Array] | None:
+    """A map from single standardised columns to bounds on their log p-values."""
+    if not isinstance(fit.strata, Whitening):
+        return (
+            partial(log_bounds, fit.design, residuals)
+            if len(residuals) <= _OUTPUTS
+            else None
+        )
+    frame = fit.strata.frame
+    return partial(_for_dependent_rows, frame) if len(frame.residuals) == 1 else None
 
 
 def log_bounds(design: Design, residuals: Array, columns: Array) -> Array:
@@ -32,7 +53,21 @@ def log_bounds(design: Design, residuals: Array, columns: Array) -> Array:
     spreads, axes = np.linalg.eigh(
         (sums[:, 1:] * units[:, None]).reshape(-1, outputs, outputs)
     )
-    spreads, tau = np.maximum(spreads, 1.0), max(_TAU / outputs, _LEAST_TAU)
     along = np.einsum("ci,cij->cj", scores, axes) ** 2 * units[:, None]
-    logs = (np.log1p(tau * spreads) - along / (spreads + 1 / tau)).sum(axis=1) / 2
-    return np.minimum(logs, 0.0)
+    return _mixture(along, spreads)
+
+
+def _for_dependent_rows(frame: Whitened, columns: Array) -> Array:
+    """The terms are those of the partition that has the largest sum of squares."""
+    new, [residuals] = frame.carry(columns), frame.residuals
+    sizes = np.einsum("ij,ij->i", new, new)
+    units = frame.live_dof / np.where(sizes > SPANNED, sizes, np.inf)
+    terms = [new * residuals, *(p.terms(new, residuals) for p in partitions_of(frame))]
+    spreads = np.max([np.einsum("ij,ij->i", t, t) for t in terms], axis=0) * units
+    return _mixture(((new @ residuals) ** 2 * units)[:, None], spreads[:, None])
+
+
+def _mixture(squared_scores: Array, spreads: Array) -> Array:
+    spreads, tau = np.maximum(spreads, 1.0), max(_TAU / spreads.shape[1], _LEAST_TAU)
+    logs = np.log1p(tau * spreads) - squared_scores / (spreads + 1 / tau)
+    return np.minimum(logs.sum(axis=1) / 2, 0.0)

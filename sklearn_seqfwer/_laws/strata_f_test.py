@@ -23,6 +23,12 @@ class StrataFTest(Law):
         return float(self.sweep()(trial.new[None])[0])
 
 
+class WhitenedFTest(StrataFTest):
+    """The same for dependent rows, of which the scan's order says far less."""
+
+    name, reach = "whitened F-test", 2**27
+
+
 def _log_pvalues(frame: Frame, candidates: Array) -> Array:
     count, width, n = candidates.shape
     if not (outputs := len(frame.residuals)):

@@ -8,7 +8,14 @@ import numpy as np
 from sklearn import config_context, get_config
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import UnsetMetadataPassedError
-from sklearn.model_selection import KFold, PredefinedSplit, StratifiedKFold, check_cv
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    PredefinedSplit,
+    StratifiedGroupKFold,
+    StratifiedKFold,
+    check_cv,
+)
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.parallel import Parallel, delayed
@@ -22,16 +29,23 @@ Split = tuple[Array, Array]
 
 # Keeps the log odds of a class that a model rules out within about 4.6.
 _SMOOTHING = 0.01
+_FOLDS = {False: (KFold, GroupKFold), True: (StratifiedKFold, StratifiedGroupKFold)}
 
 
 def make_splits(cv: Any, classifier: bool, seed: int | None, y: Outcome) -> list[Split]:
     """The splits of ``cv``, as positions among the rows that take part."""
+    dependence = y.rows.dependence
+    groups = dependence.codes if dependence and dependence.labels is not None else None
     try:
         if isinstance(cv, (int, np.integer)):
-            folds = StratifiedKFold if classifier else KFold
-            cv = folds(cv, shuffle=True, random_state=seed)
+            if dependence and dependence.timed and dependence.codes.max() + 1 < cv:
+                cv, groups = KFold(cv), None  # stretches of time
+            else:
+                plain, grouped = _FOLDS[classifier]
+                folds = plain if groups is None else grouped
+                cv = folds(cv, shuffle=True, random_state=seed)
         splitter = check_cv(cv, classifier=classifier)
-        splits = list(splitter.split(y.values, y.values))
+        splits = list(splitter.split(y.values, y.values, groups))
         if isinstance(cv, PredefinedSplit) or not hasattr(cv, "split"):
             places = y.rows.spread(np.arange(1.0, len(y.values) + 1)[None])[0] - 1
             pairs = [[places[rows].astype(np.intp) for rows in pair] for pair in splits]
@@ -43,6 +57,13 @@ def make_splits(cv: Any, classifier: bool, seed: int | None, y: Outcome) -> list
         raise ValueError("cv has no split with rows both to fit and to hold out.")
     if any(np.isin(test, train).any() for train, test in splits):
         raise ValueError("cv has a split that holds out rows which it also fits.")
+    if groups is not None and any(
+        np.isin(groups[a], groups[b]).any() for a, b in splits
+    ):
+        raise ValueError(
+            "cv has a split that parts the rows of a group. Pass a number of folds, or "
+            "a splitter such as GroupKFold."
+        )
     return splits
 
 

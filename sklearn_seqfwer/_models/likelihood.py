@@ -20,6 +20,7 @@ _TOLERANCE = 1e-8  # of the log likelihood; the score test corrects for what is 
 class LikelihoodFit(Fit):
     predictors: Array
     mean: Array
+    variance: Array
     information: Information
     sampling: Array | None
     literal: bool
@@ -101,6 +102,7 @@ class Likelihood(NullModel):
             precision,
             predictors=predictors,
             mean=point.mean,
+            variance=variance,
             information=Information(point, self.observed, self.weights, basis),
             sampling=self.rows.sampling,
             literal=self.literal,

@@ -28,7 +28,8 @@ class Poisson(Likelihood):
         values, mean = values / unit, mean / unit
         super().__init__(values[None], y.rows, np.log(mean))
         self.literal, self.unit = bool(counted), self.unit * unit
-        self.floor = 1e-6 * min(mean, 1.0) ** 2 + 1e-22 * (y.rows.counts @ values**2)
+        rounding = 1e-22 * float(y.rows.counts @ values**2)
+        self.floor = 1e-6 * min(mean, 1.0) ** 2 + rounding
         self._saturated = special.xlogy(values, values) - values
 
     def at(self, predictors: Array) -> Point:

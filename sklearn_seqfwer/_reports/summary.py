@@ -75,6 +75,11 @@ def _rows(path: dict[str, Any]) -> list[tuple[str, ...]]:
 
 def _notes(selector: Any) -> list[str]:
     path, notes = selector.path_, []
+    count, timed = selector._n_groups, selector._settled["time_ordered"]
+    if timed:
+        notes.append(f"The rows are taken as {count or 'one'} series in time order.")
+    elif count:
+        notes.append(f"The rows are taken as {count} independent groups.")
     if selector._fixed_names:
         listed = ", ".join(selector._fixed_names)
         notes.append(f"Fixed, and not tested: {one_line(listed, 300)}.")

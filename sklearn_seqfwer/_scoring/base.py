@@ -14,6 +14,9 @@ from .scan import scan_of
 from .screen import Screen
 from .shortlist import Finding, Shortlist
 
+# The cautions look at so many of the selected features.
+_SHOWN = 12
+
 
 class Best(NamedTuple):
     """The best candidate of a step, and a way to ask for all below a log p-value."""
@@ -57,6 +60,20 @@ class Scorer(ABC):
         if not screen.ranks.any():
             raise Exhausted("no_degrees_of_freedom")
         return screen
+
+    def leftover(self) -> tuple[Array, Array, Array] | None:
+        """What the design leaves of y, some selected columns, and their features."""
+        design, candidates = self.design, self.candidates
+        own = slice(len(candidates.fixed), len(candidates.fixed) + _SHOWN)
+        if not (columns := [feature.columns[:1] for feature in design.features[own]]):
+            return None
+        if not len(residuals := self._residuals()):
+            return None
+        features = [candidates.features_of(c)[0] for c in design.selected[own]]
+        return residuals[0], np.concatenate(columns), np.array(features)
+
+    def _residuals(self) -> Array:
+        return self.design.complement(self.targets()[:1], 1e-12 * self.design.n)
 
     @abstractmethod
     def best(self) -> Best:

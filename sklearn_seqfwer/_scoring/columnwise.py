@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from .._candidates import Candidates
 from .._inputs import Outcome
+from .._inputs.weights import Dependence
 from .._models.design import Design, standardised
 from .._procedure import check_pvalues
 from .._typing import Array
@@ -32,13 +34,15 @@ class ColumnwiseScorer(Scorer):
         self._function, self._y, self._states = function, y, states_of(function)
         rows = candidates.rows
         self._repeats, self._options = None, {}
+        if rows.dependence:
+            self._options = _about_rows(function, rows.dependence)
         if rows.sampling is not None:
-            if not _takes_weights(function):
+            if not _takes(function, "sample_weight"):
                 raise ValueError(
                     f"The test {_name(function)} cannot take sampling weights. Give it "
                     "a sample_weight argument, or fit without them."
                 )
-            self._options = {"sample_weight": rows.sampling}
+            self._options["sample_weight"] = rows.sampling
         elif rows.weights is not None:
             self._repeats = rows.counts.astype(np.intp)
 
@@ -99,14 +103,14 @@ class _Call:
     selected: Array
     y: Array
     repeats: Array | None
-    options: dict[str, Array]
+    options: dict[str, Any]
 
     def __call__(self, block: Array) -> Array:
         arguments = [
             np.array(a) if self.repeats is None else np.repeat(a, self.repeats, axis=0)
             for a in (self.selected.T, block.T, self.y)
         ]
-        options = {name: value.copy() for name, value in self.options.items()}
+        options = {name: copy(value) for name, value in self.options.items()}
         with rewound(self.function, self.states):
             answer = self.function(*arguments, **options)
         try:
@@ -121,8 +125,22 @@ class _Call:
         return pvalues
 
 
-def _takes_weights(function: Callable[..., Any]) -> bool:
-    return "sample_weight" in inspect.signature(function).parameters
+def _takes(function: Callable[..., Any], argument: str) -> bool:
+    return argument in inspect.signature(function).parameters
+
+
+def _about_rows(function: Callable[..., Any], rows: Dependence) -> dict[str, Any]:
+    """The arguments that tell a test which rows depend on each other."""
+    options: dict[str, Any] = {"time_ordered": True} if rows.timed else {}
+    if rows.labels is not None:
+        options["groups"] = rows.labels
+    for argument in options:
+        if not _takes(function, argument):
+            raise ValueError(
+                f"The test {_name(function)} has no {argument} argument, so it would "
+                "take the rows to be independent. Give it one, or use a built-in test."
+            )
+    return options
 
 
 def _name(function: Callable[..., Any]) -> str:

@@ -3,22 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._candidates import Candidates
 from .._laws.base import Verdict
-from .._laws.bound import log_bounds
+from .._laws.bound import bound_of
 from .._tails.gaussian import log_chi2_tail
 from .._tails.rough import rough_squared_scores
 from .._typing import Array
 from .screen import Screen
 from .step import Step
 
-# The bound needs the products of all pairs of outputs, which past this are too many.
-_BOUND_OUTPUTS = 16
-# A sweep reads the scan's leaders up to so many cells. More can only add power.
-_SWEPT_CELLS, _LEAST_SWEPT = 2**21, 50
+# A sweep reads at least so many of the scan's leaders, however tall they are.
+_LEAST_SWEPT = 50
 
 
 class Probe(ABC):
@@ -80,7 +79,9 @@ class Line(Probe):
         if (sweep := self.step.laws[0].sweep()) is None:
             return screen
         candidates, units = self.candidates, screen.ranks.nonzero()[0]
-        count = max(_SWEPT_CELLS // len(candidates.rows.counts), _LEAST_SWEPT)
+        count = max(
+            self.step.laws[0].reach // len(candidates.rows.counts), _LEAST_SWEPT
+        )
         if len(self.step.laws) > 1 and len(units) > count:
             units = np.sort(screen.leaders(count)[0])
         logs = np.zeros(len(screen.ranks))
@@ -113,9 +114,9 @@ class Line(Probe):
         columns = candidates.single_columns(units)
         single = np.flatnonzero(columns >= 0)
         # A law that stands alone is a formula, and costs no more than a bound.
-        if len(single) and len(step.laws) > 1 and len(step.residuals) <= _BOUND_OUTPUTS:
+        wanted = len(single) and len(step.laws) > 1
+        if wanted and (bound := bound_of(step.fit, step.residuals)):
             single = single[columns[single].argsort()]
-            bound = partial(log_bounds, step.design, step.residuals)
             batches = candidates.batches(columns[single, None])
             logs[single] = np.concatenate(candidates.columns.map(bound, batches))
         return logs
@@ -123,7 +124,19 @@ class Line(Probe):
     def directions(self, candidates: Array, screen: Screen) -> Array:
         columns = self.candidates.single_columns(candidates)
         signed = (columns >= 0) & (columns < self.candidates.n_numeric)
-        return np.sign(screen.cross[0, columns]) * (signed & (self.step.outputs == 1))
+        signed &= self.step.outputs == 1
+        scores = screen.cross[0, columns]
+        if self.candidates.rows.dependence and signed.any():
+            # Within groups an effect may have the other sign than over all rows.
+            assert self.step.fit.strata is not None
+            score = partial(_score_in, self.step.fit.strata.frame)
+            batches = self.candidates.batches(columns[signed, None])
+            scores[signed] = np.concatenate(self.candidates.columns.map(score, batches))
+        return np.sign(scores) * signed
+
+
+def _score_in(frame: Any, columns: Array) -> Array:
+    return (frame.carry(columns) @ frame.residuals.T).sum(axis=1)
 
 
 def _cube_and_fourth(values: Array) -> Array:

@@ -52,8 +52,10 @@ class ResidualScorer(Scorer):
             logs[units] = sharp()[0].log_pvalues(units)
             at, directions = (
                 first_best(logs),
-                signs(probes, screens, np.arange(len(logs))),
+                np.zeros(len(logs)),
             )
+            likely = np.flatnonzero(logs <= max(logs[at], -math.log(size)))
+            directions[likely] = signs(probes, screens, likely)
             best = Finding(at, float(logs[at]), size, int(directions[at]), law.name)
             return Best(best, partial(Known, best, logs, directions))
         race = Race(probes, screens, size)
@@ -61,6 +63,9 @@ class ResidualScorer(Scorer):
         direction = int(signs(probes, screens, np.array([at]))[0])
         best = Finding(at, _shared(log_pvalue, probes), size, direction, name)
         return Best(best, lambda limit: Screened(best, probes, sharp(), limit))
+
+    def _residuals(self) -> Array:
+        return self._last.residuals if self._last else super()._residuals()
 
     def targets(self) -> Array:
         return self._model.targets(Design.of_intercept(self.design.counts))
@@ -76,6 +81,8 @@ class ResidualScorer(Scorer):
     def ranking(self) -> Array:
         logs = np.full(len(self.candidates), np.inf)
         for probe, screen in zip(*self._screens(), strict=True):
+            if self.candidates.rows.dependence:
+                screen = probe.sharpened(screen)
             units = screen.ranks.nonzero()[0]
             # Near an exact fit, rounding alone would set duplicates far apart.
             blunt = screen._replace(shares=screen.shares * (1 - 1e-9))

@@ -19,9 +19,6 @@ class Recipe(NamedTuple):
     laws: Laws
     in_strata: Laws = ()  # in their place, for a fit that has strata
 
-    def on(self, y: Outcome) -> tuple[NullModel, Laws, Laws]:
-        return self.model(y), self.laws, self.in_strata
-
 
 class Step:
     def __init__(

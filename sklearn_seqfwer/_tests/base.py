@@ -10,10 +10,15 @@ from sklearn.base import BaseEstimator
 from .._candidates import Candidates
 from .._inputs import Outcome, Rows, Table, read_outcome, read_table, read_weights
 from .._inputs.feature_groups import read_layout
+from .._laws.sandwich import Sandwich
+from .._laws.strata_f_test import WhitenedFTest
+from .._laws.strata_permutation import StrataPermutation
 from .._laws.textbook import textbook
+from .._models.base import NullModel
+from .._models.dependent import Dependent
 from .._scoring.base import Scorer
 from .._scoring.residual import ResidualScorer
-from .._scoring.step import Recipe
+from .._scoring.step import Laws, Recipe
 from .._typing import Array
 
 
@@ -36,8 +41,8 @@ class CandidateTest(BaseEstimator, ABC):
     def pvalues(self, X_selected: Array, X_candidates: Array, y: Array) -> ArrayLike:
         """Test each candidate column, given the selected ones.
 
-        Add a ``sample_weight=None`` argument to accept sampling weights. Repeat counts
-        arrive as repeated rows.
+        Add a ``sample_weight=None`` argument to accept sampling weights, and likewise
+        ``groups`` and ``time_ordered``. Repeat counts arrive as repeated rows.
 
         Parameters
         ----------
@@ -118,9 +123,20 @@ class ModelTest(BuiltInTest):
                 f"calibrate must be True or False, got {self.calibrate!r}."
             )
         recipe = self._recipe_for(y)
+        model, laws, in_strata = for_rows(candidates, y, recipe.model(y), *recipe[1:])
         if not self.calibrate:
-            recipe = Recipe(recipe.model, [textbook])
-        return ResidualScorer(candidates, *recipe.on(y))
+            laws, in_strata = laws[:1] if y.rows.dependence else [textbook], ()
+        return ResidualScorer(candidates, model, laws, in_strata)
 
     def _recipe_for(self, y: Outcome) -> Recipe:
         return self._recipe
+
+
+def for_rows(
+    candidates: Candidates, y: Outcome, model: NullModel, laws: Laws, in_strata: Laws
+) -> tuple[NullModel, Laws, Laws]:
+    """A test's model and laws, or those that replace them if rows are dependent."""
+    if y.rows.dependence is None:
+        return model, laws, in_strata
+    laws = WhitenedFTest, StrataPermutation, Sandwich
+    return Dependent(model, candidates, y), laws, ()

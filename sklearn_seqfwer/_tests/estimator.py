@@ -12,7 +12,7 @@ from .._models.cross_fitted import CrossFitted
 from .._models.folds import make_splits
 from .._scoring.base import Scorer
 from .._scoring.curved import CurvedScorer
-from .base import BuiltInTest
+from .base import BuiltInTest, for_rows
 from .outcomes import recipe_for
 
 
@@ -31,7 +31,8 @@ class EstimatorTest(BuiltInTest):
         gaps filled by the mean and categories as indicators.
     cv : int, splitter or iterable of splits, default=4
         A number of shuffled folds, stratified for a classifier, or any splits. A row
-        that is held out several times gets its mean prediction.
+        that is held out several times gets its mean prediction. Folds keep each of
+        ``groups`` whole, and those of one series are stretches of time.
     random_state : int, RandomState or None, default=None
         Seeds the folds, and the estimator where it has no seed of its own. None takes
         the selector's ``random_state``.
@@ -82,4 +83,4 @@ class EstimatorTest(BuiltInTest):
         kind = "classes" if is_classifier(estimator) else "continuous"
         plain, laws, _ = recipe_for("survival" if y.values.dtype.names else kind, y)
         model = CrossFitted(plain(y), estimator, splits, candidates, y)
-        return CurvedScorer(candidates, model, laws)
+        return CurvedScorer(candidates, *for_rows(candidates, y, model, laws, ())[:2])

@@ -4,7 +4,7 @@ from .._candidates import Candidates
 from .._inputs import Outcome
 from .._scoring.base import Scorer
 from .._scoring.curved import CurvedScorer
-from .base import BuiltInTest
+from .base import BuiltInTest, for_rows
 from .outcomes import recipe_for
 
 
@@ -28,5 +28,7 @@ class NonlinearTest(BuiltInTest):
         return self.outcome == "classes"
 
     def _scorer(self, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
-        model, laws, _ = recipe_for(self.outcome, y).on(y)
-        return CurvedScorer(candidates, model, laws)
+        plain, laws, _ = recipe_for(self.outcome, y)
+        return CurvedScorer(
+            candidates, *for_rows(candidates, y, plain(y), laws, ())[:2]
+        )

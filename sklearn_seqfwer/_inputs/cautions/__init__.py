@@ -5,6 +5,7 @@ from ..outcome import Outcome
 from ..table import Table
 from .columns import missing_codes, row_numbers, swallowed
 from .copies import copied_rows
+from .dependence import dependent_rows
 from .outcome import codes_taken_for_numbers, means_taken_for_repeats
 from .totals import totals_row
 from .warning import DataCaution, warn
@@ -13,6 +14,7 @@ __all__ = [
     "DataCaution",
     "about_data",
     "codes_taken_for_numbers",
+    "dependent_rows",
     "means_taken_for_repeats",
     "row_numbers",
     "warn",
@@ -31,5 +33,5 @@ def about_data(table: Table, y: Outcome, spreads: Array) -> list[str]:
         *swallowed(table, y.rows),
         *missing_codes(table, y, spreads),
         *totals_row(table, y, spreads),
-        *copied_rows(table, y, spreads),
+        *([] if y.rows.dependence else copied_rows(table, y, spreads)),
     ]
