@@ -49,6 +49,9 @@ class Blocks:
 class Frequencies:
     """Fourier components, which are uncorrelated in any stationary series."""
 
+    def __init__(self, seasonal: bool) -> None:
+        self._seasonal = seasonal  # a filter only dampens a season's peaks
+
     def terms(self, first: Array, second: Array) -> Array:
         products = np.fft.rfft(first) * np.fft.rfft(second).conj()
         return products.real[..., 1:] * (2 / first.shape[-1])
@@ -56,7 +59,8 @@ class Frequencies:
     def scales(self, residuals: Array) -> Array | None:
         powers = self.terms(residuals, residuals)
         powers = (powers / powers.mean(axis=1, keepdims=True)).max(axis=0)
-        return powers if powers.max() > math.log(residuals.size / 2) + _CLEAR else None
+        peaked = powers.max() > math.log(residuals.size / 2) + _CLEAR
+        return powers if peaked or self._seasonal else None
 
 
 def partitions_of(frame: Whitened) -> list[Partition]:
@@ -68,5 +72,5 @@ def partitions_of(frame: Whitened) -> list[Partition]:
         n = len(within)
         length = int(np.clip(n // 100, 3, 12))  # an outlier echoes through the filter
         sizes = np.diff(np.arange(0, n, length), append=n)
-        found += [Blocks(Runs.of(sizes), within), Frequencies()]
+        found += [Blocks(Runs.of(sizes), within), Frequencies(frame.seasonal)]
     return found

@@ -19,9 +19,8 @@ class View(NamedTuple):
 class Frame:
     """Residuals divided by their ``spread``, and candidates multiplied by it.
 
-    That leaves their sum of products as it is. Both are then freed of the design, of
-    any ``trend`` and of each stratum's mean, and the residuals are given one variance
-    in all strata.
+    That leaves their sum of products as it is. Both are then freed of the design and of
+    any ``nuisance`` coordinates, and the residuals get one variance in all strata.
     """
 
     def __init__(
@@ -30,12 +29,11 @@ class Frame:
         residuals: Array,
         spread: Array,
         strata: Array,
-        trend: Array | None = None,
+        nuisance: Array,
     ) -> None:
         self.counts, self._spread = design.counts, spread
         self.members = 1.0 * (strata == np.unique(strata)[:, None])
-        basis = np.vstack([self.mix(design.basis * spread), self.members])
-        basis = basis if trend is None else np.vstack([basis, trend])
+        basis = np.vstack([self.mix(design.basis * spread), nuisance])
         sizes = np.sqrt(basis**2 @ self.counts)
         basis /= np.where(sizes > 1e-9 * sizes[0], sizes, np.inf)[:, None]
         self._basis = whiten(basis, self.counts, 1e-10)

@@ -5,7 +5,7 @@ import numpy as np
 from .._inputs import Outcome
 from .base import Fit, NullModel, Scale
 from .design import Design, standardised
-from .strata import Strata
+from .strata import SizeStrata
 
 
 class LeastSquares(NullModel):
@@ -28,7 +28,7 @@ class LeastSquares(NullModel):
             residuals, spread = weights * errors, weights
             if self._precision:
                 spread = np.sqrt(weights)
-                strata = Strata(design, residuals, np.log(weights), spread)
+                strata = SizeStrata(design, residuals, spread)
         level = self.observed - errors
         scale = Scale(level if len(level) > 1 else level[0], spread, weights, weights)
         return Fit(design, residuals, scale, strata, self._precision)

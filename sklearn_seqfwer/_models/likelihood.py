@@ -11,7 +11,7 @@ from .base import Fit, NullModel, Scale
 from .design import Design
 from .information import Information, Point
 from .newton import minimise
-from .strata import Strata, is_uneven
+from .strata import SizeStrata, Strata, is_uneven
 
 _TOLERANCE = 1e-8  # of the log likelihood; the score test corrects for what is left
 
@@ -81,12 +81,12 @@ class Likelihood(NullModel):
             self.sampling * (self.observed - point.mean),
             self.scale(point),
         )
-        precision, strata = self.rows.units is not None, None
+        precision = self.rows.units is not None
+        strata: Strata | None = None
         variance = self.variance(point, predictors)
         if precision:
             assert scale is not None
-            level = np.log(np.maximum(scale.spread, 1e-100))
-            strata = Strata(design, residuals, level, scale.spread)
+            strata = SizeStrata(design, residuals, scale.spread)
         elif len(residuals) == 1 and is_uneven(variance, design):
             # Where the variance is highest, residuals of classes and times are least
             # alike in shape, and those of counts most.

@@ -43,10 +43,17 @@ class Strata:
         self._design, self._residuals = design, residuals
         self._level, self._spread, self._variance = level, spread, variance
 
+    def count(self) -> int:
+        return int(np.clip(self._design.dof // _LEAST_ROWS, 1, _MOST))
+
     @cached_property
     def codes(self) -> Array:
-        level, counts, n = self._level, self._design.counts, self._design.n
-        count = int(np.clip(self._design.dof // _LEAST_ROWS, 1, _MOST))
+        level, counts, n, count = (
+            self._level,
+            self._design.counts,
+            self._design.n,
+            self.count(),
+        )
         mass, order = counts / n, level.argsort()
         if self._variance is not None:
             shares = self._variance / (counts @ self._variance)
@@ -67,10 +74,27 @@ class Strata:
         squares = [(row - self.means(row)) ** 2 for row in self._residuals / spread]
         between = np.sqrt(self.means(np.sum(squares, axis=0)))
         spread *= np.maximum(between / (between.max() + 1e-300), _LEAST_BETWEEN)
-        return Frame(self._design, self._residuals, spread, self.codes)
+        return Frame(self._design, self._residuals, spread, self.codes, self.nuisance())
+
+    def nuisance(self) -> Array:
+        """Each stratum's mean, which takes up the misfit of a wrong link."""
+        return 1.0 * (self.codes == np.arange(self.count())[:, None])
 
     def means(self, values: Array) -> Array:
         """For each row, the mean of its stratum."""
         codes, counts = self.codes, self._design.counts
         sizes = np.maximum(np.bincount(codes, counts), 1)
         return (np.bincount(codes, counts * values) / sizes)[codes]
+
+
+class SizeStrata(Strata):
+    """For rows that are means, whose residuals change in shape with their size."""
+
+    def __init__(self, design: Design, residuals: Array, spread: Array) -> None:
+        super().__init__(design, residuals, np.log(np.maximum(spread, 1e-100)), spread)
+
+    def count(self) -> int:
+        return int(np.clip(self._design.dof // (2 * _LEAST_ROWS), 1, _MOST))
+
+    def nuisance(self) -> Array:
+        return self._residuals[:0]  # an effect may well go with the size

@@ -19,6 +19,8 @@ from .frame import Frame
 # The deviance that a first lag must gain. Without time_ordered the order of the rows
 # may mean nothing, and must then not matter.
 _BAR_IF_TIMED, _BAR = 2.0, 11.0
+# What further lags must gain in all to be a sign of seasons.
+_SEASON = 10.0
 # The variance of the levels is sought among these multiples of the rest.
 _RATIOS = np.append(0.0, np.geomspace(1e-3, 1e4, 57))[:, None]
 
@@ -46,13 +48,17 @@ class Whitened(Frame):
         self.layout, runs = layout, layout.runs
         errors = whiten(residuals / spread, design.counts, 0.0)[:, layout.order]
         errors = errors - errors @ layout.trend.T @ layout.trend
-        self._filter = Filter(_partials(errors, layout), runs)
+        partials = _partials(errors, layout)
+        self._filter = Filter(partials, runs)
+        self.seasonal = bool(partials[1:] @ partials[1:] * design.n > _SEASON)
         level = self._filter(spread[None, layout.order])[0]
         weights = runs.totals(level**2)
         self._axis = level / runs.spread(np.sqrt(weights))
         self._shrink = np.ones(len(weights))
         self._shrink = _shrinkage(self._reflect(self._filter(errors)), weights, runs)
-        trend = self._reflect(self._filter(layout.trend)) if len(layout.trend) else None
+        trend = (
+            self._reflect(self._filter(layout.trend)) if layout.timed else layout.trend
+        )
         super().__init__(design, residuals, spread, np.minimum(runs.places, 1), trend)
 
     def mix(self, vectors: Array) -> Array:

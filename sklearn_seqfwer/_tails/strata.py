@@ -24,7 +24,7 @@ def log_strata_pvalue(
     members: Array,
     dofs: Array,
 ) -> float:
-    """As `log_permutation_pvalue`, for variables that are centred in each stratum.
+    """As `log_permutation_pvalue`, for variables that need not be centred.
 
     ``members`` has an indicator of each stratum, and ``dofs`` its free dimensions.
     """
@@ -41,13 +41,13 @@ def _squared_score(
     sums = (members * counts).T
     sizes, products = sums.sum(axis=0), (a**2 @ sums) * (b**2 @ sums)
     variances = products / np.maximum(sizes - 1, 1)
-    kept = (variances > _NEGLIGIBLE * variances.sum()) & (dofs >= 1)
+    kept = (variances > _NEGLIGIBLE * variances.sum()) & (dofs >= 1) & (sizes > 1.5)
     if not kept.any():
         return 0.0
-    tables = [
-        binned(a[at], b[at], (a * b * counts)[at].sum(), counts[at])
-        for at in members[kept] > 0
-    ]
+    tables = []
+    for at in members[kept] > 0:
+        own, total = counts[at], (a * b * counts)[at].sum()
+        tables.append(binned(_centred(a[at], own), _centred(b[at], own), total, own))
     values, chances, repeats, steps = zip(
         *(draws_of(*t[:2]) for t in tables), strict=True
     )
@@ -71,3 +71,16 @@ def _squared_score(
     return squared_score(tail) * float(
         np.average(factors[kept], weights=variances[kept])
     )
+
+
+def _centred(values: Array, counts: Array) -> Array:
+    """Values of much the same shape and the same sum of squares, but of mean zero.
+
+    A permutation would leave the product of the means, which is part of the sum.
+    """
+    n, squares = counts.sum(), counts @ values**2
+    if (counts @ values) ** 2 > n * squares / 2:
+        values = values.copy()
+        values[np.abs(values).argsort()[::2]] *= -1
+    values = values - counts @ values / n
+    return values * np.sqrt(squares / (counts @ values**2))
