@@ -291,11 +291,9 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         kept = list(dict.fromkeys(candidates.of_features(self.selected_[len(sets) :])))
         path = self.path_
         own = path["selected"] & ~path["redundant"] & (path["step"] > 0)
-        chosen = kept[: own.sum()]
-        for i, candidate in enumerate(kept):
-            found = np.array([candidate])
-            if i < len(chosen):
-                found = _search.stand_ins(candidate, chosen, problem.start_with, level)
+        close = _search.stand_ins(kept[: own.sum()], problem.start_with, level)
+        for candidate in kept:
+            found = next(close, np.array([candidate]))
             for feature in candidates.features_of(candidate).tolist():
                 sets[feature] = candidates.features_of(found)
         return sets

@@ -66,7 +66,13 @@ def test_rooms_know_only_what_they_should():
     assert not any(name.startswith("_tails") for name in imports("_models"))
     assert not {"_candidates", "_procedure"} & imports("_laws")
     particular = {n for n in imports("_scoring") if n.startswith(("_laws", "_models"))}
-    assert particular == {"_laws.base", "_laws.bound", "_models.base", "_models.design"}
+    assert particular == {
+        "_laws.base",
+        "_laws.bound",
+        "_models.base",
+        "_models.design",
+        "_models.downdate",
+    }
 
 
 def test_no_room_holds_over_a_quarter_of_the_code():

@@ -12,6 +12,9 @@ from .columns import Columns
 from .indicators import encode
 from .storage import store
 
+# A group costs an eigendecomposition of this side at each step.
+MAX_WIDTH = 2000
+
 
 class Candidates:
     """The table as the search sees it.
@@ -44,6 +47,7 @@ class Candidates:
         self.n_numeric = table.shape[1] - len(table.levels)  # these columns come first
         self._order = np.argsort(self.owner, kind="stable")
         self._starts = np.cumsum(self.widths) - self.widths
+        self._refuse_wide_groups()
         self._fetched: dict[int, tuple[Array, Array | None]] = {}
 
     def __len__(self) -> int:
@@ -70,6 +74,7 @@ class Candidates:
     def fetch(self, candidate: int) -> tuple[Array, Array | None]:
         """Standardised columns and gaps. The last one tested is often added next."""
         if candidate not in self._fetched:
+            self._fetched = {}  # two wide ones need not be in memory at once
             self._fetched = {candidate: self.columns.fetch(self.columns_of(candidate))}
         return self._fetched[candidate]
 
@@ -98,6 +103,20 @@ class Candidates:
         """Rows of columns from `by_width`, cut into what may be dense at once."""
         size = max(1, self.columns.batch_size // columns.shape[1])
         return [columns[at : at + size].ravel() for at in range(0, len(columns), size)]
+
+    def are_levels(self, columns: Array) -> Array:
+        """Which rows of columns from `by_width` are the indicators of one feature."""
+        same = self._feature[columns[:, 0]] == self._feature[columns[:, -1]]
+        return same & (columns[:, 0] >= self.n_numeric)
+
+    def _refuse_wide_groups(self) -> None:
+        if (width := self.widths[widest := int(self.widths.argmax())]) > MAX_WIDTH:
+            raise ValueError(
+                f"The group that starts with "
+                f"{self.table.name(self.features_of(widest)[0])!r} has {width} "
+                f"columns, and at most {MAX_WIDTH} can be tested together. Split it, "
+                "or put a few of its principal components in its place."
+            )
 
     def _refuse_infinity(self) -> None:
         bad = np.flatnonzero(~np.isfinite(self.columns.scaling.mean))

@@ -11,6 +11,7 @@ from scipy import sparse
 from .._inputs import Rows
 from .._typing import Array
 from . import tiles
+from .indicators import Indicators
 from .storage import Storage, Task, stack
 from .tiles import Basis, Scaling
 
@@ -43,8 +44,16 @@ class Columns:
         self._factor = self.scaling.factor(rows.total)
         self._has_gaps = self.scaling.present < rows.total
         # Reading X is the cost of a dense product, so more vectors come nearly free.
-        self.bound_by_reading = not sparse.issparse(first)
+        self.bound_by_reading = not (
+            sparse.issparse(first) or isinstance(first, Indicators)
+        )
         self._threaded = tiles.suits_blas(first) and bool(self.scaling.tame.all())
+        self.has_gram = (
+            self._threaded
+            and len(tasks) == 1
+            and rows.weights is None
+            and rows.kept is None
+        )
 
     @property
     def batch_size(self) -> int:
@@ -53,7 +62,9 @@ class Columns:
 
     def sums(self, vectors: Array, basis: Basis | None = None) -> Array:
         """One pass over X: shape (n_vectors, n_functions, n_columns)."""
-        parts = self._by_rows(self.rows.spread(vectors * self.rows.counts))
+        if self.rows.total > len(self.rows.counts):
+            vectors = vectors * self.rows.counts
+        parts = self._by_rows(self.rows.spread(vectors))
         n, strips = self.rows.total, self.storage.strips
         tasks = [
             (tiles.sums, (tile, parts[at.start], self.scaling.of(s.columns), n, basis))
@@ -63,6 +74,26 @@ class Columns:
         results = iter(self.storage.scan(tasks, self._threaded and basis is None))
         totals = [reduce(np.add, islice(results, len(s.tiles))) for s in strips]
         return np.concatenate(totals, axis=2)
+
+    def products(self, vectors: Array) -> Array:
+        """Inner products with the columns, scaled to length 1."""
+        if not len(vectors):
+            return np.empty((0, len(self._factor)))
+        return self.sums(vectors)[:, 0] / self.rows.total**0.5
+
+    def gram(self) -> Array:
+        """All correlations, from one product of X with itself. See ``has_gram``."""
+        X, mean = self.storage.strips[0].tiles[0][1], self.scaling.mean
+        gram = X.T @ X / self.rows.total - np.outer(mean, mean)
+        return gram * np.outer(self._factor, self._factor)
+
+    def grams_of_levels(self, columns: Array) -> Array:
+        """The correlations within rows of columns, each the indicators of a feature."""
+        mean, spread, present, _ = self.scaling.of(columns)
+        scaled = mean * np.sqrt(present) / np.where(spread > 0, spread, np.inf)
+        grams, at = -scaled[:, :, None] * scaled[:, None], np.arange(columns.shape[1])
+        grams[:, at, at] = spread > 0
+        return grams
 
     def means(self, columns: Array, basis: Basis) -> Array:
         """Means of functions of some columns, in rising order: (n_functions, len)."""
@@ -86,7 +117,7 @@ class Columns:
         values = self.rows.keep(self.raw(columns).T)
         gaps = np.isnan(values).T if self._has_gaps[columns].any() else None
         mean, factor = self.scaling.mean[columns], self._factor[columns]
-        return tiles.standardise(values, mean, factor).T, gaps
+        return tiles.standardise(values, mean, factor, gaps is not None).T, gaps
 
     def filled(self, columns: Array) -> Array:
         """Some columns in their own units, with the mean in each gap."""

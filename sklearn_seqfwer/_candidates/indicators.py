@@ -1,5 +1,6 @@
-"""Levels as numeric columns."""
+"""Levels as numeric columns, whose sums have closed forms."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,33 +11,61 @@ from .._inputs.pooling import common_levels
 from .._typing import Array
 
 
+@dataclass(frozen=True)
+class Indicators:
+    """A matrix of 0, 1 and NaN. A feature's gaps are stored once for all levels."""
+
+    ones: Any  # CSC, a column for each level but the commonest
+    gaps: Any  # CSC, a column for each feature
+    owners: Array  # the feature of each column of ``ones``
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.ones.shape
+
+    @property
+    def size(self) -> int:
+        return self.ones.nnz
+
+    def __getitem__(self, index: tuple[slice, Any]) -> "Indicators":
+        columns = index[1]
+        return Indicators(self.ones[:, columns], self.gaps, self.owners[columns])
+
+    def toarray(self) -> Array:
+        values, gaps = self.ones.toarray(order="F"), self.gaps
+        for owner in np.unique(self.owners):
+            rows = gaps.indices[gaps.indptr[owner] : gaps.indptr[owner + 1]]
+            values[np.ix_(rows, self.owners == owner)] = np.nan
+        return values
+
+    def totals(self, vectors: Array) -> tuple[Array, Array]:
+        """Sums of some vectors over each column's ones, and over its gaps."""
+        return (self.ones.T @ vectors.T).T, (self.gaps.T @ vectors.T).T[:, self.owners]
+
+
 def encode(table: Table, counts: Array) -> tuple[list[Any], Array]:
     """Numeric matrices, and the feature that each of their columns is from."""
     if not table.levels:
         return [table.numbers], table.numeric
-    blocks = [_indicators(column.values, counts) for column in table.levels.values()]
-    coded = np.repeat(list(table.levels), [block.shape[1] for block in blocks])
+    codes = [column.values for column in table.levels.values()]
+    blocks = [_ones(values, counts) for values in codes]
+    owners = np.arange(len(blocks)).repeat([block.shape[1] for block in blocks])
+    ones = sparse.csc_array(sparse.hstack(blocks, format="csc"))
+    gaps = sparse.csc_array((np.array(codes) < 0).T, dtype=np.float32)
     parts = [table.numbers] if len(table.numeric) else []
-    parts.append(sparse.csc_array(sparse.hstack(blocks, format="csc")))
-    return parts, np.concatenate([table.numeric, coded])
+    features = np.concatenate([table.numeric, np.array(list(table.levels))[owners]])
+    return [*parts, Indicators(ones, gaps, owners)], features
 
 
-def _indicators(codes: Array, counts: Array) -> Any:
-    """A column for each level but the commonest, NaN in the rows that are gaps."""
-    gaps = codes < 0
+def _ones(codes: Array, counts: Array) -> Any:
     common, sizes = common_levels(codes, counts)
     column_of = np.full(len(sizes), len(common) - 1)  # the pool of rare levels
     column_of[common] = np.arange(len(common)) - 1
     column_of[sizes == 0] = -1
     # A column of zeros stands for a feature with one level, which is constant.
     width = max(int(column_of.max()) + 1, 1)
-    columns = np.where(gaps, -1, column_of[codes])
-    rows, gap_rows = np.flatnonzero(columns >= 0), np.flatnonzero(gaps)
-    values = np.repeat([1, np.nan], [len(rows), len(gap_rows) * width])
-    places = (
-        np.concatenate([rows, np.repeat(gap_rows, width)]),
-        np.concatenate([columns[rows], np.tile(np.arange(width), len(gap_rows))]),
-    )
-    return sparse.coo_array(
-        (values.astype(np.float32), places), shape=(len(codes), width)
-    )
+    columns = np.where(codes < 0, -1, column_of[codes])
+    rows = np.flatnonzero(columns >= 0)
+    places = rows.astype(np.int32), columns[rows].astype(np.int32)
+    ones = np.ones(len(rows), np.float32)
+    return sparse.csc_array((ones, places), shape=(len(codes), width))

@@ -120,16 +120,15 @@ def store(parts: Sequence[Any], n_jobs: int | None) -> Storage:
 
 def stack(pieces: list[list[Any]]) -> Array:
     """Join what `Storage.take` returned into one dense row for each column."""
-    return np.concatenate(
-        [
-            np.concatenate([_dense(tile).T for tile in strip], axis=1, dtype=float)
-            for strip in pieces
-        ]
-    )
+    strips = [
+        np.concatenate([_dense(tile).T for tile in strip], axis=1, dtype=float)
+        for strip in pieces
+    ]
+    return strips[0] if len(strips) == 1 else np.concatenate(strips)
 
 
 def _dense(tile: Any) -> Array:
-    return tile.toarray() if sparse.issparse(tile) else tile
+    return tile if isinstance(tile, np.ndarray) else tile.toarray()
 
 
 def _copy_of_columns(tile: Any, columns: Array) -> Any:
@@ -137,7 +136,7 @@ def _copy_of_columns(tile: Any, columns: Array) -> Any:
 
 
 def _local_width(part: Any) -> int:
-    if sparse.issparse(part):  # a slice of it would be a copy
+    if not isinstance(part, np.ndarray):  # a slice of it would be a copy
         return part.shape[1]
     return max(_STRIP_CELLS // part.shape[0], _MIN_STRIP_WIDTH)
 

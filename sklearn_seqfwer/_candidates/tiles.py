@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Array
+from .indicators import Indicators
+from .threads import in_bands
 
 # Maps standardised values to a stack of functions of them.
 Basis = Callable[[Array], Array]
@@ -38,15 +40,23 @@ def measure(tile: Any, counts: Array) -> Scaling:
     if not n:
         zeros = np.zeros(width)
         return Scaling(zeros, zeros, zeros, np.zeros(width, dtype=bool))
+    if isinstance(tile, Indicators):
+        [ones], [gaps] = tile.totals(counts[None])
+        mean = ones / np.maximum(n - gaps, 1)
+        return Scaling(mean, np.sqrt(ones * (1 - mean)), n - gaps, gaps == 0)
     with np.errstate(all="ignore"):
         if sparse.issparse(tile):
             return join([_measure_sparse(p, counts) for _, p in _sparse_pieces(tile)])
-        sums, squares = _raw_sums(tile, counts)
-        mean = sums / n
+        sums, squares, present = _raw_sums(tile, counts)
+        mean = sums / present
         centred = squares - sums * mean
-        tame = (centred > 1e-4 * squares) & (squares > 1e-200) & (squares < 1e200)
-        scaling = Scaling(mean, np.sqrt(centred), np.full(width, n), tame)
-        wild, step = np.flatnonzero(~tame), max(1, 4 * _PIECE_CELLS // len(counts))
+        sound = (centred > 1e-4 * squares) & (squares > 1e-200) & (squares < 1e200)
+        # A gap in a row that is dropped shows in no count, but spoils a raw product.
+        tame = (
+            sound & (present == n) & (counts.all() or not _has_nan(tile[counts == 0]))
+        )
+        scaling = Scaling(mean, np.sqrt(centred), present, tame)
+        wild, step = np.flatnonzero(~sound), max(1, 4 * _PIECE_CELLS // len(counts))
         for start in range(0, len(wild), step):
             columns = wild[start : start + step]
             careful = _measure_carefully(tile[:, columns].astype(float), counts)
@@ -81,6 +91,12 @@ def sums(
     Returns an array of shape (n_vectors, n_functions, n_columns).
     """
     factor = scaling.factor(n)
+    if isinstance(tile, Indicators):
+        ones, gaps = (part[:, None] for part in tile.totals(vectors))
+        zeros = vectors.sum(axis=1)[:, None, None] - ones - gaps
+        values = (1 - scaling.mean) * factor, -scaling.mean * factor, 0 * factor
+        at_one, at_zero, at_gap = map(basis or _itself, values)
+        return ones * at_one + zeros * at_zero + gaps * at_gap
     if sparse.issparse(tile):
         return np.concatenate(
             [
@@ -94,22 +110,35 @@ def sums(
         products -= vectors.sum(axis=1)[:, None] * scaling.mean
         products *= factor
         return products[:, None]
-    basis = basis or _itself
-    result = np.zeros((len(vectors), len(basis(np.zeros(1))), tile.shape[1]))
-    used: Array = np.any(vectors, axis=0)
-    for rows, columns, piece in _dense_pieces(tile):
-        piece[~used[rows]] = np.nan  # a dropped row may hold anything
-        standardise(piece, scaling.mean[columns], factor[columns])
-        result[:, :, columns] += (vectors[:, rows] @ basis(piece)).swapaxes(0, 1)
+    functions = basis or _itself
+    result = np.zeros((len(vectors), len(functions(np.zeros(1))), tile.shape[1]))
+    unused: Array = ~np.any(vectors, axis=0)
+    for rows, columns, piece in _dense_pieces(tile, scaling.mean):
+        piece[unused[rows]] = 0.0  # a dropped row may hold anything
+        piece *= factor[columns]
+        _zero_gaps(piece)
+        result[:, :, columns] += (vectors[:, rows] @ functions(piece)).swapaxes(0, 1)
     return result
 
 
-def standardise(values: Array, mean: Array, factor: Array) -> Array:
+def standardise(values: Array, mean: Array, factor: Array, gaps: bool = True) -> Array:
     """Centre and scale in place. A gap becomes the mean."""
     values -= mean
     values *= factor
-    values[np.isnan(values)] = 0.0
+    if gaps:
+        np.copyto(values, 0.0, where=np.isnan(values))
     return values
+
+
+def _zero_gaps(piece: Array) -> None:
+    """With no branch to mispredict, this is several times as fast as a mask."""
+    above = np.fmax(piece, 0.0)
+    np.fmin(piece, 0.0, out=piece)
+    piece += above
+
+
+def _has_nan(values: Array) -> bool:
+    return values.dtype.kind == "f" and bool(np.isnan(values).any())
 
 
 def suits_blas(tile: Any) -> bool:
@@ -126,8 +155,10 @@ def _itself(values: Array) -> Array:
     return values[None]
 
 
-def _dense_pieces(tile: Array) -> Iterator[tuple[slice, slice, Array]]:
-    """Small float64 copies that cover the tile in the order of its memory."""
+def _dense_pieces(
+    tile: Array, less: Array | None = None
+) -> Iterator[tuple[slice, slice, Array]]:
+    """Small float64 copies, ``less`` a value a column, in the order of memory."""
     by_column = abs(tile.strides[0]) < abs(tile.strides[1])
     view = tile.T if by_column else tile
     width = min(view.shape[1], _PIECE_SIDE)
@@ -138,7 +169,12 @@ def _dense_pieces(tile: Array) -> Iterator[tuple[slice, slice, Array]]:
             outer, inner = slice(top, top + height), slice(left, left + width)
             source = view[outer, inner]
             piece = buffer[: source.shape[0], : source.shape[1]]
-            piece[...] = source
+            if less is None:
+                piece[...] = source
+            else:
+                np.subtract(
+                    source, less[outer, None] if by_column else less[inner], out=piece
+                )
             yield (inner, outer, piece.T) if by_column else (outer, inner, piece)
 
 
@@ -151,15 +187,28 @@ def _raw_products(tile: Array, vectors: Array) -> Array:
     return products
 
 
-def _raw_sums(tile: Array, counts: Array) -> tuple[Array, Array]:
-    if suits_blas(tile) and (counts == 1).all():
-        return counts @ tile, np.einsum("ij,ij->j", tile, tile)
+def _raw_sums(tile: Array, counts: Array) -> tuple[Array, Array, Array]:
+    """Sums, sums of squares and counts of what is no gap."""
+    present = np.full(tile.shape[1], counts.sum())
+    if suits_blas(tile) and (counts == 1).all() and not _has_nan(tile[:16]):
+        totals, squares = in_bands(_sums_and_squares, tile)
+        if np.count_nonzero(np.isnan(totals)) < 0.05 * len(totals):
+            return totals, squares, present
     totals, squares = np.zeros((2, tile.shape[1]))
     for rows, columns, piece in _dense_pieces(tile):
-        totals[columns] += counts[rows] @ piece
+        if _has_nan(own := counts[rows] @ piece):
+            present[columns] -= counts[rows] @ np.isnan(piece)
+            _zero_gaps(piece)
+            own = counts[rows] @ piece
+        totals[columns] += own
         piece *= piece
         squares[columns] += counts[rows] @ piece
-    return totals, squares
+    return totals, squares, present
+
+
+def _sums_and_squares(band: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.array([np.einsum("ij->j", band), np.einsum("ij,ij->j", band, band)])
 
 
 def _measure_carefully(block: Array, counts: Array) -> Scaling:

@@ -55,6 +55,7 @@ class Verdict(NamedTuple):
     law: str  # the name of the law that gave it
 
 
+BOUND = "a bound"
 UNTESTABLE = Verdict(0.0, "nothing to test")
 
 

@@ -17,8 +17,11 @@ import numpy as np
 from .._models.base import Fit
 from .._models.dependent import Whitening
 from .._models.design import SPANNED, Design
+from .._models.strata import Strata
 from .._models.whitened import Whitened
+from .._tails.gaussian import log_chi2_tail, squared_score
 from .._typing import Array
+from .base import Trial
 from .partitions import partitions_of
 
 # The bound is tightest near a squared score of tau, which is where decisions fall.
@@ -38,6 +41,34 @@ def bound_of(fit: Fit, residuals: Array) -> Callable[[Array], Array] | None:
         )
     frame = fit.strata.frame
     return partial(_for_dependent_rows, frame) if len(frame.residuals) == 1 else None
+
+
+def log_bound(fit: Fit, trial: Trial) -> float:
+    """A bound for one candidate. Each canonical pair gets its own, as in the laws."""
+    design, new, residuals = trial.design, trial.new, trial.residuals
+    if not len(new) or not len(residuals):
+        return 0.0
+    if isinstance(fit.strata, Whitening):
+        bound = bound_of(fit, residuals) if len(new) == 1 else None
+        return float(bound(new)[0]) if bound else 0.0
+    cross = design.inner(new, residuals)
+    if cross.size > 1:
+        left, _, right = np.linalg.svd(cross, full_matrices=False)
+        new, residuals = left.T @ new, right @ residuals
+    terms = new * residuals
+    scores = np.abs(terms @ design.counts)
+    if isinstance(fit.strata, Strata) and not fit.precision:
+        # What the strata would put down to a wrong link is no evidence here either.
+        shifts = [
+            a @ (design.counts * fit.strata.means(b))
+            for a, b in zip(new, residuals, strict=True)
+        ]
+        scores = np.minimum(scores, np.abs(terms @ design.counts - shifts))
+    spreads = np.square(terms, out=terms) @ design.counts
+    logs = _mixture(design.dof * scores[:, None] ** 2, design.dof * spreads[:, None])
+    if cross.size == 1:
+        return float(logs[0])
+    return float(log_chi2_tail(sum(map(squared_score, logs)), cross.size))
 
 
 def log_bounds(design: Design, residuals: Array, columns: Array) -> Array:

@@ -36,6 +36,7 @@ class Fit:
     residuals: Array  # what the score sums, one row an output
     scale: Scale | None = None
     strata: Framing | None = None
+    exact: bool = False  # whether the residuals are outside the design, to rounding
     precision: bool = False  # whether rows are means, weighted by their units
 
 
@@ -50,6 +51,9 @@ class NullModel(ABC):
     @abstractmethod
     def fit(self, design: Design, previous: Fit | None) -> Fit:
         """Fit to a design. ``previous`` is a fit to a part of it, to start from."""
+
+    def refuse_width(self, width: int) -> None:  # noqa: B027
+        """Raise if a design of so many columns is past what the model can fit."""
 
     def targets(self, intercept: Design) -> Array:
         """The outcome as centred rows of numbers, for a linear model to fit."""

@@ -47,7 +47,12 @@ class ProportionalHazards(Likelihood):
 
 
 def _risk_sums(
-    order: Array, ends: Array, risks: Array, scale: Array | float, columns: Array
+    order: Array,
+    ends: Array,
+    risks: Array,
+    scale: Array | float,
+    columns: Array,
+    rows: slice | None = None,
 ) -> Array:
     sums = np.cumsum((columns * risks)[..., order], axis=-1)[..., ends]
     return (sums * scale)[..., None, :, :]

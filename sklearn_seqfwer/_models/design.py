@@ -1,7 +1,7 @@
 """The span of the selected features."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -46,6 +46,7 @@ class Design:
     _buffer: _Buffer
     selected: tuple[int, ...] = ()  # the candidates that went in
     features: tuple[Feature, ...] = ()
+    _last: list[Array] = field(default_factory=list, init=False)
 
     @classmethod
     def of_intercept(cls, counts: Array) -> Self:
@@ -58,10 +59,31 @@ class Design:
         return self.n - len(self.basis)
 
     def inner(self, first: Array, second: Array) -> Array:
+        if self.n == len(self.counts):  # no row repeats
+            return first @ second.T
         return (first * self.counts) @ second.T
 
-    def residualise(self, vectors: Array) -> Array:
-        return vectors - self.inner(vectors, self.basis) @ self.basis
+    def residualise(self, vectors: Array, start: int = 0) -> Array:
+        """What the basis vectors from ``start`` on leave of some vectors."""
+        basis = self.basis[start:]
+        # With one vector, matmul would leave BLAS aside.
+        parts = np.dot(self.inner(vectors, basis), basis)
+        return np.subtract(vectors, parts, out=parts)
+
+    def outside(self, columns: Array) -> Array:
+        """The `complement` of a candidate, which is often tested and then added."""
+        if not self._last or self._last[0] is not columns:
+            self._last.clear()
+            self._last.extend([columns, self.complement(columns)])
+        return self._last[1]
+
+    def on(self, basis: Array) -> Self:
+        """The design with another basis."""
+        return replace(self, basis=basis, _buffer=_Buffer(basis[:0], 0))
+
+    def extends(self, other: "Design") -> bool:
+        """Whether the basis starts with that of another design."""
+        return self._buffer is other._buffer and len(other.basis) <= len(self.basis)
 
     def complement(self, vectors: Array, floor: float | None = None) -> Array:
         """An orthonormal basis of what is new in ``vectors``.
@@ -74,11 +96,19 @@ class Design:
 
     def extended(self, columns: Array) -> Self:
         """The design with more columns."""
+        new = self.outside(columns)
+        self._last.clear()
         # A second round restores the orthogonality that cancellation took.
-        new = self.complement(self.complement(columns), 0.5)
+        sizes = (
+            np.linalg.svd(self.inner(new, columns), compute_uv=False)
+            if len(new) > 1
+            else self.inner(new, columns)
+        )
+        if len(new) and np.abs(sizes).min() < 0.1 * self.n**0.5:
+            new = self.complement(new, 0.5)
         start, stop, buffer = len(self.basis), len(self.basis) + len(new), self._buffer
         if buffer.used > start or stop > len(buffer.rows):
-            buffer = _Buffer(self.basis, stop + max(8, stop // 2))
+            buffer = _Buffer(self.basis, stop + max(24, stop // 2))
         buffer.rows[start:stop], buffer.used = new, stop
         return replace(self, basis=buffer.rows[:stop], _buffer=buffer)
 
@@ -99,9 +129,10 @@ class Design:
 def whiten(vectors: Array, counts: Array, floor: float) -> Array:
     """Orthonormal rows with the same span. A single row keeps its sign."""
     if len(vectors) == 1:
-        size = float(counts @ vectors[0] ** 2)
+        size = float(np.einsum("i,i,i", counts, vectors[0], vectors[0]))
         return vectors / math.sqrt(size) if size > floor else vectors[:0]
-    sizes, axes = np.linalg.eigh((vectors * counts) @ vectors.T)
+    weighted = vectors if (counts == 1).all() else vectors * counts
+    sizes, axes = np.linalg.eigh(weighted @ vectors.T)
     kept = sizes > max(floor, 1e-13 * sizes.max(initial=0.0))
     return (axes[:, kept] / np.sqrt(sizes[kept])).T @ vectors
 

@@ -1,45 +1,83 @@
 """The Fisher information of a likelihood, and the scores that it scales."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array
 from .design import quadratic_forms
-from .newton import solve
+from .newton import cholesky
+
+# Classes are coupled over a run of rows at a time, to stay within so many cells.
+_COUPLED_CELLS = 2**25
 
 
 class Point(NamedTuple):
     """A likelihood at some linear predictors. Arrays are (n_outputs, n).
 
     The information is ``weights * variance`` on the diagonal, less the products of
-    what ``coupling`` makes of columns: (..., width, n) to (..., n_outputs, width, m).
+    what ``coupling`` makes of some rows of columns: (..., width, n) to
+    (..., n_outputs, width, m). With one output it is always given all rows.
     """
 
     loss: float
     mean: Array
     variance: Array
-    coupling: Callable[[Array], Array] | None = None
+    coupling: Callable[[Array, slice], Array] | None = None
 
 
 class Information:
-    """The Fisher information at a point, given a basis of the predictors."""
+    """The Fisher information at a point, given a basis of the predictors.
+
+    It is worked out at first need, which a step with plain evidence never has.
+    """
 
     def __init__(
         self, point: Point, observed: Array, weights: Array, basis: Array
     ) -> None:
-        self._diagonal, self._coupling = weights * point.variance, point.coupling
-        self._residuals, self._basis = weights * (observed - point.mean), basis
-        self._floor = 1e-9 * self._diagonal.sum() / weights.sum()
-        self._unit = weights.sum() ** -0.5
-        self._coupled_basis = self._coupled(basis)
-        self.gradient = -(self._residuals @ basis.T).ravel()
-        self.hessian = self._between(basis, self._coupled_basis, with_basis=True)
+        self._point, self._observed = point, observed
+        self._weights, self._basis = weights, basis
+        (outputs, n), step = observed.shape, len(weights)
+        if outputs > 1:
+            step = max(_COUPLED_CELLS // (outputs * len(basis)), 256)
+        self._runs = [slice(start, start + step) for start in range(0, n, step)]
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        return self._weights * self._point.variance
+
+    @cached_property
+    def _residuals(self) -> Array:
+        return self._weights * (self._observed - self._point.mean)
+
+    @cached_property
+    def gradient(self) -> Array:
+        return -(self._residuals @ self._basis.T).ravel()
+
+    @cached_property
+    def hessian(self) -> Array:
+        return self._between(self._basis, self._basis)
+
+    @cached_property
+    def _root(self) -> Array:
+        """The inverse of the Hessian's Cholesky factor."""
+        return np.linalg.inv(cholesky(self.hessian)[0])
+
+    @cached_property
+    def _coupled_basis(self) -> Array:
+        return self._couple(self._basis, slice(None))
+
+    @property
+    def _floor(self) -> float:
+        return 1e-9 * self._diagonal.sum() / self._weights.sum()
 
     def statistics(self, candidates: Array) -> tuple[Array, Array]:
         """Score statistics and their df, for standardised (n_candidates, width, n)."""
-        scores, information, _ = self._efficient(candidates * self._unit)
+        scores, information, _ = self._efficient(
+            candidates * self._weights.sum() ** -0.5
+        )
         return quadratic_forms(information, scores, self._floor)
 
     def direction(self, new: Array) -> tuple[Array, int]:
@@ -54,32 +92,44 @@ class Information:
 
     def _efficient(self, candidates: Array) -> tuple[Array, Array, Array]:
         """Scores, their variance given the design, and their regression on it."""
-        coupled = self._coupled(candidates)
         scores = (candidates @ self._residuals.T).swapaxes(1, 2)
-        cross = shifts = self._between(candidates, coupled, with_basis=True)
+        cross = shifts = self._between(candidates, self._basis)
         if cross.size:
             flat = cross.reshape(-1, len(self.hessian))
-            shifts = solve(self.hessian, flat.T).T.reshape(cross.shape)
-        own = self._between(candidates, coupled, with_basis=False)
+            shifts = (flat @ self._root.T @ self._root).reshape(cross.shape)
+        own = self._between(candidates, candidates)
         scores = scores.reshape(len(candidates), -1) + shifts @ self.gradient
         return scores[:, :, None], own - shifts @ cross.swapaxes(1, 2), shifts
 
-    def _coupled(self, columns: Array) -> Array | None:
-        if self._coupling is None:
-            return None
-        coupled = self._coupling(columns)
-        rows = coupled.shape[-3] * coupled.shape[-2]
-        return coupled.reshape(*columns.shape[:-2], rows, coupled.shape[-1])
+    def _couple(self, columns: Array, rows: slice) -> Array:
+        assert self._point.coupling is not None
+        coupled = self._point.coupling(columns, rows)
+        height = coupled.shape[-3] * coupled.shape[-2]
+        return coupled.reshape(*columns.shape[:-2], height, coupled.shape[-1])
 
-    def _between(self, left: Array, coupled: Array | None, with_basis: bool) -> Array:
+    def _coupled(self, columns: Array, rows: slice) -> Array:
+        if columns is self._basis and len(self._runs) == 1:
+            return self._coupled_basis
+        return self._couple(columns, rows)
+
+    def _between(self, left: Array, right: Array) -> Array:
         """The information between columns and the basis, or themselves."""
-        right = self._basis if with_basis else left
         a, b, outputs = left.shape[-2], right.shape[-2], len(self._diagonal)
         result = np.zeros((*left.shape[:-2], outputs * a, outputs * b))
         for k, diagonal in enumerate(self._diagonal):
-            block = (left * diagonal) @ right.swapaxes(-1, -2)
+            # A matrix times itself takes BLAS half the time.
+            scaled = left * (np.sqrt(diagonal) if left is right else diagonal)
+            block = _products(scaled, scaled if left is right else right)
             result[..., k * a : (k + 1) * a, k * b : (k + 1) * b] = block
-        partner = self._coupled_basis if with_basis else coupled
-        if coupled is not None and partner is not None:
-            result -= coupled @ partner.swapaxes(-1, -2)
+        for rows in self._runs if self._point.coupling else ():
+            coupled = self._coupled(left, rows)
+            partner = coupled if left is right else self._coupled(right, rows)
+            result -= _products(coupled, partner)
         return result
+
+
+def _products(left: Array, right: Array) -> Array:
+    if left.ndim > right.ndim:  # one call to BLAS, not one for each candidate
+        flat = left.reshape(-1, left.shape[-1]) @ right.T
+        return flat.reshape(*left.shape[:-1], len(right))
+    return left @ right.swapaxes(-1, -2)

@@ -17,12 +17,16 @@ class LeastSquares(NullModel):
         # An output that others give, to the digits that a file holds, adds nothing.
         self.floor = (1e-22 if len(values) == 1 else 1e-10) * rows.total
         self._sampling, self._precision = rows.sampling, rows.units is not None
+        self._ones = np.ones(len(rows.counts))
 
     def fit(self, design: Design, previous: Fit | None) -> Fit:
         weights, strata = self._sampling, None
         if weights is None:
-            residuals = errors = design.residualise(self.observed)
-            spread = np.ones(len(design.counts))
+            errors, start = self.observed, 0
+            if previous and design.extends(previous.design):
+                errors, start = previous.residuals, len(previous.design.basis)
+            residuals = errors = design.residualise(errors, start)
+            spread = self._ones
         else:
             errors = design.weighted_residuals(self.observed, weights)
             residuals, spread = weights * errors, weights
@@ -31,4 +35,4 @@ class LeastSquares(NullModel):
                 strata = SizeStrata(design, residuals, spread)
         level = self.observed - errors
         scale = Scale(level if len(level) > 1 else level[0], spread, weights, weights)
-        return Fit(design, residuals, scale, strata, self._precision)
+        return Fit(design, residuals, scale, strata, weights is None, self._precision)

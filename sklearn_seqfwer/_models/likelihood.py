@@ -10,10 +10,17 @@ from .._typing import Array
 from .base import Fit, NullModel, Scale
 from .design import Design
 from .information import Information, Point
-from .newton import minimise
+from .newton import descend, minimise
 from .strata import SizeStrata, Strata, is_uneven
 
 _TOLERANCE = 1e-8  # of the log likelihood; the score test corrects for what is left
+# In rows times squared coefficients: up to the first, Newton's method is the faster on
+# any table, and from the second too slow even to finish what L-BFGS began.
+_CHEAP, _DEAR = 2 * 10**5, 5 * 10**9
+# With fewer rows, fits are often near separation, where L-BFGS crawls.
+_TALL = 2000
+# The most coefficients. Their information takes 800 MB.
+MAX_COEFFICIENTS = 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,9 +67,12 @@ class Likelihood(NullModel):
         basis = design.basis[0 if self.has_intercept else 1 :]
 
         def evaluate(coefficients: Array) -> tuple[float, tuple[Array, Point]]:
-            predictors = coefficients.reshape(len(self.observed), -1) @ basis
+            predictors = np.dot(coefficients.reshape(len(self.observed), -1), basis)
             point = self.at(predictors)
             return point.loss, (predictors, point)
+
+        def gradient(state: tuple[Array, Point]) -> Array:
+            return Information(state[1], self.observed, self.weights, basis).gradient
 
         def derivatives(state: tuple[Array, Point]) -> tuple[Array, Array]:
             information = Information(state[1], self.observed, self.weights, basis)
@@ -72,11 +82,17 @@ class Likelihood(NullModel):
             previous.predictors if isinstance(previous, LikelihoodFit) else self._start
         )
         start = design.inner(near, basis).ravel()
-        predictors, point = (
-            minimise(evaluate, derivatives, start, _TOLERANCE)
-            if len(basis)
-            else evaluate(start)[1]
-        )
+        self.refuse_width(len(basis))
+        work, done = len(self.weights) * len(start) ** 2, not len(basis)
+        if done:
+            state = evaluate(start)[1]
+        elif work > _CHEAP and len(self.weights) >= _TALL:
+            steps = 40 if work < _DEAR else 300
+            units = np.repeat(self._units(previous), len(basis))
+            start, state, done = descend(evaluate, gradient, start, units, steps)
+        if not done and (work < _DEAR or len(self.weights) < _TALL):
+            state = minimise(evaluate, derivatives, start, _TOLERANCE)
+        predictors, point = state
         residuals, scale = (
             self.sampling * (self.observed - point.mean),
             self.scale(point),
@@ -99,7 +115,7 @@ class Likelihood(NullModel):
             residuals,
             scale,
             strata,
-            precision,
+            precision=precision,
             predictors=predictors,
             mean=point.mean,
             variance=variance,
@@ -108,6 +124,25 @@ class Likelihood(NullModel):
             literal=self.literal,
             unit=self.unit,
         )
+
+    def _units(self, previous: Fit | None) -> Array:
+        """Roughly the standard error of a coefficient of each output."""
+        if isinstance(previous, LikelihoodFit):
+            variance = (
+                previous.variance[None] if len(self.observed) == 1 else previous.mean
+            )
+        else:
+            variance = self.at(self._start).variance
+        return (variance @ self.weights / self.weights.sum() + 1e-9) ** -0.5
+
+    def refuse_width(self, width: int) -> None:
+        if (outputs := len(self.observed)) * width > MAX_COEFFICIENTS:
+            raise ValueError(
+                f"{outputs + 1} classes times {width} columns in the model make more "
+                f"than the {MAX_COEFFICIENTS} coefficients that can be fitted. Merge "
+                "classes or levels, set max_features, or pass y as a column of 0 and 1 "
+                "for each class with test='linear'."
+            )
 
     def spread(self, variance: Array) -> Array:
         """The standard deviation of weighted residuals, given that of one unit."""

@@ -1,7 +1,7 @@
 """Binomial and multinomial logistic regression."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -28,14 +28,28 @@ class Multinomial(Likelihood):
         super().__init__(observed * 1.0, rows, np.log(sizes[1:, None] / sizes[0]))
 
     def at(self, predictors: Array) -> Point:
+        if len(predictors) == 1:
+            return self._at_two(predictors)
         top = np.maximum(predictors.max(axis=0), 0.0)
         first, others = np.exp(-top), np.exp(predictors - top)
         norm = first + others.sum(axis=0)
         own = np.einsum("ki,ki->i", predictors, self.observed)
         loss, mean = self.weights @ (np.log(norm) + (top - own)), others / norm
-        if len(mean) == 1:
-            return Point(loss, mean, mean * (first / norm))
         return Point(loss, mean, mean, partial(_couple, mean * np.sqrt(self.weights)))
+
+    def _at_two(self, predictors: Array) -> Point:
+        """The same for two classes, in fewer passes."""
+        odds = np.minimum(predictors, 300.0)
+        own = odds[0] @ self._weighted[0]
+        np.exp(odds, out=odds)
+        norm = odds + 1
+        mean = np.divide(odds, norm, out=odds)
+        variance = mean / norm
+        return Point(self.weights @ np.log(norm[0], out=norm[0]) - own, mean, variance)
+
+    @cached_property
+    def _weighted(self) -> Array:
+        return self.weights * self.observed
 
     def targets(self, intercept: Design) -> Array:
         others = super().targets(intercept)
@@ -70,5 +84,5 @@ class Proportions(Multinomial):
         return Scale(level, self.spread(variance), weights, self.rows.sampling)
 
 
-def _couple(roots: Array, columns: Array) -> Array:
-    return columns[..., None, :, :] * roots[:, None]
+def _couple(roots: Array, columns: Array, rows: slice) -> Array:
+    return columns[..., None, :, rows] * roots[:, None, rows]

@@ -5,13 +5,17 @@ infinity. Here that is the normal case of separation, and the limit is what coun
 """
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+from scipy import optimize
 
 from .._typing import Array
 
 State = TypeVar("State")
+
+# The score, in standard errors, at which L-BFGS stops. The tests correct for the rest.
+_FLAT = 2e-3
 
 
 def minimise(
@@ -40,15 +44,59 @@ def minimise(
     return state
 
 
-def solve(matrix: Array, right: Array) -> Array:
-    """Solve a positive semi-definite system with the least ridge that works."""
+def descend(
+    evaluate: Callable[[Array], tuple[float, State]],
+    gradient_of: Callable[[State], Array],
+    start: Array,
+    units: Array,
+    steps: int,
+) -> tuple[Array, State, bool]:
+    """L-BFGS for a loss whose Hessian is near ``diag(units**-2)``, if that is costly.
+
+    Returns the point, its state, and whether it is the minimum.
+    """
+    last: list[Any] = []
+
+    def both(scaled: Array) -> tuple[float, Array]:
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            loss, state = evaluate(point := start + scaled * stretch * units)
+            if not np.isfinite(loss):
+                return 1e300, np.zeros(len(scaled))
+            slope = gradient_of(state) * units
+        if not last or loss <= last[0] + 1e-14 * abs(loss):
+            last[:] = loss, point, state, slope
+        return loss / stretch**2, slope / stretch
+
+    # Its first step has length 1, which this scale makes a Newton step.
+    stretch = 1.0
+    both(origin := np.zeros(len(start)))
+    stretch = float(np.linalg.norm(last[3])) or 1.0
+    first = last[0] / stretch**2, last[3] / stretch
+    options = {"gtol": _FLAT / stretch, "ftol": 0, "maxfun": steps, "maxcor": 20}
+    optimize.minimize(
+        lambda x: both(x) if x.any() else first,
+        origin,
+        jac=True,
+        method="L-BFGS-B",
+        options=options,
+    )
+    return last[1], last[2], bool(np.abs(last[3]).max() <= 1.01 * _FLAT)
+
+
+def cholesky(matrix: Array) -> tuple[Array, Array]:
+    """The factor of a semi-definite matrix, and that matrix with the ridge it took."""
     ridge = 1e-14 * matrix.diagonal().max() + 1e-100
     # NumPy's LAPACK, not SciPy's: the two keep separate threads, which compete.
     for _ in range(8):
-        ridged = matrix + ridge * np.eye(len(matrix))
+        ridged = matrix.copy()
+        ridged.ravel()[:: len(matrix) + 1] += ridge
         try:
-            np.linalg.cholesky(ridged)
-            return np.linalg.solve(ridged, right)
+            return np.linalg.cholesky(ridged), ridged
         except np.linalg.LinAlgError:
             ridge *= 100
-    return np.zeros_like(right)
+    return 1e150 * np.eye(len(matrix)), 1e300 * np.eye(len(matrix))
+
+
+def solve(matrix: Array, right: Array) -> Array:
+    """Solve a positive semi-definite system."""
+    return np.linalg.solve(cholesky(matrix)[1], right)

@@ -1,5 +1,6 @@
 """What the search asks of a test while it runs."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache, partial
@@ -10,7 +11,7 @@ import numpy as np
 from .._candidates import Candidates
 from .._models.design import Design
 from .._typing import Array
-from .scan import scan_of
+from .scan import Scan, scan_of
 from .screen import Screen
 from .shortlist import Finding, Shortlist
 
@@ -41,17 +42,17 @@ class Scorer(ABC):
         self.candidates = candidates
         self.design = Design.of_intercept(candidates.rows.counts)
         # Built at the first need, as it reads X.
-        self.scan = cache(partial(scan_of, candidates))
+        self.scan: Callable[[], Scan] = cache(partial(scan_of, candidates))
 
     def add(self, candidate: int) -> None:
         """Put a candidate into the model."""
         columns, _ = self.candidates.fetch(candidate)
         self.design = self.design.with_candidate(candidate, columns)
 
-    def screen(self, residuals: Array) -> Screen:
+    def screen(self, residuals: Array, rough: bool = False) -> Screen:
         """Scan the candidates, and rule out those that cannot be tested."""
         design = self.design
-        screen = self.scan().screen(design, residuals)
+        screen = self.scan().screen(design, residuals, rough)
         screen = screen.without(np.array(design.selected, dtype=np.intp))
         if not screen.ranks.any():
             spent = design.dof < 1 and len(design.selected) < len(screen.ranks)
@@ -60,6 +61,10 @@ class Scorer(ABC):
         if not screen.ranks.any():
             raise Exhausted("no_degrees_of_freedom")
         return screen
+
+    def leaving_out(self) -> "Callable[[int], Scorer] | None":
+        """A quick way, if any, to the scorer of this model less one candidate."""
+        return None
 
     def leftover(self) -> tuple[Array, Array, Array] | None:
         """What the design leaves of y, some selected columns, and their features."""
@@ -84,8 +89,8 @@ class Scorer(ABC):
         """The outcome as centred rows of numbers, for a linear model to fit."""
 
     @abstractmethod
-    def log_pvalue(self, candidate: int) -> float:
-        """One candidate's p-value; 1 if it cannot be tested."""
+    def log_pvalue(self, candidate: int, enough: float = -math.inf) -> float:
+        """One candidate's p-value, or a bound that is ``enough``; 1 if it has none."""
 
     @abstractmethod
     def ranking(self) -> Array:

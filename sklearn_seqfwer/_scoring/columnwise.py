@@ -60,7 +60,7 @@ class ColumnwiseScorer(Scorer):
         codes = y.row_codes()
         return design.residualise(1.0 * (codes == np.arange(codes.max() + 1)[:, None]))
 
-    def log_pvalue(self, candidate: int) -> float:
+    def log_pvalue(self, candidate: int, enough: float = -np.inf) -> float:
         if not len(self.design.complement(self.candidates.fetch(candidate)[0])):
             return 0.0
         return float(self._test(np.array([candidate]))[candidate])

@@ -46,16 +46,20 @@ def _curve_scan(candidates: Candidates) -> Scan:
     units = np.arange(count)
     places = units[:, None] + len(candidates.owner) * np.arange(_N_CURVES)
 
-    def products(design: Design, basis: Array, residuals: Array, _: object) -> Array:
+    def products(
+        design: Design, basis: Array, residuals: Array, *_: object
+    ) -> tuple[Array, None]:
         vectors = np.concatenate([basis, residuals])
         sums = columns.sums(vectors, curves)
-        return sums.reshape(len(vectors), -1) / math.sqrt(design.n)
+        return sums.reshape(len(vectors), -1) / math.sqrt(design.n), None
 
     return Scan(products, [Block(units, places, grams)], 0)
 
 
 class CurvedScorer(ResidualScorer):
     """Probes lines, curves and interactions, and puts all three in the null model."""
+
+    _rough = False
 
     def __init__(self, candidates: Candidates, model: NullModel, laws: Laws) -> None:
         super().__init__(candidates, model, laws)
@@ -75,6 +79,9 @@ class CurvedScorer(ResidualScorer):
         room = max(_MAX_INTERACTIONS // len(self._outcome), 1)
         # An outlier in a partner would otherwise be all that its products test.
         self.partners = np.concatenate([self.partners, columns.clip(-3, 3)])[:room]
+
+    def leaving_out(self) -> None:
+        return None  # which bends and products are in the design depends on all
 
     def probes(self) -> list[Probe]:
         candidates, step = self.candidates, self.step()

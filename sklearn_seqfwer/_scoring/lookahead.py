@@ -16,7 +16,8 @@ class Lookahead:
 
     One pass over a dense X costs little more for dozens of vectors than for one. So a
     pass also takes the columns likeliest to be selected next, and a later step whose
-    vectors lie in their span needs no pass at all.
+    vectors lie in their span needs no pass at all. The residuals of a likelihood stay
+    close to that span, often close enough to be sure of the leader.
     """
 
     def __init__(self, candidates: Candidates) -> None:
@@ -29,29 +30,49 @@ class Lookahead:
         )
         self._known = np.empty((0, height))
         self._known_products = np.empty((0, width))
+        self._unknown = np.ones(width)
 
     def __call__(
-        self, design: Design, basis: Array, residuals: Array, last: Screen | None
-    ) -> Array:
-        vectors = np.concatenate([basis, residuals])
-        if not len(vectors):
-            return self._known_products[:0]
-        if not self._pays or last is None or not last.outputs:
-            return self._read(vectors)
+        self,
+        design: Design,
+        basis: Array,
+        residuals: Array,
+        last: Screen | None,
+        rough: bool,
+    ) -> tuple[Array, Array | None]:
+        vectors, read = (
+            np.concatenate([basis, residuals]),
+            self._candidates.columns.products,
+        )
+        looks = self._pays and last is not None and last.outputs and last.ranks.any()
+        if not (len(vectors) and (looks or len(self._known))):
+            return read(vectors), None
         weights = design.inner(vectors, self._known)
-        missing = (vectors - weights @ self._known) ** 2 @ design.counts > 1e-24
-        if missing[: len(basis)].any() and last.ranks.any():
-            self._known = np.concatenate([vectors, self._likely(design, vectors, last)])
-            self._known_products = self._read(self._known)
-            return self._known_products[: len(vectors)]
+        beyond = vectors - weights @ self._known
+        missed = beyond**2 @ design.counts
+        missing = missed > 1e-24
+        if last and looks and missing[: len(basis)].any():
+            self.remember(
+                np.concatenate([vectors, self._likely(design, vectors, last)])
+            )
+            return self._known_products[: len(vectors)], None
         products = weights @ self._known_products
-        if missing.any():
-            products[missing] = self._read(vectors[missing])
-        return products
+        if not missing.any():
+            return products, None
+        if (
+            rough and looks
+        ):  # by Cauchy and Schwarz, on the parts outside the known span
+            return products, np.sqrt(missed.sum() * self._unknown)
+        products[missing] = read(vectors[missing])
+        return products, None
 
-    def _read(self, vectors: Array) -> Array:
-        candidates = self._candidates
-        return candidates.columns.sums(vectors)[:, 0] / candidates.rows.total**0.5
+    def remember(self, vectors: Array) -> None:
+        """Read the products of orthonormal vectors, in place of those known so far."""
+        self._known = vectors
+        self._known_products = products = self._candidates.columns.products(vectors)
+        self._unknown = (
+            np.maximum(1 - np.einsum("ij,ij->j", products, products), 0) + 1e-12
+        )
 
     def _likely(self, design: Design, vectors: Array, last: Screen) -> Array:
         """What the last screen's leaders add to the design and to ``vectors``."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._candidates import Candidates
-from .._laws.base import Verdict
+from .._laws.base import BOUND, Verdict
 from .._laws.bound import bound_of
 from .._tails.gaussian import log_chi2_tail
 from .._tails.rough import rough_squared_scores
@@ -37,6 +37,10 @@ class Probe(ABC):
     @abstractmethod
     def judge(self, unit: int, limit: float = 0.0) -> Verdict:
         """A unit's p-value, or one that reaches ``limit``."""
+
+    def bound(self, unit: int) -> Verdict:
+        """A cheap upper bound on a unit's p-value."""
+        return Verdict(0.0, BOUND)
 
     def sharpened(self, screen: Screen) -> Screen:
         """The screen again, at more cost, if it was no bound on this step's laws."""
@@ -74,6 +78,9 @@ class Line(Probe):
 
     def judge(self, unit: int, limit: float = 0.0) -> Verdict:
         return self.step.judge(*self.candidates.fetch(unit), limit)
+
+    def bound(self, unit: int) -> Verdict:
+        return self.step.bound(*self.candidates.fetch(unit))
 
     def sharpened(self, screen: Screen) -> Screen:
         if (sweep := self.step.laws[0].sweep()) is None:

@@ -41,8 +41,13 @@ class Race:
     def sprint(self) -> tuple[int, Verdict] | None:
         """The scan's leader and its p-value, if that is decisive."""
         for entry in self._leaders(1):
-            if entry.bound <= self._decisive:
-                self._calibrate(entry)
+            if entry.bound > self._decisive:
+                return None
+            probe = self._probes[entry.probe]
+            unit = self._screens[entry.probe].first_tie(entry.unit)
+            if (verdict := probe.bound(unit)).log_pvalue <= self._decisive:
+                return int(probe.owners(np.array([unit]))[0]), verdict
+            self._calibrate(entry)
         won = self.log_pvalue <= self._decisive
         return (self._candidate, self._verdict) if won else None
 

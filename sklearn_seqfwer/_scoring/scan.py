@@ -9,12 +9,16 @@ import numpy as np
 from .._candidates import Candidates
 from .._models.design import SPANNED, Design, quadratic_forms
 from .._typing import Array
+from .gram import Gram, suits_gram
 from .lookahead import Lookahead
 from .screen import Screen
 
 # From a design, its new basis vectors, residuals and the last screen, to the inner
-# products of those vectors and residuals with all columns, each of length 1.
-Products = Callable[[Design, Array, Array, Screen | None], Array]
+# products of those vectors and residuals with all columns, each of length 1. If they
+# may be rough, the second result can say by how much those of the residuals are off.
+Products = Callable[
+    [Design, Array, Array, Screen | None, bool], tuple[Array, Array | None]
+]
 
 
 class Block(NamedTuple):
@@ -37,13 +41,14 @@ class Scan:
         self._n_units = sum(len(block.units) for block in blocks)
         self._last: Screen | None = None
 
-    def screen(self, design: Design, residuals: Array) -> Screen:
+    def screen(self, design: Design, residuals: Array, rough: bool = False) -> Screen:
         """Test all units against orthonormal ``residuals``, which may have no rows."""
         basis = design.basis[self._projected :]
-        products = self._products(design, basis, residuals, self._last)
+        products, slack = self._products(design, basis, residuals, self._last, rough)
         self._projected = len(design.basis)
         taken, cross = products[: len(basis)], products[len(basis) :]
         shares, ranks = np.zeros(self._n_units), np.zeros(self._n_units, dtype=np.intp)
+        margins = None if slack is None else np.full(self._n_units, np.inf)
         for units, columns, grams in self._blocks:
             if columns.shape[1] == 1:  # the common case needs no eigenvalues
                 left, at = grams[:, 0, 0], _as_slice(columns[:, 0])
@@ -52,12 +57,22 @@ class Scan:
                 ranks[units] = free = left > SPANNED
                 explained = np.einsum("ij,ij->j", cross, cross)[at]
                 shares[units] = explained / np.where(free, left, np.inf)
+                if margins is not None and slack is not None:
+                    margins[units] = slack[at] / np.sqrt(np.where(free, left, np.inf))
             else:
                 grams -= taken.T[columns] @ taken.T[columns].swapaxes(1, 2)
                 forms = quadratic_forms(grams, cross.T[columns], SPANNED)
                 shares[units], ranks[units] = forms
-        self._last = Screen(shares, ranks, cross, design.dof)
+        self._last = Screen(shares, ranks, cross, design.dof, slack=margins)
         return self._last
+
+    def without(self, products: Products, design: Design, freed: Array) -> "Scan":
+        """The scan of a ``design`` that lacks these vectors of the last one's."""
+        taken, blocks = products(design, freed, freed[:0], None, False)[0].T, []
+        for units, columns, grams in self._blocks:
+            restored = grams + taken[columns] @ taken[columns].swapaxes(1, 2)
+            blocks.append(Block(units, columns, restored))
+        return Scan(products, blocks, len(design.basis))
 
 
 def scan_of(candidates: Candidates) -> Scan:
@@ -66,7 +81,8 @@ def scan_of(candidates: Candidates) -> Scan:
         Block(units, at, _grams(candidates, at))
         for units, at in candidates.by_width(np.arange(len(candidates)))
     ]
-    return Scan(Lookahead(candidates), blocks, 1)  # standardised columns are centred
+    products = Gram(candidates) if suits_gram(candidates) else Lookahead(candidates)
+    return Scan(products, blocks, 1)  # standardised columns are centred
 
 
 def _as_slice(indices: Array) -> Any:
@@ -78,9 +94,15 @@ def _as_slice(indices: Array) -> Any:
 def _grams(candidates: Candidates, columns: Array) -> Array:
     if columns.shape[1] == 1:
         return (candidates.columns.scaling.spread[columns, None] > 0).astype(float)
-    shares = candidates.rows.counts / candidates.rows.total
-    gram = partial(_gram, shares, columns.shape[1])
-    return np.concatenate(candidates.columns.map(gram, candidates.batches(columns)))
+    grams = np.empty((*columns.shape, columns.shape[1]))
+    levels = candidates.are_levels(columns)
+    grams[levels] = candidates.columns.grams_of_levels(columns[levels])
+    if not levels.all():
+        shares = candidates.rows.counts / candidates.rows.total
+        gram = partial(_gram, shares, columns.shape[1])
+        batches = candidates.batches(columns[~levels])
+        grams[~levels] = np.concatenate(candidates.columns.map(gram, batches))
+    return grams
 
 
 def _gram(shares: Array, width: int, values: Array) -> Array:

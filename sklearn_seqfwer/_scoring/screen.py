@@ -16,6 +16,7 @@ class Screen(NamedTuple):
     cross: Array  # each output's product with each column, both of length 1
     dof: float
     known: Array | None = None  # log p-values that stand in place of the F-test's
+    slack: Array | None = None  # if rough: by how much the root of a share may be off
 
     @property
     def outputs(self) -> int:
@@ -34,6 +35,9 @@ class Screen(NamedTuple):
 
     def leaders(self, count: int) -> tuple[Array, Array]:
         """The units with the smallest p-values, in order, and their logarithms."""
+        if count == 1 and self.known is None and self.ranks.max(initial=0) == 1:
+            units = np.where(self.ranks, self.shares, -1.0).argmax()[None]
+            return units, self.log_pvalues(units)
         tops = [np.empty(0, dtype=np.intp)]
         # Among units of one rank the share decides, and it is far cheaper.
         ranks = np.unique(self.ranks) if np.count_nonzero(self.ranks > 1) else [1]
@@ -57,6 +61,17 @@ class Screen(NamedTuple):
             count *= 8
             units, logs = self.leaders(count)
         return units[logs <= limit], logs[logs <= limit]
+
+    def is_sure_of_leader(self) -> bool:
+        """Whether the exact screen would have the same leader."""
+        if self.slack is None:
+            return True
+        if self.ranks.max() > 1:
+            return False
+        roots = np.sqrt(self.shares) * self.ranks
+        highest, leader = (roots + self.slack) * self.ranks, roots.argmax()
+        highest[leader] = 0.0
+        return bool(roots[leader] - self.slack[leader] > highest.max())
 
     def first_tie(self, unit: int) -> int:
         """The lowest unit that only rounding tells from this one."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._laws.base import BOUND
 from .._typing import Array
 from .probes import Probe
 from .screen import Screen
@@ -84,9 +85,6 @@ class Screened(Shortlist):
             # A later probe, which was not asked, might give less.
             bound=law == BOUND or len(self._probes) > 1,
         )
-
-
-BOUND = "a bound"
 
 
 def signs(probes: list[Probe], screens: list[Screen], candidates: Array) -> Array:

@@ -12,6 +12,12 @@ from .._scoring.shortlist import Finding, Shortlist
 StartWith = Callable[[list[int]], Scorer]
 
 
+def leaving_out(start_with: StartWith, kept: list[int]) -> Callable[[int], Scorer]:
+    """Gives a scorer whose model holds all of these candidates but one."""
+    quick = start_with(kept).leaving_out()
+    return quick or (lambda one: start_with([other for other in kept if other != one]))
+
+
 class Step(NamedTuple):
     finding: Finding
     decision: Decision

@@ -2,7 +2,7 @@
 
 import math
 
-from .forward import StartWith, Step
+from .forward import StartWith, Step, leaving_out
 
 
 def pruned(steps: list[Step], start_with: StartWith, min_features: int) -> list[int]:
@@ -18,12 +18,11 @@ def pruned(steps: list[Step], start_with: StartWith, min_features: int) -> list[
     dropped: list[int] = []
     while len(kept) > max(min_features, 1):
         # Until something is dropped, the last to enter has faced all the others.
-        failing = {}
+        failing, without = {}, leaving_out(start_with, kept)
         for candidate in kept if dropped else kept[:-1]:
-            others = [other for other in kept if other != candidate]
-            pvalue = math.exp(start_with(others).log_pvalue(candidate))
-            if pvalue > bars.get(candidate, 1.0):
-                failing[candidate] = pvalue
+            bar = math.log(bars.get(candidate, 1.0))
+            if (own := without(candidate).log_pvalue(candidate, bar)) > bar:
+                failing[candidate] = own
         if not failing:
             break
         dropped.append(max(failing, key=failing.__getitem__))
