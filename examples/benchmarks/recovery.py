@@ -12,7 +12,7 @@ from sklearn.model_selection import KFold, StratifiedKFold, cross_validate
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from speed import fit, seconds
+from timing import fit, seconds
 
 from sklearn_seqfwer import SequentialFWERSelector
 

@@ -4,11 +4,12 @@ The peers come with the "benchmarks" extra; one that is missing is left out.
 """
 
 import argparse
-import time
-import tracemalloc
-from importlib import import_module
+import io
+from contextlib import redirect_stdout
+from pathlib import Path
 
 import numpy as np
+import shapes
 from scipy import sparse, stats
 from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.feature_selection import SequentialFeatureSelector
@@ -18,53 +19,9 @@ from sklearn.linear_model import (
     OrthogonalMatchingPursuit,
 )
 from sklearn.metrics import log_loss
+from timing import fit, outcome, peak_bytes, peer, rng, seconds, versus
 
 from sklearn_seqfwer import SequentialFWERSelector
-
-rng = np.random.default_rng(0)
-
-
-def seconds(*functions, repeats=5):
-    """The median time of each function. They take turns, so drift hits all alike."""
-    times = np.empty((repeats, len(functions)))
-    for index in np.ndindex(times.shape):
-        start = time.perf_counter()
-        functions[index[1]]()
-        times[index] = time.perf_counter() - start
-    return np.median(times, axis=0)
-
-
-def peak_bytes(function):
-    tracemalloc.start()
-    function()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
-def fit(X, y, estimator=None, **settings):
-    estimator = SequentialFWERSelector(**settings) if estimator is None else estimator
-    return lambda: estimator.fit(X, y)
-
-
-def peer(module, name, *args, **settings):
-    try:
-        return getattr(import_module(module), name)(*args, **settings)
-    except ImportError:
-        print(f"  {module} is not installed")
-        return None
-
-
-def outcome(X, effects, noise=rng.standard_normal):
-    columns = X[:, :effects].astype(float)
-    return stats.zscore(columns) @ np.full(effects, 0.4) + noise(size=len(X))
-
-
-def versus(X, y, ours, peers, repeats=1):
-    for name, estimator in peers.items():
-        if estimator is not None:
-            [theirs] = seconds(fit(X, y, estimator), repeats=repeats)
-            print(f"  {name}: {theirs:.3g} s, {theirs / ours:.3g} times ours")
 
 
 def report(label, X, y):
@@ -94,7 +51,7 @@ def small(n, p):
     [ours] = seconds(fit(X, y), repeats=51)
     print(f"linear 300 x 100: {ours:.3g} s")
     quick = {
-        "abess": peer("abess", "LinearRegression", support_size=range(31)),
+        "abess": peer("abess", "LinearRegression", support_size=range(21)),
         "OMP, told the size": OrthogonalMatchingPursuit(n_nonzero_coefs=5),
         "fastcan, told the size": peer("fastcan", "FastCan", 5, verbose=0),
     }
@@ -197,13 +154,25 @@ def jobs(n, p):
         print(f"{name}: n_jobs=2 runs at {one / two:.2f} times the speed of one")
 
 
-PARTS = [large, small, skewed, memory, wide_sparse, scaling, jobs]
+PARTS = [large, small, skewed, memory, wide_sparse, scaling, jobs, *shapes.PARTS]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[part.__name__ for part in PARTS])
     parser.add_argument("--shape", nargs=2, type=int, default=[5000, 20000])
+    parser.add_argument(
+        "--log", help="a file of the finished parts; a run resumes from it"
+    )
     args = parser.parse_args()
+    log = Path(args.log) if args.log else None
+    done = log.read_text().splitlines() if log and log.exists() else []
     for part in PARTS:
-        if not args.only or part.__name__ in args.only:
-            part(*args.shape)
+        title = f"== {part.__name__}"
+        if title not in done and (not args.only or part.__name__ in args.only):
+            with redirect_stdout(io.StringIO()) as output:
+                print(title)
+                part(*args.shape)
+            print(output.getvalue(), end="", flush=True)
+            if log:
+                with log.open("a") as file:
+                    file.write(output.getvalue())

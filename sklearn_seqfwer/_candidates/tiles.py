@@ -13,7 +13,7 @@ from .threads import in_bands
 # Maps standardised values to a stack of functions of them.
 Basis = Callable[[Array], Array]
 
-_PIECE_CELLS = 2**16  # a piece stays in the processor's cache
+_PIECE_CELLS = 2**15  # a piece stays in the processor's cache
 _PIECE_SIDE = 512
 _PIECE_ENTRIES = 2**19
 
@@ -56,7 +56,7 @@ def measure(tile: Any, counts: Array) -> Scaling:
             sound & (present == n) & (counts.all() or not _has_nan(tile[counts == 0]))
         )
         scaling = Scaling(mean, np.sqrt(centred), present, tame)
-        wild, step = np.flatnonzero(~sound), max(1, 4 * _PIECE_CELLS // len(counts))
+        wild, step = np.flatnonzero(~sound), max(1, 8 * _PIECE_CELLS // len(counts))
         for start in range(0, len(wild), step):
             columns = wild[start : start + step]
             careful = _measure_carefully(tile[:, columns].astype(float), counts)
@@ -112,13 +112,17 @@ def sums(
         return products[:, None]
     functions = basis or _itself
     result = np.zeros((len(vectors), len(functions(np.zeros(1))), tile.shape[1]))
+    later = (
+        basis is None and scaling.spread.max() < 1e100
+    )  # scaling the sums is cheaper
     unused: Array = ~np.any(vectors, axis=0)
     for rows, columns, piece in _dense_pieces(tile, scaling.mean):
         piece[unused[rows]] = 0.0  # a dropped row may hold anything
-        piece *= factor[columns]
+        if not later:
+            piece *= factor[columns]
         _zero_gaps(piece)
         result[:, :, columns] += (vectors[:, rows] @ functions(piece)).swapaxes(0, 1)
-    return result
+    return result * factor if later else result
 
 
 def standardise(values: Array, mean: Array, factor: Array, gaps: bool = True) -> Array:
@@ -197,7 +201,7 @@ def _raw_sums(tile: Array, counts: Array) -> tuple[Array, Array, Array]:
     totals, squares = np.zeros((2, tile.shape[1]))
     for rows, columns, piece in _dense_pieces(tile):
         if _has_nan(own := counts[rows] @ piece):
-            present[columns] -= counts[rows] @ np.isnan(piece)
+            present[columns] -= counts[rows] @ np.isnan(piece).astype(float)
             _zero_gaps(piece)
             own = counts[rows] @ piece
         totals[columns] += own

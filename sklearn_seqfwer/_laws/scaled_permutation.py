@@ -72,7 +72,7 @@ class ScaledPermutation(Law):
         margin = 1 + _MARGIN / math.sqrt(design.n)
         if variance <= margin * self._baseline(scores, total):
             return -math.inf
-        first = whiten(new * spread, counts, 0.0)
+        first = whiten(new * spread, counts, 0.0, overwrite=True)
         cross = design.inner(first, scaled[None]) / math.sqrt(level * design.n)
         second = standardised(scaled[None], counts) / math.sqrt(design.n)
         return log_permutation_pvalue(first, second, cross, counts, design.dof)

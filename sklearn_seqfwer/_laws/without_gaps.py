@@ -6,6 +6,7 @@ from .._models.design import SPANNED, whiten
 from .._models.newton import solve
 from .._tails.gaussian import log_f_tail
 from .._tails.permutation import log_permutation_pvalue
+from .._typing import Array
 from .base import Law, Trial
 
 
@@ -21,14 +22,19 @@ class WithoutGaps(Law):
         assert trial.gaps is not None
         present, design = ~trial.gaps.all(axis=0), trial.design
         basis, counts = design.basis[:, present], design.counts[present]
-        vectors = np.concatenate([trial.new, trial.residuals])[:, present]
         weighted = basis * counts
         gram = weighted @ basis.T + 1e-12 * np.eye(len(basis))
-        vectors -= solve(gram, weighted @ vectors.T).T @ basis
-        first, second = (
-            whiten(v, counts, SPANNED) for v in np.split(vectors, [len(trial.new)])
-        )
-        cross, dof = (first * counts) @ second.T, counts.sum() - len(basis)
+
+        def free(vectors: Array) -> Array:
+            vectors = vectors.compress(present, axis=1)
+            for row, weights in zip(
+                vectors, solve(gram, weighted @ vectors.T).T, strict=True
+            ):
+                row -= weights @ basis
+            return whiten(vectors, counts, SPANNED, overwrite=True)
+
+        first, second = free(trial.new), free(trial.residuals)
+        cross, dof = first @ (second * counts).T, counts.sum() - len(basis)
         if not cross.size or max(cross.shape) >= dof:
             return 0.0
         normal = log_f_tail(np.vdot(cross, cross), len(first), len(second), dof)

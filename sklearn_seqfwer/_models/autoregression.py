@@ -7,7 +7,7 @@ autocorrelations, from which Levinson's recursion makes a predictor of each orde
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
 from .._typing import Array
 
@@ -15,6 +15,8 @@ from .._typing import Array
 _GRID = np.tanh(np.arange(-150, 251) / 50)[:, None]
 # The longest lag, which covers a week of hours, and the work that lags may take.
 _MAX_LAG, _MAX_WORK = 200, 2 * 10**7
+# In a longer series, the correlations show first how many lags are worth trying.
+_LONG = 2000
 # A lag costs this much deviance. One past the best order needs so many standard errors.
 _COST, _ISOLATED = 2.5, 3.7
 
@@ -71,9 +73,12 @@ def further_lags(errors: Array, runs: Runs, first: float) -> Array:
     forward = errors - runs.spread(runs.totals(errors) / runs.sizes)
     backward, typical = forward, runs.sizes @ runs.sizes // runs.sizes.sum()
     partials, scores = [], []
-    for lag in range(
-        1, max(min(typical // 4, _MAX_LAG, _MAX_WORK // errors.size), 1) + 1
-    ):
+    most = min(typical // 4, _MAX_LAG, _MAX_WORK // errors.size)
+    if errors.size > _LONG:
+        most = min(
+            most, 8 + 3 * _last_echo(forward[:, 1:] - first * forward[:, :-1], most)
+        )
+    for lag in range(1, max(most, 1) + 1):
         usable = runs.places[lag:] >= lag
         forward, backward = forward[:, 1:] * usable, backward[:, :-1] * usable
         energy = np.vdot(forward, forward) + np.vdot(backward, backward) + 1e-300
@@ -84,6 +89,14 @@ def further_lags(errors: Array, runs: Runs, first: float) -> Array:
     order = np.cumsum([0, *(np.array(scores[1:]) - _COST)]).argmax()
     kept = (np.arange(len(scores)) <= order) | (np.array(scores) > _ISOLATED**2)
     return np.trim_zeros(np.array(partials) * kept, "b")
+
+
+def _last_echo(errors: Array, most: int) -> int:
+    """The longest lag at which some errors are clearly correlated."""
+    size = fft.next_fast_len(errors.shape[1] + most, real=True)
+    products = fft.irfft((np.abs(fft.rfft(errors, size)) ** 2).sum(axis=0), size)
+    clear = np.abs(products[: most + 1]) * errors.size**0.5 >= _ISOLATED * products[0]
+    return int(clear.nonzero()[0].max(initial=0))
 
 
 class Filter:

@@ -2,27 +2,17 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from .._typing import Array
 from .newton import solve
+from .trends import Trends, standardise
 
 # A column with less than this share of its variance left is spanned.
 SPANNED = 1e-9
-
-
-class Feature:
-    """A selected candidate's standardised columns."""
-
-    def __init__(self, columns: Array, counts: Array) -> None:
-        self.columns, self._counts = columns, counts
-
-    @cached_property
-    def trends(self) -> Array:
-        return trends_of(self.columns, self._counts)
+_PIECE = 2**20  # cells that may be copied, where a whole array is not
 
 
 class _Buffer:
@@ -45,7 +35,7 @@ class Design:
     basis: Array
     _buffer: _Buffer
     selected: tuple[int, ...] = ()  # the candidates that went in
-    features: tuple[Feature, ...] = ()
+    features: tuple[Trends, ...] = ()  # their standardised columns
     _last: list[Array] = field(default_factory=list, init=False)
 
     @classmethod
@@ -72,6 +62,8 @@ class Design:
 
     def outside(self, columns: Array) -> Array:
         """The `complement` of a candidate, which is often tested and then added."""
+        if columns.size > _PIECE:  # not worth the memory
+            return self.complement(columns)
         if not self._last or self._last[0] is not columns:
             self._last.clear()
             self._last.extend([columns, self.complement(columns)])
@@ -92,7 +84,7 @@ class Design:
         suits standardised columns.
         """
         floor = SPANNED * self.n if floor is None else floor
-        return whiten(self.residualise(vectors), self.counts, floor)
+        return whiten(self.residualise(vectors), self.counts, floor, overwrite=True)
 
     def extended(self, columns: Array) -> Self:
         """The design with more columns."""
@@ -116,7 +108,7 @@ class Design:
         return replace(
             self.extended(columns),
             selected=(*self.selected, candidate),
-            features=(*self.features, Feature(columns, self.counts)),
+            features=(*self.features, Trends(columns, self.counts)),
         )
 
     def weighted_residuals(self, vectors: Array, weights: Array) -> Array:
@@ -126,33 +118,28 @@ class Design:
         return vectors - solve(gram, cross).T @ self.basis
 
 
-def whiten(vectors: Array, counts: Array, floor: float) -> Array:
+def whiten(
+    vectors: Array, counts: Array, floor: float, overwrite: bool = False
+) -> Array:
     """Orthonormal rows with the same span. A single row keeps its sign."""
     if len(vectors) == 1:
-        size = float(np.einsum("i,i,i", counts, vectors[0], vectors[0]))
-        return vectors / math.sqrt(size) if size > floor else vectors[:0]
+        size = float((counts * vectors[0]) @ vectors[0])
+        return vectors * (1 / math.sqrt(size)) if size > floor else vectors[:0]
     weighted = vectors if (counts == 1).all() else vectors * counts
     sizes, axes = np.linalg.eigh(weighted @ vectors.T)
     kept = sizes > max(floor, 1e-13 * sizes.max(initial=0.0))
-    return (axes[:, kept] / np.sqrt(sizes[kept])).T @ vectors
+    mixture = (axes[:, kept] / np.sqrt(sizes[kept])).T
+    if not overwrite or vectors.size <= _PIECE:
+        return mixture @ vectors
+    for start in range(0, vectors.shape[1], step := _PIECE // len(vectors)):
+        piece = vectors[:, start : start + step]
+        piece[: len(mixture)] = mixture @ piece
+    return vectors[: len(mixture)]
 
 
 def standardised(vectors: Array, counts: Array) -> Array:
     """Rows with mean 0 and variance 1. One that barely varies becomes 0."""
-    shares = (counts / counts.sum())[:, None]
-    means = vectors @ shares
-    centred = vectors - means
-    spreads = np.sqrt(np.square(centred) @ shares)
-    spreads[spreads <= 1e-10 * np.abs(means)] = np.inf
-    centred *= 1 / spreads
-    return centred
-
-
-def trends_of(columns: Array, counts: Array) -> Array:
-    """A slope and a V for each standardised column, with outliers pulled in."""
-    trends = np.arcsinh(columns / 2).repeat(2, axis=0)
-    np.abs(trends[1::2], out=trends[1::2])
-    return standardised(trends, counts)
+    return standardise(np.array(vectors, dtype=float), counts)
 
 
 def quadratic_forms(grams: Array, cross: Array, floor: float) -> tuple[Array, Array]:

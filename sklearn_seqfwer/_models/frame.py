@@ -32,11 +32,11 @@ class Frame:
         nuisance: Array,
     ) -> None:
         self.counts, self._spread = design.counts, spread
-        self.members = 1.0 * (strata == np.unique(strata)[:, None])
-        basis = np.vstack([self.mix(design.basis * spread), nuisance])
-        sizes = np.sqrt(basis**2 @ self.counts)
-        basis /= np.where(sizes > 1e-9 * sizes[0], sizes, np.inf)[:, None]
-        self._basis = whiten(basis, self.counts, 1e-10)
+        self.members = 1.0 * (strata == np.bincount(strata).nonzero()[0][:, None])
+        basis = np.empty((len(design.basis) + len(nuisance), len(spread)))
+        own = np.multiply(design.basis, spread, out=basis[: len(design.basis)])
+        own[...], basis[len(own) :] = self.mix(own), nuisance
+        self._basis = _orthonormal(basis, self.counts)
         self._sums = (self.members * self.counts).T
         # Each stratum loses the degrees of freedom that the design takes from it.
         leverages = np.einsum("ij,ij->j", self._basis, self._basis)
@@ -75,3 +75,13 @@ class Frame:
 
     def _free(self, vectors: Array) -> Array:
         return vectors - ((vectors * self.counts) @ self._basis.T) @ self._basis
+
+
+def _orthonormal(basis: Array, counts: Array) -> Array:
+    """As `whiten`, for rows of very unequal length."""
+    gram = (basis if counts.max() == 1 else basis * counts) @ basis.T
+    lengths = np.sqrt(gram.diagonal())
+    units = 1 / np.where(lengths > 1e-9 * lengths[0], lengths, np.inf)
+    sizes, axes = np.linalg.eigh(gram * np.outer(units, units))
+    kept = sizes > 1e-10
+    return (axes[:, kept].T / np.sqrt(sizes[kept, None]) * units) @ basis

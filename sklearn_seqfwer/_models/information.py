@@ -50,7 +50,9 @@ class Information:
 
     @cached_property
     def _residuals(self) -> Array:
-        return self._weights * (self._observed - self._point.mean)
+        residuals = self._observed - self._point.mean
+        residuals *= self._weights
+        return residuals
 
     @cached_property
     def gradient(self) -> Array:

@@ -1,21 +1,23 @@
-"""Damped Newton steps for the small convex fits.
+"""Damped Newton steps, and L-BFGS, for convex fits.
 
 scikit-learn's solvers take milliseconds to set up and warn when the minimum is at
 infinity. Here that is the normal case of separation, and the limit is what counts.
+SciPy's L-BFGS wakes the threads of its own BLAS, which then slow NumPy's threefold.
 """
 
+from collections import deque
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from scipy import optimize
 
 from .._typing import Array
 
 State = TypeVar("State")
 
 # The score, in standard errors, at which L-BFGS stops. The tests correct for the rest.
-_FLAT = 2e-3
+_FLAT = 1e-2
+_MEMORY = 20
 
 
 def minimise(
@@ -30,15 +32,11 @@ def minimise(
         for _ in range(100):
             gradient, hessian = derivatives(state)
             step = solve(hessian, -gradient)
-            decrement, rounding = -gradient @ step, 1e-14 * abs(loss)
-            for _ in range(60):
-                trial_loss, trial = evaluate(point + step)
-                if -np.inf < trial_loss <= loss + 0.1 * (gradient @ step) + rounding:
-                    break
-                step /= 2
-            else:
+            decrement, rounding = -float(gradient @ step), 1e-14 * abs(loss)
+            found = _line_search(evaluate, point, loss, step, -decrement)
+            if found is None:
                 break
-            point, loss, state = point + step, trial_loss, trial
+            point, loss, state = found
             if decrement < tolerance + rounding:
                 break
     return state
@@ -55,32 +53,52 @@ def descend(
 
     Returns the point, its state, and whether it is the minimum.
     """
-    last: list[Any] = []
+    moves: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        point, (loss, state) = start, evaluate(start)
+        slope = gradient_of(state) * units
+        for _ in range(steps):
+            if np.abs(slope).max() <= _FLAT:
+                return point, state, True
+            step = -_divided(slope, moves)
+            found = _line_search(evaluate, point, loss, step * units, slope @ step)
+            if found is None:
+                break
+            step, (point, loss, state) = (found[0] - point) / units, found
+            before, slope = slope, gradient_of(state) * units
+            if step @ (slope - before) > 0:
+                moves.append((step, slope - before))
+    return point, state, False
 
-    def both(scaled: Array) -> tuple[float, Array]:
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            loss, state = evaluate(point := start + scaled * stretch * units)
-            if not np.isfinite(loss):
-                return 1e300, np.zeros(len(scaled))
-            slope = gradient_of(state) * units
-        if not last or loss <= last[0] + 1e-14 * abs(loss):
-            last[:] = loss, point, state, slope
-        return loss / stretch**2, slope / stretch
 
-    # Its first step has length 1, which this scale makes a Newton step.
-    stretch = 1.0
-    both(origin := np.zeros(len(start)))
-    stretch = float(np.linalg.norm(last[3])) or 1.0
-    first = last[0] / stretch**2, last[3] / stretch
-    options = {"gtol": _FLAT / stretch, "ftol": 0, "maxfun": steps, "maxcor": 20}
-    optimize.minimize(
-        lambda x: both(x) if x.any() else first,
-        origin,
-        jac=True,
-        method="L-BFGS-B",
-        options=options,
-    )
-    return last[1], last[2], bool(np.abs(last[3]).max() <= 1.01 * _FLAT)
+def _divided(slope: Array, moves: deque[tuple[Array, Array]]) -> Array:
+    """The slope over the Hessian that the moves imply: Nocedal's two loops."""
+    weights = []
+    for step, change in reversed(moves):
+        weights.append(step @ slope / (step @ change))
+        slope = slope - weights[-1] * change
+    if len(moves) > 3:  # the first moves are along the flattest directions
+        step, change = moves[-1]
+        slope = slope * (step @ change / (change @ change))
+    for (step, change), weight in zip(moves, weights[::-1], strict=True):
+        slope = slope + step * (weight - change @ slope / (step @ change))
+    return slope
+
+
+def _line_search(
+    evaluate: Callable[[Array], tuple[float, State]],
+    point: Array,
+    loss: float,
+    step: Array,
+    promised: float,
+) -> tuple[Array, float, State] | None:
+    """Halve a step until it brings a tenth of what its slope promises."""
+    for _ in range(60):
+        trial_loss, state = evaluate(point + step)
+        if -np.inf < trial_loss <= loss + 0.1 * promised + 1e-14 * abs(loss):
+            return point + step, trial_loss, state
+        step, promised = step / 2, promised / 2
+    return None
 
 
 def cholesky(matrix: Array) -> tuple[Array, Array]:

@@ -17,6 +17,7 @@ _MOST, _LEAST_ROWS = 7, 30
 # No row's spread is below this share of the typical one in its stratum, and no
 # stratum's below that share of the largest.
 _LEAST_WITHIN, _LEAST_BETWEEN = 0.5, 1e-3
+_CELLS = 1024
 
 
 def is_uneven(variance: Array, design: Design) -> bool:
@@ -48,23 +49,20 @@ class Strata:
 
     @cached_property
     def codes(self) -> Array:
-        level, counts, n, count = (
-            self._level,
-            self._design.counts,
-            self._design.n,
-            self.count(),
-        )
-        mass, order = counts / n, level.argsort()
+        level, counts, n = self._level, self._design.counts, self._design.n
+        count, mass = self.count(), counts / n
         if self._variance is not None:
             shares = self._variance / (counts @ self._variance)
             mass += counts * np.minimum(shares, 2 / (count * _LEAST_ROWS))
-        below = mass[order].cumsum()
-        # Off any round share, so that rounding cannot move a row across a cut.
-        ends = below[-1] * (np.arange(1, count) + 1e-7) / count
-        codes = np.zeros(len(level), dtype=np.intp)
-        for cut in level[order[below.searchsorted(ends)]] - 1e-7 * np.ptp(level):
-            codes += level > cut
-        return codes
+        # Fine cells in place of a sort. No cut is at a round number, so that rounding
+        # cannot move a row across one.
+        level = level - counts @ level / n
+        sizes = np.abs(level)
+        sizes += counts @ sizes / n + 1e-9
+        cells = (level / sizes * _CELLS + (_CELLS + 0.4142)).astype(np.intp)
+        masses = np.bincount(cells, mass)
+        middles = (masses.cumsum() - masses / 2) / masses.sum()
+        return (middles * count * (1 - 1e-7)).astype(np.intp)[cells]
 
     @cached_property
     def frame(self) -> Frame:

@@ -12,8 +12,9 @@ import numpy as np
 
 from .._typing import Array
 from .base import Scale
-from .design import Design, standardised, trends_of
+from .design import Design, standardised
 from .newton import minimise
+from .trends import Slope, Trends
 
 # How many standard errors a trend needs to be modelled. Lower bars cost power where
 # the variance is equal; these cost about 2% at 60 rows. Higher ones miss real trends.
@@ -46,11 +47,13 @@ class Variance(NamedTuple):
 
 def fit_variance(design: Design, residuals: Array, scale: Scale) -> Variance:
     """The model's own spread stands, unless the residuals show a clear trend."""
-    counts, trends = design.counts, [feature.trends for feature in design.features]
+    counts, trends = design.counts, list(design.features)
     if scale.sampling is not None:
-        trends.insert(0, standardised(np.log(scale.sampling)[None], counts))
+        trends.insert(
+            0, Slope(standardised(np.log(scale.sampling)[None], counts), counts)
+        )
     if len(design.basis) > 2:  # with one feature, the fitted values repeat it
-        trends.append(trends_of(standardised(scale.level[None], counts), counts))
+        trends.append(Trends(standardised(scale.level[None], counts), counts))
     spread = _floored(scale.spread, counts)
     factor = _fit_spread(residuals / spread, trends, counts, _CLEAR)
     balance = counts @ np.sign(np.rint(1e9 * residuals)) / design.n
@@ -69,7 +72,7 @@ def along_candidate(
         return variance
     left, spread = residuals - effect, variance.spread
     clear = math.sqrt(_CLEAR_IN_CANDIDATE**2 + 2 * math.log(len(columns)))
-    factor = _fit_spread(left / spread, [trends_of(columns, counts)], counts, clear)
+    factor = _fit_spread(left / spread, [Trends(columns, counts)], counts, clear)
     if factor is None:
         return variance
     # The effect is part of the residuals under test, and counts as evenly spread.
@@ -91,7 +94,7 @@ def _is_strong(factor: Array, counts: Array) -> bool:
 
 
 def _fit_spread(
-    residuals: Array, trends: list[Array], counts: Array, bar: float
+    residuals: Array, trends: list[Trends], counts: Array, bar: float
 ) -> Array | None:
     """A gamma regression of squared residuals on the clear trends, if there are any."""
     if not trends:
@@ -102,16 +105,18 @@ def _fit_spread(
     spread = math.sqrt(
         max(total / n - (weighted.sum() / n) ** 2, 0.0) + 1e-9 * total / n
     )
-    scores = np.abs(np.concatenate([block @ weighted for block in trends]))
+    products = [block.products(weighted) for block in trends]
+    scores = np.abs(np.concatenate(products))
     if not np.count_nonzero(scores > bar * spread * math.sqrt(n)):
         return None
     # Rounding makes the choice among equal trends the same in any order of rows.
     scores = (scores / (spread * math.sqrt(n))).round(6)
     clear = np.argsort(-scores, kind="stable")[:_MAX_TRENDS]
-    rows = [row for block in trends for row in block]
-    basis = np.array(
-        [np.ones(len(counts)), *(rows[i] for i in clear if scores[i] > bar)]
-    )
+    rows = [
+        (t, i) for t, own in zip(trends, products, strict=True) for i in range(len(own))
+    ]
+    chosen = (rows[i] for i in clear if scores[i] > bar)
+    basis = np.array([np.ones(len(counts)), *(block.row(i) for block, i in chosen)])
     squares = residuals**2 * (n / total) + _LEAST_SQUARE
 
     def evaluate(slopes: Array) -> tuple[float, tuple[Array, Array]]:

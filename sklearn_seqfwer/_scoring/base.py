@@ -15,8 +15,8 @@ from .scan import Scan, scan_of
 from .screen import Screen
 from .shortlist import Finding, Shortlist
 
-# The cautions look at so many of the selected features.
-_SHOWN = 12
+# The cautions look at so many of the selected features, and of the rows.
+_SHOWN, _ROWS = 12, 20_000
 
 
 class Best(NamedTuple):
@@ -70,12 +70,14 @@ class Scorer(ABC):
         """What the design leaves of y, some selected columns, and their features."""
         design, candidates = self.design, self.candidates
         own = slice(len(candidates.fixed), len(candidates.fixed) + _SHOWN)
-        if not (columns := [feature.columns[:1] for feature in design.features[own]]):
+        if not (
+            columns := [feature.columns[:1, :_ROWS] for feature in design.features[own]]
+        ):
             return None
         if not len(residuals := self._residuals()):
             return None
         features = [candidates.features_of(c)[0] for c in design.selected[own]]
-        return residuals[0], np.concatenate(columns), np.array(features)
+        return residuals[0, :_ROWS], np.concatenate(columns), np.array(features)
 
     def _residuals(self) -> Array:
         return self.design.complement(self.targets()[:1], 1e-12 * self.design.n)

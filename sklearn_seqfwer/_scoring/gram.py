@@ -28,7 +28,7 @@ class Gram:
         self._candidates, self._gram = candidates, cache(candidates.columns.gram)
         self._taken = np.empty((0, len(candidates.owner)))
         self._residuals = self._cross = self._taken
-        self._growth = 1.0
+        self._growth, self._follows = 1.0, True
 
     def __call__(
         self,
@@ -79,13 +79,13 @@ class Gram:
         """Least squares takes the last residuals to these along the new vectors."""
         if not len(residuals):
             return self._cross[:0]
-        if len(self._residuals) != len(residuals):
+        if not (self._follows and len(self._residuals) == len(residuals) == 1):
             return None
         along = design.inner(self._residuals, basis)
-        left = self._residuals - along @ basis
-        weights = np.linalg.pinv(design.inner(left, residuals), 1e-6)
-        self._growth *= np.linalg.norm(weights, 2)
-        missed = residuals - weights @ left
-        if self._growth > _GROWTH or np.vdot(missed, missed) > 1e-24:
+        share = design.inner(self._residuals, residuals).item()
+        # All of the last ones must be in the span of the new vectors and residuals.
+        self._follows = abs(1 - np.vdot(along, along) - share**2) < 1e-13
+        self._growth /= abs(share) + 1e-300
+        if not self._follows or self._growth > _GROWTH:
             return None
-        return weights @ (self._cross - along @ taken)
+        return (self._cross - along @ taken) / share

@@ -8,6 +8,7 @@ from .._typing import Array
 from .screen import Screen
 
 _LEAST_LOOKAHEAD, _LOOKAHEAD = 6, 46
+_MORE = 8  # residuals that join them
 _LOOKAHEAD_COLUMNS, _LOOKAHEAD_CELLS = 500, 10**6
 
 
@@ -64,6 +65,12 @@ class Lookahead:
         ):  # by Cauchy and Schwarz, on the parts outside the known span
             return products, np.sqrt(missed.sum() * self._unknown)
         products[missing] = read(vectors[missing])
+        if looks and len(residuals) == 1 and missed[-1] > 1e-6:
+            self._add(
+                beyond[-1:],
+                products[-1:] - weights[-1:] @ self._known_products,
+                missed[-1],
+            )
         return products, None
 
     def remember(self, vectors: Array) -> None:
@@ -73,6 +80,15 @@ class Lookahead:
         self._unknown = (
             np.maximum(1 - np.einsum("ij,ij->j", products, products), 0) + 1e-12
         )
+
+    def _add(self, vector: Array, products: Array, size: float) -> None:
+        """Later residuals will be closer to a span that holds these."""
+        if 0 < len(self._known) < _LOOKAHEAD + _MORE:
+            self._known = np.concatenate([self._known, vector / size**0.5])
+            self._known_products = np.concatenate(
+                [self._known_products, products / size**0.5]
+            )
+            self._unknown -= np.minimum(products[0] ** 2 / size, self._unknown - 1e-12)
 
     def _likely(self, design: Design, vectors: Array, last: Screen) -> Array:
         """What the last screen's leaders add to the design and to ``vectors``."""

@@ -36,7 +36,7 @@ class Screen(NamedTuple):
     def leaders(self, count: int) -> tuple[Array, Array]:
         """The units with the smallest p-values, in order, and their logarithms."""
         if count == 1 and self.known is None and self.ranks.max(initial=0) == 1:
-            units = np.where(self.ranks, self.shares, -1.0).argmax()[None]
+            units = np.array([np.where(self.ranks, self.shares, -1.0).argmax()])
             return units, self.log_pvalues(units)
         tops = [np.empty(0, dtype=np.intp)]
         # Among units of one rank the share decides, and it is far cheaper.

@@ -30,11 +30,10 @@ import math
 
 import numpy as np
 from scipy import special
-from scipy.linalg.lapack import dposv, dpotrf
 
 from .._typing import Array
 from .draws import Draws, Tilt
-from .solver import Solution, find_saddlepoint
+from .solver import Solution, divide, find_saddlepoint, half_log_determinant
 
 # Below this, one tail is doubled and the other not solved for. A higher bar saves more
 # time, and costs up to a factor of two where decisions are made.
@@ -93,7 +92,9 @@ def _approximate(draws: Draws, solution: Solution) -> float:
         return 0.0
     unit = np.zeros(len(tilt.theta))
     unit[0] = 1.0
-    response = dposv(tilt.hessian, unit)[1]  # its first entry is det H_uu / det H
+    response = divide(tilt.hessian, unit)  # its first entry is det H_uu / det H
+    if response is None:
+        return 0.0
     slope = abs(slope)
     slope *= float(special.exprel(-slope * _span(draws, tilt, response)))  # (3)
     log_odds = _log_spread(draws.start.hessian) - _log_spread(tilt.hessian)
@@ -135,4 +136,4 @@ def _log_spread(hessian: Array) -> float:
     """Half the log of det H_uu: minus the log chance of the totals, plus a constant."""
     covariance = hessian[1:, 1:].copy()
     covariance.ravel()[:: len(covariance) + 1] += _GOSPER
-    return float(np.log(dpotrf(covariance)[0].diagonal()).sum())
+    return half_log_determinant(covariance)

@@ -3,8 +3,9 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dposv, dpotrf
 
+from .._typing import Array
 from .draws import Draws, Tilt
 
 # More steps rescue a few lumpy laws from a loose bound, at that many times the cost.
@@ -22,6 +23,9 @@ _LAST_SIZE, _LAST_DECREMENT = 0.2, 1e-2
 _RADIUS, _GROW, _SHRINK = 6.0, 3, 4
 # The share of its promised gain that a step must bring (Armijo's rule).
 _ENOUGH = 0.1
+# SciPy's LAPACK is the quicker to call, but from this size wakes threads of its own,
+# which compete with NumPy's.
+_SMALL = 48
 
 
 class Solution(NamedTuple):
@@ -41,8 +45,7 @@ def find_saddlepoint(draws: Draws, total: float, negligible: float) -> Solution:
             return Solution("negligible", tilt, slope, -objective)
         gradient = tilt.gradient.copy()
         gradient[0] -= total
-        _, step, failed = dposv(tilt.hessian, -gradient)
-        if failed:
+        if (step := divide(tilt.hessian, -gradient)) is None:
             break
         decrement = -float(gradient @ step)
         size = abs(step[0]) * draws.reach + np.abs(step[1:]).max()
@@ -61,3 +64,21 @@ def find_saddlepoint(draws: Draws, total: float, negligible: float) -> Solution:
             radius = length * size / _SHRINK
     slope = tilt.theta[0]
     return Solution("failed", tilt, slope, slope * total - tilt.objective)
+
+
+def divide(matrix: Array, right: Array) -> Array | None:
+    """Solve a positive definite system, or fail with None."""
+    if len(matrix) < _SMALL:
+        _, solution, failed = dposv(matrix, right)
+        return None if failed else solution
+    try:
+        solution = np.linalg.solve(matrix, right)
+    except np.linalg.LinAlgError:
+        return None
+    return solution if solution @ right >= 0 else None
+
+
+def half_log_determinant(matrix: Array) -> float:
+    if len(matrix) < _SMALL:
+        return float(np.log(dpotrf(matrix)[0].diagonal()).sum())
+    return float(np.linalg.slogdet(matrix)[1]) / 2

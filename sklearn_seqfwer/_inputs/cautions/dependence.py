@@ -20,18 +20,20 @@ _NAME = re.compile(
     r"(.*[^a-z]|^)(id|nr|no|key|subject|patient|person|participant|user|customer|group"
     r"|cluster|school|site|cent(er|re)|household|family)|.*(id)\d*"
 )
-_MOST_ROWS, _MOST_SUSPECTS = 20_000, 4
+_MOST_SUSPECTS = 4
 
 
 def dependent_rows(
     table: Table, y: Outcome, residuals: Array, columns: Array, features: Array
 ) -> Iterator[str]:
-    """``columns`` are some of the selected ones, standardised, and of ``features``."""
-    rows = slice(_MOST_ROWS)
-    residuals, columns = (_centred(v[..., rows]) for v in (residuals, columns))
+    """``columns`` are some of the selected ones, standardised, and of ``features``.
+
+    They and the residuals may be cut to the first rows.
+    """
+    residuals, columns = _centred(residuals), _centred(columns)
     if len(residuals) < 30 or not residuals.any():
         return
-    for feature, codes in _identifiers(table, y):
+    for feature, codes in _identifiers(table, y, len(residuals)):
         others = features != feature
         if (j := _shares_groups(codes, residuals, columns[others])) is not None:
             yield (
@@ -68,14 +70,14 @@ def _lag(values: Array) -> Array:
     return products / (np.einsum("...i,...i", values, values) + 1e-300)
 
 
-def _identifiers(table: Table, y: Outcome) -> Iterator[tuple[int, Array]]:
+def _identifiers(table: Table, y: Outcome, n: int) -> Iterator[tuple[int, Array]]:
     """Columns of many labels that repeat, and their codes."""
 
     def named(feature: int) -> bool:
         return bool(_NAME.fullmatch(table.name(feature).lower()))
 
     suspects = [
-        (feature, y.rows.keep(column.values)[:_MOST_ROWS])
+        (feature, y.rows.keep(column.values)[:n])
         for feature, column in table.levels.items()
         if column.labels is not None and len(column.labels) >= _NAMED
     ]
@@ -86,7 +88,7 @@ def _identifiers(table: Table, y: Outcome) -> Iterator[tuple[int, Array]]:
         for i in at[:_MOST_SUSPECTS]:
             top = table.block(np.array([i]), np.arange(8))
             if (top == np.rint(top)).all():
-                values = y.rows.keep(table.block(np.array([i]))[0])[:_MOST_ROWS]
+                values = y.rows.keep(table.block(np.array([i]))[0])[:n]
                 suspects.append((int(table.numeric[i]), values))
     for feature, values in suspects:
         labels, codes = np.unique(values, return_inverse=True)
