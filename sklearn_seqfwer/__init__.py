@@ -12,7 +12,7 @@ from ._tests.nonlinear import NonlinearTest
 from ._tests.poisson import PoissonTest
 from ._tests.rank import RankTest
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CandidateTest",

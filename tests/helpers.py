@@ -36,8 +36,8 @@ def name_of_test(kind):
     return "logistic" if kind == "multiclass" else kind
 
 
-def fit(X, y, test="auto", sample_weight=None, **settings):
-    return SequentialFWERSelector(test, **settings).fit(X, y, sample_weight)
+def fit(X, y, test="auto", sample_weight=None, groups=None, **settings):
+    return SequentialFWERSelector(test, **settings).fit(X, y, sample_weight, groups)
 
 
 def assert_same_path(first, second, rtol=1e-6):

@@ -21,6 +21,8 @@ from sklearn_seqfwer import (
     PoissonTest,
     SubfamilyProcedure,
 )
+from sklearn_seqfwer._models import likelihood
+from sklearn_seqfwer._scoring import gram, lookahead, step
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn_seqfwer.DataCaution")
 TESTS = {
@@ -30,6 +32,15 @@ TESTS = {
     "poisson": PoissonTest,
     "cox": CoxTest,
 }
+
+SHORTCUTS = [
+    (step, "_TALL", 0),
+    (likelihood, "_TALL", 0),
+    (likelihood, "_CHEAP", 0),
+    (gram, "_LEAST_CELLS", 0),
+    (lookahead, "_LOOKAHEAD_CELLS", 0),
+    (lookahead, "_LOOKAHEAD_COLUMNS", 0),
+]
 
 
 def features_of(name):
@@ -79,6 +90,30 @@ def test_calibrated_paths_follow_one_candidate_at_a_time(case):
     assert_follows_reference(case, case.fit(test), test)
 
 
+@given(cases(sampling=True))
+def test_shortcuts_for_large_tables_change_no_selection(case):
+    plain = case.fit(TESTS[case.kind](), prune=True)
+    with pytest.MonkeyPatch.context() as patch:
+        for module, name, value in SHORTCUTS:
+            patch.setattr(module, name, value)
+        quick = case.fit(TESTS[case.kind](), prune=True)
+    assert_array_equal(quick.selected_, plain.selected_)
+    exact = ~quick.path_["bound"]
+    logs = (selector.path_["log_pvalue"][exact] for selector in (quick, plain))
+    assert_allclose(*logs, rtol=0.02, atol=0.02)
+
+
+@given(case=cases(sampling=True), data=st.data(), timed=st.booleans())
+def test_columns_and_container_change_nothing_for_dependent_rows(case, data, timed):
+    order = np.array(data.draw(st.permutations(range(len(case.kinds)))))
+    rows = np.arange(len(case.y))
+    other = case.rearranged(order, rows, data.draw(containers(case.kinds)))
+    said = {"groups": rows // data.draw(st.integers(1, 9)), "time_ordered": timed}
+    first, second = (c.fit(name_of_test(case.kind), **said) for c in (case, other))
+    assert_array_equal(first.support_[order], second.support_)
+    assert_array_equal(first.path_["n_candidates"], second.path_["n_candidates"])
+
+
 @given(cases())
 def test_the_relevant_set_is_all_that_passes_at_some_step(case):
     test = TESTS[case.kind]()
@@ -92,7 +127,7 @@ def test_the_relevant_set_is_all_that_passes_at_some_step(case):
     assert set(selector.selected_) == kept
 
 
-@pytest.mark.parametrize("family", ["straight", "nonlinear"])
+@pytest.mark.parametrize("family", ["straight", "nonlinear", "rank"])
 @given(case=cases(sampling=True), data=st.data())
 def test_order_container_and_names_change_nothing(family, case, data):
     test = name_of_test(case.kind) if family == "straight" else family

@@ -192,6 +192,7 @@ def _outputs():
         ("unequal", scaled, partial(shared_scale, "unequal", 200, 100, 2)),
         ("classes 50%", *plain("gaussian", "classes 50%", 200, "correlated")),
         ("classes 2%", *plain("rare", "classes 10%", 300, "none")),
+        ("classes 2%", *plain("counts", "classes 50%", 100, "independent")),
         ("classes 2%", *plain("mixed", "classes 50%", 300, "independent")),
         ("classes 10%", scaled, partial(shared_scale, "classes 10%", 200, 100, 1)),
         ("classes 10%", rare, partial(rare_at_one_end, "classes 10%", 500, 100, 1)),

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from .._typing import Array
 from .design import quadratic_forms
@@ -12,6 +13,7 @@ from .newton import cholesky
 
 # Classes are coupled over a run of rows at a time, to stay within so many cells.
 _COUPLED_CELLS = 2**25
+_LARGE = 1000
 
 
 class Point(NamedTuple):
@@ -65,7 +67,7 @@ class Information:
     @cached_property
     def _root(self) -> Array:
         """The inverse of the Hessian's Cholesky factor."""
-        return np.linalg.inv(cholesky(self.hessian)[0])
+        return _triangular_inverse(cholesky(self.hessian)[0])
 
     @cached_property
     def _coupled_basis(self) -> Array:
@@ -135,3 +137,8 @@ def _products(left: Array, right: Array) -> Array:
         flat = left.reshape(-1, left.shape[-1]) @ right.T
         return flat.reshape(*left.shape[:-1], len(right))
     return left @ right.swapaxes(-1, -2)
+
+
+def _triangular_inverse(lower: Array) -> Array:
+    """NumPy would take six times the work. SciPy's threads pay only on a large one."""
+    return np.linalg.inv(lower) if len(lower) < _LARGE else dtrtri(lower, lower=1)[0]

@@ -45,8 +45,8 @@ def _look_ordered(labels: Array, sizes: Array) -> bool:
     """Codes of classes are about equally common, or rise and fall at random."""
     if labels[0] == 1 and labels[-1] in (5, 7, 10) and np.ptp(sizes) > 1:
         return True
-    steps = np.diff(sizes)
-    clear = np.sign(steps[np.abs(steps) > 2 * np.sqrt(sizes[1:] + sizes[:-1])])
+    steps = np.diff(sizes[:-1])  # the last may stand for "or more"
+    clear = np.sign(steps[np.abs(steps) > 2 * np.sqrt(sizes[1:-1] + sizes[:-2])])
     return bool(sizes.max() > 2 * sizes.min() and (np.diff(clear) <= 0).all())
 
 

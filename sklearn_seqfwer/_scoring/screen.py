@@ -69,7 +69,7 @@ class Screen(NamedTuple):
         if self.ranks.max() > 1:
             return False
         roots = np.sqrt(self.shares) * self.ranks
-        highest, leader = (roots + self.slack) * self.ranks, roots.argmax()
+        highest, leader = np.where(self.ranks, roots + self.slack, 0.0), roots.argmax()
         highest[leader] = 0.0
         return bool(roots[leader] - self.slack[leader] > highest.max())
 

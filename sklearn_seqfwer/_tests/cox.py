@@ -28,6 +28,6 @@ class CoxTest(ModelTest):
 
     _recipe = Recipe(
         ProportionalHazards,
-        (FTest, Permutation, WithoutGaps, ScoreTest, EventDraws),
+        (FTest, ScoreTest, Permutation, WithoutGaps, EventDraws),
         (StrataFTest, ScoreTest, EventDraws, StrataPermutation, WithoutGaps),
     )

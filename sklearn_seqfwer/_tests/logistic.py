@@ -4,6 +4,7 @@ from .._inputs import Outcome
 from .._laws.class_draws import ClassDraws
 from .._laws.f_test import FTest
 from .._laws.permutation import Permutation
+from .._laws.raw_permutation import RawPermutation
 from .._laws.scaled_permutation import ScaledPermutation, TrendPermutation
 from .._laws.score_test import ScoreTest
 from .._laws.strata_f_test import StrataFTest
@@ -32,7 +33,7 @@ class LogisticTest(ModelTest):
     _takes_precision = True
     _recipe = Recipe(
         Multinomial,
-        (FTest, Permutation, WithoutGaps, ScoreTest, ClassDraws),
+        (FTest, ScoreTest, Permutation, WithoutGaps, ClassDraws),
         (
             StrataFTest,
             ScoreTest,
@@ -47,7 +48,8 @@ class LogisticTest(ModelTest):
         if y.rows.units is not None:
             return self._recipe._replace(model=Proportions)
         if y.values.ndim > 1:
-            return Recipe(Labels, (FTest, Permutation, WithoutGaps, ScaledPermutation))
+            laws = FTest, Permutation, RawPermutation, WithoutGaps, ScaledPermutation
+            return Recipe(Labels, laws)
         return self._recipe
 
     def _wants_labels(self) -> bool:

@@ -1,8 +1,9 @@
 """Each shortcut against the plain reference."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import assert_same_path, fit, outcome
+from helpers import KINDS, assert_same_path, fit, make, name_of_test, outcome, peak
 from reference import forward, partial_f
 from scipy import sparse
 from simulate import table
@@ -15,7 +16,10 @@ from sklearn_seqfwer import (
     PoissonTest,
 )
 from sklearn_seqfwer._candidates import Columns, storage, tiles
-from sklearn_seqfwer._scoring import lookahead
+from sklearn_seqfwer._models import likelihood
+from sklearn_seqfwer._problem import Problem, Settings
+from sklearn_seqfwer._reports.wording import format_log
+from sklearn_seqfwer._scoring import gram, lookahead, race, step
 
 
 def assert_follows(selector, path):
@@ -60,6 +64,7 @@ def test_lookahead_saves_passes_and_changes_nothing(monkeypatch):
 @pytest.mark.parametrize("kind", ["logistic", "cox"])
 def test_lookahead_with_a_refitted_model(monkeypatch, kind):
     X, y = wide(kind)
+    monkeypatch.setattr(race, "DECISIVE", 0.0)  # so that rough screens decide
     ahead = fit(X, y)
     monkeypatch.setattr(lookahead, "_LOOKAHEAD_CELLS", np.inf)
     assert_same_path(ahead, fit(X, y))
@@ -86,3 +91,73 @@ def test_memmap(tmp_path):
     X, y = wide()
     np.save(tmp_path / "X.npy", X)
     assert_same_path(fit(np.load(tmp_path / "X.npy", mmap_mode="r"), y), fit(X, y), 0)
+
+
+def tall(kind):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2500, 410))
+    X[:, 1::2] += 0.5 * X[:, ::2]
+    X[:, 9], X[:, 11] = X[:, 0] + X[:, 30], X[:, 60] + 1e-3 * X[:, 11]
+    return X, outcome(kind, X[:, :390:30] @ np.linspace(0.1, 0.6, 13), rng)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_tall_shortcuts_change_no_selection(monkeypatch, kind):
+    X, y = tall(kind)
+    quick = fit(X, y, name_of_test(kind))
+    monkeypatch.setattr(step, "_TALL", np.inf)
+    monkeypatch.setattr(likelihood, "_TALL", np.inf)
+    monkeypatch.setattr(gram, "_LEAST_CELLS", np.inf)
+    plain = fit(X, y, name_of_test(kind))
+    assert list(quick.selected_) == list(plain.selected_)
+    bound, logs = quick.path_["bound"], [s.path_["log_pvalue"] for s in (quick, plain)]
+    assert bound.sum() >= 5 and not plain.path_["bound"].any()
+    assert logs[0][~bound] == pytest.approx(logs[1][~bound], rel=0.01)
+    assert (logs[0][bound] > logs[1][bound]).all()
+    assert f"<{format_log(logs[0][0])}" in quick.summary()
+
+
+def test_the_gram_matrix_saves_passes_and_changes_nothing(monkeypatch):
+    X, y = tall("linear")
+    monkeypatch.setattr(gram, "_COLUMNS_A_PASS", 410)
+    passes, sums = [], Columns.sums
+    monkeypatch.setattr(Columns, "sums", lambda *a: passes.append(1) or sums(*a))
+    selector = fit(X, y, LinearTest(calibrate=False))
+    assert_follows(selector, forward(partial_f, X, y))
+    assert len(passes) <= 3 < 10 <= len(selector.selected_)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_leaving_one_out_is_as_starting_anew(kind):
+    X, y = make(kind, p=14)
+    X[:, 9], X[:, 12] = X[:, 0] - X[:, 2], X[:, 1]
+    for groups in ([[4, 5, 6]], [[4, 5, 9]]):  # the second overlaps what is in
+        settings = Settings(name_of_test(kind), groups, [0], "auto", None, 0, False)
+        problem, kept = Problem(settings, X, y, None, None), [3, 2, 4, 1]
+        without = problem.start_with(kept).leaving_out()
+        for one in kept:
+            anew = problem.start_with([other for other in kept if other != one])
+            assert without(one).ranking() == pytest.approx(anew.ranking(), 1e-4, 1e-4)
+            assert without(one).log_pvalue(one) == pytest.approx(
+                anew.log_pvalue(one), 1e-3
+            )
+
+
+def test_gaps_in_categories_are_stored_once():
+    rng = np.random.default_rng(0)
+    codes = np.where(
+        rng.random((5000, 20)) < 0.3, -1, rng.integers(100, size=(5000, 20))
+    )
+    frame = pd.DataFrame(codes).where(codes >= 0).astype("category")
+    y = (codes[:, 4] % 2) * (codes[:, 4] >= 0) + rng.normal(size=5000)
+    selector, used = peak(lambda: fit(frame, y))
+    assert list(selector.selected_) == [4]
+    assert used < 0.7 * 8 * 5000 * 2000
+
+
+def test_sizes_past_the_limits_are_refused_with_a_way_out():
+    X, y = make(n=400, p=2100)
+    with pytest.raises(ValueError, match=r"2050 columns.*Split it"):
+        fit(X, y, feature_groups=[range(2050)])
+    with pytest.raises(ValueError, match=r"50 classes times 301 columns.*Merge"):
+        fit(X, np.arange(400) % 50, "logistic", feature_groups=[range(300)])

@@ -110,6 +110,19 @@ def test_the_cheap_bound_holds_under_permutation(power):
     assert bounds.min() < 1
 
 
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("shape", [np.positive, np.exp, lambda X: 1.0 * (X > 1)])
+def test_the_cheap_bound_is_above_the_calibrated_value(kind, shape):
+    X, y = copies(kind, n=400, p=30)
+    selector = relevant(X := shape(X), y, name_of_test(kind))
+    path = selector.path_
+    rows = path["bound"] & (path["step"] == 1)
+    columns = [int(name[1:]) for name in path["feature"][rows]]
+    exact = selector.test_.pvalues(X[:, :0], X[:, columns], y) if columns else []
+    assert path["redundant"].sum() > 15
+    assert (path["pvalue"][rows] >= exact).all()
+
+
 @pytest.mark.parametrize("kind", ["linear", "multiclass"])
 def test_order_is_that_of_a_ridge_model(kind):
     X, y = copies(kind, related=12, p=30)
