@@ -10,11 +10,14 @@ from sklearn_seqfwer import SequentialFWERSelector
 
 data = load_breast_cancer()
 pipeline = make_pipeline(
-    SequentialFWERSelector(min_features=1), StandardScaler(), LogisticRegression()
+    SequentialFWERSelector(keep="relevant", max_features=15),
+    StandardScaler(),
+    LogisticRegression(),
 )
 print(f"Accuracy: {cross_val_score(pipeline, data.data, data.target).mean():.3f}")
 
-selector = pipeline.fit(data.data, data.target)[0]
+# The default gives a short list to defend, and says what could replace each feature.
+selector = SequentialFWERSelector().fit(data.data, data.target)
 for feature, others in selector.stand_ins(data.data, data.target).items():
     print(
         f"{data.feature_names[feature]}: one of", *data.feature_names[others], sep=" | "

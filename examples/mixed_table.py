@@ -25,10 +25,12 @@ level = houses["district"].map(premium) + 0.1 * houses["garage"]
 price = 3000 * houses["area"] * np.exp(level + rng.normal(0, 0.15, n))
 houses.loc[rng.random(n) < 0.05, "area"] = np.nan
 
-print(SequentialFWERSelector().fit(houses, price).summary())
+print(SequentialFWERSelector("rank").fit(houses, price).summary())
 
 # The selector takes text as it is. The booster needs it as categories.
 houses = houses.astype(dict.fromkeys(["id", "district", "door"], "category"))
-pipeline = make_pipeline(SequentialFWERSelector(), HistGradientBoostingRegressor())
+pipeline = make_pipeline(
+    SequentialFWERSelector("rank", keep="relevant"), HistGradientBoostingRegressor()
+)
 scores = cross_val_score(pipeline.set_output(transform="pandas"), houses, price)
 print(f"\nR2: {scores.mean():.3f}")

@@ -19,6 +19,8 @@ texts = [
 ]
 
 pipeline = make_pipeline(
-    CountVectorizer(), SequentialFWERSelector(), LogisticRegression()
+    CountVectorizer(),
+    SequentialFWERSelector("rank", keep="relevant"),
+    LogisticRegression(),
 ).fit(texts, spam)
 print(f"Of {pipeline[1].n_features_in_} words:", pipeline[:-1].get_feature_names_out())

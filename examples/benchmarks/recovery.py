@@ -103,7 +103,24 @@ def real(args):
     print(f"ames with gradient boosting: R2 {scores['test_score'].mean():.3f}")
 
 
-SIMULATED, REAL = [friedman, wrapper, proxy], [genotypes, real]
+def outcomes(args):
+    def show(name, selector):
+        path = selector.path_
+        print(f"{name}:", *path["feature"][path["selected"]], sep=" | ")
+
+    X, claims = real_data.load(args.data, "insurance")
+    holders, X = X["Holders"], X.drop(columns="Holders").astype("category")
+    selector = SequentialFWERSelector("poisson", weight_kind="precision")
+    show("insurance", selector.fit(X, claims / holders, holders))
+    show("yeast", SequentialFWERSelector().fit(*real_data.load(args.data, "yeast")))
+    for name in ("schools", "wage_panel", "contraception"):
+        X, y = real_data.load(args.data, name)
+        show(name, SequentialFWERSelector().fit(X.iloc[:, 1:], y, groups=X.iloc[:, 0]))
+    selector = SequentialFWERSelector("poisson", time_ordered=True)
+    show("bikeshare", selector.fit(*real_data.load(args.data, "bikeshare")))
+
+
+SIMULATED, REAL = [friedman, wrapper, proxy], [genotypes, real, outcomes]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -60,7 +60,10 @@ class Outcome(NamedTuple):
 
     def ordinal(self) -> Array:
         """Numbers in the order of y."""
-        return self.numbers() if self.ranks is None else self.ranks
+        if self.ranks is not None:
+            return self.ranks
+        numbers = self.numbers()  # which may have rounded large whole ones
+        return self.values if self.values.dtype.kind in "iu" else numbers
 
     def varying(self) -> list["Outcome"]:
         """Each of several outcomes by itself. Those that are constant say nothing."""
@@ -141,7 +144,7 @@ class Outcome(NamedTuple):
     def _kind_of_several(self) -> str:
         columns = self.varying()
         coded = [not column.has_order() for column in columns]
-        if self.values.shape[1] == 2 and sum(coded) == 1:
+        if self.values.shape[1] == len(columns) == 2 and sum(coded) == 1:
             event, time = (c.values for c in columns[:: 1 if coded[0] else -1])
             if set(event.tolist()) == {0, 1} and time.min() >= 0:
                 raise ValueError(

@@ -42,7 +42,8 @@ class Frame:
         leverages = np.einsum("ij,ij->j", self._basis, self._basis)
         self.dofs = self._sums.sum(axis=0) - leverages @ self._sums
         self.dof = float(self.dofs.sum())
-        residuals = whiten(self._free(self.mix(residuals / spread)), self.counts, 0.0)
+        residuals = whiten(self.mix(residuals / spread), self.counts, 0.0)
+        residuals = whiten(self._free(residuals), self.counts, 1e-20)
         variances = (residuals**2).sum(axis=0) @ self._sums / np.maximum(self.dofs, 1)
         live = (self.dofs >= 1) & (variances > 1e-12 * variances.max())
         self._scale = np.sqrt(variances * live) @ self.members

@@ -60,6 +60,11 @@ class Proportions(Multinomial):
     """The log odds of a share of trials."""
 
     def __init__(self, y: Outcome) -> None:
+        if y.values.ndim > 1:
+            raise ValueError(
+                "With weight_kind='precision', LogisticTest takes one column of "
+                "proportions. For several, use test='linear'."
+            )
         numeric = y.values.dtype.kind in "iuf"
         shares = y.numbers() if numeric else 1.0 * y.codes()
         if shares.min() < 0 or shares.max() > 1:

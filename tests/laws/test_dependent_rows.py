@@ -169,6 +169,11 @@ def test_bad_groups(groups, message):
         fit(*make(), groups=groups)
 
 
+def test_a_trend_alone_leaves_nothing_to_find():
+    selector = fit(make()[0], np.arange(300.0), time_ordered=True)
+    assert list(selector.path_["pvalue"]) == [1]
+
+
 def test_bad_series():
     with pytest.raises(ValueError, match="more than 20 rows"):
         fit(*make(n=12), time_ordered=True)

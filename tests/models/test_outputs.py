@@ -57,6 +57,7 @@ def test_repeated_and_constant_outputs_change_nothing(kind):
     X, Y = several(kind)
     more = np.c_[Y, Y[:, 0], 1 - Y[:, 1], np.zeros(300)]
     assert_same_path(fit(X, Y), fit(X, more), rtol=0.02)
+    assert list(fit(X, more[:, [0, -1]]).selected_) == [3]
 
 
 def test_labels_come_in_any_form_and_rare_ones_do_no_harm():

@@ -46,7 +46,10 @@ def test_rising_transforms_change_nothing():
     y = y.round().clip(-2, 2)
     assert_same_path(fit(X, y, "rank"), fit(np.exp(5 * X), np.exp(y), "rank"), rtol=0)
     large = np.nan_to_num(10 * X).astype(np.int64)
-    assert_same_path(fit(large, y, "rank"), fit(large + 2**60, y, "rank"), rtol=0)
+    y = y.astype(np.int64)
+    assert_same_path(
+        fit(large, y, "rank"), fit(large + 2**60, y + 2**60, "rank"), rtol=0
+    )
 
 
 def test_storage_and_repeats_change_nothing(tmp_path):
