@@ -13,7 +13,7 @@ patient = np.arange(60).repeat(8)
 dose = rng.normal(size=480)
 genes = rng.normal(size=(60, 200))[patient]  # noise, the same at every visit
 X = np.column_stack([dose, genes])
-y = 0.5 * dose + rng.normal(size=60)[patient] + rng.normal(size=480)
+y = dose + rng.normal(size=60)[patient] + rng.normal(size=480)
 
 print("As independent rows:", SequentialFWERSelector().fit(X, y).selected_)
 print("With groups:", SequentialFWERSelector().fit(X, y, groups=patient).selected_)

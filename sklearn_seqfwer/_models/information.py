@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dpotrs, dpstrf, dtrtri
 
 from .._typing import Array
 from .design import quadratic_forms
@@ -82,17 +82,33 @@ class Information:
         scores, information, _ = self._efficient(
             candidates * self._weights.sum() ** -0.5
         )
-        return quadratic_forms(information, scores, self._floor)
+        if information.shape[1] < _LARGE:
+            return quadratic_forms(information, scores, self._floor)
+        steps, ranks = zip(
+            *map(self._solved, information, scores[:, :, 0]), strict=True
+        )
+        return np.einsum("ij,ij->i", steps, scores[:, :, 0]), np.array(ranks)
 
     def direction(self, new: Array) -> tuple[Array, int]:
         """The change in the predictors that a candidate's score points to, and df."""
         scores, information, shifts = (a[0] for a in self._efficient(new[None]))
-        sizes, axes = np.linalg.eigh(information)
-        axes, sizes = axes[:, sizes > self._floor], sizes[sizes > self._floor]
-        step = axes @ (scores[:, 0] @ axes / sizes)
+        step, rank = self._solved(information, scores[:, 0])
         outputs = len(self._diagonal)
         refit = (step @ shifts).reshape(outputs, -1) @ self._basis
-        return step.reshape(outputs, -1) @ new - refit, len(sizes)
+        return step.reshape(outputs, -1) @ new - refit, rank
+
+    def _solved(self, information: Array, scores: Array) -> tuple[Array, int]:
+        """Scores over their information, in the directions that have any."""
+        if len(information) < _LARGE:
+            sizes, axes = np.linalg.eigh(information)
+            axes, sizes = axes[:, sizes > self._floor], sizes[sizes > self._floor]
+            return axes @ (scores @ axes / sizes), len(sizes)
+        # A pivoted Cholesky factor takes a twentieth of the time.
+        factor, pivots, rank, _ = dpstrf(information, tol=self._floor)
+        step, kept = np.zeros(len(scores)), pivots[:rank] - 1
+        if rank:
+            step[kept] = dpotrs(factor[:rank, :rank], scores[kept])[0]
+        return step, rank
 
     def _efficient(self, candidates: Array) -> tuple[Array, Array, Array]:
         """Scores, their variance given the design, and their regression on it."""

@@ -85,3 +85,4 @@ def _draw_budget(ax: Any, path: dict[str, Array], alpha: float) -> None:
     panel.barh(np.arange(len(remaining)), remaining, 0.7, color="0.75")
     panel.set(xlim=(0, alpha), ylim=ax.get_ylim(), xlabel="budget left", yticks=[])
     panel.set_xticks([0, alpha], ["0", f"{alpha:g}"])
+    panel.get_xticklabels()[-1].set_horizontalalignment("right")

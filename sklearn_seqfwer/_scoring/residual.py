@@ -108,12 +108,15 @@ class ResidualScorer(Scorer):
     def ranking(self) -> Array:
         logs = np.full(len(self.candidates), np.inf)
         for probe, screen in zip(*self._screens(), strict=True):
-            if self.candidates.rows.dependence:
-                screen = probe.sharpened(screen)
             units = screen.ranks.nonzero()[0]
             # Near an exact fit, rounding alone would set duplicates far apart.
-            blunt = screen._replace(shares=screen.shares * (1 - 1e-9))
-            own = blunt.log_pvalues(units) + probe.penalties(units)
+            own = screen._replace(shares=screen.shares * (1 - 1e-9)).log_pvalues(units)
+            if len(self.step().laws) > 1 or self.candidates.rows.dependence:
+                swept = probe.sharpened(screen).known
+                own = (
+                    own if swept is None else np.where(swept[units], swept[units], own)
+                )
+            own += probe.penalties(units)
             np.minimum.at(logs, probe.owners(units), own)
         return logs
 

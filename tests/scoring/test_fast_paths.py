@@ -16,7 +16,7 @@ from sklearn_seqfwer import (
     PoissonTest,
 )
 from sklearn_seqfwer._candidates import Columns, storage, tiles
-from sklearn_seqfwer._models import likelihood
+from sklearn_seqfwer._models import information, likelihood
 from sklearn_seqfwer._problem import Problem, Settings
 from sklearn_seqfwer._reports.wording import format_log
 from sklearn_seqfwer._scoring import gram, lookahead, race, step
@@ -141,6 +141,17 @@ def test_leaving_one_out_is_as_starting_anew(kind):
             assert without(one).log_pvalue(one) == pytest.approx(
                 anew.log_pvalue(one), 1e-3
             )
+
+
+def test_the_information_of_many_classes_in_pieces(monkeypatch):
+    X, y = make("multiclass")
+    X[:, 6] = X[:, 4] - X[:, 5]
+    settings = {"feature_groups": [[1, 2], [4, 5, 6]], "min_features": 6}
+    plain = [fit(X, y, LogisticTest(c), **settings) for c in (True, False)]
+    monkeypatch.setattr(information, "_LARGE", 0)
+    monkeypatch.setattr(information, "_COUPLED_CELLS", 0)
+    for selector in plain:
+        assert_same_path(selector, fit(X, y, selector.test_, **settings), 1e-5)
 
 
 def test_gaps_in_categories_are_stored_once():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import fit, make
 from numpy.testing import assert_equal
+from sklearn.datasets import load_breast_cancer
 
 
 def proxy(seed):
@@ -11,6 +12,11 @@ def proxy(seed):
     X = rng.normal(size=(1000, 10))
     X[:, 2] = X[:, 0] + X[:, 1] + 0.7 * X[:, 2]
     return X, X[:, 0] + X[:, 1] + rng.normal(size=1000)
+
+
+def test_stand_ins_follow_the_law_that_fits_an_uneven_variance():
+    X, y = load_breast_cancer(return_X_y=True)
+    assert len(fit(X, y).stand_ins(X, y)[13]) < 10
 
 
 def test_prune_drops_a_proxy():
