@@ -8,6 +8,10 @@ from .._typing import Array
 from .base import Trial
 from .drawn import Drawn
 
+# Where a class is separated, the direction is arbitrary and huge, and would stall the
+# solver. Draws this unlikely matter to no decision.
+_NEVER = 1e-13
+
 
 class ClassDraws(Drawn):
     name = "drawn classes"
@@ -22,5 +26,6 @@ class ClassDraws(Drawn):
         chances = np.vstack([np.maximum(1 - mean.sum(axis=0), 0.0), mean])
         values = np.vstack([np.zeros(mean.shape[1]), direction])
         values -= (chances * values).sum(axis=0)
+        values[chances < _NEVER] = 0.0
         steps = np.outer([0, 1], gap_steps(direction[0])) if len(mean) == 1 else None
         return Draws(values, chances, self.fit.design.counts, steps)

@@ -5,7 +5,7 @@ import pytest
 from helpers import fit, make
 from simulate import shared_scale
 
-from sklearn_seqfwer import LinearTest
+from sklearn_seqfwer import LinearTest, NonlinearTest
 from sklearn_seqfwer._laws.base import Law
 
 
@@ -36,3 +36,23 @@ def test_a_new_law_is_a_class_and_an_entry(capsys):
 
     assert laws(capsys, *make(), Doubting()) == ["doubt"]
     assert fit(*make(), Doubting()).path_["log_pvalue"] == pytest.approx([-1])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_separated_classes_do_not_make_the_order_of_rows_matter(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(150, 3))
+    y, order = rng.poisson(np.exp(0.5 + X[:, 0] / 3)).clip(0, 8), rng.permutation(150)
+    first, second = (
+        fit(
+            X[rows],
+            y[rows],
+            NonlinearTest("classes"),
+            fixed_features=[0],
+            min_features=2,
+        )
+        for rows in (slice(None), order)
+    )
+    assert first.path_["log_pvalue"] == pytest.approx(
+        second.path_["log_pvalue"], abs=0.01
+    )
