@@ -82,12 +82,12 @@ def test_no_room_holds_over_a_quarter_of_the_code():
     assert max(lines.values()) <= lines.total() / 4
 
 
-@pytest.mark.parametrize("version", ["1"])
-def test_stored_selectors_open_whole(version):
+@pytest.mark.parametrize(("version", "count"), [(1, 6), (2, 7)])
+def test_stored_selectors_open_whole(version, count):
     """A list of selectors, one for each test, and the summaries they gave."""
     stored = Path(__file__).parent / "stored" / f"format_{version}.pickle"
     selectors, summaries = pickle.loads(stored.read_bytes())
-    assert len(selectors) == 6
+    assert len(selectors) == count
     for selector, summary in zip(selectors, summaries, strict=True):
         assert selector.transform(np.arange(20)[None]).tolist() == [[0, 1, 3, 7]]
         assert selector.get_params()["fixed_features"] == [0]
