@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
 from .._typing import Array
 from .design import SPANNED, Design
@@ -26,7 +25,9 @@ class Downdates:
         if self._duals is not None:
             freed = np.linalg.qr(self._duals[:, own])[0].T
         else:
-            freed = linalg.null_space(self._coordinates[~own], SPANNED**0.5).T
+            others = self._coordinates[~own]
+            sizes, axes = np.linalg.eigh(others.T @ others)
+            freed = axes.T[sizes < SPANNED]
         freed = np.hstack([np.zeros((len(freed), 1)), freed])  # the intercept stays
         basis = design.basis
         # Householder's reflections turn the freed directions into the last vectors.
