@@ -36,7 +36,7 @@ TESTS = {
 SHORTCUTS = [
     (step, "_TALL", 0),
     (likelihood, "_TALL", 0),
-    (likelihood, "_CHEAP", 0),
+    (likelihood.Likelihood, "_cheap", 0),
     (gram, "_LEAST_CELLS", 0),
     (lookahead, "_LOOKAHEAD_CELLS", 0),
     (lookahead, "_LOOKAHEAD_COLUMNS", 0),

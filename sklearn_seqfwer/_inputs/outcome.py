@@ -247,6 +247,8 @@ def _codes(values: Array) -> tuple[Array, Array]:
 
 
 def _are_codes(values: Array, counts: Array) -> bool:
+    if len(np.unique(values[: 2 * _MANY_CODES])) > _MANY_CODES:
+        return False
     labels = np.unique(values)
     if len(labels) <= 2:
         return True

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 from .._typing import Array
 from .design import Design
@@ -51,6 +51,10 @@ class NullModel(ABC):
     @abstractmethod
     def fit(self, design: Design, previous: Fit | None) -> Fit:
         """Fit to a design. ``previous`` is a fit to a part of it, to start from."""
+
+    def exactly(self) -> Self:
+        """The model with no shortcut in its fit, for values that match a textbook's."""
+        return self
 
     def refuse_width(self, width: int) -> None:  # noqa: B027
         """Raise if a design of so many columns is past what the model can fit."""

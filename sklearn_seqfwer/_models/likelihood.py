@@ -1,7 +1,9 @@
 """Maximum likelihood for any model with linear predictors."""
 
 from abc import abstractmethod
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -42,6 +44,7 @@ class Likelihood(NullModel):
     literal = True
     # What the log likelihood of y and the weights as they came is a multiple of.
     unit = 1.0
+    _cheap: float = _CHEAP
 
     def __init__(self, observed: Array, rows: Rows, start: Array) -> None:
         self.observed, self.rows = observed, rows
@@ -86,17 +89,15 @@ class Likelihood(NullModel):
         work, done = len(self.weights) * len(start) ** 2, not len(basis)
         if done:
             state = evaluate(start)[1]
-        elif work > _CHEAP and len(self.weights) >= _TALL:
+        elif work > self._cheap and len(self.weights) >= _TALL:
             steps = 40 if work < _DEAR else 300
             units = np.repeat(self._units(previous), len(basis))
             start, state, done = descend(evaluate, gradient, start, units, steps)
-        if not done and (work < _DEAR or len(self.weights) < _TALL):
+        if not done and (work <= _DEAR or len(self.weights) < _TALL):
             state = minimise(evaluate, derivatives, start, _TOLERANCE)
         predictors, point = state
-        residuals, scale = (
-            self.sampling * (self.observed - point.mean),
-            self.scale(point),
-        )
+        residuals, scale = self.observed - point.mean, self.scale(point)
+        residuals *= self.sampling
         precision = self.rows.units is not None
         strata: Strata | None = None
         variance = self.variance(point, predictors)
@@ -134,6 +135,11 @@ class Likelihood(NullModel):
         else:
             variance = self.at(self._start).variance
         return (variance @ self.weights / self.weights.sum() + 1e-9) ** -0.5
+
+    def exactly(self) -> Self:
+        exact = copy(self)
+        exact._cheap = _DEAR
+        return exact
 
     def refuse_width(self, width: int) -> None:
         if (outputs := len(self.observed)) * width > MAX_COEFFICIENTS:

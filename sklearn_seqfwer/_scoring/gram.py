@@ -13,6 +13,8 @@ from .screen import Screen
 _COLUMNS_A_PASS, _MOST_COLUMNS, _LEAST_CELLS = 40, 500, 10**6
 # Products are read afresh once rounding errors may have grown by this factor.
 _GROWTH = 300.0
+# So are those of a column with less of its variance outside the design.
+_LEAST_LEFT = 0.05
 
 
 def suits_gram(candidates: Candidates) -> bool:
@@ -38,20 +40,15 @@ class Gram:
         last: Screen | None,
         rough: bool,
     ) -> tuple[Array, None]:
+        read = self._candidates.columns.products
         taken = self._of_basis(design, basis) if len(basis) else self._taken[:0]
-        cross = (
-            None
-            if taken is None
-            else self._of_residuals(design, basis, taken, residuals)
-        )
-        if taken is None or cross is None:
-            vectors = (
-                residuals if taken is not None else np.concatenate([basis, residuals])
-            )
-            read = self._candidates.columns.products(vectors)
-            split = len(read) - len(residuals)
-            taken, cross = read[:split] if taken is None else taken, read[split:]
+        if taken is None:
+            taken, cross = np.split(read(np.vstack([basis, residuals])), [len(basis)])
             self._growth = 1.0
+        elif (known := self._of_residuals(design, basis, taken, residuals)) is None:
+            cross, self._growth = read(residuals), 1.0
+        else:
+            cross = known
         self._taken = np.concatenate([self._taken, taken])
         self._residuals, self._cross = residuals, cross
         return np.concatenate([taken, cross]), None
@@ -60,16 +57,12 @@ class Gram:
         candidates = self._candidates
         column = candidates.columns_of(design.selected[-1])
         due = (len(self._taken) + 1) * _COLUMNS_A_PASS >= len(candidates.owner)
-        if (
-            len(basis) > 1
-            or len(column) > 1
-            or len(design.basis) > len(design.selected) + 1
-            or not due
-        ):
+        plain = len(design.basis) <= len(design.selected) + 1  # no curves, no groups
+        if not (due and plain and len(basis) == len(column) == 1):
             return None
         left = self._gram()[column] - self._taken[:, column].T @ self._taken
         size = left[0, column[0]]
-        if size < 0.05:
+        if size < _LEAST_LEFT:
             return None
         return left * np.sign(np.vdot(basis, design.features[-1].columns)) / size**0.5
 

@@ -126,6 +126,7 @@ class ModelTest(BuiltInTest):
         model, laws, in_strata = for_rows(candidates, y, recipe.model(y), *recipe[1:])
         if not self.calibrate:
             laws, in_strata = laws[:1] if y.rows.dependence else [textbook], ()
+            model = model.exactly()
         return ResidualScorer(candidates, model, laws, in_strata)
 
     def _recipe_for(self, y: Outcome) -> Recipe:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import KINDS, assert_same_path, fit, make, name_of_test, outcome, peak
-from reference import forward, partial_f
+from reference import forward, oracle, partial_f
 from scipy import sparse
 from simulate import table
 
@@ -115,6 +115,14 @@ def test_tall_shortcuts_change_no_selection(monkeypatch, kind):
     assert logs[0][~bound] == pytest.approx(logs[1][~bound], rel=0.01)
     assert (logs[0][bound] > logs[1][bound]).all()
     assert f"<{format_log(logs[0][0])}" in quick.summary()
+
+
+@pytest.mark.parametrize("kind", ["logistic", "poisson"])
+def test_textbook_values_stay_exact_on_a_tall_table(kind):
+    X, y = make(kind, n=3000, p=13)
+    test = {"logistic": LogisticTest, "poisson": PoissonTest}[kind](calibrate=False)
+    expected = oracle(kind, X[:, :12], X[:, 12:], y)
+    assert test.pvalues(X[:, :12], X[:, 12:], y) == pytest.approx(expected, 1e-7)
 
 
 def test_the_gram_matrix_saves_passes_and_changes_nothing(monkeypatch):
