@@ -71,6 +71,10 @@ class CurvedScorer(ResidualScorer):
         super().add(candidate)
         columns = self.design.features[-1].columns
         numeric = self.candidates.columns_of(candidate) < self.candidates.n_numeric
+        if len(columns) > 1:  # terms join greedily, so X's order must not be theirs
+            strengths = (self.design.inner(columns, self.targets()) ** 2).sum(axis=1)
+            order = np.argsort(-strengths, kind="stable")
+            columns, numeric = columns[order], numeric[order]
         for z in columns[numeric]:
             self.design = self.design.extended(curves(z)[1:])
             self._extend_if_clear(np.tanh(4 * (z - _BENDS)))

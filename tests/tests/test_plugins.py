@@ -148,6 +148,20 @@ def test_friedman(test):
     assert set(fit(X, y, test, random_state=0).selected_) == set(range(5))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_order_within_a_group_does_not_change_its_curves(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(200, 4))
+    X[:, 1] += X[:, 0]
+    a, b, c, _ = X.T
+    y = a + np.abs(b) + 0.5 * a * b + 0.3 * c + rng.normal(size=200)
+    first, second = (
+        fit(X[:, order], y, "nonlinear", feature_groups=[[0, 1]]).path_["log_pvalue"]
+        for order in ([0, 1, 2, 3], [1, 0, 2, 3])
+    )
+    assert first == pytest.approx(second)
+
+
 def test_the_estimator_explains_what_the_curves_cannot():
     rng = np.random.default_rng(0)
     z, x, noise = rng.uniform(-1, 1, (3, 600))
