@@ -15,16 +15,19 @@ class Drawn(Law):
     """The exact law of the score, in the direction that the candidate points to."""
 
     @abstractmethod
-    def draws(self, direction: Array) -> Draws:
-        """The law of ``sum(direction * (observed - mean))``."""
+    def draws(self, direction: Array) -> tuple[Draws, float]:
+        """The law of ``direction @ (observed - mean)``, and the chance it omits."""
 
     def log_pvalue(self, trial: Trial) -> float:
         fit = self.fit
         direction, df = fit.information.direction(trial.new)
         if not df:
             return 0.0
-        draws = self.draws(direction * (1 if fit.sampling is None else fit.sampling))
+        sampling = 1 if fit.sampling is None else fit.sampling
+        draws, omitted = self.draws(direction * sampling)
         total = float(np.vdot(direction * fit.design.counts, fit.residuals))
         if df == 1:
-            return log_both_tails(draws, total)
-        return float(log_chi2_tail(squared_score(log_tail(draws, total)), df))
+            log = log_both_tails(draws, total)
+        else:
+            log = float(log_chi2_tail(squared_score(log_tail(draws, total)), df))
+        return min(float(np.logaddexp(log, np.log(omitted))), 0.0) if omitted else log

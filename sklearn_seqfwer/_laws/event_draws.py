@@ -21,13 +21,14 @@ class EventDraws(Drawn):
         fit = self.fit
         return fit.literal and fit.design.counts @ fit.mean[0] <= _MANY * fit.design.n
 
-    def draws(self, direction: Array) -> Draws:
+    def draws(self, direction: Array) -> tuple[Draws, float]:
         expected = self.fit.design.counts * self.fit.mean[0]
         values, expected = direction[0, expected > 0], expected[expected > 0]
         event = np.array([[0.0], [1.0]])
-        return Draws(
+        draws = Draws(
             (event - _CHANCE) * values,
             np.array([[1 - _CHANCE], [_CHANCE]]),
             expected / _CHANCE / (1 - _CHANCE),
             event * gap_steps(values),
         )
+        return draws, 0.0

@@ -56,3 +56,12 @@ def test_separated_classes_do_not_make_the_order_of_rows_matter(seed):
     assert first.path_["log_pvalue"] == pytest.approx(
         second.path_["log_pvalue"], abs=0.01
     )
+
+
+def test_a_nearly_separated_class_hides_no_effect():
+    rng = np.random.default_rng(55)
+    z = rng.normal(size=(200, 2))
+    y = rng.poisson(np.exp(0.5 + 0.35 * z[:, 1] + 0.3 * z[:, 0])).clip(0, 8)
+    X = np.c_[z[:, 0] * (z[:, 0] > 0.5), z[:, 1]]
+    selector = fit(X, y, NonlinearTest("classes"), fixed_features=[0])
+    assert selector.path_["pvalue"][0] < 1e-5
