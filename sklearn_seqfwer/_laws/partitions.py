@@ -16,6 +16,9 @@ _CLEAR = 2.5
 
 
 class Partition(Protocol):
+    # The coordinates in each term, where all terms of a series have as many.
+    width: int | None
+
     def terms(self, first: Array, second: Array) -> Array:
         """Along the last axis, parts that add up to the inner product."""
 
@@ -26,8 +29,8 @@ class Partition(Protocol):
 class Blocks:
     """Runs of rows: the groups, or stretches of time."""
 
-    def __init__(self, runs: Runs, within: Array) -> None:
-        self._runs, self._within = runs, within
+    def __init__(self, runs: Runs, within: Array, width: int | None = None) -> None:
+        self._runs, self._within, self.width = runs, within, width
 
     def terms(self, first: Array, second: Array) -> Array:
         return self._runs.totals(first * second)
@@ -48,6 +51,8 @@ class Blocks:
 
 class Frequencies:
     """Fourier components, which are uncorrelated in any stationary series."""
+
+    width: int | None = 2
 
     def __init__(self, seasonal: bool) -> None:
         self._seasonal = seasonal  # a filter only dampens a season's peaks
@@ -72,5 +77,5 @@ def partitions_of(frame: Whitened) -> list[Partition]:
         n = len(within)
         length = int(np.clip(n // 100, 3, 12))  # an outlier echoes through the filter
         sizes = np.diff(np.arange(0, n, length), append=n)
-        found += [Blocks(Runs.of(sizes), within), Frequencies(frame.seasonal)]
+        found += [Blocks(Runs.of(sizes), within, length), Frequencies(frame.seasonal)]
     return found

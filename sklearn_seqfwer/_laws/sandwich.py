@@ -18,6 +18,8 @@ from .partitions import Partition, partitions_of
 # In standard errors, the excess variance that is a sign: of one candidate, and of the
 # sample's mean. Lower bars are safer, and cost power where the working one is right.
 _OWN, _POOLED = 0.6, 2.5
+# And the unevenness of a candidate in a series, without which its own sign is chance.
+_UNEVEN = 0.5
 # The sample's excess must also be this large to matter.
 _LEAST_EXCESS = 0.08
 # So far out no decision depends on it, and it speaks without looking for signs.
@@ -75,12 +77,25 @@ class Sandwich(Law):
             if own > result and (
                 own < _FAR
                 or trial.gaps is not None
-                or (excess > _OWN * errors).any()
+                or (excess > _OWN * errors)[_is_exposed(shares, partition.width)].any()
                 or uneven
                 or self._common[i]
             ):
                 result = own
         return result
+
+
+def _is_exposed(shares: Array, width: int | None) -> Array:
+    """Whether a wrong covariance could show in the columns that have these squares.
+
+    It cannot in one that is as even over time and frequencies as Gaussian white noise,
+    whose squares in a term are chi-square.
+    """
+    if width is None:
+        return np.ones(len(shares), bool)
+    count = shares.shape[1]
+    error = math.sqrt(8 * (width + 2) / width**3 / count)
+    return count * (shares**2).sum(axis=1) > 1 + 2 / width + _UNEVEN * error
 
 
 def _excess(terms: Array, shares: Array) -> tuple[Array, Array]:
