@@ -1,8 +1,8 @@
 """How often is noise selected, and how many effects are found?
 
 Runs each cell of the grid with the calibrated test and with the textbook one, at
-alpha = 0.05. A cell that is over by two standard errors is run again with fresh seeds
-and five times the runs. The exit status is 1 if it stays over. The cells of the section
+alpha = 0.05. A cell that is over is run again with fresh seeds and five times the runs.
+The exit status is 1 if it is then over by two standard errors. The cells of the section
 "limits" lie outside the promise, and are only reported.
 """
 
@@ -91,7 +91,7 @@ def run_cell(cell, runs, n_jobs):
         fewer = runs if cell.section in COMPARED else -(-runs // 10)
         theirs = measure(cell, range(fewer), textbook=True, n_jobs=n_jobs)
         textbook = [fewer, round(theirs[0], 4), round(theirs[1], 3)]
-    if is_over(error, runs) and cell.section != "limits":
+    if error > ALPHA and cell.section != "limits":
         error, found, cautions = measure(cell, range(runs, 6 * runs), n_jobs=n_jobs)
         runs *= 5
     low, high = stats.binomtest(round(error * runs), runs).proportion_ci()
