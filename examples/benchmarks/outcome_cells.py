@@ -158,6 +158,7 @@ def _precision():
     for test, (columns, n, extra) in product(
         ["linear", "logistic", "poisson"],
         [
+            ("gaussian", 30, 0),
             ("gaussian", 60, 0),
             ("gaussian", 300, 0.6),
             ("mixed", 300, 0),

@@ -13,7 +13,7 @@ from .frame import Frame
 _EVEN = 0.75
 # More strata follow the variance more closely. Each costs a degree of freedom, and a
 # real effect inflates the variance of a small one.
-_MOST, _LEAST_ROWS = 7, 30
+_MOST, _LEAST_ROWS, _LEAST_TO_SPLIT = 7, 30, 20
 # No row's spread is below this share of the typical one in its stratum, and no
 # stratum's below that share of the largest.
 _LEAST_WITHIN, _LEAST_BETWEEN = 0.5, 1e-3
@@ -92,7 +92,10 @@ class SizeStrata(Strata):
         super().__init__(design, residuals, np.log(np.maximum(spread, 1e-100)), spread)
 
     def count(self) -> int:
-        return int(np.clip(self._design.dof // (2 * _LEAST_ROWS), 1, _MOST))
+        # An effect that is not yet selected enlarges the residuals of the large rows.
+        # Few rows do not show that trend, so even they are split in two.
+        least = 2 if self._design.dof >= _LEAST_TO_SPLIT else 1
+        return int(np.clip(self._design.dof // (2 * _LEAST_ROWS), least, _MOST))
 
     def nuisance(self) -> Array:
         return self._residuals[:0]  # an effect may well go with the size

@@ -63,6 +63,17 @@ def test_holds_under_overdispersion_and_keeps_its_power(test):
     assert found >= 8
 
 
+def test_holds_on_few_rows():
+    results = []
+    for seed in range(400):
+        data = means("logistic", "gaussian", 30, 0.2, np.random.default_rng(seed))
+        selector = precise(data.X, data.y, "logistic", data.weights)
+        results.append(data.score(selector.selected_))
+    error, found = np.mean(results, axis=0)
+    assert error <= 0.05
+    assert found >= 0.25
+
+
 def test_an_effect_that_goes_with_the_exposure_is_found():
     rng = np.random.default_rng(0)
     X = rng.integers(2, size=(64, 3))
