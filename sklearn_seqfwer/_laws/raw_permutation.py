@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._models.symmetric import eigh
 from .._tails.permutation import log_permutation_pvalue
 from .base import Law, Trial
 
@@ -21,7 +22,7 @@ class RawPermutation(Law):
     def log_pvalue(self, trial: Trial) -> float:
         design, residuals = trial.design, trial.residuals
         raw = np.linalg.pinv(design.inner(trial.columns, trial.new)) @ trial.columns
-        sizes, axes = np.linalg.eigh(design.inner(raw, raw))
+        sizes, axes = eigh(design.inner(raw, raw))
         raw = (axes / np.sqrt(sizes)) @ axes.T @ raw
         cross = design.inner(trial.new, residuals)
         return log_permutation_pvalue(raw, residuals, cross, design.counts, design.dof)

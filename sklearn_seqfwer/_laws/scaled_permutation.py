@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._models.design import standardised, whiten
-from .._models.newton import solve
+from .._models.symmetric import solve
 from .._models.variance import Variance, along_candidate, fit_variance
 from .._tails.gaussian import log_chi2_tail, squared_score
 from .._tails.permutation import log_permutation_pvalue

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._models.design import SPANNED, whiten
-from .._models.newton import solve
+from .._models.symmetric import solve
 from .._tails.gaussian import log_f_tail
 from .._tails.permutation import log_permutation_pvalue
 from .._typing import Array

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._typing import Array
-from .newton import solve
+from .symmetric import eigh, solve
 from .trends import Trends, standardise
 
 # A column with less than this share of its variance left is spanned.
@@ -126,7 +126,7 @@ def whiten(
         size = float((counts * vectors[0]) @ vectors[0])
         return vectors * (1 / math.sqrt(size)) if size > floor else vectors[:0]
     weighted = vectors if (counts == 1).all() else vectors * counts
-    sizes, axes = np.linalg.eigh(weighted @ vectors.T)
+    sizes, axes = eigh(weighted @ vectors.T)
     kept = sizes > max(floor, 1e-13 * sizes.max(initial=0.0))
     mixture = (axes[:, kept] / np.sqrt(sizes[kept])).T
     if not overwrite or vectors.size <= _PIECE:
@@ -148,7 +148,7 @@ def quadratic_forms(grams: Array, cross: Array, floor: float) -> tuple[Array, Ar
         free = grams[:, 0, 0] > floor
         squares = np.einsum("ijk,ijk->i", cross, cross)
         return squares / np.where(free, grams[:, 0, 0], np.inf), free.astype(np.intp)
-    sizes, axes = np.linalg.eigh(grams)
+    sizes, axes = eigh(grams)
     kept = sizes > floor
     squares = ((axes.swapaxes(1, 2) @ cross) ** 2).sum(axis=2)
     return (squares / np.where(kept, sizes, np.inf)).sum(axis=1), kept.sum(axis=1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from .design import SPANNED, Design
+from .symmetric import eigh
 
 
 class Downdates:
@@ -26,7 +27,7 @@ class Downdates:
             freed = np.linalg.qr(self._duals[:, own])[0].T
         else:
             others = self._coordinates[~own]
-            sizes, axes = np.linalg.eigh(others.T @ others)
+            sizes, axes = eigh(others.T @ others)
             freed = axes.T[sizes < SPANNED]
         freed = np.hstack([np.zeros((len(freed), 1)), freed])  # the intercept stays
         basis = design.basis

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from .design import SPANNED, Design, whiten
+from .symmetric import eigh
 
 
 class View(NamedTuple):
@@ -83,6 +84,6 @@ def _orthonormal(basis: Array, counts: Array) -> Array:
     gram = (basis if counts.max() == 1 else basis * counts) @ basis.T
     lengths = np.sqrt(gram.diagonal())
     units = 1 / np.where(lengths > 1e-9 * lengths[0], lengths, np.inf)
-    sizes, axes = np.linalg.eigh(gram * np.outer(units, units))
+    sizes, axes = eigh(gram * np.outer(units, units))
     kept = sizes > 1e-10
     return (axes[:, kept].T / np.sqrt(sizes[kept, None]) * units) @ basis

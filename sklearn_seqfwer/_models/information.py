@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dpotrs, dpstrf, dtrtri
 
 from .._typing import Array
 from .design import quadratic_forms
-from .newton import cholesky
+from .symmetric import cholesky, eigh
 
 # Classes are coupled over a run of rows at a time, to stay within so many cells.
 _COUPLED_CELLS = 2**25
@@ -100,7 +100,7 @@ class Information:
     def _solved(self, information: Array, scores: Array) -> tuple[Array, int]:
         """Scores over their information, in the directions that have any."""
         if len(information) < _LARGE:
-            sizes, axes = np.linalg.eigh(information)
+            sizes, axes = eigh(information)
             axes, sizes = axes[:, sizes > self._floor], sizes[sizes > self._floor]
             return axes @ (scores @ axes / sizes), len(sizes)
         # A pivoted Cholesky factor takes a twentieth of the time.

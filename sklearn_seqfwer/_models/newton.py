@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._typing import Array
+from .symmetric import solve
 
 State = TypeVar("State")
 
@@ -99,22 +100,3 @@ def _line_search(
             return point + step, trial_loss, state
         step, promised = step / 2, promised / 2
     return None
-
-
-def cholesky(matrix: Array) -> tuple[Array, Array]:
-    """The factor of a semi-definite matrix, and that matrix with the ridge it took."""
-    ridge = 1e-14 * matrix.diagonal().max() + 1e-100
-    # NumPy's LAPACK, not SciPy's: the two keep separate threads, which compete.
-    for _ in range(8):
-        ridged = matrix.copy()
-        ridged.ravel()[:: len(matrix) + 1] += ridge
-        try:
-            return np.linalg.cholesky(ridged), ridged
-        except np.linalg.LinAlgError:
-            ridge *= 100
-    return 1e150 * np.eye(len(matrix)), 1e300 * np.eye(len(matrix))
-
-
-def solve(matrix: Array, right: Array) -> Array:
-    """Solve a positive semi-definite system."""
-    return np.linalg.solve(cholesky(matrix)[1], right)
