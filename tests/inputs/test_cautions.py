@@ -117,6 +117,15 @@ def test_a_number_that_is_both_an_index_and_a_label():
     assert not fit(pd.DataFrame(X), y, fixed_features=[1]).cautions_
 
 
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_an_outlier_near_a_code_is_no_code(dtype):
+    X, y = make()
+    X[0, 0] = -99.9
+    assert "holds -99.9 in 1 of" in caution(X.astype(dtype), y)
+    X[0, 0] = -99.902
+    assert not fit(X.astype(dtype), y).cautions_
+
+
 def test_a_caution_is_shown_points_at_the_user_and_changes_nothing(monkeypatch):
     X, y = make()
     frame = pd.DataFrame(X).add_prefix("<i>")

@@ -122,8 +122,9 @@ def _suspects(table: Table, rows: Rows, spreads: Array) -> Array:
 
 
 def _is_code(values: Array) -> Array:
-    nearest = _CODES[np.minimum(_CODES.searchsorted(values - 0.004), len(_CODES) - 1)]
-    return np.abs(nearest - values) < 0.004  # float32 does not hold 999.9
+    slack = 6e-8 * np.abs(values).clip(0, _CODES[-1])  # float32 does not hold 999.9
+    nearest = _CODES[np.minimum(_CODES.searchsorted(values - slack), len(_CODES) - 1)]
+    return np.abs(nearest - values) <= slack
 
 
 def _code(values: Array) -> tuple[float, int] | None:
