@@ -18,6 +18,8 @@ from .step import Step
 
 # A sweep reads at least so many of the scan's leaders, however tall they are.
 _LEAST_SWEPT = 50
+# A sweep makes several copies of what it is given. So many cells stay in the cache.
+_SWEPT_CELLS = 2**16
 
 
 class Probe(ABC):
@@ -152,4 +154,7 @@ def _cube_and_fourth(values: Array) -> Array:
 
 
 def _test_batch(test: Callable[[Array], Array], width: int, values: Array) -> Array:
-    return test(values.reshape(-1, width, values.shape[1]))
+    candidates = values.reshape(-1, width, values.shape[1])
+    size = max(_SWEPT_CELLS // candidates[0].size, _LEAST_SWEPT)
+    starts = range(0, len(candidates), size)
+    return np.concatenate([test(candidates[at : at + size]) for at in starts])
