@@ -92,8 +92,9 @@ def run_cell(cell, runs, n_jobs):
         theirs = measure(cell, range(fewer), textbook=True, n_jobs=n_jobs)
         textbook = [fewer, round(theirs[0], 4), round(theirs[1], 3)]
     if error > ALPHA and cell.section != "limits":
-        error, found, cautions = measure(cell, range(runs, 6 * runs), n_jobs=n_jobs)
-        runs *= 5
+        # With fewer than 100 runs, standard errors say little about so rare an event.
+        seeds = range(runs, runs + max(5 * runs, 100))
+        (error, found, cautions), runs = measure(cell, seeds, n_jobs=n_jobs), len(seeds)
     low, high = stats.binomtest(round(error * runs), runs).proportion_ci()
     row = {"runs": runs, "error": round(error, 4), "low": round(low, 4)}
     row |= {"high": round(high, 4), "found": round(found, 3)}
