@@ -1,0 +1,212 @@
+"""Whole problems drawn at random, with every option crossed with every other.
+
+A problem has a fixed feature, two effects and noise. The noise may follow the fixed
+feature, but is independent of y given it.
+"""
+
+import numpy as np
+import pandas as pd
+from dependent_cells import autoregressive, grouped
+from real_data import survival
+from scipy import sparse, special, stats
+from simulate import COLUMNS, EFFECT, INDEPENDENT, UNKNOWN, Draw
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
+
+from sklearn_seqfwer import NonlinearTest, RankTest
+
+# For each outcome, its plain test and what the tests that build on that one call it.
+OUTCOMES = {
+    "gaussian": ("linear", "continuous"),
+    "skewed": ("linear", "continuous"),
+    "unequal": ("linear", "continuous"),
+    "three outputs": ("linear", "continuous"),
+    "two classes": ("logistic", "classes"),
+    "rare class": ("logistic", "classes"),
+    "four classes": ("logistic", "classes"),
+    "three labels": ("logistic", "classes"),
+    "counts": ("poisson", "continuous"),
+    "times": ("cox", "survival"),
+    "tied times": ("cox", "survival"),
+}
+# The levels of each factor, and how often each is drawn. Sizes lie on both sides of
+# where strata begin (90 rows), of the shortcuts for tall tables (2,000 rows), and of
+# those for a million cells, below and from 500 columns.
+FACTORS = {
+    "test": {"plain": 10, "rank": 3, "nonlinear": 4, "estimator": 1},
+    "outcome": dict.fromkeys(OUTCOMES, 1),
+    "keep": {"minimal": 1, "relevant": 1},
+    "shape": {
+        (40, 12): 20,
+        (85, 30): 20,
+        (120, 12): 20,
+        (400, 30): 30,
+        (1999, 12): 7,
+        (2000, 12): 7,
+        (2400, 450): 0.4,
+        (2000, 520): 0.4,
+    },
+    "columns": dict.fromkeys(COLUMNS, 1),
+    "follows": {"nothing": 2, "level": 2, "spread": 1},
+    "gaps": {"none": 3, "random": 1, "by y": 1, "above a y": 1, "by y, in some": 1},
+    "weights": {"none": 3, "frequency": 1, "sampling": 1, "precision": 2},
+    "rows": {"independent": 5, "idle groups": 1, "groups": 2, "series": 1, "panel": 1},
+    "feature groups": {False: 3, True: 1},
+    "categories": {False: 3, True: 1},
+    "storage": {"array": 8, "float32": 4, "sparse": 4, "frame": 4, "dask": 0.2},
+}
+
+
+def levels_of(rng):
+    """A level of each factor. Those that cannot go together are drawn again."""
+    while True:
+        levels = {}
+        for factor, odds in FACTORS.items():
+            chances = np.array(list(odds.values())) / sum(odds.values())
+            levels[factor] = list(odds)[rng.choice(len(odds), p=chances)]
+        if _is_possible(**{name.replace(" ", "_"): v for name, v in levels.items()}):
+            return levels
+
+
+def _is_possible(test, outcome, weights, categories, storage, **_):
+    plain, kind = OUTCOMES[outcome]
+    means = outcome in ("gaussian", "skewed", "three outputs", "two classes", "counts")
+    return not (
+        (weights == "precision" and not (test == "plain" and means))
+        or (test == "estimator" and (plain == "cox" or outcome == "three labels"))
+        or (categories and storage != "frame")
+    )
+
+
+def problem(seed, **chosen):
+    """The levels of a seed, but for those chosen, and its test and data."""
+    rng = np.random.default_rng(seed)
+    levels = levels_of(rng) | chosen
+    (n, p), outcome = levels["shape"], levels["outcome"]
+    z, groups = _normals(levels["rows"], n, p + 3, rng)
+    # Rows repeat by themselves only in a table of few values.
+    coarse = levels["weights"] == "frequency" and levels["rows"] == "independent"
+    X = COLUMNS["rare" if coarse else levels["columns"]](z[:, :p].copy(), rng)
+    X[:, :3] = np.sign(z[:, :3]) if coarse else z[:, :3]
+    if levels["follows"] == "level":
+        X[:, 3:] += X[:, :1] * X[:, 3:].std(axis=0).mean()
+    elif levels["follows"] == "spread":
+        X[:, 3:] *= np.exp(X[:, :1] / 2)
+    signal = X[:, :3] @ [0.8, *(np.array([9, 6]) / max(n, 100) ** 0.5)]
+    units = np.ceil(rng.lognormal(1.5, 1, n))
+    y = _outcome(outcome, signal, X[:, 0], z[:, p:], units, levels["weights"], rng)
+    if any((column == column[0]).all() for column in _columns(y)):
+        return problem([*np.atleast_1d(seed), 0], **levels)
+    _make_gaps(levels["gaps"], X, _columns(y)[-1], rng)
+
+    roles = np.array([UNKNOWN, EFFECT, EFFECT] + [INDEPENDENT] * (p - 3))
+    draw = Draw(X, y, roles, groups=groups)
+    draw.settings = {
+        "keep": levels["keep"],
+        "fixed_features": [0],
+        "time_ordered": levels["rows"] in ("series", "panel"),
+    }
+    if levels["feature groups"]:
+        draw.settings["feature_groups"] = [[3, 4], [5, 6, 7]]
+    _weigh(draw, levels["weights"], units, coarse, rng)
+    draw.X = _stored(draw.X, levels["storage"], levels["categories"] and not coarse)
+    return levels, _test(levels["test"], outcome), draw
+
+
+def _normals(rows, n, p, rng):
+    """Standard normal columns whose rows depend on each other, and their groups."""
+    if rows == "series":
+        return autoregressive(0.7, n, p, rng), None
+    groups = np.sort(np.arange(n) % rng.integers(15, max(n // 4, 16)))
+    if rows in ("independent", "idle groups"):
+        return rng.normal(size=(n, p)), groups if rows == "idle groups" else None
+    between = np.r_[0.3, 0.3, 0, rng.choice([0, 0.5, 1], p - 6), 0.4, 0.4, 0.4]
+    return grouped(np.bincount(groups), p, between, 0.6 * (rows == "panel"), rng), groups
+
+
+def _outcome(name, signal, fixed, noise, units, weights, rng):
+    """Normal noise goes through the outcome's quantiles, which keeps its dependence."""
+    chances = special.ndtr(noise).clip(1e-12, 1 - 1e-12)
+    first, chance = noise[:, 0], chances[:, 0]
+    means = weights == "precision"
+    units = units if means else np.ones(len(units))
+    if name == "gaussian":
+        return signal + first / units**0.5
+    if name == "skewed":
+        return signal + (np.exp(first) - np.exp(0.5)) / 2 / units**0.5
+    if name == "unequal":
+        return signal + first * np.exp(fixed / 2)
+    if name == "three outputs":
+        return np.outer(signal, [1, -0.5, 0]) + noise / units[:, None] ** 0.5
+    if name == "two classes" and means:
+        return stats.binom.ppf(chance, units, special.expit(signal)) / units
+    if name in ("two classes", "rare class"):
+        return 1.8 * signal + special.logit(chance) > 3.5 * (name == "rare class")
+    if name == "three labels":
+        return np.outer(signal, [1.8, -1, 0]) + special.logit(chances) > [0, 1, 2]
+    if name == "four classes":
+        odds = np.outer(signal, [-1.5, 0, 0.7, 1.5]) + np.log([0.3, 0.4, 0.05, 0.25])
+        return (special.softmax(odds, axis=1).cumsum(axis=1) < chance[:, None]).sum(1)
+    if name == "counts":
+        mean = 2 * np.exp(0.6 * signal) * units
+        return stats.nbinom.ppf(chance, 3 * units, 3 / (3 + mean / units)) / units
+    time, end = -np.log(chance) * np.exp(-signal), rng.exponential(2, len(signal))
+    if name == "tied times":
+        time, end = np.ceil(2 * time), np.ceil(2 * end)
+    return survival(time <= end, np.minimum(time, end))
+
+
+def _columns(y):
+    if y.dtype.names:
+        return [y[name] for name in y.dtype.names]
+    return list(np.atleast_2d(y.T))[::-1]
+
+
+def _make_gaps(gaps, X, y, rng):
+    """In the noise and in the second effect."""
+    y = 1.0 * y
+    high = (y > min(np.quantile(y, 0.7), np.unique(y)[-2]))[:, None]
+    chances = {
+        "none": 0,
+        "random": 0.25,
+        "by y": np.where(high, 0.6, 0.1),
+        "above a y": high,
+        "by y, in some": 0.8 * high * (np.arange(2, X.shape[1]) % 3 == 0),
+    }[gaps]
+    X[:, 2:][rng.random(X[:, 2:].shape) < chances] = np.nan
+
+
+def _weigh(draw, kind, units, coarse, rng):
+    if kind == "none":
+        return
+    draw.settings["weight_kind"] = kind
+    draw.weights = units
+    if kind == "sampling":
+        draw.weights = rng.lognormal(0.3 * draw.X[:, 0], 0.5)
+    elif kind == "frequency" and not coarse:  # the copies of a row are in its group
+        draw.weights = rng.choice(4, len(units), p=[0.05, 0.45, 0.3, 0.2])
+    elif kind == "frequency":
+        cells = np.nan_to_num(np.column_stack([draw.X, *_columns(draw.y)]), nan=-9)
+        _, rows, draw.weights = np.unique(cells, True, return_counts=True, axis=0)
+        draw.X, draw.y = draw.X[rows], draw.y[rows]
+
+
+def _stored(X, storage, categories):
+    if storage == "dask":
+        import dask.array as da
+
+        return da.from_array(X, chunks=(-1, X.shape[1] // 2))
+    if storage != "frame":
+        forms = {"float32": np.float32, "sparse": sparse.csr_array}
+        return forms.get(storage, np.asarray)(X)
+    frame = pd.DataFrame(X).add_prefix("x")
+    for name in frame.columns[4:12:2] if categories else ():
+        frame[name] = frame[name].round().clip(-2, 3).astype("category")
+    return frame
+
+
+def _test(name, outcome):
+    plain, kind = OUTCOMES[outcome]
+    if name == "estimator":
+        tree = DecisionTreeClassifier if kind == "classes" else DecisionTreeRegressor
+        return tree(min_samples_leaf=10)
+    return {"plain": plain, "rank": RankTest(kind), "nonlinear": NonlinearTest(kind)}[name]
