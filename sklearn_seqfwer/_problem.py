@@ -1,5 +1,6 @@
 """The arguments of ``fit``, read and checked once."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ._candidates import Candidates
@@ -7,8 +8,9 @@ from ._inputs import cautions, read_outcome, read_table, read_weights
 from ._inputs.dependence import with_dependence
 from ._inputs.feature_groups import read_layout
 from ._reports.hints import hints
-from ._resolve import draw_seed, resolve_test, start, table_for, wants_labels
+from ._resolve import draw_seed, resolve_test, start, strata_of, table_for, wants_labels
 from ._scoring.base import Scorer
+from ._scoring.subfamily import Hypothesis
 from ._typing import Array
 
 
@@ -23,6 +25,7 @@ class Settings(NamedTuple):
     random_state: Any
     time_ordered: bool
     seed: int | None = None  # what an earlier fit drew from random_state
+    verbose: int = 0
 
 
 class Problem:
@@ -37,15 +40,28 @@ class Problem:
         rows = with_dependence(rows, groups, settings.time_ordered)
         as_labels = wants_labels(settings.test) and rows.units is None
         self._y = read_outcome(y, n_rows, rows, as_labels)
+        if (given := rows.dependence) and not given.timed:
+            # In a table that is sorted by y, residuals follow each other for no reason.
+            order = given.codes.argsort(kind="stable")
+            if self._y.is_sorted(order, given.codes[order]):
+                rows = replace(rows, dependence=given._replace(ordered=False))
+                self._y = self._y._replace(rows=rows)
         if rows.total < 2:
             raise ValueError("X has 1 sample, and a test needs several rows.")
         self.test, self._seed = resolve_test(settings.test, self._y), settings.seed
         if self._seed is None:
             self._seed = draw_seed(self.test, settings.random_state)
-        layout = read_layout(table, settings.feature_groups, settings.fixed_features)
+        layout = read_layout(
+            table,
+            settings.feature_groups,
+            settings.fixed_features,
+            strata_of(self.test),
+        )
         self._layout, self._table = layout, table
         searched = table_for(self.test, table, rows)
-        self.candidates = Candidates(searched, rows, layout, settings.n_jobs)
+        self.candidates = Candidates(
+            searched, rows, layout, settings.n_jobs, settings.verbose
+        )
 
     @property
     def n_groups(self) -> int:
@@ -53,11 +69,11 @@ class Problem:
         rows = self._y.rows.dependence
         return int(rows.codes.max()) + 1 if rows and rows.labels is not None else 0
 
-    def start_with(self, selected: list[int]) -> Scorer:
-        """A scorer whose model holds the fixed features and these candidates."""
+    def start_with(self, selected: list[Hypothesis]) -> Scorer:
+        """A scorer whose model holds the fixed features and these hypotheses."""
         scorer = start(self.test, self.candidates, self._y, self._seed)
-        for candidate in self.candidates.fixed + selected:
-            scorer.add(candidate)
+        for hypothesis in [(c,) for c in self.candidates.fixed] + selected:
+            scorer.add(hypothesis)
         return scorer
 
     def settled(self) -> dict[str, Any]:
@@ -90,6 +106,19 @@ class Problem:
             texts += cautions.codes_taken_for_numbers(y)
         if settings.weight_kind == "auto":
             texts += cautions.means_taken_for_repeats(y)
-        if len(found) and not y.rows.dependence and (left := scorer.leftover()):
-            texts += cautions.dependent_rows(table, y, *left)
+        own = scorer.design.features[len(self.candidates.fixed) :][:12]
+        if own and not y.rows.dependence and len(res := scorer.residuals()):
+            fs = [
+                self.candidates.features_of(c)[0]
+                for c in scorer.design.selected[len(self.candidates.fixed) :][:12]
+            ]
+            import numpy as np
+
+            texts += cautions.dependent_rows(
+                table,
+                y,
+                res[0, :20000],
+                np.concatenate([f.columns[:1, :20000] for f in own]),
+                np.array(fs),
+            )
         return [*texts, *cautions.row_numbers(table, y, found)]

@@ -62,7 +62,8 @@ class Budget:
             raise ValueError(f"rule must be one of {RULES}, got {rule!r}.")
         self.alpha = self.remaining = float(alpha)
         self.stopped = False
-        self._refund, self._several = int(rule == "webb_vanderlaan"), several
+        # The newer rule refunds the share of the hypothesis that is rejected, 1 / m.
+        self.refunds, self._several = rule == "webb_vanderlaan", several
         self._paid: list[_Paid] = []  # kept only with several
         self._spent = 0.0
         self._adjusted = 0.0
@@ -76,7 +77,7 @@ class Budget:
         else:
             needed = self._spent + size * pvalue
         self._adjusted = min(1.0, max(self._adjusted, needed))
-        self._spent += (size - self._refund) * max(pvalue, share * threshold)
+        self._spent += (size - self.refunds) * max(pvalue, share * threshold)
         self.stopped = self._adjusted > self.alpha
         if not self.stopped:
             self.remaining = self.alpha - self._spent
@@ -108,7 +109,7 @@ class Budget:
 
     def _alpha_that_leaves(self, budget: float, step: int) -> float:
         for size, pvalue, share, _ in reversed(self._paid[:step]):
-            charged = size - self._refund
+            charged = size - self.refunds
             budget = max(
                 budget + charged * pvalue, budget / (1 - share * charged / size)
             )

@@ -1,5 +1,7 @@
 """From the selector's ``test`` argument to a test."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from sklearn.base import clone, is_classifier
@@ -9,31 +11,28 @@ from ._inputs import Outcome, Rows, Table
 from ._scoring.base import Scorer
 from ._scoring.columnwise import ColumnwiseScorer
 from ._tests.base import BuiltInTest, CandidateTest
-from ._tests.cox import CoxTest
 from ._tests.estimator import EstimatorTest
-from ._tests.linear import LinearTest
-from ._tests.logistic import LogisticTest
 from ._tests.nonlinear import NonlinearTest
-from ._tests.poisson import PoissonTest
 from ._tests.rank import RankTest
+from ._tests.registry import AUTO, TESTS
 
-_NAMES: dict[str, type[CandidateTest]] = {
-    "linear": LinearTest,
-    "logistic": LogisticTest,
-    "poisson": PoissonTest,
-    "cox": CoxTest,
-    "nonlinear": NonlinearTest,
-    "rank": RankTest,
-}
-_AUTO = {"continuous": "linear", "classes": "logistic", "survival": "cox"}
+
+def _named() -> dict[str, Callable[[], CandidateTest]]:
+    pairs = partial(NonlinearTest, pairs=True)
+    return {
+        **TESTS,
+        "nonlinear": NonlinearTest,
+        "interactions": pairs,
+        "rank": RankTest,
+    }
 
 
 def resolve_test(test: Any, y: Outcome) -> Any:
     """A `CandidateTest` of our own to keep, or the user's function."""
     if isinstance(test, type):
         raise ValueError(f"test must be an instance: write {test.__name__}().")
-    if isinstance(test, str) and (test == "auto" or test in _NAMES):
-        return _NAMES[_AUTO[y.kind] if test == "auto" else test]()
+    if isinstance(test, str) and (test == "auto" or test in _named()):
+        return _named()[AUTO[y.kind] if test == "auto" else test]()
     if isinstance(test, CandidateTest):
         return clone(test)
     if hasattr(test, "fit"):
@@ -41,7 +40,7 @@ def resolve_test(test: Any, y: Outcome) -> Any:
     if callable(test):
         return test
     raise ValueError(
-        f"test must be one of {['auto', *_NAMES]}, a CandidateTest, a function or a "
+        f"test must be one of {['auto', *_named()]}, a CandidateTest, a function or a "
         f"scikit-learn estimator, got {test!r}."
     )
 
@@ -49,7 +48,7 @@ def resolve_test(test: Any, y: Outcome) -> Any:
 def wants_labels(test: Any) -> bool:
     """Whether the ``test`` argument says that y holds classes."""
     if isinstance(test, str):
-        return test in _NAMES and wants_labels(_NAMES[test]())
+        return test in _named() and wants_labels(_named()[test]())
     if isinstance(test, BuiltInTest):
         return test._wants_labels()
     return hasattr(test, "fit") and not isinstance(test, type) and is_classifier(test)
@@ -57,6 +56,10 @@ def wants_labels(test: Any) -> bool:
 
 def draw_seed(test: Any, random_state: Any) -> int | None:
     return test._draw_seed(random_state) if isinstance(test, BuiltInTest) else None
+
+
+def strata_of(test: Any) -> Any:
+    return test._strata() if _is_built_in(test) else None
 
 
 def table_for(test: Any, table: Table, rows: Rows) -> Table:

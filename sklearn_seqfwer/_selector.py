@@ -2,6 +2,7 @@
 
 import inspect
 from copy import copy
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -11,14 +12,16 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from . import _search, _transform
+from . import _transform
 from ._callbacks import CallbackSupportMixin, Progress, all_or_nothing, with_callbacks
 from ._inputs.cautions import DataCaution, warn
 from ._inputs.containers import as_table
 from ._problem import Problem, Settings
 from ._procedure import Budget, check_level
 from ._reports import Summary, plot_path, selection_of, step_line
-from ._scoring.base import Scorer
+from ._scoring.subfamily import Hypothesis
+from ._search import backward
+from ._search.forward import Row, Search
 from ._settings import check_settings
 from ._stored import migrate
 from ._typing import Array
@@ -188,12 +191,13 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         table, fixed = problem.candidates.table, problem.candidates.fixed_features
         progress = Progress(self, X, y, sample_weight=sample_weight, groups=groups)
         scorer, least = problem.start_with([]), 0 if relevant else self.min_features
-        search = _search.Forward(scorer, budget, least, self.max_features)
+        budget.refunds &= not scorer.has_pairs
+        search = Search(scorer, budget, least, self.max_features)
         steps, hints = search.steps, problem.hints()
 
-        def results(*after: Any) -> dict[str, Any]:
+        def results(rows: list[Row] = steps, *pruned: Hypothesis) -> dict[str, Any]:
             return vars(inputs) | {
-                **selection_of(steps, problem.candidates, budget, *after),
+                **selection_of(rows, problem.candidates, pruned),
                 "stop_reason_": search.stop_reason or "callback",
                 "test_": problem.test,
                 "cautions_": [],
@@ -208,11 +212,12 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         while not search.finished:
             progress.begin_step()
             if (step := search.advance()) and self.verbose:
-                line = step_line(len(steps), step, problem.candidates, self.verbose)
+                line = step_line(step, problem.candidates, self.verbose)
                 print(line, flush=True)
             if progress.end_step(results):
                 break
-        self.__dict__.update(results(*self._complete(search, scorer, problem)))
+        rows, pruned = self._complete(search, problem)
+        self.__dict__.update(results(rows, *pruned))
         self.cautions_ = problem.cautions(self.selected_[len(fixed) :], scorer)
         for caution in self.cautions_:
             warn(caution, DataCaution)
@@ -291,7 +296,9 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         kept = list(dict.fromkeys(candidates.of_features(self.selected_[len(sets) :])))
         path = self.path_
         own = path["selected"] & ~path["redundant"] & (path["step"] > 0)
-        close = _search.stand_ins(kept[: own.sum()], problem.start_with, level)
+        sizes, members = self._sizes[: own.sum()], iter(kept)
+        steps = [tuple(islice(members, count)) for count in sizes]
+        close = backward.stand_ins(steps, problem.start_with, level)
         for candidate in kept:
             found = next(close, np.array([candidate]))
             for feature in candidates.features_of(candidate).tolist():
@@ -342,19 +349,17 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         super().__setstate__(migrate(state, defaults))
 
     def _complete(
-        self, search: _search.Forward, scorer: Scorer, problem: Problem
-    ) -> tuple[list[int], list[_search.Extra]]:
-        """What is pruned from the search's features, and what is added to them."""
+        self, search: Search, problem: Problem
+    ) -> tuple[list[Row], list[Hypothesis]]:
+        """The search's steps with the rows that follow them, and what is pruned."""
         steps, least = search.steps, self.min_features
-        pruned = _search.pruned(steps, problem.start_with, least) if self.prune else []
+        pruned = backward.pruned(steps, problem.start_with, least) if self.prune else []
         if not search.finished:
-            return pruned, []
-        extras = _search.redundant(steps, scorer, self.max_features)
-        kept = [step.finding.candidate for step in steps if step.entered]
-        kept = [c for c in kept if c not in pruned] + [
-            e.finding.candidate for e in extras
-        ]
-        return pruned, extras + _search.forced(kept, scorer, least)
+            return steps, pruned
+        rows = steps + search.redundant()
+        hypotheses = [row.finding.candidates for row in rows if row.entered]
+        kept = [c for own in hypotheses if own not in pruned for c in own]
+        return rows + search.forced(kept, least), pruned
 
     def _settings(self) -> Settings:
         return Settings(
@@ -365,6 +370,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
             self.n_jobs,
             self.random_state,
             bool(self.time_ordered),
+            verbose=self.verbose,
         )
 
     def _checked(self, X: Any) -> Any:
@@ -380,7 +386,7 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         return SelectorMixin.transform(probe, [[0.0]])
 
     def _warn_if_short(self) -> None:
-        found, reason = int(self.path_["selected"].sum()), self.stop_reason_
+        found, reason = sum(self._sizes), self.stop_reason_
         if found < self.min_features and reason != "callback":
             message = (
                 f"Only {found} of min_features={self.min_features} were selected: "

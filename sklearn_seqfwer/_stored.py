@@ -13,6 +13,8 @@ def migrate(state: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
     state = defaults | state
     if "_n_fixed" in state:
         state = _from_format_1(state)
+    if "path_" in state and "_sizes" not in state:
+        state = _from_format_2(state)
     return state
 
 
@@ -35,3 +37,8 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
             "seed": None,
         },
     }
+
+
+def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 had no pairs, so that each row of the path was one candidate."""
+    return state | {"_sizes": [1] * int(state["path_"]["selected"].sum())}

@@ -42,7 +42,7 @@ def oracle(kind, selected, extra, y):
 
     def model(design):
         if kind == "cox":
-            return sm.PHReg(y["time"], design, status=y["event"], ties="breslow")
+            return sm.PHReg(y["time"], design, status=y["event"], ties="efron")
         return sm.Poisson(y, design) if kind == "poisson" else sm.MNLogit(y, design)
 
     outputs = 2 if kind == "multiclass" else 1

@@ -22,7 +22,7 @@ from sklearn_seqfwer import (
     SubfamilyProcedure,
 )
 from sklearn_seqfwer._models import likelihood
-from sklearn_seqfwer._scoring import gram, lookahead, step
+from sklearn_seqfwer._scoring import gram, lookahead, residual
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn_seqfwer.DataCaution")
 TESTS = {
@@ -34,9 +34,9 @@ TESTS = {
 }
 
 SHORTCUTS = [
-    (step, "_TALL", 0),
+    (residual, "_TALL", 0),
     (likelihood, "_TALL", 0),
-    (likelihood.Likelihood, "_cheap", 0),
+    (likelihood, "_CHEAP", 0),
     (gram, "_LEAST_CELLS", 0),
     (lookahead, "_LOOKAHEAD_CELLS", 0),
     (lookahead, "_LOOKAHEAD_COLUMNS", 0),

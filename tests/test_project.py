@@ -17,9 +17,9 @@ LAYERS = [
     "_procedure",
     "_inputs",
     "_candidates",
-    "_tails",
     "_models",
-    "_laws",
+    "_dependence",
+    "_calibration",
     "_scoring",
     "_tests",
     "_resolve",
@@ -62,17 +62,11 @@ def imports(room):
     return {n.module for n in nodes if isinstance(n, ast.ImportFrom) and n.level == 2}
 
 
-def test_rooms_know_only_what_they_should():
-    assert not any(name.startswith("_tails") for name in imports("_models"))
-    assert not {"_candidates", "_procedure"} & imports("_laws")
-    particular = {n for n in imports("_scoring") if n.startswith(("_laws", "_models"))}
-    assert particular == {
-        "_laws.base",
-        "_laws.bound",
-        "_models.base",
-        "_models.design",
-        "_models.downdate",
-    }
+def test_every_pvalue_takes_the_one_route():
+    assert not {"_candidates", "_procedure"} & imports("_calibration")
+    for room in ("_scoring", "_tests", "_search"):
+        used = {name for name in imports(room) if name.startswith("_calibration")}
+        assert used <= {"_calibration.null", "_calibration.gaussian"}
 
 
 def test_no_room_holds_over_a_quarter_of_the_code():

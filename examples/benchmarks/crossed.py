@@ -1,7 +1,8 @@
 """Whole problems drawn at random, with every option crossed with every other.
 
 A problem has a fixed feature, two effects and noise. The noise may follow the fixed
-feature, but is independent of y given it.
+feature, but is independent of y given it. Some problems also have a pair that acts only
+together, a site or a lag of y, none of which counts as an effect or as noise.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import sparse, special, stats
 from simulate import COLUMNS, EFFECT, INDEPENDENT, UNKNOWN, Draw
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
-from sklearn_seqfwer import NonlinearTest, RankTest
+from sklearn_seqfwer import CoxTest, NonlinearTest, RankTest
 
 # For each outcome, its plain test and what the tests that build on that one call it.
 OUTCOMES = {
@@ -27,12 +28,14 @@ OUTCOMES = {
     "counts": ("poisson", "continuous"),
     "times": ("cox", "survival"),
     "tied times": ("cox", "survival"),
+    "late entry": ("cox", "survival"),
+    "strata": ("cox", "survival"),
 }
 # The levels of each factor, and how often each is drawn. Sizes lie on both sides of
 # where strata begin (90 rows), of the shortcuts for tall tables (2,000 rows), and of
 # those for a million cells, below and from 500 columns.
 FACTORS = {
-    "test": {"plain": 10, "rank": 3, "nonlinear": 4, "estimator": 1},
+    "test": {"plain": 10, "rank": 3, "nonlinear": 3, "interactions": 2, "estimator": 1},
     "outcome": dict.fromkeys(OUTCOMES, 1),
     "keep": {"minimal": 1, "relevant": 1},
     "shape": {
@@ -50,10 +53,13 @@ FACTORS = {
     "gaps": {"none": 3, "random": 1, "by y": 1, "above a y": 1, "by y, in some": 1},
     "weights": {"none": 3, "frequency": 1, "sampling": 1, "precision": 2},
     "rows": {"independent": 5, "idle groups": 1, "groups": 2, "series": 1, "panel": 1},
+    "pair": {False: 4, True: 1},
+    "lag": {False: 1, True: 1},
     "feature groups": {False: 3, True: 1},
     "categories": {False: 3, True: 1},
     "storage": {"array": 8, "float32": 4, "sparse": 4, "frame": 4, "dask": 0.2},
 }
+PAIR, SITE, LAG = [8, 9], 10, 11
 
 
 def levels_of(rng):
@@ -63,16 +69,18 @@ def levels_of(rng):
         for factor, odds in FACTORS.items():
             chances = np.array(list(odds.values())) / sum(odds.values())
             levels[factor] = list(odds)[rng.choice(len(odds), p=chances)]
+        levels["lag"] &= levels["rows"] in ("series", "panel")
         if _is_possible(**{name.replace(" ", "_"): v for name, v in levels.items()}):
             return levels
 
 
 def _is_possible(test, outcome, weights, categories, storage, **_):
-    plain, kind = OUTCOMES[outcome]
+    plain = OUTCOMES[outcome][0]
     means = outcome in ("gaussian", "skewed", "three outputs", "two classes", "counts")
     return not (
         (weights == "precision" and not (test == "plain" and means))
         or (test == "estimator" and (plain == "cox" or outcome == "three labels"))
+        or (outcome == "strata" and test != "plain")
         or (categories and storage != "frame")
     )
 
@@ -92,14 +100,29 @@ def problem(seed, **chosen):
     elif levels["follows"] == "spread":
         X[:, 3:] *= np.exp(X[:, :1] / 2)
     signal = X[:, :3] @ [0.8, *(np.array([9, 6]) / max(n, 100) ** 0.5)]
-    units = np.ceil(rng.lognormal(1.5, 1, n))
-    y = _outcome(outcome, signal, X[:, 0], z[:, p:], units, levels["weights"], rng)
-    if any((column == column[0]).all() for column in _columns(y)):
+    roles = np.array([UNKNOWN, EFFECT, EFFECT] + [INDEPENDENT] * (p - 3))
+    if levels["pair"]:
+        X[:, PAIR], roles[PAIR] = np.sign(z[:, PAIR]), UNKNOWN
+        signal += X[:, PAIR].prod(axis=1) * 10 / max(n, 100) ** 0.5
+    site, units = (
+        np.digitize(z[:, SITE], [-0.5, 0.5]),
+        np.ceil(rng.lognormal(1.5, 1, n)),
+    )
+    means = units if levels["weights"] == "precision" else np.ones(n)
+    y = _outcome(outcome, signal, X[:, 0], site, z[:, p:], means, rng)
+    # Those who enter late are seen only if they are still at risk then.
+    seen = y["start"] < y["time"] if outcome == "late entry" else np.ones(n, bool)
+    if any((column == column[0]).all() for column in _columns(y[seen])):
         return problem([*np.atleast_1d(seed), 0], **levels)
     _make_gaps(levels["gaps"], X, _columns(y)[-1], rng)
+    if outcome == "strata":
+        X[:, SITE], roles[SITE] = site, UNKNOWN
+    if levels["lag"]:
+        X[:, LAG], roles[LAG] = np.append(np.nan, _columns(y)[-1][:-1]), UNKNOWN
 
-    roles = np.array([UNKNOWN, EFFECT, EFFECT] + [INDEPENDENT] * (p - 3))
-    draw = Draw(X, y, roles, groups=groups)
+    draw = Draw(
+        X[seen], y[seen], roles, groups=groups if groups is None else groups[seen]
+    )
     draw.settings = {
         "keep": levels["keep"],
         "fixed_features": [0],
@@ -107,7 +130,7 @@ def problem(seed, **chosen):
     }
     if levels["feature groups"]:
         draw.settings["feature_groups"] = [[3, 4], [5, 6, 7]]
-    _weigh(draw, levels["weights"], units, coarse, rng)
+    _weigh(draw, levels["weights"], units[seen], coarse, rng)
     draw.X = _stored(draw.X, levels["storage"], levels["categories"] and not coarse)
     return levels, _test(levels["test"], outcome), draw
 
@@ -120,15 +143,15 @@ def _normals(rows, n, p, rng):
     if rows in ("independent", "idle groups"):
         return rng.normal(size=(n, p)), groups if rows == "idle groups" else None
     between = np.r_[0.3, 0.3, 0, rng.choice([0, 0.5, 1], p - 6), 0.4, 0.4, 0.4]
-    return grouped(np.bincount(groups), p, between, 0.6 * (rows == "panel"), rng), groups
+    return grouped(
+        np.bincount(groups), p, between, 0.6 * (rows == "panel"), rng
+    ), groups
 
 
-def _outcome(name, signal, fixed, noise, units, weights, rng):
+def _outcome(name, signal, fixed, site, noise, units, rng):
     """Normal noise goes through the outcome's quantiles, which keeps its dependence."""
     chances = special.ndtr(noise).clip(1e-12, 1 - 1e-12)
     first, chance = noise[:, 0], chances[:, 0]
-    means = weights == "precision"
-    units = units if means else np.ones(len(units))
     if name == "gaussian":
         return signal + first / units**0.5
     if name == "skewed":
@@ -137,7 +160,7 @@ def _outcome(name, signal, fixed, noise, units, weights, rng):
         return signal + first * np.exp(fixed / 2)
     if name == "three outputs":
         return np.outer(signal, [1, -0.5, 0]) + noise / units[:, None] ** 0.5
-    if name == "two classes" and means:
+    if name == "two classes" and units.max() > 1:
         return stats.binom.ppf(chance, units, special.expit(signal)) / units
     if name in ("two classes", "rare class"):
         return 1.8 * signal + special.logit(chance) > 3.5 * (name == "rare class")
@@ -152,12 +175,18 @@ def _outcome(name, signal, fixed, noise, units, weights, rng):
     time, end = -np.log(chance) * np.exp(-signal), rng.exponential(2, len(signal))
     if name == "tied times":
         time, end = np.ceil(2 * time), np.ceil(2 * end)
-    return survival(time <= end, np.minimum(time, end))
+    if name == "strata":
+        time **= np.array([0.5, 1, 2])[site]
+    y = survival(time <= end, np.minimum(time, end))
+    if name != "late entry":
+        return y
+    start = rng.exponential(0.1, len(y)) * np.exp(fixed / 2)
+    return np.rec.fromarrays([start, y["time"], y["event"]], names="start,time,event")
 
 
 def _columns(y):
     if y.dtype.names:
-        return [y[name] for name in y.dtype.names]
+        return [y[name] for name in ("event", "time")]
     return list(np.atleast_2d(y.T))[::-1]
 
 
@@ -199,7 +228,7 @@ def _stored(X, storage, categories):
         forms = {"float32": np.float32, "sparse": sparse.csr_array}
         return forms.get(storage, np.asarray)(X)
     frame = pd.DataFrame(X).add_prefix("x")
-    for name in frame.columns[4:12:2] if categories else ():
+    for name in frame.columns[[4, 6, 7]] if categories else ():
         frame[name] = frame[name].round().clip(-2, 3).astype("category")
     return frame
 
@@ -209,4 +238,8 @@ def _test(name, outcome):
     if name == "estimator":
         tree = DecisionTreeClassifier if kind == "classes" else DecisionTreeRegressor
         return tree(min_samples_leaf=10)
-    return {"plain": plain, "rank": RankTest(kind), "nonlinear": NonlinearTest(kind)}[name]
+    if name == "plain":
+        return CoxTest(strata=[SITE]) if outcome == "strata" else plain
+    if name == "rank":
+        return RankTest(kind)
+    return NonlinearTest(kind, pairs=name == "interactions")

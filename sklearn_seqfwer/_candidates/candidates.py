@@ -30,19 +30,20 @@ class Candidates:
         rows: Rows,
         layout: Layout,
         n_jobs: int | None = None,
+        verbose: int = 0,
     ) -> None:
-        self.table, self.rows = table, rows
+        self.table, self.rows, self.verbose = table, rows, verbose
         first, self.fixed_features = np.arange(table.shape[1]), layout.fixed
         for members in layout.groups:
             first[members] = min(members)
         self._of_feature = (np.cumsum(first == np.arange(len(first))) - 1)[first]
         self.fixed = list(dict.fromkeys(self.of_features(self.fixed_features)))
 
-        parts, self._feature = encode(table, rows.all_counts)
+        parts, self.feature = encode(table, rows.all_counts)
         self.columns = Columns(store(parts, n_jobs), rows)
         self._refuse_infinity()
 
-        self.owner = self._of_feature[self._feature]
+        self.owner = self._of_feature[self.feature]
         self.widths = np.bincount(self.owner)
         self.n_numeric = table.shape[1] - len(table.levels)  # these columns come first
         self._order = np.argsort(self.owner, kind="stable")
@@ -59,7 +60,7 @@ class Candidates:
 
     def features_of(self, candidates: Any) -> Array:
         """The features of some candidates, candidate by candidate."""
-        features = self._feature[self.columns_of(candidates)].tolist()
+        features = self.feature[self.columns_of(candidates)].tolist()
         return np.array(list(dict.fromkeys(features)), dtype=np.intp)
 
     def columns_of(self, candidates: Any) -> Array:
@@ -67,6 +68,7 @@ class Candidates:
         if isinstance(candidates, (int, np.integer)):
             start = self._starts[candidates]
             return self._order[start : start + self.widths[candidates]]
+        candidates = np.asarray(candidates, dtype=np.intp)
         widths = self.widths[candidates]
         shifts = self._starts[candidates] - (np.cumsum(widths) - widths)
         return self._order[np.repeat(shifts, widths) + np.arange(widths.sum())]
@@ -78,19 +80,13 @@ class Candidates:
             self._fetched = {candidate: self.columns.fetch(self.columns_of(candidate))}
         return self._fetched[candidate]
 
-    def names(self, candidates: Any) -> list[str]:
-        firsts = self._feature[self._order[self._starts[candidates]]].tolist()
-        return [
-            self.table.name(first)
-            if self.widths[candidate] == 1
-            else ", ".join(map(self.table.name, sorted(self.features_of(candidate))))
-            for candidate, first in zip(candidates, firsts, strict=True)
-        ]
-
-    def single_columns(self, candidates: Array) -> Array:
-        """Each candidate's column, or -1 if it has several."""
-        firsts = self._order[self._starts[candidates]]
-        return np.where(self.widths[candidates] == 1, firsts, -1)
+    def name(self, candidates: tuple[int, ...]) -> str:
+        """Of a candidate, or of a pair."""
+        names = (
+            ", ".join(map(self.table.name, sorted(self.features_of(candidate))))
+            for candidate in candidates
+        )
+        return " \N{MULTIPLICATION SIGN} ".join(names)
 
     def by_width(self, candidates: Array) -> Iterator[tuple[Array, Array]]:
         """Candidates of each width, and their columns as one row each."""
@@ -106,7 +102,7 @@ class Candidates:
 
     def are_levels(self, columns: Array) -> Array:
         """Which rows of columns from `by_width` are the indicators of one feature."""
-        same = self._feature[columns[:, 0]] == self._feature[columns[:, -1]]
+        same = self.feature[columns[:, 0]] == self.feature[columns[:, -1]]
         return same & (columns[:, 0] >= self.n_numeric)
 
     def _refuse_wide_groups(self) -> None:
@@ -122,7 +118,7 @@ class Candidates:
         bad = np.flatnonzero(~np.isfinite(self.columns.scaling.mean))
         if bad.size:
             row = np.abs(np.nan_to_num(self.columns.raw(bad[:1])[0])).argmax()
-            feature = self._feature[bad[0]]
+            feature = self.feature[bad[0]]
             raise ValueError(
                 f"X contains infinity at row {row}, column {feature} "
                 f"({self.table.name(feature)!r}). Replace it with NaN to have it "

@@ -1,7 +1,7 @@
 """One view of the numeric columns, wherever and however they are stored."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import reduce
+from functools import partial, reduce
 from itertools import islice
 from typing import Any
 
@@ -95,17 +95,16 @@ class Columns:
         grams[:, at, at] = spread > 0
         return grams
 
-    def means(self, columns: Array, basis: Basis) -> Array:
-        """Means of functions of some columns, in rising order: (n_functions, len)."""
-        n, size = self.rows.total, self.batch_size
-        if not self.bound_by_reading:
-            size = len(columns)
-        counts = self.storage.share(self.rows.all_counts[None])
-        tasks = (
-            (_sums_of, (self.storage.take(at), counts, self.scaling.of(at), n, basis))
-            for at in np.split(columns, range(size, len(columns), size))
-        )
-        return np.hstack(self.storage.run(tasks)) / n
+    def grams(self, weights: Array, basis: Basis | None = None) -> Array:
+        """Weighted products among the functions of each column: (n_columns, k, k)."""
+        if basis is None:
+            return self.sums(weights[None], tiles.square)[0].T[:, :, None]
+        size = len(basis(np.zeros(1)))
+        upper = np.triu_indices(size)
+        entries = self.sums(weights[None], partial(_products, basis, upper))[0].T
+        grams = np.empty((len(entries), size, size))
+        grams[:, upper[0], upper[1]] = grams[:, upper[1], upper[0]] = entries
+        return grams
 
     def raw(self, columns: Array) -> Array:
         """Some columns as they are stored, over all rows."""
@@ -179,13 +178,6 @@ def _apply(
     return function(form(stack(pieces)[order], scaling, rows))
 
 
-def _sums_of(
-    pieces: list[list[Any]], counts: Array, scaling: Scaling, n: float, basis: Basis
-) -> Array:
-    results, start = [], 0
-    for strip in pieces:
-        tile = strip[0] if len(strip) == 1 else stack([strip]).T
-        at = slice(start, start + tile.shape[1])
-        results.append(tiles.sums(tile, counts, scaling.of(at), n, basis)[0])
-        start = at.stop
-    return np.hstack(results)
+def _products(basis: Basis, pairs: tuple[Array, ...], values: Array) -> Array:
+    functions = basis(values)
+    return functions[pairs[0]] * functions[pairs[1]]

@@ -8,7 +8,6 @@ from scipy import sparse
 
 from .._typing import Array
 from .indicators import Indicators
-from .threads import in_bands
 
 # Maps standardised values to a stack of functions of them.
 Basis = Callable[[Array], Array]
@@ -155,6 +154,10 @@ def suits_blas(tile: Any) -> bool:
     )
 
 
+def square(values: Array) -> Array:
+    return np.square(values)[None]
+
+
 def _itself(values: Array) -> Array:
     return values[None]
 
@@ -195,7 +198,7 @@ def _raw_sums(tile: Array, counts: Array) -> tuple[Array, Array, Array]:
     """Sums, sums of squares and counts of what is no gap."""
     present = np.full(tile.shape[1], counts.sum())
     if suits_blas(tile) and (counts == 1).all() and not _has_nan(tile[:16]):
-        totals, squares = in_bands(_sums_and_squares, tile)
+        totals, squares = counts @ tile, np.einsum("ij,ij->j", tile, tile)
         if np.count_nonzero(np.isnan(totals)) < 0.05 * len(totals):
             return totals, squares, present
     totals, squares = np.zeros((2, tile.shape[1]))
@@ -208,11 +211,6 @@ def _raw_sums(tile: Array, counts: Array) -> tuple[Array, Array, Array]:
         piece *= piece
         squares[columns] += counts[rows] @ piece
     return totals, squares, present
-
-
-def _sums_and_squares(band: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return np.array([np.einsum("ij->j", band), np.einsum("ij,ij->j", band, band)])
 
 
 def _measure_carefully(block: Array, counts: Array) -> Scaling:

@@ -1,4 +1,4 @@
-"""Reading ``feature_groups`` and ``fixed_features``."""
+"""Reading ``feature_groups``, ``fixed_features`` and ``strata``."""
 
 import difflib
 from collections.abc import Iterable, Mapping
@@ -6,7 +6,11 @@ from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from .._typing import Array
 from .table import Table
+from .weights import Rows
 
 _NO_LABEL = (
     "A number is an index from 0, never a label: to name columns, make their labels "
@@ -22,9 +26,13 @@ class Layout(NamedTuple):
     guesses: list[str]
 
 
-def read_layout(table: Table, groups: Any = None, fixed: Any = None) -> Layout:
+def read_layout(
+    table: Table, groups: Any = None, fixed: Any = None, strata: Any = None
+) -> Layout:
+    """The columns of ``strata`` count as fixed."""
     finder = _Finder(table)
     kept = [] if fixed is None else finder.positions(fixed, "fixed_features")
+    kept += [j for j in finder.strata(strata) if j not in kept]
     found, seen, fixed_set = [], set[int](), set(kept)
     for group in [] if groups is None else _items(groups, "feature_groups"):
         members = finder.positions(group, "each group in feature_groups")
@@ -43,6 +51,33 @@ def read_layout(table: Table, groups: Any = None, fixed: Any = None) -> Layout:
         seen.update(members)
         found.append(members)
     return Layout(found, kept, finder.guesses[:1])
+
+
+def read_strata(table: Table, strata: Any, rows: Rows) -> Array | None:
+    """A code for each combination of values in some columns, over the kept rows."""
+    columns = []
+    for j in _Finder(table).strata(strata):
+        if j in table.levels:
+            values = np.where(table.levels[j].gaps, np.nan, table.levels[j].values)
+        else:
+            [values] = table.block(table.numeric.searchsorted([j]))
+        columns.append(values := rows.keep(values))
+        if (gaps := np.isnan(values)).any():
+            raise ValueError(
+                f"Column {table.name(j)!r} is in strata, but has a gap at row "
+                f"{rows.positions(gaps.argmax())} ({gaps.sum()} in all). Drop those "
+                "rows, or give them a label of their own."
+            )
+    if not columns:
+        return None
+    labels, codes = np.unique(columns, axis=1, return_inverse=True)
+    if labels.shape[1] > 0.75 * rows.total:
+        raise ValueError(
+            f"strata part {rows.total:g} rows into {labels.shape[1]}, and a row that is "
+            "alone in its stratum says nothing. Put a quantity in fixed_features, or "
+            "cut it into a few ranges."
+        )
+    return codes.ravel()
 
 
 def _items(values: Any, what: str) -> list[Any]:
@@ -67,6 +102,11 @@ class _Finder:
     def _by_number(self) -> dict[Any, int]:
         labels = self._table.labels or []
         return {label: j for j, label in enumerate(labels) if isinstance(label, Real)}
+
+    def strata(self, features: Any) -> list[int]:
+        if isinstance(features, (str, Integral)):
+            features = [features]
+        return [] if features is None else self.positions(features, "strata")
 
     def positions(self, features: Any, what: str) -> list[int]:
         found: dict[int, None] = {}

@@ -9,6 +9,7 @@ from scipy import sparse
 from .._typing import Array
 from .cells import Column, is_gap, read_column
 from .containers import as_array, as_frame, objects_of
+from .survival import looks_like_times
 from .text.reading import quoted
 from .weights import Rows
 
@@ -23,6 +24,7 @@ class Outcome(NamedTuple):
     labelled: bool  # it came as text, booleans or categories
     guesses: tuple[str, ...] = ()
     ranks: Array | None = None  # of each row, for categories that have an order
+    strata: Array | None = None  # of each row, if each has a baseline of its own
 
     @property
     def kind(self) -> str:
@@ -35,6 +37,12 @@ class Outcome(NamedTuple):
         if self.labelled or _are_codes(values, self.rows.counts):
             return "classes"
         return "continuous"
+
+    def on(self, rows: Array) -> "Outcome":
+        """y on the rows of a mask."""
+        strata = None if self.strata is None else self.strata[rows]
+        values = self.values[rows]
+        return Outcome(values, self.rows.on(rows), self.labelled, strata=strata)
 
     def has_order(self) -> bool:
         """Whether y is one column with an order, and more than two values."""
@@ -101,6 +109,15 @@ class Outcome(NamedTuple):
             )
         return values.astype(float)
 
+    def differences(self) -> Array:
+        """y less its first value: exact for a large offset, which a mean is not."""
+        numbers = self.numbers()
+        if self.values.dtype.kind in "iu" and np.ptp(numbers) < 2**62:
+            return (
+                self.values.astype(np.int64) - self.values[:1].astype(np.int64)
+            ) * 1.0
+        return numbers - numbers[0]
+
     def codes(self) -> Array:
         """y as 0, 1, ... in the order of its labels."""
         values = self._vector()
@@ -142,15 +159,13 @@ class Outcome(NamedTuple):
         return first
 
     def _kind_of_several(self) -> str:
-        columns = self.varying()
-        coded = [not column.has_order() for column in columns]
-        if self.values.shape[1] == len(columns) == 2 and sum(coded) == 1:
-            event, time = (c.values for c in columns[:: 1 if coded[0] else -1])
-            if set(event.tolist()) == {0, 1} and time.min() >= 0:
-                raise ValueError(
-                    "y has two columns that look like an event and a time. Pass "
-                    "test='cox' if they are, and test='linear' for two outcomes."
-                )
+        coded = [not column.has_order() for column in self.varying()]
+        if looks_like_times(self.values):
+            what = ["an event and a time", "a start, a stop and an event"]
+            raise ValueError(
+                f"y has columns that look like {what[self.values.shape[1] - 2]}. Pass "
+                "test='cox' if they are, and test='linear' for several outcomes."
+            )
         return "classes" if all(coded) else "continuous"
 
     def _vector(self) -> Array:
@@ -219,7 +234,12 @@ def _columns_of(y: Any) -> tuple[list[Any], tuple[int, ...], tuple[str, ...]]:
 
 def _vector(column: Column, given: Any) -> Array:
     """A column's numbers or labels, with gaps and infinity refused."""
-    if (gaps := column.gaps).any():
+    if (gaps := column.gaps).all():
+        raise ValueError(
+            "y is a gap in every row. Check that it is the right column and was read "
+            "as intended, and in pandas that no assignment aligned it to another index."
+        )
+    if gaps.any():
         cells = given if isinstance(given, np.ndarray) else objects_of(given)
         cell = cells[gaps.argmax()]
         what = "NaN or None" if is_gap(cell) else f"the cell {quoted(cell)}"

@@ -1,6 +1,6 @@
 """What each row counts for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ class Dependence(NamedTuple):
     codes: Array
     labels: Array | None  # as the user gave them
     timed: bool  # whether the rows of a group are in time order
+    ordered: bool = True  # whether their order may mean anything
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,19 @@ class Rows:
     def all_counts(self) -> Array:
         """``counts`` over all rows, with 0 for a dropped one."""
         return self.spread(self.counts[None])[0]
+
+    def on(self, rows: Array) -> "Rows":
+        """Those of a mask over the kept rows, as a table of their own."""
+        sampling, dependence = self.sampling, self.dependence
+        if sampling is not None:
+            sampling = sampling[rows] / sampling[rows].mean()
+        if dependence is not None:
+            codes = np.unique(dependence.codes[rows], return_inverse=True)[1]
+            dependence = dependence._replace(codes=codes)
+        counts = self.counts[rows]
+        return replace(
+            self, counts=counts, sampling=sampling, kept=None, dependence=dependence
+        )
 
     def keep(self, values: Array) -> Array:
         """The kept rows of an array that has all rows."""

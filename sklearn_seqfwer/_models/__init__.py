@@ -1,1 +1,1 @@
-"""The null models, a file each, and what they share. A fit returns a value."""
+"""Fitting a null model: the design, the likelihood and its solvers."""

@@ -2,63 +2,74 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, Self
+from typing import Literal, NamedTuple, Self
 
+from .._inputs import Outcome
 from .._typing import Array
 from .design import Design
-from .frame import Frame
+from .information import Information
 
 
-class Scale(NamedTuple):
-    """What a model expects of the size of its residuals.
+class Drawing(NamedTuple):
+    """How y could be drawn anew: a class for each row, or events that fall on rows."""
 
-    With several outputs, ``level`` has a row for each, and ``spread`` may.
-    """
-
-    level: Array  # the fitted values, which the variance may follow
-    spread: Array  # the standard deviations, up to a factor
-    weights: Array | None  # those of the least-squares problem that the fit solves
-    sampling: Array | None  # the user's weights, which the variance may follow too
-
-
-class Framing(Protocol):
-    """Why rows are not all alike, and the frame that mends it, built at first need."""
-
-    @property
-    def frame(self) -> Frame: ...
+    kind: Literal["classes", "events"]
+    mean: Array
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A null model fitted to a design. Nothing changes it afterwards."""
+    """A null model fitted to a design: all that the calibration knows of the model.
+
+    A candidate's score is the sum of its products with the residuals.
+    """
 
     design: Design
-    residuals: Array  # what the score sums, one row an output
-    scale: Scale | None = None
-    strata: Framing | None = None
-    exact: bool = False  # whether the residuals are outside the design, to rounding
-    precision: bool = False  # whether rows are means, weighted by their units
+    residuals: Array  # a row for each output, times any sampling weights
+    level: Array  # the linear predictors, a row for each output
+    spread: Array  # the residuals' standard deviations by the model, up to a factor
+    weights: Array | None = None  # those of the least-squares problem that it solves
+    variance: Array | None = None  # of a single output, if it follows from the mean
+    dispersed: bool = False  # whether the spread may be off though the mean is right
+    information: Information | None = None
+    drawing: Drawing | None = None
+    labels: bool = False  # whether the outputs are 0 or 1, and may go together
+    orthogonal: bool = False  # whether the residuals are outside the design already
 
 
 class NullModel(ABC):
     """A model of the outcome that leaves the candidates out."""
 
-    # The outcome as numbers, one row an output.
-    observed: Array
-    # Residuals with a smaller sum of squares are used up.
-    floor: float = 1e-6
+    y: Outcome
+    observed: Array  # y as numbers, a row for each output
+    floor: float = 1e-6  # residuals with a smaller sum of squares are used up
+
+    def __init__(self, y: Outcome) -> None:
+        self.y = y
 
     @abstractmethod
     def fit(self, design: Design, previous: Fit | None) -> Fit:
-        """Fit to a design. ``previous`` is a fit to a part of it, to start from."""
+        """Fit to a design, starting from the ``level`` of a similar fit."""
+
+    def on(self, rows: Array) -> Self:
+        """The model on the rows of a mask. Raises ValueError if y is constant there."""
+        return type(self)(self.y.on(rows))
+
+    def intercept(self) -> Design:
+        """The design that holds no feature."""
+        return Design.of_intercept(self.y.rows.counts)
 
     def exactly(self) -> Self:
         """The model with no shortcut in its fit, for values that match a textbook's."""
         return self
 
+    def penalised(self) -> Self:
+        """The model with an optimum in any design, however flexible."""
+        return self
+
     def refuse_width(self, width: int) -> None:  # noqa: B027
         """Raise if a design of so many columns is past what the model can fit."""
 
-    def targets(self, intercept: Design) -> Array:
+    def targets(self) -> Array:
         """The outcome as centred rows of numbers, for a linear model to fit."""
-        return self.fit(intercept, None).residuals
+        return self.fit(self.intercept(), None).residuals

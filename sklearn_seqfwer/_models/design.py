@@ -1,18 +1,35 @@
 """The span of the selected features."""
 
-import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from .._typing import Array
-from .symmetric import eigh, solve
-from .trends import Trends, standardise
+from .linalg import PIECE, SPANNED, orthonormal, solve, standardised
 
-# A column with less than this share of its variance left is spanned.
-SPANNED = 1e-9
-_PIECE = 2**20  # cells that may be copied, where a whole array is not
+
+class Feature:
+    """Standardised columns, and the trends along them that a variance may follow."""
+
+    def __init__(self, columns: Array, counts: Array) -> None:
+        self.columns, self._counts = columns, counts
+
+    def trends(self, column: int) -> Array:
+        """A slope and a V, standardised, with outliers pulled in."""
+        if self.columns.size <= 2 * PIECE:
+            return self._all_trends[2 * column : 2 * column + 2]
+        return self._trends_of(self.columns[column : column + 1])
+
+    @cached_property
+    def _all_trends(self) -> Array:
+        return self._trends_of(self.columns)
+
+    def _trends_of(self, columns: Array) -> Array:
+        trends = np.arcsinh(columns / 2).repeat(2, axis=0)
+        trends[1::2] = np.abs(trends[1::2])
+        return standardised(trends, self._counts)
 
 
 class _Buffer:
@@ -35,7 +52,7 @@ class Design:
     basis: Array
     _buffer: _Buffer
     selected: tuple[int, ...] = ()  # the candidates that went in
-    features: tuple[Trends, ...] = ()  # their standardised columns
+    features: tuple[Feature, ...] = ()  # their standardised columns
     _last: list[Array] = field(default_factory=list, init=False)
 
     @classmethod
@@ -62,16 +79,21 @@ class Design:
 
     def outside(self, columns: Array) -> Array:
         """The `complement` of a candidate, which is often tested and then added."""
-        if columns.size > _PIECE:  # not worth the memory
+        if columns.size > PIECE:  # not worth the memory
             return self.complement(columns)
         if not self._last or self._last[0] is not columns:
             self._last.clear()
             self._last.extend([columns, self.complement(columns)])
         return self._last[1]
 
-    def on(self, basis: Array) -> Self:
-        """The design with another basis."""
+    def with_basis(self, basis: Array) -> Self:
         return replace(self, basis=basis, _buffer=_Buffer(basis[:0], 0))
+
+    def on(self, rows: Array, intercept: "Design") -> "Design":
+        """The same span on some of the rows, built on the ``intercept`` of those."""
+        design = intercept.extended(self.basis[1:, rows] * self.n**0.5)
+        features = (Feature(f.columns[:, rows], design.counts) for f in self.features)
+        return replace(design, selected=self.selected, features=tuple(features))
 
     def extends(self, other: "Design") -> bool:
         """Whether the basis starts with that of another design."""
@@ -84,7 +106,9 @@ class Design:
         suits standardised columns.
         """
         floor = SPANNED * self.n if floor is None else floor
-        return whiten(self.residualise(vectors), self.counts, floor, overwrite=True)
+        return orthonormal(
+            self.residualise(vectors), self.counts, floor, overwrite=True
+        )
 
     def extended(self, columns: Array) -> Self:
         """The design with more columns."""
@@ -108,7 +132,7 @@ class Design:
         return replace(
             self.extended(columns),
             selected=(*self.selected, candidate),
-            features=(*self.features, Trends(columns, self.counts)),
+            features=(*self.features, Feature(columns, self.counts)),
         )
 
     def weighted_residuals(self, vectors: Array, weights: Array) -> Array:
@@ -116,39 +140,3 @@ class Design:
         weighted = self.basis * (weights * self.counts)
         gram, cross = weighted @ self.basis.T, weighted @ vectors.T
         return vectors - solve(gram, cross).T @ self.basis
-
-
-def whiten(
-    vectors: Array, counts: Array, floor: float, overwrite: bool = False
-) -> Array:
-    """Orthonormal rows with the same span. A single row keeps its sign."""
-    if len(vectors) == 1:
-        size = float((counts * vectors[0]) @ vectors[0])
-        return vectors * (1 / math.sqrt(size)) if size > floor else vectors[:0]
-    weighted = vectors if (counts == 1).all() else vectors * counts
-    sizes, axes = eigh(weighted @ vectors.T)
-    kept = sizes > max(floor, 1e-13 * sizes.max(initial=0.0))
-    mixture = (axes[:, kept] / np.sqrt(sizes[kept])).T
-    if not overwrite or vectors.size <= _PIECE:
-        return mixture @ vectors
-    for start in range(0, vectors.shape[1], step := _PIECE // len(vectors)):
-        piece = vectors[:, start : start + step]
-        piece[: len(mixture)] = mixture @ piece
-    return vectors[: len(mixture)]
-
-
-def standardised(vectors: Array, counts: Array) -> Array:
-    """Rows with mean 0 and variance 1. One that barely varies becomes 0."""
-    return standardise(np.array(vectors, dtype=float), counts)
-
-
-def quadratic_forms(grams: Array, cross: Array, floor: float) -> tuple[Array, Array]:
-    """``trace(cross' pinv(gram) cross)`` and the rank, for a stack of each."""
-    if grams.shape[1] == 1:
-        free = grams[:, 0, 0] > floor
-        squares = np.einsum("ijk,ijk->i", cross, cross)
-        return squares / np.where(free, grams[:, 0, 0], np.inf), free.astype(np.intp)
-    sizes, axes = eigh(grams)
-    kept = sizes > floor
-    squares = ((axes.swapaxes(1, 2) @ cross) ** 2).sum(axis=2)
-    return (squares / np.where(kept, sizes, np.inf)).sum(axis=1), kept.sum(axis=1)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import Array
-from .design import SPANNED, Design
-from .symmetric import eigh
+from .design import Design
+from .linalg import SPANNED, eigh
 
 
 class Downdates:
@@ -41,7 +41,7 @@ class Downdates:
             freed -= np.outer(freed @ mirror, mirror)
         at, size = design.selected.index(candidate), len(basis) - len(freed)
         smaller = replace(
-            design.on(basis[:size]),
+            design.with_basis(basis[:size]),
             selected=design.selected[:at] + design.selected[at + 1 :],
             features=design.features[:at] + design.features[at + 1 :],
         )

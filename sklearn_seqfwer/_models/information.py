@@ -8,8 +8,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrs, dpstrf, dtrtri
 
 from .._typing import Array
-from .design import quadratic_forms
-from .symmetric import cholesky, eigh
+from .linalg import cholesky, eigh, quadratic_forms
 
 # Classes are coupled over a run of rows at a time, to stay within so many cells.
 _COUPLED_CELLS = 2**25
@@ -33,14 +32,22 @@ class Point(NamedTuple):
 class Information:
     """The Fisher information at a point, given a basis of the predictors.
 
-    It is worked out at first need, which a step with plain evidence never has.
+    It is worked out at first need, which a step with plain evidence never has. A
+    ``prior`` is the precision of a penalty: between the outputs, and of each vector.
+    The likelihood of y as it came is ``unit`` times this one.
     """
 
     def __init__(
-        self, point: Point, observed: Array, weights: Array, basis: Array
+        self,
+        point: Point,
+        observed: Array,
+        weights: Array,
+        basis: Array,
+        prior: tuple[Array, Array] | None = None,
+        unit: float = 1.0,
     ) -> None:
-        self._point, self._observed = point, observed
-        self._weights, self._basis = weights, basis
+        self._point, self._observed, self._prior = point, observed, prior
+        self._weights, self._basis, self._unit = weights, basis, unit
         (outputs, n), step = observed.shape, len(weights)
         if outputs > 1:
             step = max(_COUPLED_CELLS // (outputs * len(basis)), 256)
@@ -62,7 +69,10 @@ class Information:
 
     @cached_property
     def hessian(self) -> Array:
-        return self._between(self._basis, self._basis)
+        hessian = self._between(self._basis, self._basis)
+        if self._prior is not None:
+            hessian += np.kron(self._prior[0], np.diag(self._prior[1]))
+        return hessian
 
     @cached_property
     def _root(self) -> Array:
@@ -82,6 +92,7 @@ class Information:
         scores, information, _ = self._efficient(
             candidates * self._weights.sum() ** -0.5
         )
+        scores *= self._unit**0.5
         if information.shape[1] < _LARGE:
             return quadratic_forms(information, scores, self._floor)
         steps, ranks = zip(
@@ -89,13 +100,14 @@ class Information:
         )
         return np.einsum("ij,ij->i", steps, scores[:, :, 0]), np.array(ranks)
 
-    def direction(self, new: Array) -> tuple[Array, int]:
-        """The change in the predictors that a candidate's score points to, and df."""
+    def direction(self, new: Array) -> tuple[Array, float, int]:
+        """The change in the predictors that columns point to, its score, and df."""
         scores, information, shifts = (a[0] for a in self._efficient(new[None]))
         step, rank = self._solved(information, scores[:, 0])
         outputs = len(self._diagonal)
         refit = (step @ shifts).reshape(outputs, -1) @ self._basis
-        return step.reshape(outputs, -1) @ new - refit, rank
+        direction = step.reshape(outputs, -1) @ new - refit
+        return direction, float(np.vdot(direction, self._residuals)), rank
 
     def _solved(self, information: Array, scores: Array) -> tuple[Array, int]:
         """Scores over their information, in the directions that have any."""

@@ -2,18 +2,16 @@
 
 from abc import abstractmethod
 from copy import copy
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from .._inputs import Rows
+from .._inputs import Outcome
 from .._typing import Array
-from .base import Fit, NullModel, Scale
+from .base import Drawing, Fit, NullModel
 from .design import Design
 from .information import Information, Point
 from .newton import descend, minimise
-from .strata import SizeStrata, Strata, is_uneven
 
 _TOLERANCE = 1e-8  # of the log likelihood; the score test corrects for what is left
 # In rows times squared coefficients: up to the first, Newton's method is the faster on
@@ -23,123 +21,82 @@ _CHEAP, _DEAR = 2 * 10**5, 5 * 10**9
 _TALL = 2000
 # The most coefficients. Their information takes 800 MB.
 MAX_COEFFICIENTS = 10_000
+# A penalty is a normal prior on standardised coefficients. With this standard deviation
+# it only tells where the data alone would send a coefficient to infinity.
+_PRIOR_SD = 10.0
 
-
-@dataclass(frozen=True, kw_only=True)
-class LikelihoodFit(Fit):
-    predictors: Array
-    mean: Array
-    variance: Array
-    information: Information
-    sampling: Array | None
-    literal: bool
-    unit: float
+_State = tuple[Array, Array, Point]  # coefficients, predictors, the likelihood there
 
 
 class Likelihood(NullModel):
-    """A null model fitted by maximum likelihood."""
+    """A null model fitted by maximum likelihood. A subclass supplies `at`."""
 
-    has_intercept = True
-    # Whether y could have been drawn from the likelihood, as a rate could not.
-    literal = True
-    # What the log likelihood of y and the weights as they came is a multiple of.
-    unit = 1.0
-    _cheap: float = _CHEAP
+    # Whether the variance may differ from the likelihood's, as that of counts does.
+    dispersed = True
+    _exact = _penalised = False
 
-    def __init__(self, observed: Array, rows: Rows, start: Array) -> None:
-        self.observed, self.rows = observed, rows
-        self.sampling = np.ones(1) if rows.sampling is None else rows.sampling
-        self.weights = rows.counts * self.sampling
+    def __init__(self, y: Outcome, observed: Array, start: Array | float) -> None:
+        self.y, self.observed, self.sampling = y, observed, y.rows.sampling
+        self.weights = y.rows.counts * (1 if self.sampling is None else self.sampling)
         self._start = np.broadcast_to(start, observed.shape)
-        if rows.units is not None:
-            self.literal, self.unit = False, rows.units
+        # What the log likelihood of y and the weights as they came is a multiple of.
+        self.unit = y.rows.units or 1.0
 
     @abstractmethod
     def at(self, predictors: Array) -> Point:
         """The likelihood at these linear predictors."""
 
-    def scale(self, point: Point) -> Scale | None:
-        """The size of the residuals, for a model whose variance may be off."""
-        return None
-
     def variance(self, point: Point, predictors: Array) -> Array:
         """The variance of each row's outcome, given the design."""
         return point.variance[0]
 
-    def fit(self, design: Design, previous: Fit | None) -> LikelihoodFit:
-        basis = design.basis[0 if self.has_intercept else 1 :]
+    def identified(self, design: Design) -> Array:
+        """An orthonormal basis of what the likelihood depends on in a design."""
+        return design.basis
 
-        def evaluate(coefficients: Array) -> tuple[float, tuple[Array, Point]]:
-            predictors = np.dot(coefficients.reshape(len(self.observed), -1), basis)
-            point = self.at(predictors)
-            return point.loss, (predictors, point)
+    def drawing(self, mean: Array) -> Drawing | None:
+        """How to draw y anew, if it could have been drawn from the likelihood."""
+        return None
 
-        def gradient(state: tuple[Array, Point]) -> Array:
-            return Information(state[1], self.observed, self.weights, basis).gradient
-
-        def derivatives(state: tuple[Array, Point]) -> tuple[Array, Array]:
-            information = Information(state[1], self.observed, self.weights, basis)
-            return information.gradient, information.hessian
-
-        near = (
-            previous.predictors if isinstance(previous, LikelihoodFit) else self._start
-        )
-        start = design.inner(near, basis).ravel()
+    def fit(self, design: Design, previous: Fit | None) -> Fit:
+        basis = self.identified(design)
         self.refuse_width(len(basis))
-        work, done = len(self.weights) * len(start) ** 2, not len(basis)
-        if done:
-            state = evaluate(start)[1]
-        elif work > self._cheap and len(self.weights) >= _TALL:
-            steps = 40 if work < _DEAR else 300
-            units = np.repeat(self._units(previous), len(basis))
-            start, state, done = descend(evaluate, gradient, start, units, steps)
-        if not done and (work <= _DEAR or len(self.weights) < _TALL):
-            state = minimise(evaluate, derivatives, start, _TOLERANCE)
-        predictors, point = state
-        residuals, scale = self.observed - point.mean, self.scale(point)
-        residuals *= self.sampling
-        precision = self.rows.units is not None
-        strata: Strata | None = None
-        variance = self.variance(point, predictors)
-        if precision:
-            assert scale is not None
-            strata = SizeStrata(design, residuals, scale.spread)
-        elif len(residuals) == 1 and is_uneven(variance, design):
-            # Where the variance is highest, residuals of classes and times are least
-            # alike in shape, and those of counts most.
-            mass = None if scale else variance
-            strata = Strata(
-                design, residuals, predictors[0], self.spread(variance), mass
-            )
-        return LikelihoodFit(
+        near = self._start if previous is None else previous.level
+        near = near if near.shape == self._start.shape else self._start
+        prior = self._prior(design, basis)
+        _, level, point = self._maximise(design, basis, near, prior)
+        information = Information(
+            point, self.observed, self.weights, basis, prior, self.unit
+        )
+        sampling = np.ones(1) if self.sampling is None else self.sampling
+        single = len(level) == 1
+        variance = self.variance(point, level) if single else np.ones(len(self.weights))
+        # A mean over more units varies less. A sampling weight only scales.
+        spread = sampling ** (1.0 if self.y.rows.units is None else 0.5)
+        return Fit(
             design,
-            residuals,
-            scale,
-            strata,
-            precision=precision,
-            predictors=predictors,
-            mean=point.mean,
-            variance=variance,
-            information=Information(point, self.observed, self.weights, basis),
-            sampling=self.rows.sampling,
-            literal=self.literal,
-            unit=self.unit,
+            (self.observed - point.mean) * sampling,
+            level,
+            spread * np.sqrt(variance),
+            weights=sampling * variance,
+            variance=variance if single else None,
+            dispersed=self.dispersed,
+            information=information,
+            drawing=self.drawing(point.mean),
         )
 
-    def _units(self, previous: Fit | None) -> Array:
-        """Roughly the standard error of a coefficient of each output."""
-        if isinstance(previous, LikelihoodFit):
-            variance = (
-                previous.variance[None] if len(self.observed) == 1 else previous.mean
-            )
-        else:
-            variance = self.at(self._start).variance
-        return (variance @ self.weights / self.weights.sum() + 1e-9) ** -0.5
+    def on(self, rows: Array) -> Self:
+        return self._alike(super().on(rows))
 
     def exactly(self) -> Self:
         exact = copy(self)
-        exact._cheap = _DEAR
+        exact._exact = True
         return exact
+
+    def penalised(self) -> Self:
+        penalised = copy(self)
+        penalised._penalised = True
+        return penalised
 
     def refuse_width(self, width: int) -> None:
         if (outputs := len(self.observed)) * width > MAX_COEFFICIENTS:
@@ -150,7 +107,58 @@ class Likelihood(NullModel):
                 "for each class with test='linear'."
             )
 
-    def spread(self, variance: Array) -> Array:
-        """The standard deviation of weighted residuals, given that of one unit."""
-        power = 1.0 if self.rows.units is None else 0.5
-        return self.sampling**power * np.sqrt(variance)
+    def _alike(self, other: Self) -> Self:
+        return other.penalised() if self._penalised else other
+
+    def _prior(self, design: Design, basis: Array) -> tuple[Array, Array] | None:
+        """It spares the intercept, and treats the reference class as any other."""
+        if not self._penalised:
+            return None
+        outputs, slopes = len(self.observed), np.abs(basis @ design.counts) < 0.5
+        between = np.eye(outputs) - 1 / (outputs + 1)
+        return between, slopes / (design.n * _PRIOR_SD**2)
+
+    def _maximise(
+        self,
+        design: Design,
+        basis: Array,
+        near: Array,
+        prior: tuple[Array, Array] | None,
+    ) -> _State:
+        outputs, n = self.observed.shape
+
+        def pull(coefficients: Array) -> Array:
+            """The gradient of the penalty."""
+            if prior is None:
+                return np.zeros_like(coefficients)
+            return (prior[0] @ coefficients.reshape(outputs, -1) * prior[1]).ravel()
+
+        def evaluate(coefficients: Array) -> tuple[float, _State]:
+            predictors = np.dot(coefficients.reshape(outputs, -1), basis)
+            point = self.at(predictors)
+            loss = point.loss + coefficients @ pull(coefficients) / 2
+            return loss, (coefficients, predictors, point)
+
+        def information(state: _State) -> Information:
+            return Information(state[2], self.observed, self.weights, basis, prior)
+
+        def gradient(state: _State) -> Array:
+            return information(state).gradient + pull(state[0])
+
+        def derivatives(state: _State) -> tuple[Array, Array]:
+            own = information(state)
+            return own.gradient + pull(state[0]), own.hessian
+
+        start = design.inner(near, basis).ravel()
+        if not len(basis):
+            return evaluate(start)[1]
+        work = n * len(start) ** 2
+        if n >= _TALL and work > (_DEAR if self._exact else _CHEAP):
+            # Roughly the standard error of a coefficient of each output.
+            variances = self.at(near).variance @ self.weights / self.weights.sum()
+            units = np.repeat((variances + 1e-9) ** -0.5, len(basis))
+            steps = 40 if work < _DEAR else 300
+            start, state, done = descend(evaluate, gradient, start, units, steps)
+            if done or work > _DEAR:
+                return state
+        return minimise(evaluate, derivatives, start, _TOLERANCE)

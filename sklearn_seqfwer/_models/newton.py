@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._typing import Array
-from .symmetric import solve
+from .linalg import solve
 
 State = TypeVar("State")
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._candidates import Candidates
-from .._search import Step
+from .._search.forward import Row
 from .._typing import Array
 
 # Of the redundant features, and of the forced ones, reports name this many.
@@ -15,6 +15,7 @@ _NAMED = 10
 def verdicts(path: dict[str, Array]) -> Array:
     """What became of each row of a path."""
     flags = [path[key] for key in ("pruned", "redundant", "significant", "selected")]
+    flags[2] = flags[2] & flags[3]  # max_features may have no room for a pair
     return np.select(
         flags, ["pruned", "redundant", "selected", "forced"], "not selected"
     )
@@ -57,18 +58,13 @@ def one_line(name: str, width: int) -> str:
     return f"{name[: width - tail - 3]}...{name[-tail:]}"
 
 
-def step_line(number: int, step: Step, candidates: Candidates, verbose: int) -> str:
+def step_line(step: Row, candidates: Candidates, verbose: int) -> str:
     finding, decision = step.finding, step.decision
-    result = (
-        "selected"
-        if decision.rejected
-        else "forced"
-        if step.entered
-        else "not selected"
-    )
+    result = "selected" if decision.rejected else "forced"
     return (
-        f"Step {number}: {one_line(candidates.names([finding.candidate])[0], 60)} "
-        f"{result}, p = {format_log(finding.log_pvalue)}, "
+        f"Step {step.step}: {one_line(candidates.name(finding.candidates), 60)} "
+        f"{result if step.entered else 'not selected'}, "
+        f"p = {format_log(finding.log_pvalue)}, "
         f"threshold {decision.threshold:.2g}, {finding.n_candidates} candidates"
-        + (f", by {finding.law}" if verbose > 1 else "")
+        + (f", by {finding.source}" if verbose > 1 else "")
     )

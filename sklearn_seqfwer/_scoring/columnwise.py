@@ -1,23 +1,24 @@
 """Scoring with a test that a user wrote."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._calibration.null import PValue
 from .._candidates import Candidates
 from .._inputs import Outcome
 from .._inputs.weights import Dependence
-from .._models.design import Design, standardised
+from .._models.design import Design
+from .._models.linalg import standardised
 from .._procedure import check_pvalues
 from .._typing import Array
-from .base import Best, Scorer, first_best
-from .generators import rewound, states_of
-from .shortlist import Finding, Known
+from .base import Scorer
+from .screen import KnownScreen
+from .subfamily import Hypothesis, Part, Subfamily
 
 # Enough blocks to keep a few workers busy. The number does not depend on n_jobs, so
 # neither does the result.
@@ -30,8 +31,8 @@ class ColumnwiseScorer(Scorer):
     def __init__(
         self, candidates: Candidates, function: Callable[..., Any], y: Outcome
     ) -> None:
-        super().__init__(candidates)
-        self._function, self._y, self._states = function, y, states_of(function)
+        super().__init__(candidates, Design.of_intercept(candidates.rows.counts))
+        self._function, self._y = function, y
         rows = candidates.rows
         self._repeats, self._options = None, {}
         if rows.dependence:
@@ -46,11 +47,9 @@ class ColumnwiseScorer(Scorer):
         elif rows.weights is not None:
             self._repeats = rows.counts.astype(np.intp)
 
-    def best(self) -> Best:
+    def subfamily(self) -> Subfamily:
         logs = self.ranking()
-        at = first_best(logs)
-        best = Finding(at, float(logs[at]), int((logs < np.inf).sum()))
-        return Best(best, partial(Known, best, logs, np.zeros(len(logs))))
+        return Subfamily([_Given(logs)], int((logs < np.inf).sum()))
 
     def targets(self) -> Array:
         y, design = self._y, Design.of_intercept(self.design.counts)
@@ -60,12 +59,13 @@ class ColumnwiseScorer(Scorer):
         codes = y.row_codes()
         return design.residualise(1.0 * (codes == np.arange(codes.max() + 1)[:, None]))
 
-    def log_pvalue(self, candidate: int, enough: float = -np.inf) -> float:
+    def log_pvalue(self, hypothesis: Hypothesis, enough: float = -np.inf) -> float:
+        [candidate] = hypothesis
         if not len(self.design.complement(self.candidates.fetch(candidate)[0])):
             return 0.0
         return float(self._test(np.array([candidate]))[candidate])
 
-    def ranking(self) -> Array:
+    def ranking(self, partner: int | None = None) -> Array:
         return self._test(self.screen(self.design.basis[:0]).ranks.nonzero()[0])
 
     def _test(self, tested: Array) -> Array:
@@ -75,7 +75,6 @@ class ColumnwiseScorer(Scorer):
         selected = columns.filled(candidates.columns_of(list(self.design.selected)))
         call = _Call(
             self._function,
-            self._states,
             selected,
             self._y.values,
             self._repeats,
@@ -94,12 +93,22 @@ class ColumnwiseScorer(Scorer):
         return smallest
 
 
+class _Given(Part):
+    def __init__(self, logs: Array) -> None:
+        self._logs = logs
+
+    def ascending(self) -> Iterator[tuple[float, int]]:
+        return KnownScreen.of(self._logs).ascending()
+
+    def pvalue(self, index: int, limit: float, enough: float) -> PValue:
+        return PValue(float(self._logs[index]), "the user's test")
+
+
 @dataclass
 class _Call:
     """The user's function on one block, on copies, with its answer checked."""
 
     function: Callable[..., Any]
-    states: list[Any]
     selected: Array
     y: Array
     repeats: Array | None
@@ -111,8 +120,7 @@ class _Call:
             for a in (self.selected.T, block.T, self.y)
         ]
         options = {name: copy(value) for name, value in self.options.items()}
-        with rewound(self.function, self.states):
-            answer = self.function(*arguments, **options)
+        answer = self.function(*arguments, **options)
         try:
             pvalues = check_pvalues(answer)
             if len(pvalues) != len(block):

@@ -1,24 +1,24 @@
 """Scoring for curved effects and for interactions with the selected features."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, partial
+from typing import Self
 
 import numpy as np
 
+from .._calibration.null import Null, PValue
 from .._candidates import Candidates
-from .._laws.base import Verdict, judge
-from .._models.base import NullModel
-from .._models.design import Design, standardised
+from .._models.base import Fit, NullModel
+from .._models.design import Design
+from .._models.linalg import orthonormal, standardised
 from .._typing import Array
-from .probes import Line, Probe
+from .lines import Lines
 from .residual import ResidualScorer
 from .scan import Block, Scan
 from .screen import Screen
-from .step import Laws, Step
+from .subfamily import Hypothesis
 
-_N_CURVES = 4
-_UPPER = np.triu_indices(_N_CURVES)
 _MAX_INTERACTIONS = 32  # outputs times partners
 _BENDS = np.array([-1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.5])[:, None]
 # How many standard errors an optional term needs to join the null model.
@@ -31,44 +31,60 @@ def curves(z: Array) -> Array:
     return np.stack([z, square, np.tanh(2 * z), np.exp(-square)])
 
 
-def _curve_products(z: Array) -> Array:
-    values = curves(z)
-    return values[_UPPER[0]] * values[_UPPER[1]]
-
-
-def _curve_scan(candidates: Candidates) -> Scan:
-    """Its units are the numeric columns. Indicators of levels have no curves."""
-    columns, rows = candidates.columns, candidates.rows
-    count, ones = candidates.n_numeric, np.ones((1, len(rows.counts)))
-    grams = np.empty((count, _N_CURVES, _N_CURVES))
-    entries = columns.sums(ones / rows.total, _curve_products)[0, :, :count].T
-    grams[:, _UPPER[0], _UPPER[1]] = grams[:, _UPPER[1], _UPPER[0]] = entries
-    units = np.arange(count)
-    places = units[:, None] + len(candidates.owner) * np.arange(_N_CURVES)
-
-    def products(
-        design: Design, basis: Array, residuals: Array, *_: object
-    ) -> tuple[Array, None]:
-        vectors = np.concatenate([basis, residuals])
-        sums = columns.sums(vectors, curves)
-        return sums.reshape(len(vectors), -1) / math.sqrt(design.n), None
-
-    return Scan(products, [Block(units, places, grams)], 0)
+def products(first: Array, second: Array) -> Array:
+    """Each row of the first times each of the second."""
+    return (first[:, None] * second).reshape(-1, first.shape[1])
 
 
 class CurvedScorer(ResidualScorer):
-    """Probes lines, curves and interactions, and puts all three in the null model."""
+    """Tests lines, curves and interactions, and puts all three in the null model."""
 
-    _rough = False
+    # Of the level, what these three share equally.
+    share = 1.0
 
-    def __init__(self, candidates: Candidates, model: NullModel, laws: Laws) -> None:
-        super().__init__(candidates, model, laws)
-        self._outcome = model.observed
+    def __init__(self, candidates: Candidates, model: NullModel) -> None:
+        super().__init__(candidates, model.penalised())
         self._curve_scan = cache(partial(_curve_scan, candidates))
-        self.partners = np.empty((0, len(self.design.counts)))
+        self._partners = np.empty((0, len(self.design.counts)))
 
-    def add(self, candidate: int) -> None:
-        super().add(candidate)
+    def add(self, hypothesis: Hypothesis) -> None:
+        for candidate in hypothesis:
+            super().add((candidate,))
+            self._add_curves(candidate)
+
+    def leaving_out(self) -> None:
+        return None  # which bends and products are in the design depends on all
+
+    def parts(self, null: Null, screen: Callable[[bool], Screen]) -> list[Lines]:
+        candidates, design = self.candidates, self.design
+
+        @cache
+        def of_curves() -> Screen:
+            own = self._curve_scan().screen(design, null.residuals)
+            spanned = screen(False).ranks[candidates.owner[: len(own.ranks)]] == 0
+            return own.without(spanned | (own.ranks >= own.dof))
+
+        @cache
+        def of_products() -> Screen:
+            own = self.scan().screen(design, moved.residuals)
+            wide = np.maximum(own.ranks, len(own.cross)) >= own.dof
+            return own.without((screen(False).ranks == 0) | wide)
+
+        parts = [
+            Lines(candidates, null, lambda _: screen(False)),
+            Curves(candidates, null, lambda _: of_curves()),
+        ]
+        if len(partners := self._partners[: max(int(design.dof) // 8, 1)]):
+            moved = null.with_model(Moved(null.model, partners, null.fit), design)
+            if len(moved.residuals):
+                part = Interactions(candidates, moved, lambda _: of_products())
+                part.plain, part.partners = null, partners
+                parts.append(part)
+        for own in parts:
+            own.share = self.share / len(parts)
+        return parts
+
+    def _add_curves(self, candidate: int) -> None:
         columns = self.design.features[-1].columns
         numeric = self.candidates.columns_of(candidate) < self.candidates.n_numeric
         if len(columns) > 1:  # terms join greedily, so X's order must not be theirs
@@ -77,99 +93,112 @@ class CurvedScorer(ResidualScorer):
             columns, numeric = columns[order], numeric[order]
         for z in columns[numeric]:
             self.design = self.design.extended(curves(z)[1:])
-            self._extend_if_clear(np.tanh(4 * (z - _BENDS)))
+            self.extend_if_clear(np.tanh(4 * (z - _BENDS)))
         for z in columns[:_MAX_INTERACTIONS]:
-            self._extend_if_clear(z * self.partners)
-        room = max(_MAX_INTERACTIONS // len(self._outcome), 1)
+            self.extend_if_clear(z * self._partners)
+        room = max(_MAX_INTERACTIONS // len(self.model.observed), 1)
         # An outlier in a partner would otherwise be all that its products test.
-        self.partners = np.concatenate([self.partners, columns.clip(-3, 3)])[:room]
+        self._partners = np.concatenate([self._partners, columns.clip(-3, 3)])[:room]
 
-    def leaving_out(self) -> None:
-        return None  # which bends and products are in the design depends on all
-
-    def probes(self) -> list[Probe]:
-        candidates, step = self.candidates, self.step()
-        probes = [Line(candidates, step), Curve(candidates, step, self._curve_scan)]
-        if len(self.partners) and len(step.residuals):
-            probes.append(Interaction(candidates, step, self.scan, self.partners))
-        return probes
-
-    def _extend_if_clear(self, terms: Array) -> None:
+    def extend_if_clear(self, terms: Array) -> None:
         """Add, one by one, the terms that clearly help a least-squares fit."""
-        design = self.design
+        design, start = self.design, 0
+        left = self.model.observed
         while len(terms) and design.dof > max(design.n / 2, 2):
-            left = design.complement(self._outcome, 1e-12 * design.n)
-            terms = design.residualise(terms)
+            left, terms = (design.residualise(v, start) for v in (left, terms))
+            unit = orthonormal(left, design.counts, 1e-12 * design.n)
             sizes = np.maximum(terms**2 @ design.counts, 1e-6 * design.n)
-            gains = (design.inner(terms, left) ** 2).sum(axis=1) / sizes * design.dof
-            best = int(gains.round(6).argmax())
-            if gains[best] < _CLEAR**2 + 1.5 * (len(left) - 1):
+            gains = (design.inner(terms, unit) ** 2).sum(axis=1) / sizes * design.dof
+            best, start = int(gains.round(6).argmax()), len(design.basis)
+            if gains[best] < _CLEAR**2 + 1.5 * (len(unit) - 1):
                 return
             design = self.design = design.extended(terms[best : best + 1])
             terms = np.delete(terms, best, axis=0)
 
 
-class Curve(Probe):
-    """Does a curve in one of the candidate's numeric columns fit the residuals?"""
+class Curves(Lines):
+    """A hypothesis for each numeric column: no curve in it fits the residuals."""
 
-    def __init__(
-        self, candidates: Candidates, step: Step, scan: Callable[[], Scan]
-    ) -> None:
-        super().__init__(candidates, step)
-        self._scan = scan
+    basis = staticmethod(curves)
 
-    def screen(self, lines: Screen) -> Screen:
-        screen = self._scan().screen(self.step.design, self.step.residuals)
-        owners = self.owners(np.arange(len(screen.ranks)))
-        return screen.without((lines.ranks[owners] == 0) | (screen.ranks >= screen.dof))
+    def owners(self, indices: Array) -> Array:
+        return self.candidates.owner[indices]
 
-    def judge(self, unit: int, limit: float = 0.0) -> Verdict:
-        column, gaps = self.candidates.columns.fetch(np.array([unit]))
-        return self.step.judge(curves(column[0]), gaps, limit)
-
-    def owners(self, units: Array) -> Array:
-        return self.candidates.owner[units]
-
-    def units_of(self, candidate: int) -> Array:
+    def indices_of(self, candidate: int) -> Array:
         columns = self.candidates.columns_of(candidate)
         return columns[columns < self.candidates.n_numeric]
 
-    def penalties(self, units: Array) -> Array:
-        return np.log(self.candidates.widths[self.owners(units)])
+    def columns_of(self, indices: Array) -> Iterator[tuple[Array, Array]]:
+        return iter([(indices, indices[:, None])] if len(indices) else [])
+
+    def pvalue(self, index: int, limit: float, enough: float) -> PValue:
+        column, gaps = self.candidates.columns.fetch(np.array([index]))
+        # The columns of a group share its level.
+        cost = math.log(self.candidates.widths[self.candidates.owner[index]])
+        log, source = self.null.pvalue(
+            curves(column[0]), gaps, limit - cost, enough - cost
+        )
+        return PValue(log + cost, source)
 
 
-class Interaction(Probe):
-    """Does the candidate's slope change with the selected features?"""
+class Interactions(Lines):
+    """For each candidate: its slope does not change with the ``partners``.
 
-    def __init__(
-        self,
-        candidates: Candidates,
-        step: Step,
-        scan: Callable[[], Scan],
-        partners: Array,
-    ) -> None:
-        super().__init__(candidates, step)
-        self._scan, self._partners = scan, partners[: max(int(step.design.dof) // 8, 1)]
-        # Moving the partner to the residuals' side leaves the candidate as it is, so
-        # one more pass over X tests every product.
-        self._residuals = step.design.complement(self._times(step.residuals), 1e-9)
+    With the partners moved to the residuals' side, a candidate is tested as it is, and
+    one more pass over X screens every product. The products themselves must then add
+    to the ``plain`` model too.
+    """
 
-    def screen(self, lines: Screen) -> Screen:
-        screen = self._scan().screen(self.step.design, self._residuals)
-        wide = np.maximum(screen.ranks, screen.outputs) >= screen.dof
-        return screen.without((lines.ranks == 0) | wide | (not screen.outputs))
+    plain: Null
+    partners: Array
 
-    def judge(self, unit: int, limit: float = 0.0) -> Verdict:
-        step, design = self.step, self.step.design
-        trial = step.trial(*self.candidates.fetch(unit))
-        general = [law for law in step.laws if not law.needs_fit]
-        moved = judge(general, trial._replace(residuals=self._residuals), limit)
-        if moved.log_pvalue >= limit:
+    def pvalue(self, index: int, limit: float, enough: float) -> PValue:
+        (columns, gaps), design = self.candidates.fetch(index), self.null.design
+        if (moved := super().pvalue(index, limit, enough)).log >= limit:
             return moved
-        if len(new := trial.new) > 1:  # the products of a whole group would be too many
-            new = np.linalg.svd(design.inner(new, self._residuals))[0][:, :1].T @ new
-        products = standardised(self._times(new), design.counts)
-        return max(moved, step.judge(products, None, limit))
+        new = design.outside(columns)
+        if len(new) > 1:  # the products of a whole group would be too many
+            axes = np.linalg.svd(design.inner(new, self.null.residuals))[0]
+            new = axes[:, :1].T @ new
+        terms = standardised(products(new, self.partners), design.counts)
+        gaps = None if gaps is None else np.all(gaps, axis=0, keepdims=True)
+        return moved.larger(self.plain.pvalue(terms, gaps, limit, enough))
 
-    def _times(self, vectors: Array) -> Array:
-        return (vectors[:, None] * self._partners).reshape(-1, vectors.shape[1])
+    def upper_bounds(self, indices: Array) -> Array:
+        return np.zeros(len(indices))
+
+
+class Moved(NullModel):
+    """A model whose residuals are those of another times some partners."""
+
+    floor = 1e-9
+
+    def __init__(self, plain: NullModel, partners: Array, fit: Fit | None) -> None:
+        self.y, self.observed = plain.y, plain.observed
+        self._plain, self._partners, self._fit = plain, partners, fit
+
+    def fit(self, design: Design, previous: Fit | None) -> Fit:
+        fit = self._fit or self._plain.fit(design, previous)
+        residuals = design.complement(fit.residuals, self._plain.floor)
+        moved = products(residuals, self._partners)
+        return Fit(design, moved, fit.level, np.ones(len(design.counts)))
+
+    def on(self, rows: Array) -> Self:
+        return type(self)(self._plain.on(rows), self._partners[:, rows], None)
+
+
+def _curve_scan(candidates: Candidates) -> Scan:
+    """A scan of the numeric columns. Indicators of levels have no curves."""
+    columns, rows, count = candidates.columns, candidates.rows, candidates.n_numeric
+    grams = columns.grams(np.full(len(rows.counts), 1 / rows.total), curves)[:count]
+    indices = np.arange(count)
+    places = indices[:, None] + len(candidates.owner) * np.arange(grams.shape[1])
+
+    def sums(
+        design: Design, basis: Array, residuals: Array, *_: object
+    ) -> tuple[Array, None]:
+        vectors = np.concatenate([basis, residuals])
+        totals = columns.sums(vectors, curves)
+        return totals.reshape(len(vectors), -1) / math.sqrt(design.n), None
+
+    return Scan(sums, [Block(indices, places, grams)], 0)

@@ -55,6 +55,8 @@ class Gram:
 
     def _of_basis(self, design: Design, basis: Array) -> Array | None:
         candidates = self._candidates
+        if not design.selected:
+            return None
         column = candidates.columns_of(design.selected[-1])
         due = (len(self._taken) + 1) * _COLUMNS_A_PASS >= len(candidates.owner)
         plain = len(design.basis) <= len(design.selected) + 1  # no curves, no groups

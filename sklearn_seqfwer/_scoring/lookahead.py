@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._candidates import Candidates
-from .._models.design import Design, whiten
+from .._models.design import Design
+from .._models.linalg import orthonormal
 from .._typing import Array
 from .screen import Screen
 
@@ -45,7 +46,7 @@ class Lookahead:
             np.concatenate([basis, residuals]),
             self._candidates.columns.products,
         )
-        looks = self._pays and last is not None and last.outputs and last.ranks.any()
+        looks = self._pays and last is not None and len(last.cross) and last.ranks.any()
         if not (len(vectors) and (looks or len(self._known))):
             return read(vectors), None
         weights = design.inner(vectors, self._known)
@@ -100,5 +101,5 @@ class Lookahead:
         ahead = design.residualise(candidates.columns.fetch(likely)[0])
         for floor in (1e-6 * design.n, 0.5):  # twice, to be orthonormal to rounding
             ahead -= design.inner(ahead, vectors) @ vectors
-            ahead = whiten(ahead, design.counts, floor)
+            ahead = orthonormal(ahead, design.counts, floor)
         return ahead

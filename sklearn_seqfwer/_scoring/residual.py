@@ -3,80 +3,74 @@
 import math
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
+from .._calibration.null import Null
 from .._candidates import Candidates
-from .._laws.base import BOUND
+from .._dependence.lags import made_from_the_past
 from .._models.base import NullModel
-from .._models.design import Design
 from .._models.downdate import Downdates
 from .._typing import Array
-from .base import Best, Exhausted, Scorer, first_best
+from .base import Exhausted, Scorer
+from .lines import Lines
 from .lookahead import Lookahead
-from .probes import Line, Probe
-from .race import Race
 from .screen import Screen
-from .shortlist import Finding, Known, Screened, signs
-from .step import Laws, Step
+from .subfamily import Hypothesis, Part, Subfamily
+
+# With fewer rows calibration is quick, and no step takes a bound for its p-value.
+_TALL = 2000
+# So many columns show whether a working covariance suits the table as a whole.
+_SAMPLE, _SAMPLE_CELLS = 32, 2**21
 
 
 class ResidualScorer(Scorer):
     """Fits the null model once a step, and tests all candidates against it."""
 
-    _rough = True  # whether a screen that is sure of its leader may do
-
     def __init__(
-        self, candidates: Candidates, model: NullModel, laws: Laws, in_strata: Laws = ()
+        self, candidates: Candidates, model: NullModel, calibrate: bool = True
     ) -> None:
-        super().__init__(candidates)
-        self._model, self._laws = model, (laws, in_strata)
-        self._last: Step | None = None
+        super().__init__(candidates, model.intercept())
+        self.model, self._calibrate = model, calibrate
+        self._null: Null | None = None
+        self._sample = cache(partial(_sample, candidates))
+        self._past = cache(partial(made_from_the_past, candidates, model))
         fixed = np.isin(np.arange(len(candidates)), candidates.fixed)
         widths = candidates.widths
         model.refuse_width(1 + widths[fixed].sum() + widths[~fixed].max(initial=0))
 
-    def step(self) -> Step:
+    def null(self) -> Null:
         """The null model for the design as it stands."""
-        if self._last is None or self._last.design is not self.design:
-            previous = self._last.fit if self._last else None
-            self._last = Step(self.design, self._model, *self._laws, previous)
-        return self._last
+        if self._null is None or self._null.design is not self.design:
+            previous = self._null.fit if self._null else None
+            self._null = Null(
+                self.null_model(), self.design, previous, self._calibrate, self._sample
+            )
+        return self._null
 
-    def probes(self) -> list[Probe]:
-        """The probes of a step, `Line` first. They share the level equally."""
-        return [Line(self.candidates, self.step())]
+    def null_model(self) -> NullModel:
+        return self.model
 
-    def best(self) -> Best:
-        probes, screens = self._screens(self._rough)
-        if not screens[0].is_sure_of_leader():
-            probes, screens = self._screens()
-        size, (law, *others) = int(np.count_nonzero(screens[0].ranks)), self.step().laws
+    def parts(self, null: Null, screen: Callable[[bool], Screen]) -> list[Lines]:
+        """The hypotheses about single candidates, for those that a screen tests."""
+        return [Lines(self.candidates, null, screen)]
 
-        @cache
-        def sharp() -> list[Screen]:
-            exact = screens if screens[0].slack is None else self._screens()[1]
-            return [p.sharpened(s) for p, s in zip(probes, exact, strict=True)]
-
-        if not others and len(probes) == 1 and law.sweep():
-            return _best_of_all(probes, sharp(), law.name)
-        race = Race(probes, screens, size)
-        at, (log_pvalue, name) = race.sprint() or race.run(sharp())
-        screens = sharp() if sharp.cache_info().currsize else screens
-        direction = int(signs(probes, screens, np.array([at]))[0])
-        log_pvalue = _shared(log_pvalue, probes)
-        best = Finding(at, log_pvalue, size, direction, name, name == BOUND)
-        return Best(best, lambda limit: Screened(best, probes, sharp(), limit))
+    def subfamily(self) -> Subfamily:
+        parts, size = self._singles()
+        return Subfamily(list[Part](parts), size, len(self.design.counts) >= _TALL)
 
     def leaving_out(self) -> Callable[[int], Scorer] | None:
-        downdates, step, design = Downdates(self.design), self.step(), self.design
+        if len(self.model.intercept().basis) > 1:
+            return None
+        downdates, null, design = Downdates(self.design), self.null(), self.design
 
         @cache
         def products() -> Lookahead:
-            self.scan().screen(design, step.residuals[:0])
+            self.scan().screen(design, null.residuals[:0])
             known = Lookahead(self.candidates)
-            known.remember(np.concatenate([design.basis[1:], step.residuals]))
+            known.remember(np.concatenate([design.basis[1:], null.residuals]))
             return known
 
         def without(candidate: int) -> Scorer:
@@ -87,59 +81,61 @@ class ResidualScorer(Scorer):
 
         return without
 
-    def _residuals(self) -> Array:
-        return self._last.residuals if self._last else super()._residuals()
+    def residuals(self) -> Array:
+        return self.null().residuals
 
     def targets(self) -> Array:
-        return self._model.targets(Design.of_intercept(self.design.counts))
+        return self.model.targets()
 
-    def log_pvalue(self, candidate: int, enough: float = -math.inf) -> float:
-        logs, probes = [0.0], self.probes()
-        if enough > -math.inf:
-            bound = _shared(probes[0].bound(candidate).log_pvalue, probes)
-            if bound <= enough:
-                return bound
-        for probe in probes:
-            units = probe.units_of(candidate)
-            own = [probe.judge(int(unit)).log_pvalue for unit in units]
-            logs += list(own + probe.penalties(units))
-        return _shared(min(logs), probes)
-
-    def ranking(self) -> Array:
-        logs = np.full(len(self.candidates), np.inf)
-        for probe, screen in zip(*self._screens(), strict=True):
-            units = screen.ranks.nonzero()[0]
-            # Near an exact fit, rounding alone would set duplicates far apart.
-            own = screen._replace(shares=screen.shares * (1 - 1e-9)).log_pvalues(units)
-            if len(self.step().laws) > 1 or self.candidates.rows.dependence:
-                swept = probe.sharpened(screen).known
-                own = (
-                    own if swept is None else np.where(swept[units], swept[units], own)
+    def log_pvalue(self, hypothesis: Hypothesis, enough: float = -math.inf) -> float:
+        [candidate], null, best = hypothesis, self.null(), 0.0
+        null = null.as_independent() if self._past()[candidate] else null
+        enough = enough if len(self.design.counts) >= _TALL else -math.inf
+        for part in self.parts(null, partial(self.screen, null.residuals)):
+            cost = -math.log(part.share)
+            for index in part.indices_of(candidate).tolist() if best > enough else ():
+                best = min(
+                    best, part.pvalue(index, best - cost, enough - cost).log + cost
                 )
-            own += probe.penalties(units)
-            np.minimum.at(logs, probe.owners(units), own)
+        return best
+
+    def ranking(self, partner: int | None = None) -> Array:
+        logs = np.full(len(self.candidates), np.inf)
+        for part in self._singles()[0]:
+            screen = part.lower_bounds
+            indices = screen.ranks.nonzero()[0]
+            # Near an exact fit, rounding alone would set duplicates far apart.
+            own = replace(screen, shares=screen.shares * (1 - 1e-9)).log_pvalues(
+                indices
+            )
+            np.minimum.at(logs, part.owners(indices), own)
         return logs
 
-    def _screens(self, rough: bool = False) -> tuple[list[Probe], list[Screen]]:
+    def _singles(self) -> tuple[list[Lines], int]:
+        """The parts that have a hypothesis for each candidate, and how many there are."""
         if len(self.design.selected) == len(self.candidates):
             raise Exhausted("no_candidates")
-        if not len(residuals := self.step().residuals):
+        if not len((null := self.null()).residuals):
             spent = self.design.dof < 1
             raise Exhausted("no_degrees_of_freedom" if spent else "no_residual")
-        lines, probes = self.screen(residuals, rough), self.probes()
-        return probes, [probe.screen(lines) for probe in probes]
+        screens = [self.screen(null.residuals, rough=not (past := self._past()).any())]
+
+        def screen(omitted: Array, rough: bool) -> Screen:
+            if screens[0].slack is not None and not (rough and sure):
+                screens[0] = self.screen(null.residuals)
+            return screens[0].without(omitted) if past.any() else screens[0]
+
+        sure = screens[0].is_sure_of_leader()
+        parts = self.parts(null, partial(screen, past))
+        if past.any():
+            # Such a column is no noise, and whitening would absorb what it says.
+            parts += self.parts(null.as_independent(), partial(screen, ~past))
+        return parts, int(np.count_nonzero(screens[0].ranks))
 
 
-def _best_of_all(probes: list[Probe], screens: list[Screen], law: str) -> Best:
-    """For a law that stands alone, and has been worked out for every candidate."""
-    units, logs = screens[0].ranks.nonzero()[0], np.full(len(screens[0].ranks), np.inf)
-    logs[units] = screens[0].log_pvalues(units)
-    at, directions = first_best(logs), np.zeros(len(logs))
-    likely = np.flatnonzero(logs <= max(logs[at], -math.log(len(units))))
-    directions[likely] = signs(probes, screens, likely)
-    best = Finding(at, float(logs[at]), len(units), int(directions[at]), law)
-    return Best(best, partial(Known, best, logs, directions))
-
-
-def _shared(log_pvalue: float, probes: list[Probe]) -> float:
-    return min(0.0, float(log_pvalue) + math.log(len(probes)))
+def _sample(candidates: Candidates) -> Array:
+    """Columns of all sizes, picked in a way that their order cannot change."""
+    spreads = candidates.columns.scaling.spread
+    varying = spreads.argsort()[np.count_nonzero(spreads == 0) :]
+    count = int(np.clip(_SAMPLE_CELLS // len(candidates.rows.counts), 8, _SAMPLE))
+    return candidates.columns.fetch(varying[:: -(-len(varying) // count)])[0]

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._candidates import Candidates
-from .._models.design import SPANNED, Design, quadratic_forms
+from .._models.design import Design
+from .._models.linalg import SPANNED, quadratic_forms
 from .._typing import Array
 from .gram import Gram, suits_gram
 from .lookahead import Lookahead
@@ -22,15 +23,15 @@ Products = Callable[
 
 
 class Block(NamedTuple):
-    """Units of one width, and the Gram matrices of what the design leaves of them."""
+    """Hypotheses of one width, and the Gram matrices of what the design leaves of them."""
 
-    units: Array
+    indices: Array
     columns: Array
     grams: Array
 
 
 class Scan:
-    """Sets of columns, the *units*, tested against residuals in one pass over X.
+    """Hypotheses about sets of columns, tested against residuals in one pass over X.
 
     Each design must extend the one before. ``projected`` is how many of its basis
     vectors the Gram matrices are already free of.
@@ -38,54 +39,54 @@ class Scan:
 
     def __init__(self, products: Products, blocks: list[Block], projected: int) -> None:
         self._products, self._blocks, self._projected = products, blocks, projected
-        self._n_units = sum(len(block.units) for block in blocks)
+        self._size = sum(len(block.indices) for block in blocks)
         self._last: Screen | None = None
 
     def screen(self, design: Design, residuals: Array, rough: bool = False) -> Screen:
-        """Test all units against orthonormal ``residuals``, which may have no rows."""
+        """Test all against orthonormal ``residuals``, which may have no rows."""
         basis = design.basis[self._projected :]
         products, slack = self._products(design, basis, residuals, self._last, rough)
         self._projected = len(design.basis)
         taken, cross = products[: len(basis)], products[len(basis) :]
-        shares, ranks = np.zeros(self._n_units), np.zeros(self._n_units, dtype=np.intp)
-        margins = None if slack is None else np.full(self._n_units, np.inf)
-        for units, columns, grams in self._blocks:
+        shares, ranks = np.zeros(self._size), np.zeros(self._size, dtype=np.intp)
+        margins = None if slack is None else np.full(self._size, np.inf)
+        for indices, columns, grams in self._blocks:
             if columns.shape[1] == 1:  # the common case needs no eigenvalues
                 left, at = grams[:, 0, 0], _as_slice(columns[:, 0])
-                units = _as_slice(units)
+                own = _as_slice(indices)
                 left -= np.einsum("ij,ij->j", taken, taken)[at]
-                ranks[units] = free = left > SPANNED
+                ranks[own] = free = left > SPANNED
                 explained = np.einsum("ij,ij->j", cross, cross)[at]
-                shares[units] = explained / np.where(free, left, np.inf)
+                shares[own] = explained / np.where(free, left, np.inf)
                 if margins is not None and slack is not None:
-                    margins[units] = slack[at] / np.sqrt(np.where(free, left, np.inf))
+                    margins[own] = slack[at] / np.sqrt(np.where(free, left, np.inf))
             else:
                 grams -= taken.T[columns] @ taken.T[columns].swapaxes(1, 2)
                 forms = quadratic_forms(grams, cross.T[columns], SPANNED)
-                shares[units], ranks[units] = forms
+                shares[indices], ranks[indices] = forms
         self._last = Screen(shares, ranks, cross, design.dof, slack=margins)
         return self._last
 
     def without(self, products: Products, design: Design, freed: Array) -> "Scan":
         """The scan of a ``design`` that lacks these vectors of the last one's."""
         taken, blocks = products(design, freed, freed[:0], None, False)[0].T, []
-        for units, columns, grams in self._blocks:
+        for indices, columns, grams in self._blocks:
             restored = grams + taken[columns] @ taken[columns].swapaxes(1, 2)
-            blocks.append(Block(units, columns, restored))
+            blocks.append(Block(indices, columns, restored))
         return Scan(products, blocks, len(design.basis))
 
 
 def scan_of(candidates: Candidates) -> Scan:
-    """The scan whose units are the candidates."""
+    """The scan that has a hypothesis for each candidate."""
     blocks = [
-        Block(units, at, _grams(candidates, at))
-        for units, at in candidates.by_width(np.arange(len(candidates)))
+        Block(indices, at, _grams(candidates, at))
+        for indices, at in candidates.by_width(np.arange(len(candidates)))
     ]
     products = Gram(candidates) if suits_gram(candidates) else Lookahead(candidates)
     return Scan(products, blocks, 1)  # standardised columns are centred
 
 
-def _as_slice(indices: Array) -> Any:
+def _as_slice(indices: Array) -> Array | slice:
     """Indices that rise one by one as a slice, which is much faster to apply."""
     whole = (indices[1:] - indices[:-1] == 1).all()
     return slice(indices[0], indices[-1] + 1) if whole else indices

@@ -1,66 +1,69 @@
-"""The result of a scan."""
+"""The F-tests of many hypotheses, as lower bounds on their p-values."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from .._tails.gaussian import log_f_tail
+from .._calibration.gaussian import log_f_tail
 from .._typing import Array
 
+# Only rounding tells statistics apart that differ by less than this share.
+_TIE = 1e-10
 
-class Screen(NamedTuple):
-    """How much of the residuals each unit explains."""
+
+@dataclass(frozen=True)
+class Screen:
+    """How much of the residuals each hypothesis explains: Pillai's trace."""
 
     shares: Array
-    ranks: Array  # 0 for a unit that is not tested
+    ranks: Array  # 0 for a hypothesis that is not tested
     cross: Array  # each output's product with each column, both of length 1
     dof: float
-    known: Array | None = None  # log p-values that stand in place of the F-test's
     slack: Array | None = None  # if rough: by how much the root of a share may be off
 
-    @property
-    def outputs(self) -> int:
-        return len(self.cross)
-
-    def without(self, units: Array) -> "Screen":
-        """The screen with some units, a mask or indices, no longer tested."""
+    def without(self, indices: Array) -> Self:
+        """The screen with some hypotheses, a mask or indices, no longer tested."""
         ranks = self.ranks.copy()
-        ranks[units] = 0
-        return self._replace(ranks=ranks)
+        ranks[indices] = 0
+        return replace(self, ranks=ranks)
 
-    def log_pvalues(self, units: Array) -> Array:
-        if self.known is not None:
-            return self.known[units]
-        return log_f_tail(self.shares[units], self.ranks[units], self.outputs, self.dof)
+    def log_pvalues(self, indices: Array) -> Array:
+        shares, ranks = self.shares[indices], self.ranks[indices]
+        return log_f_tail(shares, ranks, len(self.cross), self.dof)
 
     def leaders(self, count: int) -> tuple[Array, Array]:
-        """The units with the smallest p-values, in order, and their logarithms."""
-        if count == 1 and self.known is None and self.ranks.max(initial=0) == 1:
-            units = np.array([np.where(self.ranks, self.shares, -1.0).argmax()])
-            return units, self.log_pvalues(units)
+        """The hypotheses with the smallest p-values, in order, and their logarithms.
+
+        A tie goes to the lowest index.
+        """
         tops = [np.empty(0, dtype=np.intp)]
-        # Among units of one rank the share decides, and it is far cheaper.
-        ranks = np.unique(self.ranks) if np.count_nonzero(self.ranks > 1) else [1]
-        if self.known is not None:
-            tops, ranks = [self.ranks.nonzero()[0]], []
-        for rank in filter(None, ranks):
+        # Among hypotheses of one rank the share decides, and it is far cheaper.
+        for rank in np.bincount(self.ranks)[1:].nonzero()[0] + 1:
             shares = np.where(self.ranks == rank, self.shares, -1.0)
             skip = max(len(shares) - count, 0)
-            least = np.partition(shares, skip)[skip] if skip else 0.0
-            tops.append((shares >= max(least, 0.0)).nonzero()[0])
-        units = np.concatenate(tops)
-        logs = self.log_pvalues(units)
-        order = np.lexsort((-self.shares[units], logs))[:count]
-        return units[order], logs[order]
+            least = shares.max() if count == 1 else np.partition(shares, skip)[skip]
+            tops.append((shares >= max(least, 0.0) * (1 - _TIE)).nonzero()[0])
+        indices = np.concatenate(tops)
+        logs = self.log_pvalues(indices)
+        if len(indices) > 1:
+            order = np.lexsort((-self.shares[indices], logs))
+            shares = self.shares[indices[order]]
+            runs = (np.abs(np.diff(shares, prepend=0.0)) > _TIE * shares).cumsum()
+            order = order[np.lexsort((indices[order], runs))][:count]
+            indices, logs = indices[order], logs[order]
+        return indices, logs
 
-    def below(self, limit: float) -> tuple[Array, Array]:
-        """The units whose log p-value is at most ``limit``, in order, and those."""
-        count = 64
-        units, logs = self.leaders(count)
-        while len(units) == count and logs[-1] <= limit:
-            count *= 8
-            units, logs = self.leaders(count)
-        return units[logs <= limit], logs[logs <= limit]
+    def ascending(self) -> Iterator[tuple[float, int]]:
+        """Each log p-value with its hypothesis, worked out only as far as is read."""
+        done, count = 0, 16
+        while True:
+            indices, logs = self.leaders(count)
+            yield from zip(logs[done:].tolist(), indices[done:].tolist(), strict=True)
+            if len(indices) < count:
+                return
+            done, count = count, 8 * count
 
     def is_sure_of_leader(self) -> bool:
         """Whether the exact screen would have the same leader."""
@@ -73,8 +76,14 @@ class Screen(NamedTuple):
         highest[leader] = 0.0
         return bool(roots[leader] - self.slack[leader] > highest.max())
 
-    def first_tie(self, unit: int) -> int:
-        """The lowest unit that only rounding tells from this one."""
-        share = self.shares[unit]
-        close = (np.abs(self.shares[: unit + 1] - share) <= 1e-10 * share).nonzero()[0]
-        return int(close[self.ranks[close] == self.ranks[unit]][0])
+
+class KnownScreen(Screen):
+    """P-values that are worked out already. A share is minus the logarithm."""
+
+    @classmethod
+    def of(cls, logs: Array) -> Self:
+        """From log p-values, infinite for a hypothesis that is not tested."""
+        return cls((-logs).clip(0, 1e300), (logs < np.inf).astype(np.intp), logs[:0], 0)
+
+    def log_pvalues(self, indices: Array) -> Array:
+        return -self.shares[indices]

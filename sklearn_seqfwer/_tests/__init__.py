@@ -1,1 +1,4 @@
-"""The public test classes. Stored selectors name these modules: do not move them."""
+"""A file for each outcome, with its null model and its public test.
+
+Stored selectors name these modules: do not move them.
+"""

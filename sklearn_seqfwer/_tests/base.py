@@ -10,15 +10,9 @@ from sklearn.base import BaseEstimator
 from .._candidates import Candidates
 from .._inputs import Outcome, Rows, Table, read_outcome, read_table, read_weights
 from .._inputs.feature_groups import read_layout
-from .._laws.sandwich import Sandwich
-from .._laws.strata_f_test import WhitenedFTest
-from .._laws.strata_permutation import StrataPermutation
-from .._laws.textbook import textbook
 from .._models.base import NullModel
-from .._models.dependent import Dependent
 from .._scoring.base import Scorer
 from .._scoring.residual import ResidualScorer
-from .._scoring.step import Laws, Recipe
 from .._typing import Array
 
 
@@ -86,15 +80,20 @@ class BuiltInTest(CandidateTest):
         (n, width), first = table.shape, np.shape(X_selected)[1]
         rows = read_weights(None, "auto", n)
         outcome = read_outcome(y, n, rows, self._wants_labels())
-        candidates = Candidates(self._table(table, rows), rows, read_layout(table))
+        layout = read_layout(table)
+        candidates = Candidates(self._table(table, rows), rows, layout)
         scorer = self._scorer(candidates, outcome, self._draw_seed(None))
         for candidate in range(first):
-            scorer.add(candidate)
-        return np.exp([scorer.log_pvalue(j) for j in range(first, width)])
+            scorer.add((candidate,))
+        return np.exp([scorer.log_pvalue((j,)) for j in range(first, width)])
 
     def _wants_labels(self) -> bool:
         """Whether text in y names classes, even if it looks like numbers."""
         return False
+
+    def _strata(self) -> Any:
+        """The features, by name or index, that the test takes as given."""
+        return None
 
     def _table(self, table: Table, rows: Rows) -> Table:
         """The table that is searched in place of the user's."""
@@ -110,34 +109,24 @@ class BuiltInTest(CandidateTest):
 
 
 class ModelTest(BuiltInTest):
-    """A test that differs from the others in its null model and laws alone."""
+    """A test that differs from the others in its null model alone."""
 
-    _recipe: ClassVar[Recipe]
+    _takes_precision = True
 
     def __init__(self, calibrate: bool = True) -> None:
         self.calibrate = calibrate
 
     def _scorer(self, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
-        if not isinstance(self.calibrate, (bool, np.bool_)):
-            raise ValueError(
-                f"calibrate must be True or False, got {self.calibrate!r}."
-            )
-        recipe = self._recipe_for(y)
-        model, laws, in_strata = for_rows(candidates, y, recipe.model(y), *recipe[1:])
-        if not self.calibrate:
-            laws, in_strata = laws[:1] if y.rows.dependence else [textbook], ()
-            model = model.exactly()
-        return ResidualScorer(candidates, model, laws, in_strata)
+        model, calibrate = self._model(y), check_flag("calibrate", self.calibrate)
+        return ResidualScorer(
+            candidates, model if calibrate else model.exactly(), calibrate
+        )
 
-    def _recipe_for(self, y: Outcome) -> Recipe:
-        return self._recipe
+    @abstractmethod
+    def _model(self, y: Outcome) -> NullModel: ...
 
 
-def for_rows(
-    candidates: Candidates, y: Outcome, model: NullModel, laws: Laws, in_strata: Laws
-) -> tuple[NullModel, Laws, Laws]:
-    """A test's model and laws, or those that replace them if rows are dependent."""
-    if y.rows.dependence is None:
-        return model, laws, in_strata
-    laws = WhitenedFTest, StrataPermutation, Sandwich
-    return Dependent(model, candidates, y), laws, ()
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, (bool, np.bool_)):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)

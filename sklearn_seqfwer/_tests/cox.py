@@ -1,33 +1,150 @@
 """Proportional hazards."""
 
-from .._laws.event_draws import EventDraws
-from .._laws.f_test import FTest
-from .._laws.permutation import Permutation
-from .._laws.score_test import ScoreTest
-from .._laws.strata_f_test import StrataFTest
-from .._laws.strata_permutation import StrataPermutation
-from .._laws.without_gaps import WithoutGaps
-from .._models.cox import ProportionalHazards
-from .._scoring.step import Recipe
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._candidates import Candidates
+from .._dependence.strata import means_within
+from .._inputs import Outcome
+from .._inputs.feature_groups import read_strata
+from .._inputs.pooling import common_levels
+from .._inputs.survival import read_times
+from .._models.base import Drawing, NullModel
+from .._models.design import Design
+from .._models.information import Point
+from .._models.likelihood import Likelihood
+from .._models.linalg import orthonormal, standardised
+from .._scoring.base import Scorer
+from .._typing import Array
 from .base import ModelTest
+
+# Efron's sum has a term for each tied event. Where repeat counts make them more than
+# this, and more than the rows, the midpoint rule takes its place.
+_MOST_TERMS = 1000
 
 
 class CoxTest(ModelTest):
-    """The score test of a Cox model, for right-censored times.
+    """The score test of a Cox model, for censored times. Ties follow Efron.
 
     ``y`` is a structured array of event and time, as in scikit-survival, or an array
-    or frame with those two columns. If either could be the event, the first is. Ties
-    follow Breslow.
+    or frame with those two columns. If either could be the event, the first is. For
+    late entry it has three: start, stop and event. A row is then at risk after its
+    start and up to its stop.
 
     Parameters
     ----------
     calibrate : bool, default=True
         Keep the p-value valid with heavy censoring and skewed or rare features. With
         False it is the textbook value.
+    strata : list of int or str, default=None
+        Columns of X, such as the site, whose every combination has a baseline hazard
+        of its own. They are never tested and always kept.
     """
 
-    _recipe = Recipe(
-        ProportionalHazards,
-        (FTest, ScoreTest, Permutation, WithoutGaps, EventDraws),
-        (StrataFTest, ScoreTest, EventDraws, StrataPermutation, WithoutGaps),
-    )
+    _takes_precision = False
+    strata = None  # for a test that was stored before it had the parameter
+
+    def __init__(self, calibrate: bool = True, strata: Any = None) -> None:
+        self.calibrate = calibrate
+        self.strata = strata
+
+    def _strata(self) -> Any:
+        return self.strata
+
+    def _model(self, y: Outcome) -> NullModel:
+        return ProportionalHazards(y)
+
+    def _scorer(self, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
+        strata = read_strata(candidates.table, self.strata, y.rows)
+        return super()._scorer(candidates, y._replace(strata=strata), seed)
+
+
+class ProportionalHazards(Likelihood):
+    """Efron's partial likelihood. A row's mean is its cumulative hazard."""
+
+    dispersed = False
+
+    def __init__(self, y: Outcome) -> None:
+        start, stop, event = read_times(y.values)
+        super().__init__(y, event[None], 0.0)
+        n = len(event)
+        self._strata = np.zeros(n, np.intp) if y.strata is None else y.strata
+        # Each stratum gets a stretch of time to itself.
+        ranks = np.unique([start, stop], return_inverse=True)[1].reshape(2, n)
+        start, stop = ranks + self._strata * 2 * n
+        times = np.unique(stop[event > 0])
+        # A row is at risk at the event times from its first to before its last.
+        self._first, self._last = times.searchsorted([start, stop], side="right")
+        leaving, entering = (_marks(at, len(times)) for at in (self._last, self._first))
+        self._changes = leaving - entering
+        self._tied = _marks(self._last * (event > 0), len(times))
+        deaths, rows = self._tied @ y.rows.counts, self._tied @ np.ones(n)
+        terms = np.minimum(deaths, np.maximum(rows, _MOST_TERMS)).astype(np.intp)
+        # For each term its time, its weight, and the share of the tied that has gone.
+        self._time = time = np.arange(len(times)).repeat(terms)
+        places = np.arange(len(time)) - (terms.cumsum() - terms)[time]
+        self._gone = (places + 0.5) / terms[time] - 0.5 / deaths[time]
+        self._events = (self._tied @ self.weights / terms)[time]
+
+    def at(self, predictors: Array) -> Point:
+        # The floor keeps risk sets from vanishing when a feature orders the times.
+        log_risks = np.maximum(predictors[0] - predictors.max(), -600.0)
+        risks, event = np.exp(log_risks), self.observed[0]
+        sums = partial(self._risk_sums, self.weights * risks)
+        at_risk = sums(1.0, np.ones((1, len(risks))))[0, 0]
+        if log_risks[event > 0].min() <= -600 or at_risk.min() <= 0:
+            return Point(np.inf, self.observed, self.observed)
+        jumps = self._events / at_risk
+        hazard = np.append(0.0, np.bincount(self._time, jumps).cumsum())
+        missed = np.bincount(self._time, jumps * self._gone) @ self._tied
+        mean = (risks * (hazard[self._last] - hazard[self._first] - missed))[None].clip(
+            0
+        )
+        loss = self._events @ np.log(at_risk) - self.weights @ (event * log_risks)
+        return Point(loss, mean, mean, partial(sums, np.sqrt(self._events) / at_risk))
+
+    def variance(self, point: Point, predictors: Array) -> Array:
+        # The point's own depends on the times. This is roughly the chance of an event.
+        risks = np.exp(predictors[0] - predictors.max())
+        return -np.expm1(-risks * self._events.sum() / (self.weights @ risks))
+
+    def drawing(self, mean: Array) -> Drawing:
+        return Drawing("events", mean)
+
+    def identified(self, design: Design) -> Array:
+        basis, counts = design.basis[1:], design.counts
+        if self.y.strata is None or not len(basis):
+            return basis
+        means = [means_within(self._strata, vector, counts) for vector in basis]
+        return orthonormal(basis - means, counts, 1e-9)
+
+    def intercept(self) -> Design:
+        """With the strata in it, only what a candidate varies within them counts."""
+        design = super().intercept()
+        if self.y.strata is None:
+            return design
+        common = common_levels(self._strata, design.counts)[0]
+        indicators = 1.0 * (self._strata == common[:, None])
+        return design.extended(standardised(indicators, design.counts))
+
+    def _risk_sums(
+        self, risks: Array, scale: Array | float, columns: Array, _: slice | None = None
+    ) -> Array:
+        """For each term of the likelihood, the columns' sums over its risk set."""
+        weighted = (columns * risks).reshape(-1, len(risks)).T
+        sums = (self._changes @ weighted)[::-1].cumsum(axis=0)[::-1]
+        if len(sums) < len(self._time):
+            tied = (self._tied @ weighted)[self._time]
+            sums = sums[self._time] - self._gone[:, None] * tied
+        shape = *columns.shape[:-2], 1, columns.shape[-2], len(self._time)
+        return (sums.T * scale).reshape(shape)
+
+
+def _marks(places: Array, size: int) -> sparse.csr_array:
+    """A column for each row, with a 1 just before its place; none for the place 0."""
+    rows = places.nonzero()[0]
+    entries = np.ones(len(rows)), (places[rows] - 1, rows)
+    return sparse.csr_array(entries, shape=(size, len(places)))

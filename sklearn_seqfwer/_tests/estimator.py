@@ -1,19 +1,28 @@
 """Any scikit-learn model as the test."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, Self
 
+from sklearn import get_config
 from sklearn.base import clone, is_classifier
 from sklearn.utils import check_random_state
 
 from .._candidates import Candidates
 from .._inputs import Outcome
-from .._models.cross_fitted import CrossFitted
-from .._models.folds import make_splits
+from .._inputs.containers import take_rows
+from .._models.base import Fit, NullModel
+from .._models.design import Design
+from .._models.linalg import standardised
 from .._scoring.base import Scorer
 from .._scoring.curved import CurvedScorer
-from .base import BuiltInTest, for_rows
-from .outcomes import recipe_for
+from .._typing import Array
+from .base import BuiltInTest
+from .folds import Split, held_out, make_splits, weight_argument
+from .registry import model_for
+
+# What estimators raise for text, gaps or columns that they cannot take.
+_REFUSALS = (ValueError, TypeError, LookupError)
 
 
 class EstimatorTest(BuiltInTest):
@@ -81,6 +90,68 @@ class EstimatorTest(BuiltInTest):
         self._list_splits()
         splits = make_splits(self.cv, is_classifier(estimator), seed, y)
         kind = "classes" if is_classifier(estimator) else "continuous"
-        plain, laws, _ = recipe_for("survival" if y.values.dtype.names else kind, y)
-        model = CrossFitted(plain(y), estimator, splits, candidates, y)
-        return CurvedScorer(candidates, *for_rows(candidates, y, model, laws, ())[:2])
+        model = model_for("survival" if y.values.dtype.names else kind, y)
+        if y.rows.weights is not None and not get_config()["enable_metadata_routing"]:
+            weight_argument(estimator)  # refuse before any work
+        return CrossFittedScorer(candidates, model, estimator, splits, y)
+
+
+class CrossFittedScorer(CurvedScorer):
+    """The null model has the estimator's held-out predictions as one more feature.
+
+    Regressing on the predictions, where subtracting them would pass on their noise,
+    means that a poor estimator costs little power.
+    """
+
+    def __init__(
+        self,
+        candidates: Candidates,
+        model: NullModel,
+        estimator: Any,
+        splits: list[Split],
+        y: Outcome,
+    ) -> None:
+        super().__init__(candidates, model)
+        self._estimator, self._splits, self._y = estimator, splits, y
+
+    def null_model(self) -> NullModel:
+        if not self.design.selected:
+            return self.model
+        return Adjusted(self.model, standardised(self._predict(), self.design.counts))
+
+    def _predict(self) -> Array:
+        candidates, y, design = self.candidates, self._y, self.design
+        table, columns = candidates.table, candidates.columns
+        features = candidates.features_of(list(design.selected))
+        given = table.as_given(features)
+        if y.rows.kept is not None:
+            given = take_rows(given, y.rows.kept.nonzero()[0])
+        n_jobs = columns.storage.n_jobs
+        try:
+            return held_out(self._estimator, given, y, self._splits, n_jobs)
+        except _REFUSALS as error:
+            with suppress(*_REFUSALS):
+                numbers = columns.filled(candidates.columns_of(list(design.selected))).T
+                return held_out(self._estimator, numbers, y, self._splits, n_jobs)
+            names = [table.name(feature) for feature in features[:10]]
+            raise ValueError(
+                f"The estimator of the test failed on the selected columns {names}: "
+                f"{error}\nIt never gets columns that are not yet selected. If it "
+                "needs some, put them in fixed_features, or have it pick columns by "
+                "type, as make_column_selector does."
+            ) from error
+
+
+class Adjusted(NullModel):
+    """A model with some columns beside those of the design."""
+
+    def __init__(self, plain: NullModel, columns: Array) -> None:
+        self.y, self.observed, self.floor = plain.y, plain.observed, plain.floor
+        self._plain, self._columns = plain, columns
+
+    def fit(self, design: Design, previous: Fit | None) -> Fit:
+        # The columns change at each step, so no fit is a warm start for the next.
+        return self._plain.fit(design.extended(self._columns), None)
+
+    def on(self, rows: Array) -> Self:
+        return type(self)(self._plain.on(rows), self._columns[:, rows])

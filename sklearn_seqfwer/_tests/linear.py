@@ -1,13 +1,11 @@
 """Least squares."""
 
-from .._laws.f_test import FTest
-from .._laws.permutation import Permutation
-from .._laws.scaled_permutation import ScaledPermutation, TrendPermutation
-from .._laws.strata_f_test import StrataFTest
-from .._laws.strata_permutation import StrataPermutation
-from .._laws.without_gaps import WithoutGaps
-from .._models.least_squares import LeastSquares
-from .._scoring.step import Recipe
+import numpy as np
+
+from .._inputs import Outcome
+from .._models.base import Fit, NullModel
+from .._models.design import Design
+from .._models.linalg import standardised
 from .base import ModelTest
 
 
@@ -31,9 +29,37 @@ class LinearTest(ModelTest):
     array([0.816, 0.144])
     """
 
-    _takes_precision = True
-    _recipe = Recipe(
-        LeastSquares,
-        (FTest, Permutation, WithoutGaps, ScaledPermutation),
-        (StrataFTest, StrataPermutation, WithoutGaps, TrendPermutation),
-    )
+    def _model(self, y: Outcome) -> NullModel:
+        return LeastSquares(y)
+
+
+class LeastSquares(NullModel):
+    def __init__(self, y: Outcome) -> None:
+        values = np.array([column.differences() for column in y.varying()])
+        values /= np.abs(values).max(axis=1, keepdims=True)
+        self.y, self.observed = y, standardised(values, y.rows.counts)
+        # An output that others give, to the digits that a file holds, adds nothing.
+        self.floor = (1e-22 if len(values) == 1 else 1e-10) * y.rows.total
+        self._spread = np.ones(len(y.values))
+        if (weights := y.rows.sampling) is not None:
+            self._spread = weights if y.rows.units is None else np.sqrt(weights)
+
+    def fit(self, design: Design, previous: Fit | None) -> Fit:
+        if (weights := self.y.rows.sampling) is None:
+            errors, start = self.observed, 0
+            if previous and design.extends(previous.design):
+                errors, start = previous.residuals, len(previous.design.basis)
+            residuals = errors = design.residualise(errors, start)
+        else:
+            errors = design.weighted_residuals(self.observed, weights)
+            residuals = weights * errors
+        level, plain = self.observed - errors, weights is None
+        return Fit(
+            design,
+            residuals,
+            level,
+            self._spread,
+            weights,
+            dispersed=True,
+            orthogonal=plain,
+        )

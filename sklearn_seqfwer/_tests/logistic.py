@@ -1,18 +1,18 @@
 """Binomial and multinomial logistic regression."""
 
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+
 from .._inputs import Outcome
-from .._laws.class_draws import ClassDraws
-from .._laws.f_test import FTest
-from .._laws.permutation import Permutation
-from .._laws.raw_permutation import RawPermutation
-from .._laws.scaled_permutation import ScaledPermutation, TrendPermutation
-from .._laws.score_test import ScoreTest
-from .._laws.strata_f_test import StrataFTest
-from .._laws.strata_permutation import StrataPermutation
-from .._laws.without_gaps import WithoutGaps
-from .._models.labels import Labels
-from .._models.multinomial import Multinomial, Proportions
-from .._scoring.step import Recipe
+from .._models.base import Drawing, Fit, NullModel
+from .._models.design import Design
+from .._models.information import Point
+from .._models.likelihood import Likelihood
+from .._models.linalg import standardised
+from .._typing import Array
 from .base import ModelTest
 
 
@@ -30,27 +30,146 @@ class LogisticTest(ModelTest):
         or rare features. With False it is the textbook value.
     """
 
-    _takes_precision = True
-    _recipe = Recipe(
-        Multinomial,
-        (FTest, ScoreTest, Permutation, WithoutGaps, ClassDraws),
-        (
-            StrataFTest,
-            ScoreTest,
-            ClassDraws,
-            StrataPermutation,
-            WithoutGaps,
-            TrendPermutation,
-        ),
-    )
-
-    def _recipe_for(self, y: Outcome) -> Recipe:
+    def _model(self, y: Outcome) -> NullModel:
         if y.rows.units is not None:
-            return self._recipe._replace(model=Proportions)
-        if y.values.ndim > 1:
-            laws = FTest, Permutation, RawPermutation, WithoutGaps, ScaledPermutation
-            return Recipe(Labels, laws)
-        return self._recipe
+            return Proportions(y)
+        return Labels(y) if y.values.ndim > 1 else Multinomial(y)
 
     def _wants_labels(self) -> bool:
         return True
+
+
+class Multinomial(Likelihood):
+    """Log odds of each class against the first."""
+
+    dispersed = False
+
+    def __init__(self, y: Outcome) -> None:
+        codes, rows = y.codes(), y.rows
+        if rows.sampling is not None:
+            # Weighting a whole class moves the intercepts and nothing that is tested.
+            means = np.bincount(codes, rows.sampling) / np.bincount(codes)
+            within = rows.sampling / means[codes]
+            rows = replace(rows, sampling=within if np.ptp(within) > 1e-9 else None)
+        sizes = np.bincount(codes, rows.counts)
+        observed = codes == np.arange(1, len(sizes))[:, None]
+        start = np.log(sizes[1:, None] / sizes[0])
+        super().__init__(y._replace(rows=rows), observed * 1.0, start)
+
+    def at(self, predictors: Array) -> Point:
+        if len(predictors) == 1:
+            return self._at_two(predictors)
+        top = np.maximum(predictors.max(axis=0), 0.0)
+        first, others = np.exp(-top), np.exp(predictors - top)
+        norm = first + others.sum(axis=0)
+        own = np.einsum("ki,ki->i", predictors, self.observed)
+        loss, mean = self.weights @ (np.log(norm) + (top - own)), others / norm
+        return Point(loss, mean, mean, partial(_couple, mean * np.sqrt(self.weights)))
+
+    def _at_two(self, predictors: Array) -> Point:
+        """The same for two classes, in fewer passes."""
+        odds = np.minimum(predictors, 300.0)
+        own = odds[0] @ self._weighted[0]
+        np.exp(odds, out=odds)
+        norm = odds + 1
+        mean = np.divide(odds, norm, out=odds)
+        variance = mean / norm
+        return Point(self.weights @ np.log(norm[0], out=norm[0]) - own, mean, variance)
+
+    @cached_property
+    def _weighted(self) -> Array:
+        return self.weights * self.observed
+
+    def drawing(self, mean: Array) -> Drawing | None:
+        # Equal chances, given the totals, are the permutation again.
+        unequal = np.ptp(mean, axis=1).any() or self.sampling is not None
+        return Drawing("classes", mean) if unequal and not self.dispersed else None
+
+    def fit(self, design: Design, previous: Fit | None) -> Fit:
+        fit = super().fit(design, previous)
+        # A penalty leaves residuals even where the classes are separated.
+        if self._penalised and not self.dispersed:
+            own = np.einsum("ki,ki->i", fit.level, self.observed)
+            rivals = np.where(self.observed, 0.0, fit.level).max(axis=0)
+            if (
+                own > np.where(self.observed.any(axis=0), rivals.clip(0), rivals)
+            ).all():
+                return replace(fit, residuals=0 * fit.residuals)
+        return fit
+
+    def targets(self) -> Array:
+        others = super().targets()
+        return np.vstack([-others.sum(axis=0), others])  # the first class counts too
+
+
+class Proportions(Multinomial):
+    """The log odds of a share of trials."""
+
+    dispersed = True
+
+    def __init__(self, y: Outcome) -> None:
+        if y.values.ndim > 1:
+            raise ValueError(
+                "With weight_kind='precision', LogisticTest takes one column of "
+                "proportions. For several, use test='linear'."
+            )
+        numeric = y.values.dtype.kind in "iuf"
+        shares = y.numbers() if numeric else 1.0 * y.codes()
+        if shares.min() < 0 or shares.max() > 1:
+            found = (
+                f"from {shares.min():g} to {shares.max():g}" if numeric else "classes"
+            )
+            raise ValueError(
+                "With weight_kind='precision', LogisticTest needs y as the share of "
+                f"successes, between 0 and 1, but its values are {found}. Divide the "
+                "successes by the trials."
+            )
+        mean = np.average(shares, weights=y.rows.weights)
+        Likelihood.__init__(self, y, shares[None], np.log(mean / (1 - mean)))
+        self.floor = 1e-12
+
+
+class Labels(NullModel):
+    """A logistic regression for each label. The residuals show how they go together."""
+
+    def __init__(self, y: Outcome, penalised: bool = False) -> None:
+        self.y, self.observed = y, np.array(_independent_indicators(y))
+        self._penalised = penalised
+        models = [Multinomial(Outcome(o, y.rows, True)) for o in self.observed]
+        self._models = [model.penalised() if penalised else model for model in models]
+
+    def fit(self, design: Design, previous: Fit | None) -> Fit:
+        fits = [
+            model.fit(
+                design, previous and replace(previous, level=previous.level[k : k + 1])
+            )
+            for k, model in enumerate(self._models)
+        ]
+        residuals, level, spread = (
+            np.vstack([getattr(fit, name) for fit in fits])
+            for name in ("residuals", "level", "spread")
+        )
+        spread = spread if len(spread) > 1 else spread[0]
+        return Fit(design, residuals, level, spread, dispersed=True, labels=True)
+
+    def on(self, rows: Array) -> Self:
+        return type(self)(self.y.on(rows), self._penalised)
+
+    def penalised(self) -> Self:
+        return type(self)(self.y, True)
+
+
+def _independent_indicators(y: Outcome) -> list[Array]:
+    """One that follows from the others would leave only their misfit to test."""
+    design, kept = Design.of_intercept(y.rows.counts), list[Array]()
+    for column in y.varying():
+        codes = column.codes()
+        for indicator in 1.0 * (codes == np.arange(1, codes.max() + 1)[:, None]):
+            wider = design.extended(standardised(indicator[None], design.counts))
+            if len(wider.basis) > len(design.basis):
+                design, kept = wider, [*kept, indicator]
+    return kept
+
+
+def _couple(roots: Array, columns: Array, rows: slice) -> Array:
+    return columns[..., None, :, rows] * roots[:, None, rows]

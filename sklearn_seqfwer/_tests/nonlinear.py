@@ -4,8 +4,9 @@ from .._candidates import Candidates
 from .._inputs import Outcome
 from .._scoring.base import Scorer
 from .._scoring.curved import CurvedScorer
-from .base import BuiltInTest, for_rows
-from .outcomes import recipe_for
+from .._scoring.pairs import PairScorer
+from .base import BuiltInTest, check_flag
+from .registry import model_for
 
 
 class NonlinearTest(BuiltInTest):
@@ -19,16 +20,28 @@ class NonlinearTest(BuiltInTest):
     ----------
     outcome : {"auto", "continuous", "classes", "survival"}, default="auto"
         What ``y`` is. ``"auto"`` decides as ``test="auto"`` does.
+    pairs : bool, default=False
+        Also test every pair of candidates, with a tenth of the level, to find features
+        that act only together. ``test="interactions"`` stands for this.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_seqfwer import SequentialFWERSelector
+    >>> X = np.random.default_rng(0).normal(size=(200, 50))
+    >>> SequentialFWERSelector("interactions").fit(X, X[:, 3] * X[:, 7] > 0).selected_
+    array([3, 7])
     """
 
-    def __init__(self, outcome: str = "auto") -> None:
+    pairs = False  # for a test that was stored before it had the parameter
+
+    def __init__(self, outcome: str = "auto", pairs: bool = False) -> None:
         self.outcome = outcome
+        self.pairs = pairs
 
     def _wants_labels(self) -> bool:
         return self.outcome == "classes"
 
     def _scorer(self, candidates: Candidates, y: Outcome, seed: int | None) -> Scorer:
-        plain, laws, _ = recipe_for(self.outcome, y)
-        return CurvedScorer(
-            candidates, *for_rows(candidates, y, plain(y), laws, ())[:2]
-        )
+        scorer = PairScorer if check_flag("pairs", self.pairs) else CurvedScorer
+        return scorer(candidates, model_for(self.outcome, y))

@@ -1,16 +1,17 @@
 """Log-linear regression for counts."""
 
-from .._laws.event_draws import EventDraws
-from .._laws.f_test import FTest
-from .._laws.permutation import Permutation
-from .._laws.scaled_permutation import ScaledPermutation, TrendPermutation
-from .._laws.score_test import ScoreTest
-from .._laws.strata_f_test import StrataFTest
-from .._laws.strata_permutation import StrataPermutation
-from .._laws.without_gaps import WithoutGaps
-from .._models.poisson import Poisson
-from .._scoring.step import Recipe
+import numpy as np
+from scipy import special
+
+from .._inputs import Outcome
+from .._models.base import Drawing, NullModel
+from .._models.information import Point
+from .._models.likelihood import Likelihood
+from .._typing import Array
 from .base import ModelTest
+
+# With more events a row than this, their distribution is as good as normal.
+_MANY = 100
 
 
 class PoissonTest(ModelTest):
@@ -24,16 +25,33 @@ class PoissonTest(ModelTest):
         equal the mean.
     """
 
-    _takes_precision = True
-    _recipe = Recipe(
-        Poisson,
-        (FTest, Permutation, WithoutGaps, ScaledPermutation, ScoreTest, EventDraws),
-        (
-            StrataFTest,
-            ScoreTest,
-            EventDraws,
-            StrataPermutation,
-            WithoutGaps,
-            TrendPermutation,
-        ),
-    )
+    def _model(self, y: Outcome) -> NullModel:
+        return Poisson(y)
+
+
+class Poisson(Likelihood):
+    def __init__(self, y: Outcome) -> None:
+        values = y.numbers()
+        if values.min() < 0:
+            raise ValueError(
+                f"PoissonTest needs counts, but y has a negative value, {values.min()}."
+                " Use test='linear' for an outcome of either sign."
+            )
+        mean = float(np.average(values, weights=y.rows.weights))
+        # A rate has a unit, which must not matter.
+        counted = y.rows.units is None and (values == np.rint(values)).all()
+        unit = 1.0 if counted else mean
+        values, mean = values / unit, mean / unit
+        super().__init__(y, values[None], np.log(mean))
+        self._drawn, self.unit = counted and mean <= _MANY, self.unit * unit
+        rounding = 1e-22 * float(y.rows.counts @ values**2)
+        self.floor = 1e-6 * min(mean, 1.0) ** 2 + rounding
+        self._saturated = special.xlogy(values, values) - values
+
+    def at(self, predictors: Array) -> Point:
+        mean = np.exp(predictors)
+        losses = (mean - self.observed * predictors)[0] + self._saturated
+        return Point(self.weights @ losses, mean, mean)
+
+    def drawing(self, mean: Array) -> Drawing | None:
+        return Drawing("events", mean) if self._drawn else None

@@ -7,8 +7,8 @@ from .._candidates.ranks import normal_scores, ranked
 from .._inputs import Outcome, Rows, Table
 from .._scoring.base import Scorer
 from .._scoring.residual import ResidualScorer
-from .base import BuiltInTest, for_rows
-from .outcomes import recipe_for
+from .base import BuiltInTest
+from .registry import model_for
 
 
 class RankTest(BuiltInTest):
@@ -53,7 +53,4 @@ class RankTest(BuiltInTest):
             values = np.array([column.ordinal() for column in y.varying()])
             scores = normal_scores(values, y.rows.counts)
             y = Outcome(scores.T if len(scores) > 1 else scores[0], y.rows, False)
-        model, laws, in_strata = recipe_for(kind, y)
-        return ResidualScorer(
-            candidates, *for_rows(candidates, y, model(y), laws, in_strata)
-        )
+        return ResidualScorer(candidates, model_for(kind, y))

@@ -108,8 +108,8 @@ def test_a_worker_is_lost_during_the_fit(client, monkeypatch, as_dask_array):
     X, y = messy()
     before = set(client.nthreads())
 
-    def lose_a_worker(number, *_):
-        if number == 1:
+    def lose_a_worker(row, *_):
+        if row.step == 1:
             held = client.has_what()
             client.restart_workers([max(held, key=lambda worker: len(held[worker]))])
 

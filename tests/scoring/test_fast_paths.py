@@ -19,7 +19,7 @@ from sklearn_seqfwer._candidates import Columns, storage, tiles
 from sklearn_seqfwer._models import information, likelihood
 from sklearn_seqfwer._problem import Problem, Settings
 from sklearn_seqfwer._reports.wording import format_log
-from sklearn_seqfwer._scoring import gram, lookahead, race, step
+from sklearn_seqfwer._scoring import gram, lookahead, residual, subfamily
 
 
 def assert_follows(selector, path):
@@ -64,7 +64,7 @@ def test_lookahead_saves_passes_and_changes_nothing(monkeypatch):
 @pytest.mark.parametrize("kind", ["logistic", "cox"])
 def test_lookahead_with_a_refitted_model(monkeypatch, kind):
     X, y = wide(kind)
-    monkeypatch.setattr(race, "DECISIVE", 0.0)  # so that rough screens decide
+    monkeypatch.setattr(subfamily, "DECISIVE", 0.0)  # so that rough screens decide
     ahead = fit(X, y)
     monkeypatch.setattr(lookahead, "_LOOKAHEAD_CELLS", np.inf)
     assert_same_path(ahead, fit(X, y))
@@ -105,7 +105,7 @@ def tall(kind):
 def test_tall_shortcuts_change_no_selection(monkeypatch, kind):
     X, y = tall(kind)
     quick = fit(X, y, name_of_test(kind))
-    monkeypatch.setattr(step, "_TALL", np.inf)
+    monkeypatch.setattr(residual, "_TALL", np.inf)
     monkeypatch.setattr(likelihood, "_TALL", np.inf)
     monkeypatch.setattr(gram, "_LEAST_CELLS", np.inf)
     plain = fit(X, y, name_of_test(kind))
@@ -142,12 +142,12 @@ def test_leaving_one_out_is_as_starting_anew(kind):
     for groups in ([[4, 5, 6]], [[4, 5, 9]]):  # the second overlaps what is in
         settings = Settings(name_of_test(kind), groups, [0], "auto", None, 0, False)
         problem, kept = Problem(settings, X, y, None, None), [3, 2, 4, 1]
-        without = problem.start_with(kept).leaving_out()
+        without = problem.start_with([(c,) for c in kept]).leaving_out()
         for one in kept:
-            anew = problem.start_with([other for other in kept if other != one])
+            anew = problem.start_with([(other,) for other in kept if other != one])
             assert without(one).ranking() == pytest.approx(anew.ranking(), 1e-4, 1e-4)
-            assert without(one).log_pvalue(one) == pytest.approx(
-                anew.log_pvalue(one), 1e-3
+            assert without(one).log_pvalue((one,)) == pytest.approx(
+                anew.log_pvalue((one,)), 1e-3
             )
 
 

@@ -9,8 +9,11 @@ from scipy import sparse, stats
 from sklearn.tree import DecisionTreeRegressor
 
 from sklearn_seqfwer import LinearTest, LogisticTest
-from sklearn_seqfwer._laws.bound import log_bounds
-from sklearn_seqfwer._models.design import Design, standardised
+from sklearn_seqfwer._calibration.bound import log_bounds
+from sklearn_seqfwer._calibration.null import DISTRIBUTIONS
+from sklearn_seqfwer._dependence.transform import RowTransform
+from sklearn_seqfwer._models.design import Design
+from sklearn_seqfwer._models.linalg import standardised
 from sklearn_seqfwer._procedure import Budget
 
 
@@ -105,7 +108,8 @@ def test_the_cheap_bound_holds_under_permutation(power):
     rng, design = np.random.default_rng(0), Design.of_intercept(np.ones(60))
     x, y = rng.exponential(size=(2, 1, 60)) ** power
     columns = rng.permuted(standardised(x, design.counts).repeat(100_000, 0), axis=1)
-    bounds = np.exp(log_bounds(design, design.complement(y), columns))
+    rows = RowTransform(design, design.complement(y))
+    bounds = np.exp(log_bounds(rows, rows.apply(columns)[:, None]))
     assert all((bounds <= t).mean() <= t for t in (0.3, 0.01, 1e-4))
     assert bounds.min() < 1
 
@@ -189,11 +193,9 @@ def test_prune_is_refused_and_redundant_features_stand_alone():
 
 
 def test_a_thousand_features_need_few_tails_and_few_lines(monkeypatch):
-    from sklearn_seqfwer._laws.permutation import Permutation
-
-    calls, tail = [], Permutation.log_pvalue
-    monkeypatch.setattr(
-        Permutation, "log_pvalue", lambda *args: calls.append(1) or tail(*args)
+    calls, tail = [], DISTRIBUTIONS["permutation"]
+    monkeypatch.setitem(
+        DISTRIBUTIONS, "permutation", lambda *args: calls.append(1) or tail(*args)
     )
     X, y = copies(p=1100, related=1000)
     selector = relevant(X, y, min_features=1030)

@@ -280,19 +280,17 @@ def test_splits_of_any_form():
             search(cv)
 
 
-class Noisy(CandidateTest):
-    def __init__(self, generator):
-        self.generator = generator
-
-    def pvalues(self, X_selected, X_candidates, y):
-        return partial_f(X_selected, X_candidates, y) ** self.generator.uniform(0.5, 1)
-
-
 @pytest.mark.parametrize("generator", [np.random.RandomState, np.random.default_rng])
-def test_a_random_test_is_the_same_for_any_n_jobs(generator):
-    held = Noisy(generator(0))
-    for test in (held, lambda Z, X, y: held.pvalues(Z, X, y)):
-        assert_same_path(fit(*make(), test), fit(*make(), test, n_jobs=2), 1e-12)
+def test_a_test_draws_from_its_own_generator_as_it_would_anywhere(generator):
+    held, drawn = generator(0), []
+
+    def test(X_selected, X_candidates, y):
+        drawn.append(held.uniform())
+        return partial_f(X_selected, X_candidates, y)
+
+    fit(*make(), test)
+    assert drawn == list(generator(0).uniform(size=len(drawn)))
+    assert len(drawn) > 20
 
 
 def test_blocks_are_as_the_manual_says():

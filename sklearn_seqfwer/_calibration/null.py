@@ -1,0 +1,345 @@
+"""The one route to a p-value.
+
+The p-value of some columns is the largest under all null distributions, on the rows
+where the columns have no gaps, after the row transform. The largest of several p-values
+is valid if any one of them is. Bounds take the same route, and only skip its last part.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._dependence import strata
+from .._dependence.transform import RowTransform, Weighting
+from .._dependence.whitening import Whitening
+from .._models.base import Fit, NullModel
+from .._models.design import Design
+from .._models.linalg import SPANNED, orthonormal, standardised
+from .._typing import Array
+from .bound import log_bounds
+from .gaussian import log_chi2_tail, log_f_tail
+from .permutation import log_permutation_pvalue
+from .redrawing import log_redrawn_pvalue
+from .sandwich import Sandwich
+from .variance import FittedVariance
+
+BOUND = "a bound"
+# Gaps go with the outcome if a test of that gives less than this.
+_INFORMATIVE = math.log(0.05)
+
+
+class PValue(NamedTuple):
+    log: float
+    source: str  # the null distribution that gave it, or BOUND
+
+    def larger(self, other: "PValue") -> "PValue":
+        """The larger of two, which is only a bound if either is."""
+        log, source = max(self, other)
+        return PValue(log, BOUND if BOUND in (self.source, other.source) else source)
+
+
+UNTESTABLE = PValue(0.0, "nothing to test")
+
+
+class Null:
+    """A null model fitted to a design, against which columns are tested.
+
+    Parameters
+    ----------
+    model, design
+        What is fitted to what.
+    previous : Fit or None
+        A similar fit to start from.
+    calibrate : bool
+        With False the p-value is the textbook one, and a gap is the column's mean.
+    sample : callable or None
+        Gives some candidate columns, which show whether a working covariance fits.
+    independent : bool
+        Whether to pass over what the user said of groups and time.
+    """
+
+    def __init__(
+        self,
+        model: NullModel,
+        design: Design,
+        previous: Fit | None = None,
+        calibrate: bool = True,
+        sample: Callable[[], Array] | None = None,
+        independent: bool = False,
+    ) -> None:
+        self.model, self.design, self.rows = model, design, model.y.rows
+        if independent:
+            self.rows = replace(self.rows, dependence=None)
+        self.calibrate, self.sample = calibrate, sample
+        self.fit = fit = model.fit(design, previous)
+        residuals = fit.residuals
+        if not fit.orthogonal:
+            residuals = design.residualise(residuals)
+        self.residuals = orthonormal(residuals, design.counts, model.floor)
+        self._subset: tuple[Array, Null | None] | None = None
+
+    def pvalue(
+        self,
+        columns: Array,
+        gaps: Array | None = None,
+        limit: float = 0.0,
+        enough: float = -math.inf,
+    ) -> PValue:
+        """Test that standardised ``columns`` add nothing to the design.
+
+        Once the log p-value is known to be above ``limit``, or below ``enough``, a
+        bound to that effect is returned.
+        """
+        if not len(self.residuals):
+            return UNTESTABLE
+        if self.scored and self.fit.information is not None:
+            [log] = log_chi2_tail(*self.fit.information.statistics(columns[None]))
+            return PValue(float(log), "score test")
+        if self.calibrate and gaps is not None and gaps.any():
+            return self._without_gaps(columns, gaps, limit, enough)
+        if self.calibrate and enough > -math.inf:
+            new = self._for_bounds.outside(columns)
+            if (bound := float(log_bounds(self._for_bounds, new[None])[0])) <= enough:
+                return PValue(bound, BOUND)
+        new = self.transform.outside(columns)
+        result = self._normal(new)
+        for name, distribution in DISTRIBUTIONS.items() if self.calibrate else ():
+            if result.log < limit:
+                result = max(result, PValue(distribution(self, columns, new), name))
+        return result
+
+    @property
+    def upper_bounds(self) -> Callable[[Array], tuple[Array]]:
+        """From (n_candidates, 1, n), with no gaps, to bounds on their log p-values."""
+        return partial(_upper_bounds, self._for_bounds)
+
+    def with_model(
+        self, model: NullModel, design: Design, rows: Array | slice = slice(None)
+    ) -> "Null":
+        """Another model, on these or some of these rows, that is treated alike."""
+        sample, start = self.sample, replace(self.fit, level=self.fit.level[:, rows])
+        sample = sample and partial(_on_rows, sample, rows)
+        independent = self.rows.dependence is None
+        return Null(model, design, start, self.calibrate, sample, independent)
+
+    def as_independent(self) -> "Null":
+        return Null(self.model, self.design, self.fit, self.calibrate, independent=True)
+
+    @property
+    def scored(self) -> bool:
+        """Whether the p-value is that of the likelihood's textbook score test."""
+        # With sampling weights the information is not the score's variance.
+        unweighted = self.rows.sampling is None or self.rows.units is not None
+        plain = not self.calibrate and self.rows.dependence is None
+        return plain and unweighted and self.fit.information is not None
+
+    @cached_property
+    def transform(self) -> RowTransform:
+        """Where dependence, precision weights and uneven variance are allowed for."""
+        fit, means = self.fit, self.rows.units is not None
+        if self.rows.dependence is not None:
+            return Whitening(fit, self.rows.dependence)
+        if self.calibrate and means:
+            return strata.stratified(fit, strata.by_size(fit), centred=False)
+        if self._strata is not None:
+            return strata.stratified(fit, self._strata, centred=True)
+        if means and fit.weights is not None:  # weighted least squares
+            one = np.zeros(len(fit.spread), dtype=np.intp)
+            return Weighting(fit.design, fit.residuals, fit.spread, one, fit.level[:0])
+        return RowTransform(self.design, self.residuals)
+
+    @cached_property
+    def variance(self) -> FittedVariance:
+        stratified = isinstance(self.transform, Weighting)
+        return FittedVariance(self.fit, self.rows.sampling, stratified)
+
+    @cached_property
+    def sandwich(self) -> Sandwich:
+        assert isinstance(self.transform, Whitening)
+        return Sandwich(self.transform, self.sample)
+
+    @cached_property
+    def _strata(self) -> Array | None:
+        wanted = self.calibrate and self.rows.units is None
+        return strata.by_level(self.fit) if wanted else None
+
+    @cached_property
+    def _for_bounds(self) -> RowTransform:
+        """The bound holds for any variances, and so needs no weighting."""
+        if self.rows.dependence is not None:
+            return self.transform
+        design, residuals = self.design, self.residuals
+        if self._strata is not None:
+            means = strata.means_within(self._strata, residuals[0], design.counts)
+            residuals = design.complement(residuals - means, 1e-20)
+        return RowTransform(design, residuals)
+
+    def _normal(self, new: Array, factor: float = 1.0) -> PValue:
+        """The F-test, or Pillai's. It is every p-value's lower bound."""
+        transform = self.transform
+        cross = self.design.inner(new, transform.residuals)
+        if not cross.size or max(cross.shape) >= (dof := transform.effective_dof(new)):
+            return UNTESTABLE
+        share = np.vdot(cross, cross) * factor * transform.dof / dof
+        log = float(log_f_tail(share, len(new), len(transform.residuals), dof))
+        return PValue(log, f"F-test{transform.name}")
+
+    def _without_gaps(
+        self, columns: Array, gaps: Array, limit: float, enough: float
+    ) -> PValue:
+        """Which rows are gaps may depend on y. Among the others it cannot matter.
+
+        Columns whose gaps differ are tried together on the rows that they share, and
+        apart on their own rows, with Bonferroni's correction.
+        """
+        [factor] = relief(self.residuals, self.design.counts, ~gaps[None])
+        floor = self._normal(self.transform.outside(columns), factor)
+        if floor.log >= limit:
+            return floor
+        patterns: dict[bytes, list[int]] = {}
+        for i, row in enumerate(gaps):
+            patterns.setdefault(row.tobytes(), []).append(i)
+        tries = [list(range(len(columns))), *patterns.values()]
+        tries = tries if len(patterns) > 1 else tries[:1]
+        cost, best = math.log(len(tries)), UNTESTABLE
+        for some in tries:
+            if best.log <= enough:
+                return floor.larger(PValue(best.log, BOUND))
+            present = ~np.any(np.broadcast_to(gaps, columns.shape)[some], axis=0)
+            if (null := self._on(present)) is not None:
+                own = standardised(columns[some][:, present], null.design.counts)
+                log, source = null.pvalue(own, None, limit - cost, enough - cost)
+                source += "" if source == BOUND else " on the rows without gaps"
+                best = min(best, PValue(log + cost, source))
+        return floor.larger(best)
+
+    def _on(self, rows: Array) -> "Null | None":
+        """The model fitted to the rows of a mask, unless they leave nothing to test."""
+        if rows.all():
+            return self
+        if self._subset is None or not np.array_equal(self._subset[0], rows):
+            self._subset = None  # two need not be in memory at once
+            self._subset = rows, self._fitted_to(rows)
+        return self._subset[1]
+
+    def _fitted_to(self, rows: Array) -> "Null | None":
+        if self.design.counts[rows].sum() < 3:
+            return None
+        try:
+            model = self.model.on(rows)
+        except ValueError:
+            return None
+        design, level = self.design.on(rows, model.intercept()), self.fit.level[:, rows]
+        if self._go_with_y(rows):
+            # Rows picked by y have a mean that bends with the fitted values.
+            z = standardised(level[:3], design.counts).clip(-3, 3)
+            design = design.extended(np.vstack([z**2, z**3, np.tanh(2 * z)]))
+        return self.with_model(model, design, rows)
+
+    def _go_with_y(self, rows: Array) -> bool:
+        design, residuals = self.design, self.residuals
+        mask = design.complement(rows[None] * 1.0)
+        share = float((design.inner(mask, residuals) ** 2).sum())
+        testable = len(design.basis) > 1 and len(residuals) < design.dof
+        return testable and bool(
+            log_f_tail(share, 1, len(residuals), design.dof) < _INFORMATIVE
+        )
+
+
+def _upper_bounds(transform: RowTransform, candidates: Array) -> tuple[Array]:
+    new = transform.apply(candidates[:, 0])
+    sizes = new**2 @ transform.counts
+    new /= np.sqrt(np.where(sizes > SPANNED, sizes, np.inf))[:, None]
+    return (log_bounds(transform, new[:, None]),)
+
+
+def _on_rows(sample: Callable[[], Array], rows: Array | slice) -> Array:
+    return sample()[:, rows]
+
+
+def relief(residuals: Array, counts: Array, candidates: Array) -> Array:
+    """By what factor the residuals vary less where each of (count, width, n) is not 0.
+
+    A column that is mostly gaps can explain its rows and next to nothing of all.
+    """
+    weights, n = candidates.any(axis=1) * counts, counts.sum()
+    sizes = np.maximum(weights.sum(axis=1), 1)
+    squares = weights @ (residuals**2).sum(axis=0)
+    squares -= ((weights @ residuals.T) ** 2).sum(axis=1) / sizes
+    ratios = len(residuals) * sizes / n / np.maximum(squares, 1e-300)
+    return np.where(2 * sizes < n, np.maximum(ratios, 1.0), 1.0)
+
+
+# Each maps a null model, some columns and their part outside the design, transformed,
+# to a log p-value; or to minus infinity where what it assumes is not in question.
+
+
+def _permutation(null: Null, columns: Array, new: Array) -> float:
+    """The candidate or the residuals are exchangeable within strata."""
+    rows = null.transform
+    return log_permutation_pvalue(
+        new, rows.residuals, rows.counts, rows.strata, rows.dofs
+    )
+
+
+def _raw_permutation(null: Null, columns: Array, new: Array) -> float:
+    """The candidate is exchangeable as it came, before the design is projected out.
+
+    Projecting blurs a rare column and a rare label alike, so that one chance meeting
+    seems to agree in every row. It is needed where y cannot be drawn anew.
+    """
+    design, residuals = null.design, null.residuals
+    if not null.fit.labels or len(design.basis) == 1 or null.rows.dependence:
+        return -math.inf
+    new = design.outside(columns)
+    raw = np.linalg.pinv(design.inner(columns, new)) @ columns
+    raw = orthonormal(raw, design.counts, 0.0)
+    sizes = [np.linalg.norm(design.inner(own, residuals)) for own in (new, raw)]
+    rows, gain = RowTransform(design, residuals), sizes[0] / (sizes[1] + 1e-300)
+    return log_permutation_pvalue(
+        raw, residuals, rows.counts, rows.strata, rows.dofs, float(gain)
+    )
+
+
+def _score(null: Null, columns: Array, new: Array) -> float:
+    """The likelihood is right and its score normal: the textbook test."""
+    fit, rows = null.fit, null.rows
+    literal = rows.sampling is None and (fit.drawing or not fit.dispersed)
+    if fit.information is None or not literal or rows.dependence:
+        return -math.inf
+    return float(log_chi2_tail(*fit.information.statistics(columns[None]))[0])
+
+
+def _redrawn(null: Null, columns: Array, new: Array) -> float:
+    """The likelihood is right, and each row is a draw from it."""
+    drawing, information = null.fit.drawing, null.fit.information
+    if drawing is None or information is None or null.rows.dependence is not None:
+        return -math.inf
+    new = null.design.outside(columns)
+    return log_redrawn_pvalue(drawing, information, null.rows, new)
+
+
+def _scaled(null: Null, columns: Array, new: Array) -> float:
+    """The residuals are exchangeable once each is divided by a fitted spread."""
+    if not null.fit.dispersed or null.rows.dependence is not None:
+        return -math.inf
+    return null.variance.log_pvalue(columns, null.design.outside(columns))
+
+
+def _sandwich(null: Null, columns: Array, new: Array) -> float:
+    """Groups, or stretches of time, are independent."""
+    return -math.inf if null.rows.dependence is None else null.sandwich.log_pvalue(new)
+
+
+DISTRIBUTIONS = {
+    "score test": _score,
+    "permutation": _permutation,
+    "permutation of the raw column": _raw_permutation,
+    "scaled permutation": _scaled,
+    "drawing y anew": _redrawn,
+    "sandwich": _sandwich,
+}

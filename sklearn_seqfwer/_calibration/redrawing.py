@@ -1,0 +1,70 @@
+"""The distribution of a score when y is drawn anew from a fitted likelihood.
+
+It is exact in the direction that the candidate points to, given y's totals.
+"""
+
+import numpy as np
+
+from .._inputs import Rows
+from .._models.base import Drawing
+from .._models.information import Information
+from .._typing import Array
+from .bins import gap_steps
+from .draws import Draws
+from .gaussian import log_chi2_tail, squared_score
+from .saddlepoint import log_both_tails, log_tail
+
+# Where a class is separated, the direction is arbitrary and huge, and would stall the
+# solver. Draws this unlikely matter to no decision.
+_NEVER = 1e-13
+# Of several classes, one that is nearly separated leaves a few such draws with a huge
+# value, which would rule the tail. They are left out, and their chance is added.
+_RARE = 1e-7
+# Poisson events are many trials with this chance. Less is closer, and loses digits.
+_CHANCE = 0.001
+
+
+def log_redrawn_pvalue(
+    drawing: Drawing, information: Information, rows: Rows, new: Array
+) -> float:
+    direction, total, df = information.direction(new)
+    if not df:
+        return 0.0
+    if rows.sampling is not None:
+        direction = direction * rows.sampling
+    draw = _classes if drawing.kind == "classes" else _events
+    draws, omitted = draw(direction, drawing.mean, rows.counts)
+    if df == 1:
+        log = log_both_tails(draws, total)
+    else:
+        log = float(log_chi2_tail(squared_score(log_tail(draws, total)), df))
+    return min(float(np.logaddexp(log, np.log(omitted))), 0.0) if omitted else log
+
+
+def _classes(direction: Array, mean: Array, counts: Array) -> tuple[Draws, float]:
+    """Each row draws its class from the fitted probabilities."""
+    chances = np.vstack([np.maximum(1 - mean.sum(axis=0), 0.0), mean])
+    values = np.vstack([np.zeros(mean.shape[1]), direction])
+    values -= (chances * values).sum(axis=0)
+    values[chances < _NEVER] = 0.0
+    if len(mean) == 1:
+        steps = np.outer([0, 1], gap_steps(direction[0]))
+        return Draws(values, chances, counts, steps), 0.0
+    variance = (chances * values**2).sum(axis=0) @ counts
+    wild = (chances < _RARE) & (values**2 > variance)
+    values[wild] = 0.0
+    return Draws(values, chances, counts), (chances * wild).sum(axis=0) @ counts
+
+
+def _events(direction: Array, mean: Array, counts: Array) -> tuple[Draws, float]:
+    """Events fall on the rows at the fitted rates."""
+    expected = counts * mean[0]
+    values, expected = direction[0, expected > 0], expected[expected > 0]
+    event = np.array([[0.0], [1.0]])
+    draws = Draws(
+        (event - _CHANCE) * values,
+        np.array([[1 - _CHANCE], [_CHANCE]]),
+        expected / _CHANCE / (1 - _CHANCE),
+        event * gap_steps(values),
+    )
+    return draws, 0.0

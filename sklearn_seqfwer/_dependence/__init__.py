@@ -1,0 +1,1 @@
+"""Row transforms: coordinates in which residuals are exchangeable within strata."""

@@ -1,0 +1,116 @@
+"""The residuals and the candidates in coordinates where the rows are alike."""
+
+import numpy as np
+
+from .._models.design import Design
+from .._models.linalg import SPANNED, eigh, orthonormal, quadratic_forms
+from .._typing import Array
+
+
+class RowTransform:
+    """The identity, for rows that are independent and about equally variable.
+
+    In any transform the residuals are orthonormal and outside the design.
+    """
+
+    name = ""
+
+    def __init__(self, design: Design, residuals: Array) -> None:
+        self.design, self.counts, self.residuals = design, design.counts, residuals
+        self.strata = np.zeros(len(self.counts), dtype=np.intp)
+        self.dofs = np.array([design.dof])  # the free dimensions of each stratum
+        self.dof = design.dof  # and of all whose residuals vary
+
+    def apply(self, columns: Array) -> Array:
+        """What the design leaves of standardised columns, each of length up to 1."""
+        return self.design.residualise(columns) / self.design.n**0.5
+
+    def outside(self, columns: Array) -> Array:
+        """An orthonormal basis of that."""
+        return self.design.outside(columns)
+
+    def effective_dof(self, new: Array) -> float:
+        """How many residuals estimate the variance of these columns' score."""
+        return self.dof
+
+    def shares(self, candidates: Array) -> tuple[Array, Array]:
+        """Pillai's trace and the rank of each of (n_candidates, width, n)."""
+        count, width, n = candidates.shape
+        new = self.apply(candidates.reshape(-1, n)).reshape(candidates.shape)
+        weighted = new * self.counts
+        cross = (weighted.reshape(-1, n) @ self.residuals.T).reshape(count, width, -1)
+        return quadratic_forms(weighted @ new.swapaxes(1, 2), cross, SPANNED)
+
+
+class Weighting(RowTransform):
+    """Residuals divided by their ``spread``, and candidates multiplied by it.
+
+    That leaves their sum of products as it is. Both are then freed of the design and of
+    any ``nuisance`` coordinates, and the residuals get one variance in all strata.
+    """
+
+    name = " within strata"
+
+    def __init__(
+        self,
+        design: Design,
+        residuals: Array,
+        spread: Array,
+        strata: Array,
+        nuisance: Array,
+    ) -> None:
+        self.design, self.counts, self.spread = design, design.counts, spread
+        self.strata = strata
+        basis = np.empty((len(design.basis) + len(nuisance), len(spread)))
+        own = np.multiply(design.basis, spread, out=basis[: len(design.basis)])
+        own[...], basis[len(own) :] = self.mix(own), nuisance
+        self.basis = _orthonormal(basis, self.counts)
+        # Each stratum loses the degrees of freedom that the design takes from it.
+        leverages = np.einsum("ij,ij->j", self.basis, self.basis)
+        self.dofs = self._totals(1 - leverages)
+        residuals = orthonormal(self.mix(residuals / spread), self.counts, 0.0)
+        residuals = orthonormal(self.free(residuals), self.counts, 1e-20)
+        variances = self._totals((residuals**2).sum(axis=0)) / np.maximum(self.dofs, 1)
+        live = (self.dofs >= 1) & (variances > 1e-12 * variances.max())
+        self.scale = np.sqrt(variances * live)[strata]
+        residuals = residuals / np.where(self.scale > 0, self.scale, np.inf)
+        self.residuals = orthonormal(residuals, self.counts, 0.0)
+        self.dof = float(self.dofs @ live)
+
+    def mix(self, vectors: Array) -> Array:
+        """The coordinates of vectors over the rows."""
+        return vectors
+
+    def free(self, vectors: Array) -> Array:
+        return vectors - ((vectors * self.counts) @ self.basis.T) @ self.basis
+
+    def apply(self, columns: Array) -> Array:
+        mixed = self.mix(columns * self.spread)
+        sizes = np.sqrt(mixed**2 @ self.counts)[:, None] * self.scale.max()
+        mixed = self.free(mixed)
+        mixed *= self.scale
+        mixed /= np.where(sizes > 0, sizes, np.inf)
+        return mixed
+
+    def outside(self, columns: Array) -> Array:
+        return orthonormal(self.apply(columns), self.counts, SPANNED, overwrite=True)
+
+    def effective_dof(self, new: Array) -> float:
+        """Satterthwaite's: what rests on a small stratum is bounded by its size."""
+        if len(new) > 1:
+            return self.dof
+        spent = self._totals(new[0] ** 2) ** 2 @ (1 / np.maximum(self.dofs, 1))
+        return float(np.clip(1 / spent, 1, self.dof))
+
+    def _totals(self, values: Array) -> Array:
+        return np.bincount(self.strata, values * self.counts)
+
+
+def _orthonormal(basis: Array, counts: Array) -> Array:
+    """As `orthonormal`, for rows of very unequal length."""
+    gram = (basis if counts.max() == 1 else basis * counts) @ basis.T
+    lengths = np.sqrt(gram.diagonal())
+    units = 1 / np.where(lengths > 1e-9 * lengths[0], lengths, np.inf)
+    sizes, axes = eigh(gram * np.outer(units, units))
+    kept = sizes > 1e-10
+    return (axes[:, kept].T / np.sqrt(sizes[kept, None]) * units) @ basis

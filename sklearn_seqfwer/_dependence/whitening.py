@@ -1,0 +1,96 @@
+"""The transform of rows that depend on each other.
+
+The working covariance is a level for each group plus an autoregression. After the
+filter, a reflection in each group puts all that the level touches into its first
+coordinate. Those coordinates are one stratum, and the others a second. So a feature
+that is constant in each group is tested on one number a group.
+"""
+
+import numpy as np
+
+from .._inputs.weights import Dependence
+from .._models.base import Fit
+from .._models.linalg import orthonormal
+from .._typing import Array
+from .autoregression import Filter, Runs, first_lag, further_lags
+from .transform import Weighting
+
+# The deviance that a first lag must gain. Without time_ordered the order of the rows
+# may mean nothing, and must then not matter.
+_BAR_IF_TIMED, _BAR = 2.0, 11.0
+# What further lags must gain in all to be a sign of seasons.
+_SEASON = 10.0
+# The variance of the levels is sought among these multiples of the rest.
+_RATIOS = np.append(0.0, np.geomspace(1e-3, 1e4, 57))[:, None]
+# No row's spread is below this share of the typical one. Whitening mixes rows, so a
+# residual that a smaller spread blows up would spoil its neighbours.
+_LEAST_SPREAD = 0.4
+
+
+class Whitening(Weighting):
+    """The rows are sorted by group. A fit as for independent rows stays consistent."""
+
+    name = " after whitening"
+
+    def __init__(self, fit: Fit, dependence: Dependence) -> None:
+        design, codes, self.timed = fit.design, dependence.codes, dependence.timed
+        self.runs = runs = Runs.of(np.bincount(codes))
+        in_order = (codes[1:] >= codes[:-1]).all()
+        self._order = slice(None) if in_order else codes.argsort(kind="stable")
+        weights = design.counts if fit.weights is None else fit.weights
+        spread = np.sqrt(weights / (weights.mean() + 1e-300)).clip(_LEAST_SPREAD)
+        # No row, or for a series one that rises with time in every group.
+        times = runs.places - runs.spread((runs.sizes - 1) / 2)
+        trend = orthonormal(times[None], design.counts, 0.0)[: int(self.timed)]
+        errors = orthonormal(fit.residuals / spread, design.counts, 0.0)[:, self._order]
+        errors = errors - errors @ trend.T @ trend
+        partials = partial_autocorrelations(errors, runs, dependence)
+        self._filter = Filter(partials, runs)
+        self.seasonal = bool(partials[1:] @ partials[1:] * design.n > _SEASON)
+        level = self._filter(spread[None, self._order])[0]
+        weights = runs.totals(level**2)
+        self._axis = level / runs.spread(np.sqrt(weights))
+        self._shrink = np.ones(len(weights))
+        self._shrink = _shrinkage(self._reflect(self._filter(errors)), weights, runs)
+        trend = self._reflect(self._filter(trend)) if len(trend) else trend
+        strata = np.minimum(runs.places, 1)
+        super().__init__(design, fit.residuals, spread, strata, trend)
+
+    def mix(self, vectors: Array) -> Array:
+        return self._reflect(self._filter(vectors[:, self._order]))
+
+    def _reflect(self, vectors: Array) -> Array:
+        """Householder's reflection, which leaves a lone value almost where it is."""
+        runs, axis = self.runs, self._axis
+        levels = runs.totals(vectors * axis)
+        reflected = runs.spread(
+            (levels + vectors[:, runs.starts]) / -(1 + axis[runs.starts])
+        )
+        reflected *= axis
+        reflected += vectors
+        reflected[:, runs.starts] = levels * self._shrink
+        return reflected
+
+
+def partial_autocorrelations(errors: Array, runs: Runs, rows: Dependence) -> Array:
+    """Those of the working covariance: any number in a series, and else at most one."""
+    if not (rows.ordered and len(errors)):
+        return np.empty(0)
+    first = first_lag(errors, runs, _BAR_IF_TIMED if rows.timed else _BAR)
+    if rows.timed:
+        return further_lags(errors, runs, first)
+    return np.array([first][: bool(first)])
+
+
+def _shrinkage(reflected: Array, weights: Array, runs: Runs) -> Array:
+    """What gives the groups' levels the variance of the rest, by maximum likelihood."""
+    squares = (reflected**2).sum(axis=0)
+    levels, within = squares[runs.starts], squares @ (runs.places > 0)
+    # Groups of about the same weight are taken together.
+    _, kinds, numbers = np.unique(
+        np.rint(8 * np.log(weights)), return_inverse=True, return_counts=True
+    )
+    variances = 1 + _RATIOS * np.bincount(kinds, weights) / numbers
+    left = within + (1 / variances) @ np.bincount(kinds, levels)
+    deviances = len(squares) * np.log(left + 1e-300) + np.log(variances) @ numbers
+    return (1 + _RATIOS[deviances.round(6).argmin()] * weights) ** -0.5

@@ -1,0 +1,63 @@
+"""Reading y as times to an event."""
+
+import numpy as np
+
+from .._typing import Array
+
+
+def read_times(y: Array) -> tuple[Array, Array, Array]:
+    """Start, stop and event. Without late entry, all start before any time."""
+    columns = _columns(y)
+    order = [0, 1] if len(columns) == 2 else [2, 0, 1]
+    order.sort(key=lambda i: columns[i].dtype != bool)
+    at = next((i for i in order if _is_event(columns[i])), None)
+    if at is None:
+        raise ValueError(
+            "One of the columns of y is the event, and must be 0/1 or boolean. If it "
+            "holds codes, say which is the event, as with status == 1. With competing "
+            "risks that counts the other causes as censored."
+        )
+    event = columns.pop(at).astype(float)
+    if any(time.dtype.kind not in "biufm" for time in columns) or columns[-1].min() < 0:
+        raise ValueError("The times in y must be numbers that are not negative.")
+    if not event.any():
+        raise ValueError("y has no events: every row is censored.")
+    if len(columns) == 1:
+        return np.full(len(y), -np.inf), columns[0].astype(float), event
+    start, stop = np.array(columns).astype(float)
+    if (empty := start >= stop).any():
+        raise ValueError(
+            f"y must hold start, stop and event, with each stop after its start, but "
+            f"row {empty.argmax()} has {start[empty][0]:g} and {stop[empty][0]:g} "
+            f"({empty.sum()} such rows). Put start first, and drop the rows that are "
+            "never at risk or give them a short interval."
+        )
+    return start, stop, event
+
+
+def _is_event(values: Array) -> bool:
+    return values.dtype.kind not in "mM" and bool(np.isin(values, (0, 1)).all())
+
+
+def looks_like_times(y: Array) -> bool:
+    """Whether columns that vary are an event and a time, or an event and an interval."""
+    if y.shape[1] not in (2, 3):
+        return False
+    try:
+        _, stop, event = read_times(y)
+    except ValueError:
+        return False
+    return len(np.unique(stop)) > 2 and not event.all()
+
+
+def _columns(y: Array) -> list[Array]:
+    names = y.dtype.names or ()
+    columns = [y[name] for name in names] if names else list(np.atleast_2d(y.T))
+    if len(columns) not in (2, 3) or columns[0].ndim > 1:
+        raise ValueError(
+            "CoxTest needs y as (event, time) or (start, stop, event): a structured "
+            f"array with those fields, or those columns. Got shape {y.shape} and dtype "
+            f"{y.dtype}."
+        )
+    # A frame's columns of several types come as objects.
+    return [np.array(c.tolist()) if c.dtype == object else c for c in columns]

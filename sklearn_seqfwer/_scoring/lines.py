@@ -1,0 +1,178 @@
+"""The hypotheses that a candidate has no straight effect, and their lower bounds."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._calibration.gaussian import log_chi2_tail
+from .._calibration.null import Null, PValue, relief
+from .._candidates import Candidates
+from .._candidates.tiles import Basis
+from .._dependence.transform import RowTransform, Weighting
+from .._models.linalg import SPANNED, orthonormal, quadratic_forms
+from .._typing import Array
+from .screen import KnownScreen, Screen
+from .subfamily import Hypothesis, Part
+
+# Testing many candidates makes several copies of them. So many cells stay in the cache.
+_CACHED_CELLS = 2**16
+
+
+class Lines(Part):
+    """A hypothesis for each candidate. ``screen`` gives its F-tests, rough if asked."""
+
+    # The functions of a standardised column that are tested, if not just the column.
+    basis: Basis | None = None
+
+    def __init__(
+        self, candidates: Candidates, null: Null, screen: Callable[[bool], Screen]
+    ) -> None:
+        self.candidates, self.null, self._screen = candidates, null, screen
+
+    def owners(self, indices: Array) -> Array:
+        """The candidate of each hypothesis."""
+        return indices
+
+    def hypothesis(self, index: int) -> Hypothesis:
+        return (int(self.owners(np.array(index))),)
+
+    def indices_of(self, candidate: int) -> Array:
+        return np.array([candidate])
+
+    def columns_of(self, indices: Array) -> Iterator[tuple[Array, Array]]:
+        """Hypotheses of each width, and their columns as one row each."""
+        return self.candidates.by_width(indices)
+
+    def pvalue(self, index: int, limit: float, enough: float) -> PValue:
+        return self.null.pvalue(*self.candidates.fetch(index), limit, enough)
+
+    def leader(self) -> tuple[float, int] | None:
+        if not (self.null.calibrate or type(self.null.transform) is RowTransform):
+            return None  # a textbook test takes the smallest p-value, however small
+        indices, logs = self._screen(True).leaders(1)
+        known = len(indices) and not self.null.scored
+        return (float(logs[0]), int(indices[0])) if known else None
+
+    def ascending(self) -> Iterator[tuple[float, int]]:
+        return self.lower_bounds.ascending()
+
+    @cached_property
+    def lower_bounds(self) -> Screen:
+        """The F-test after the row transform, or what is never above it."""
+        null, screen = self.null, self._screen(False)
+        shares, ranks, tested = screen.shares.copy(), screen.ranks, screen.ranks > 0
+        if null.scored:
+            assert null.fit.information is not None
+            logs, scores = np.full(len(ranks), np.inf), null.fit.information.statistics
+            for alike, results in self._map(scores, tested.nonzero()[0]):
+                logs[alike] = log_chi2_tail(*results)
+            return KnownScreen.of(logs)
+        if not len((transform := null.transform).residuals):
+            return KnownScreen.of(np.where(tested, 0.0, np.inf))
+        if isinstance(transform, Weighting):
+            shares, ranks = self._transformed(transform, tested)
+            # Evidence is not looked for where the transform leaves too few rows.
+            shares[np.maximum(ranks, len(transform.residuals)) >= transform.dof] = 0.0
+        if null.calibrate and (gappy := self._gaps() * tested > 0.5).any():
+            relieve = partial(_relief, null.residuals, null.design.counts)
+            for alike, [factors] in self._map(relieve, gappy.nonzero()[0], raw=True):
+                shares[alike] *= factors
+        dof = max(transform.dof, ranks.max(initial=0) + len(transform.residuals))
+        return Screen(shares, ranks, transform.residuals, dof)
+
+    def upper_bounds(self, indices: Array) -> Array:
+        logs = np.zeros(len(self.lower_bounds.ranks))
+        if self.null.calibrate and self.basis is None:
+            plain = indices[self.candidates.widths[indices] == 1]
+            plain = np.sort(plain[self._gaps()[plain] == 0])
+            for alike, [bounds] in self._map(self.null.upper_bounds, plain):
+                logs[alike] = bounds
+        return logs[indices]
+
+    def direction(self, index: int) -> int:
+        null, columns = self.null, self.candidates.columns_of(*self.hypothesis(index))
+        # An effect that may be curved, which is when lines share the level, has none.
+        single = len(columns) == len(null.model.observed) == 1 == self.share
+        if not single or columns[0] >= self.candidates.n_numeric:
+            return 0
+        if null.rows.dependence is None:
+            return int(np.sign(self._screen(True).cross[0, columns[0]]))
+        # Within groups an effect may have the other sign than over all rows.
+        new = null.transform.apply(self.candidates.fetch(index)[0])
+        return int(np.sign((new @ null.transform.residuals.T).sum()))
+
+    def _gaps(self) -> Array:
+        """The largest share of gaps among each hypothesis's columns."""
+        candidates = self.candidates
+        gaps = 1 - candidates.columns.scaling.present / candidates.rows.total
+        if self.basis is not None:
+            return gaps[: candidates.n_numeric]
+        largest = np.zeros(len(candidates))
+        np.maximum.at(largest, candidates.owner[gaps > 0], gaps[gaps > 0])
+        return largest
+
+    def _transformed(self, transform: Weighting, tested: Array) -> tuple[Array, Array]:
+        """Shares and ranks. Single columns need no copy if rows are only weighted."""
+        shares, ranks = np.zeros(len(tested)), np.zeros(len(tested), dtype=np.intp)
+        dense = tested.copy()
+        for alike, columns in self.columns_of(tested.nonzero()[0]):
+            if columns.shape[1] == 1 and type(transform) is Weighting:
+                both = _weighted_shares(self.candidates, transform, self.basis)
+                shares[alike], ranks[alike] = (own[columns[:, 0]] for own in both)
+                dense[alike] = False
+        for alike, results in self._map(transform.shares, dense.nonzero()[0]):
+            shares[alike], ranks[alike] = results
+        return shares, np.maximum(ranks, tested)
+
+    def _map(
+        self,
+        test: Callable[[Array], tuple[Array, ...]],
+        indices: Array,
+        raw: bool = False,
+    ) -> Iterator[tuple[Array, list[Array]]]:
+        """Apply a function of (n_hypotheses, width, n) where the columns lie."""
+        for alike, columns in self.columns_of(indices):
+            basis = None if raw else self.basis
+            task = partial(_in_pieces, test, basis, columns.shape[1])
+            batches = self.candidates.columns.map(
+                task, self.candidates.batches(columns)
+            )
+            pieces = [piece for batch in batches for piece in batch]
+            yield alike, [np.concatenate(own) for own in zip(*pieces, strict=True)]
+
+
+def _in_pieces(
+    test: Callable[[Array], tuple[Array, ...]],
+    basis: Basis | None,
+    width: int,
+    values: Array,
+) -> list[tuple[Array, ...]]:
+    stack = values.reshape(-1, width, values.shape[1])
+    size = max(_CACHED_CELLS // stack[0].size, 16)
+    pieces = (stack[at : at + size] for at in range(0, len(stack), size))
+    return [test(p if basis is None else basis(p[:, 0]).swapaxes(0, 1)) for p in pieces]
+
+
+def _relief(residuals: Array, counts: Array, columns: Array) -> tuple[Array]:
+    return (relief(residuals, counts, columns),)
+
+
+def _weighted_shares(
+    candidates: Candidates, transform: Weighting, basis: Basis | None
+) -> tuple[Array, Array]:
+    """Upper bounds on every column's share, from two passes over X.
+
+    The score is exact. Its variance is at least what least squares leaves of the
+    weighted column, and close to that.
+    """
+    columns, outputs = candidates.columns, len(transform.residuals)
+    weights = transform.spread * transform.scale
+    design = orthonormal(transform.basis * transform.scale, transform.counts, 0.0)
+    scores = transform.spread * transform.free(transform.residuals * transform.scale)
+    sums = columns.sums(np.vstack([scores, design * weights]), basis).T
+    cross, taken = sums[:, :, :outputs], sums[:, :, outputs:]
+    grams = columns.grams(weights**2, basis)
+    sizes = np.einsum("ijj->i", grams)[:, None, None] + 1e-300
+    grams -= np.einsum("ijk,ilk->ijl", taken, taken)
+    return quadratic_forms(grams / sizes, cross / np.sqrt(sizes), 1e-3 * SPANNED)

@@ -1,0 +1,152 @@
+"""The hypotheses of one step, and the smallest p-value among them.
+
+A subfamily is made of parts, each with its share of the step's level. A hypothesis's
+p-value is divided by that share, so that the step costs what one hypothesis for each
+candidate would: weighted Bonferroni.
+"""
+
+import heapq
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from .._calibration.null import BOUND, PValue
+from .._typing import Array
+
+# A hypothesis that costs the budget less than this is taken without a look at those
+# behind it. Strong features thus enter in the order of their F-test.
+DECISIVE = math.log(1e-8)
+
+# It says that one of these candidates, at least, adds nothing.
+Hypothesis = tuple[int, ...]
+
+
+class Finding(NamedTuple):
+    """A hypothesis and its p-value at a step."""
+
+    candidates: Hypothesis
+    log_pvalue: float
+    n_candidates: int
+    direction: int = 0  # the sign of the effect, or 0 if it has none
+    source: str = "no test"  # which null distribution gave the p-value
+    bound: bool = True  # whether the p-value is only an upper bound
+
+
+class Part(ABC):
+    """Hypotheses of one form, numbered. Their p-values are not yet weighted."""
+
+    share = 1.0
+
+    @abstractmethod
+    def ascending(self) -> Iterator[tuple[float, int]]:
+        """A lower bound on each log p-value, with its hypothesis, the least first."""
+
+    @abstractmethod
+    def pvalue(self, index: int, limit: float, enough: float) -> PValue:
+        """A p-value, or a bound that shows it above ``limit`` or below ``enough``."""
+
+    def hypothesis(self, index: int) -> Hypothesis:
+        return (index,)
+
+    def leader(self) -> tuple[float, int] | None:
+        """The hypothesis that a first look favours, if a look costs next to nothing."""
+        return None
+
+    def below(self, limit: float, best: Finding) -> list[tuple[int, int, float]]:
+        """Each hypothesis that may be below a limit, its new candidate, its bound."""
+        leading = takewhile(lambda entry: entry[0] <= limit, self.ascending())
+        return [(index, self.hypothesis(index)[0], log) for log, index in leading]
+
+    def upper_bounds(self, indices: Array) -> Array:
+        """Bounds on many log p-values, where they cost less together."""
+        return np.zeros(len(indices))
+
+    def direction(self, index: int) -> int:
+        return 0
+
+
+class Subfamily:
+    """The parts of a step with ``size`` candidates. A ``quick`` one trusts bounds."""
+
+    def __init__(self, parts: list[Part], size: int, quick: bool = False) -> None:
+        self.parts, self.size = parts, size
+        self._decisive = DECISIVE - math.log(size)
+        self._enough = self._decisive if quick else -math.inf
+
+    def best(self) -> Finding:
+        """Hypotheses are tested in turn until the bounds show that no other can win."""
+        leaders = [
+            (leader[0] - math.log(part.share), i, leader[1])
+            for i, part in enumerate(self.parts)
+            if (leader := part.leader())
+        ]
+        if leaders and min(leaders)[0] <= self._decisive:
+            _, i, index = min(leaders)
+            pvalue = self._weighted(self.parts[i], index, self._decisive, self._enough)
+            if pvalue.log < self._decisive:
+                return self.finding(self.parts[i], index, pvalue)
+        best, place = PValue(math.inf, ""), (0, 0)
+        for floor, i, index in heapq.merge(*map(self._queue, range(len(self.parts)))):
+            settled = min(best.log, 0.0) - 1e-9 * min(abs(best.log), 1e3)
+            if best.log <= self._decisive or (best.source and floor >= settled):
+                break
+            pvalue = self._weighted(self.parts[i], index, settled, self._enough)
+            # The margin leaves a tie with the lower index, which went first.
+            if pvalue.log + 1e-6 < best.log:
+                best, place = pvalue, (i, index)
+        return self.finding(self.parts[place[0]], place[1], best)
+
+    def finding(self, part: Part, index: int, pvalue: PValue) -> Finding:
+        log, source = pvalue
+        candidates, sign = part.hypothesis(index), part.direction(index)
+        return Finding(
+            candidates, min(log, 0.0), self.size, sign, source, source == BOUND
+        )
+
+    def _queue(self, i: int) -> Iterator[tuple[float, int, int]]:
+        cost = -math.log(self.parts[i].share)
+        return ((log + cost, i, index) for log, index in self.parts[i].ascending())
+
+    def _weighted(self, part: Part, index: int, limit: float, enough: float) -> PValue:
+        cost = -math.log(part.share)
+        log, source = part.pvalue(index, limit - cost, enough - cost)
+        return PValue(log + cost, source)
+
+
+class Shortlist:
+    """The candidates of a step that may be below a log p-value, tested on demand."""
+
+    def __init__(self, subfamily: Subfamily, limit: float, best: Finding) -> None:
+        self._subfamily, self._limit = subfamily, limit
+        self._below = [
+            part.below(limit + math.log(part.share), best) for part in subfamily.parts
+        ]
+        listed = [candidate for entries in self._below for _, candidate, _ in entries]
+        self.candidates = np.setdiff1d(listed, best.candidates).astype(np.intp)
+
+    def passing(self, candidates: set[int]) -> dict[int, Finding]:
+        """Those of some candidates that are below it. A bound decides if it can."""
+        found, parts = dict[int, Finding](), self._subfamily.parts
+        for part, entries in zip(parts, self._below, strict=True):
+            entries = [e for e in entries if e[1] in candidates and e[1] not in found]
+            bounds = part.upper_bounds(np.array([e[0] for e in entries], dtype=np.intp))
+            cost = -math.log(part.share)
+            limit = self._limit - cost
+            for (index, candidate, floor), bound in zip(entries, bounds, strict=True):
+                log, source = max(float(bound), floor), BOUND
+                if log >= limit and candidate not in found:
+                    log, source = part.pvalue(index, limit, limit)
+                if log < limit and candidate not in found:
+                    own = self._subfamily.finding(
+                        part, index, PValue(log + cost, source)
+                    )
+                    # A later part, which was not asked, might give less.
+                    bounded = own.bound or len(parts) > 1
+                    found[candidate] = own._replace(
+                        candidates=(candidate,), bound=bounded
+                    )
+        return found

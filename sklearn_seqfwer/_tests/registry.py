@@ -1,0 +1,25 @@
+"""The outcomes that have a model of their own. A new one needs a line in TESTS."""
+
+from .._inputs import Outcome
+from .._models.base import NullModel
+from .base import ModelTest
+from .cox import CoxTest
+from .linear import LinearTest
+from .logistic import LogisticTest
+from .poisson import PoissonTest
+
+TESTS: dict[str, type[ModelTest]] = {
+    "linear": LinearTest,
+    "logistic": LogisticTest,
+    "poisson": PoissonTest,
+    "cox": CoxTest,
+}
+# What "auto" picks for each kind of y.
+AUTO = {"continuous": "linear", "classes": "logistic", "survival": "cox"}
+
+
+def model_for(outcome: str, y: Outcome) -> NullModel:
+    """The null model of a kind of outcome, for the tests that build on one."""
+    if outcome not in (kinds := ("auto", *AUTO)):
+        raise ValueError(f"outcome must be one of {kinds}, got {outcome!r}.")
+    return TESTS[AUTO[y.kind if outcome == "auto" else outcome]]()._model(y)

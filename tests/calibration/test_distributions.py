@@ -1,0 +1,62 @@
+"""Which null distribution decides, and that a new one plugs in."""
+
+import numpy as np
+import pytest
+from helpers import fit, make
+from simulate import shared_scale
+
+from sklearn_seqfwer import LinearTest, NonlinearTest
+from sklearn_seqfwer._calibration.null import DISTRIBUTIONS
+
+
+def sources(capsys, *arguments, **settings):
+    fit(*arguments, verbose=2, **settings)
+    return [line.split(", by ")[1] for line in capsys.readouterr().out.splitlines()]
+
+
+def test_the_distribution_that_fits_the_data_decides(capsys):
+    rng = np.random.default_rng(0)
+    x, y = rng.lognormal(size=(2, 200))
+    x[0] = y[0] = 30
+    assert sources(capsys, x[:, None], y) == ["permutation"]
+    draw = shared_scale("unequal", 300, 50, 2, rng)
+    assert sources(capsys, draw.X, draw.y, fixed_features=[0]) == ["scaled permutation"]
+    assert set(sources(capsys, *make(), LinearTest(calibrate=False))) == {"F-test"}
+
+
+def test_a_new_distribution_is_a_function_and_an_entry(capsys, monkeypatch):
+    monkeypatch.setitem(DISTRIBUTIONS, "doubt", lambda *_: -1.0)
+    X, y = make()
+    assert sources(capsys, X, y) == ["doubt"]
+    X[::7] = np.nan
+    groups = np.arange(300) // 3
+    assert sources(capsys, X, y, groups=groups) == ["doubt on the rows without gaps"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_separated_classes_do_not_make_the_order_of_rows_matter(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(150, 3))
+    y, order = rng.poisson(np.exp(0.5 + X[:, 0] / 3)).clip(0, 8), rng.permutation(150)
+    first, second = (
+        fit(
+            X[rows],
+            y[rows],
+            NonlinearTest("classes"),
+            fixed_features=[0],
+            min_features=2,
+        )
+        for rows in (slice(None), order)
+    )
+    assert first.path_["log_pvalue"] == pytest.approx(
+        second.path_["log_pvalue"], abs=0.01
+    )
+
+
+def test_a_nearly_separated_class_hides_no_effect():
+    rng = np.random.default_rng(55)
+    z = rng.normal(size=(200, 2))
+    y = rng.poisson(np.exp(0.5 + 0.35 * z[:, 1] + 0.3 * z[:, 0])).clip(0, 8)
+    X = np.c_[z[:, 0] * (z[:, 0] > 0.5), z[:, 1]]
+    selector = fit(X, y, NonlinearTest("classes"), fixed_features=[0])
+    assert selector.path_["pvalue"][0] < 1e-5
