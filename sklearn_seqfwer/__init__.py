@@ -1,6 +1,6 @@
 """Forward feature selection that stops before it picks noise."""
 
-from ._inputs.cautions import DataCaution
+from ._cautions import DataCaution
 from ._procedure import Decision, SubfamilyProcedure, sequential_fwer
 from ._selector import SequentialFWERSelector
 from ._tests.base import CandidateTest
@@ -11,8 +11,9 @@ from ._tests.logistic import LogisticTest
 from ._tests.nonlinear import NonlinearTest
 from ._tests.poisson import PoissonTest
 from ._tests.rank import RankTest
+from ._tuning.selector import SequentialFWERSelectorCV
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CandidateTest",
@@ -26,6 +27,7 @@ __all__ = [
     "PoissonTest",
     "RankTest",
     "SequentialFWERSelector",
+    "SequentialFWERSelectorCV",
     "SubfamilyProcedure",
     "sequential_fwer",
 ]

@@ -16,7 +16,15 @@ except ImportError:
 
 
 # What a fit sets, beside the public attributes.
-_PRIVATE = ("_alpha", "_fixed_names", "_hints", "_n_groups", "_settled", "_sizes")
+_PRIVATE = (
+    "_alpha",
+    "_fixed_names",
+    "_hints",
+    "_n_groups",
+    "_path",
+    "_settled",
+    "_sizes",
+)
 
 
 def all_or_nothing(fit: Any) -> Any:

@@ -3,14 +3,29 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ._candidates import Candidates
-from ._inputs import cautions, read_outcome, read_table, read_weights
+from ._cautions import columns, leaks, outcome
+from ._cautions.copies import copied_rows
+from ._cautions.residuals import about_residuals
+from ._cautions.totals import totals_row
+from ._inputs import read_outcome, read_table, read_weights
 from ._inputs.dependence import with_dependence
 from ._inputs.feature_groups import read_layout
 from ._reports.hints import hints
-from ._resolve import draw_seed, resolve_test, start, strata_of, table_for, wants_labels
+from ._resolve import (
+    draw_seed,
+    is_routed_in_vain,
+    resolve_test,
+    start,
+    strata_of,
+    table_for,
+    wants_labels,
+)
 from ._scoring.base import Scorer
 from ._scoring.subfamily import Hypothesis
+from ._tests.base import ModelTest
 from ._typing import Array
 
 
@@ -37,7 +52,16 @@ class Problem:
         self._settings, table = settings, read_table(X)
         n_rows = table.shape[0]
         rows = read_weights(sample_weight, settings.weight_kind, n_rows)
-        rows = with_dependence(rows, groups, settings.time_ordered)
+        self._guesses = [
+            *outcome.misaligned(X, y=y, sample_weight=sample_weight, groups=groups)
+        ]
+        if groups is not None and is_routed_in_vain(settings.test):
+            groups = None
+            self._guesses.append(
+                "The test has no groups argument, so the rows are taken as independent "
+                "and noise may be selected. Give it one, or use a built-in test."
+            )
+        rows, unheeded = with_dependence(rows, groups, settings.time_ordered)
         as_labels = wants_labels(settings.test) and rows.units is None
         self._y = read_outcome(y, n_rows, rows, as_labels)
         if (given := rows.dependence) and not given.timed:
@@ -58,6 +82,7 @@ class Problem:
             strata_of(self.test),
         )
         self._layout, self._table = layout, table
+        self._guesses += unheeded + layout.guesses
         searched = table_for(self.test, table, rows)
         self.candidates = Candidates(
             searched, rows, layout, settings.n_jobs, settings.verbose
@@ -88,37 +113,37 @@ class Problem:
 
     def hints(self) -> list[str]:
         """Tests that would suit y better."""
+        given = self._settings.test
         return list(
-            hints(
-                self.test,
-                isinstance(self._settings.test, str) and self._settings.test == "auto",
-                self._y,
-            )
+            hints(self.test, isinstance(given, str) and given == "auto", self._y)
         )
 
     def cautions(self, found: Array, scorer: Scorer) -> list[str]:
-        """What threatens a selection of these features."""
+        """What threatens a selection of these features, which the scorer has made."""
         table, y, settings = self._table, self._y, self._settings
-        columns = self.candidates.table.numeric.searchsorted(table.numeric)
-        spreads = self.candidates.columns.scaling.spread[columns]
-        texts = [*self._layout.guesses, *cautions.about_data(table, y, spreads)]
+        candidates, design = self.candidates, scorer.design
+        scaling = candidates.columns.scaling.of(
+            candidates.table.numeric.searchsorted(table.numeric)
+        )
+        # The spreads show where to look, so that no check needs a pass over X.
+        texts = [*self._guesses, *table.guesses, *y.guesses]
+        texts += columns.swallowed(table, y.rows, found)
+        texts += columns.missing_codes(table, y, scaling.spread)
+        texts += totals_row(table, y, scaling.spread)
+        if not y.rows.dependence:
+            texts += copied_rows(table, y, scaling.spread)
         if isinstance(settings.test, str) and settings.test in ("auto", "nonlinear"):
-            texts += cautions.codes_taken_for_numbers(y)
+            texts += outcome.codes_taken_for_numbers(y)
         if settings.weight_kind == "auto":
-            texts += cautions.means_taken_for_repeats(y)
-        own = scorer.design.features[len(self.candidates.fixed) :][:12]
-        if own and not y.rows.dependence and len(res := scorer.residuals()):
-            fs = [
-                self.candidates.features_of(c)[0]
-                for c in scorer.design.selected[len(self.candidates.fixed) :][:12]
-            ]
-            import numpy as np
-
-            texts += cautions.dependent_rows(
-                table,
-                y,
-                res[0, :20000],
-                np.concatenate([f.columns[:1, :20000] for f in own]),
-                np.array(fs),
-            )
-        return [*texts, *cautions.row_numbers(table, y, found)]
+            texts += outcome.means_taken_for_repeats(y)
+            texts += outcome.class_weights_taken_for_repeats(y)
+        if not len(found):
+            return texts
+        left = len(scorer.residuals())
+        if left and design.selected:
+            features = np.array([candidates.features_of(c)[0] for c in design.selected])
+            straight = isinstance(self.test, ModelTest)
+            texts += about_residuals(table, y, scorer.fit(), features, straight)
+        alone = len(design.selected) == len(candidates.fixed) + 1
+        texts += leaks.leak(table, y, found, alone and not left)
+        return [*texts, *leaks.target_encoded(table, y, found, scaling)]

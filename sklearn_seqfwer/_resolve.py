@@ -4,12 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from sklearn import get_config
 from sklearn.base import clone, is_classifier
 
 from ._candidates import Candidates
 from ._inputs import Outcome, Rows, Table
 from ._scoring.base import Scorer
-from ._scoring.columnwise import ColumnwiseScorer
+from ._scoring.columnwise import ColumnwiseScorer, takes
 from ._tests.base import BuiltInTest, CandidateTest
 from ._tests.estimator import EstimatorTest
 from ._tests.nonlinear import NonlinearTest
@@ -52,6 +53,14 @@ def wants_labels(test: Any) -> bool:
     if isinstance(test, BuiltInTest):
         return test._wants_labels()
     return hasattr(test, "fit") and not isinstance(test, type) and is_classifier(test)
+
+
+def is_routed_in_vain(test: Any) -> bool:
+    """Whether ``groups`` may be meant for a splitter, and a user's test takes none."""
+    function = test.pvalues if isinstance(test, CandidateTest) else test
+    if _is_built_in(test) or hasattr(test, "fit") or not callable(function):
+        return False
+    return get_config()["enable_metadata_routing"] and not takes(function, "groups")
 
 
 def draw_seed(test: Any, random_state: Any) -> int | None:

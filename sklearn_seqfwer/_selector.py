@@ -1,33 +1,38 @@
 """The scikit-learn estimator."""
 
 import inspect
-from copy import copy
 from itertools import islice
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
-from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from . import _transform
 from ._callbacks import CallbackSupportMixin, Progress, all_or_nothing, with_callbacks
-from ._inputs.cautions import DataCaution, warn
+from ._cautions import DataCaution, warn
 from ._inputs.containers import as_table
 from ._problem import Problem, Settings
 from ._procedure import Budget, check_level
 from ._reports import Summary, plot_path, selection_of, step_line
-from ._scoring.subfamily import Hypothesis
+from ._reports.hints import about_overruled
 from ._search import backward
-from ._search.forward import Row, Search
+from ._search.forward import Row, Search, kept_by
 from ._settings import check_settings
 from ._stored import migrate
+from ._transform import ColumnSelector, names_of
 from ._typing import Array
 
 
-class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator):
+class Selection(NamedTuple):
+    """The working state that a fit ends in."""
+
+    problem: Problem
+    search: Search
+    rows: list[Row]
+
+
+class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
     """Forward feature selection that stops before it picks noise.
 
     Each step tests what every candidate adds to the features selected so far, and
@@ -39,9 +44,9 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
     ----------
     test : str, CandidateTest, callable or estimator, default="auto"
         ``"linear"``, ``"logistic"``, ``"poisson"``, ``"cox"``, ``"rank"``,
-        ``"nonlinear"``; a :class:`CandidateTest`; an estimator, which is wrapped in
-        :class:`EstimatorTest`; or a function ``f(X_selected, X_candidates, y)`` that
-        returns a p-value for each candidate column.
+        ``"nonlinear"``, ``"interactions"``; a :class:`CandidateTest`; an estimator,
+        which is wrapped in :class:`EstimatorTest`; or a function
+        ``f(X_selected, X_candidates, y)`` that returns a p-value for each candidate.
         ``"auto"`` picks ``"cox"`` for a structured ``y``;
         ``"logistic"`` for text, booleans, categories, two values or a few whole-number
         codes; and ``"linear"`` otherwise.
@@ -55,7 +60,8 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
     rule : {"webb_vanderlaan", "webb_petitjean"}, default="webb_vanderlaan"
         How a step is charged to the budget. See :class:`SubfamilyProcedure`.
     max_features : int or None, default=None
-        Select at most this many. A group counts once, and fixed features do not count.
+        Select at most this many. A group counts once, a pair twice, and fixed features
+        do not count.
     min_features : int, default=0
         Go on past the stop until this many are selected, counted likewise. Those
         features are marked as forced, and the guarantee leaves them out.
@@ -77,8 +83,8 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
     n_jobs : int or None, default=None
         The number of joblib workers. It does not change the result.
     verbose : int, default=0
-        If positive, print a line a step. From 2, it names the law that gave the
-        p-value.
+        If positive, print a line a step. From 2, it names the null distribution that
+        gave the p-value.
     random_state : int, RandomState or None, default=None
         Seeds an :class:`EstimatorTest`. The other tests are deterministic.
 
@@ -120,8 +126,8 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
     (442, 4)
     """
 
-    # Unrequested by default: a program may route groups to its splitter alone.
-    __metadata_request__fit = {"groups": False}  # noqa: RUF012
+    # As the group splitters do: without it, rows would be taken as independent.
+    __metadata_request__fit = {"groups": True}  # noqa: RUF012
 
     def __init__(
         self,
@@ -181,80 +187,11 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         self
             The fitted selector. A fit that fails leaves it as it was.
         """
-        check_settings(self)
-        relevant = self.keep == "relevant"
-        budget = Budget(self.alpha, self.rule, several=relevant)
-        X = as_table(X)
-        inputs = BaseEstimator()  # holds the names until the fit has succeeded
-        validate_data(inputs, X, skip_check_array=True)
-        problem = Problem(self._settings(), X, y, sample_weight, groups)
-        table, fixed = problem.candidates.table, problem.candidates.fixed_features
         progress = Progress(self, X, y, sample_weight=sample_weight, groups=groups)
-        scorer, least = problem.start_with([]), 0 if relevant else self.min_features
-        budget.refunds &= not scorer.has_pairs
-        search = Search(scorer, budget, least, self.max_features)
-        steps, hints = search.steps, problem.hints()
-
-        def results(rows: list[Row] = steps, *pruned: Hypothesis) -> dict[str, Any]:
-            return vars(inputs) | {
-                **selection_of(rows, problem.candidates, pruned),
-                "stop_reason_": search.stop_reason or "callback",
-                "test_": problem.test,
-                "cautions_": [],
-                # Reports describe the fit, whatever set_params does later.
-                "_hints": hints,
-                "_n_groups": problem.n_groups,
-                "_alpha": budget.alpha,
-                "_fixed_names": [table.name(feature) for feature in fixed],
-                "_settled": problem.settled(),
-            }
-
-        while not search.finished:
-            progress.begin_step()
-            if (step := search.advance()) and self.verbose:
-                line = step_line(step, problem.candidates, self.verbose)
-                print(line, flush=True)
-            if progress.end_step(results):
-                break
-        rows, pruned = self._complete(search, problem)
-        self.__dict__.update(results(rows, *pruned))
-        self.cautions_ = problem.cautions(self.selected_[len(fixed) :], scorer)
-        for caution in self.cautions_:
-            warn(caution, DataCaution)
+        self._caution(self._select(X, y, progress, sample_weight, groups))
         self._warn_if_short()
         progress.finish()
         return self
-
-    def transform(self, X: Any) -> Any:
-        """Keep the selected features, as they came and in their order in X.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The features.
-
-        Returns
-        -------
-        array-like of shape (n_samples, n_selected)
-            Sparse stays sparse and Dask stays lazy. ``set_output`` gives frames.
-        """
-        X = self._checked(X)
-        return _transform.take(X, self.get_support(indices=True), self._sample_output)
-
-    def inverse_transform(self, X: Any) -> Any:
-        """Put the selected features back among columns of zeros.
-
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_selected)
-            What :meth:`transform` returned.
-
-        Returns
-        -------
-        array or sparse matrix of shape (n_samples, n_features)
-            Zero where a feature was not selected.
-        """
-        return _transform.put_back(X, self.get_support())
 
     def stand_ins(
         self,
@@ -332,10 +269,6 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         check_is_fitted(self)
         return plot_path(self.path_, self._alpha, ax)
 
-    def _get_support_mask(self) -> Array:
-        check_is_fitted(self)
-        return self.support_
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
@@ -348,18 +281,64 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
         defaults = {name: parameter.default for name, parameter in parameters.items()}
         super().__setstate__(migrate(state, defaults))
 
-    def _complete(
-        self, search: Search, problem: Problem
-    ) -> tuple[list[Row], list[Hypothesis]]:
-        """The search's steps with the rows that follow them, and what is pruned."""
-        steps, least = search.steps, self.min_features
-        pruned = backward.pruned(steps, problem.start_with, least) if self.prune else []
-        if not search.finished:
-            return steps, pruned
-        rows = steps + search.redundant()
-        hypotheses = [row.finding.candidates for row in rows if row.entered]
-        kept = [c for own in hypotheses if own not in pruned for c in own]
-        return rows + search.forced(kept, least), pruned
+    def _select(
+        self,
+        X: Any,
+        y: Any,
+        progress: Progress,
+        sample_weight: Any = None,
+        groups: Any = None,
+    ) -> Selection:
+        """Run the search, and set the fitted attributes."""
+        check_settings(self)
+        relevant = self.keep == "relevant"
+        budget = Budget(self.alpha, self.rule, several=relevant)
+        names = names_of(X := as_table(X))
+        problem = Problem(self._settings(), X, y, sample_weight, groups)
+        candidates, scorer = problem.candidates, problem.start_with([])
+        budget.refunds &= not scorer.has_pairs
+        least = 0 if relevant else self.min_features
+        search = Search(scorer, budget, least, self.max_features)
+        hints = problem.hints()
+
+        def results(rows: list[Row] = search.steps) -> dict[str, Any]:
+            return names | {
+                **selection_of(rows, candidates),
+                "stop_reason_": search.stop_reason or "callback",
+                "test_": problem.test,
+                "cautions_": [],
+                # Reports describe the fit, whatever set_params does later.
+                "_hints": hints,
+                "_n_groups": problem.n_groups,
+                "_alpha": budget.alpha,
+                "_fixed_names": [
+                    *map(candidates.table.name, candidates.fixed_features)
+                ],
+                "_settled": problem.settled(),
+            }
+
+        while not search.finished:
+            progress.begin_step()
+            if (step := search.advance()) and self.verbose:
+                print(step_line(step, candidates, self.verbose), flush=True)
+            if progress.end_step(results):
+                break
+        rows = search.steps
+        if self.prune:
+            rows = backward.prune(rows, problem.start_with, self.min_features)
+        if search.finished:
+            rows = rows + search.redundant()
+            rows += search.forced(kept_by(rows), self.min_features)
+        if search.overruled and search.overruled[1].candidates[0] not in kept_by(rows):
+            hints.append(about_overruled(*search.overruled, candidates))
+        self.__dict__.update(results(rows))
+        return Selection(problem, search, rows)
+
+    def _caution(self, selection: Selection) -> None:
+        found = self.selected_[len(self._fixed_names) :]
+        self.cautions_ = selection.problem.cautions(found, selection.search.scorer)
+        for caution in self.cautions_:
+            warn(caution, DataCaution)
 
     def _settings(self) -> Settings:
         return Settings(
@@ -372,18 +351,6 @@ class SequentialFWERSelector(CallbackSupportMixin, SelectorMixin, BaseEstimator)
             bool(self.time_ordered),
             verbose=self.verbose,
         )
-
-    def _checked(self, X: Any) -> Any:
-        check_is_fitted(self)
-        X = as_table(X)
-        return validate_data(self, X, skip_check_array=True, reset=False)
-
-    def _sample_output(self) -> Any:
-        """What ``set_output`` asks for, which no public function tells directly."""
-        probe = copy(self)
-        probe.__dict__.pop("feature_names_in_", None)
-        probe.support_, probe.n_features_in_ = np.ones(1, dtype=bool), 1
-        return SelectorMixin.transform(probe, [[0.0]])
 
     def _warn_if_short(self) -> None:
         found, reason = sum(self._sizes), self.stop_reason_

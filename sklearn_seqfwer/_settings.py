@@ -11,15 +11,15 @@ _KEEP = ("minimal", "relevant")
 def check_settings(settings: Any) -> None:
     """Check the parameters that no lower layer checks."""
     least, most, n_jobs = settings.min_features, settings.max_features, settings.n_jobs
-    _check_count("min_features", least, 0)
+    check_count("min_features", least, 0)
     if most is not None:
-        _check_count("max_features", most, 1)
+        check_count("max_features", most, 1)
         if least > most:
             raise ValueError(
                 f"min_features={least} is above max_features={most}: lower it."
             )
     if not isinstance(settings.verbose, (bool, np.bool_)):
-        _check_count("verbose", settings.verbose, 0)
+        check_count("verbose", settings.verbose, 0)
     for name in ("prune", "time_ordered"):
         if not isinstance(value := getattr(settings, name), (bool, np.bool_)):
             raise ValueError(f"{name} must be True or False, got {value!r}.")
@@ -36,7 +36,7 @@ def check_settings(settings: Any) -> None:
         )
 
 
-def _check_count(name: str, value: Any, least: int) -> None:
+def check_count(name: str, value: Any, least: int) -> None:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise ValueError(
             f"{name} must be a whole number of at least {least}, got {value!r}."

@@ -25,12 +25,14 @@ LAYERS = [
     "_resolve",
     "_search",
     "_reports",
+    "_cautions",
     "_callbacks",
     "_transform",
     "_settings",
     "_stored",
     "_problem",
     "_selector",
+    "_tuning",
     "__init__",
 ]
 

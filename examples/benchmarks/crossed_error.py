@@ -1,8 +1,8 @@
 """The error rate and the power on problems whose options are all drawn together.
 
 They are given overall, for each level of each factor and for each pair of levels. The
-exit status is 1 if any of these margins is significantly above alpha, allowing for their
-number, or if any fit gives noise a p-value under 1e-9.
+exit status is 1 if any of these margins is significantly above alpha, allowing for
+their number, or if any fit gives noise a p-value under 1e-9.
 """
 
 import argparse

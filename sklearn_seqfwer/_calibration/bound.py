@@ -8,8 +8,8 @@ Averaged over a normal l of variance tau, Markov's inequality gives
     p <= sqrt(1 + tau V) exp(-S**2 / (V + 1 / tau) / 2).
 
 The variance is that of a permutation. Where the sum of squares is larger, it stands in
-for it. With several degrees of freedom, each canonical pair gets its own bound, and they
-are joined as the permutation's tails are.
+for it. With several degrees of freedom, each canonical pair gets its own bound, and
+they are joined as the permutation's tails are.
 """
 
 import numpy as np

@@ -11,7 +11,8 @@ from .draws import Draws
 from .gaussian import log_chi2_tail, squared_score
 from .saddlepoint import log_both_tails, log_tail
 
-# A stratum with less of the variance is left out, of the sum and its distribution alike.
+# A stratum with less of the variance is left out, of the sum and its distribution
+# alike.
 _NEGLIGIBLE = 0.002
 
 

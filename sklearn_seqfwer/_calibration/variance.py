@@ -1,8 +1,8 @@
 """The permutation of residuals that are each divided by a fitted spread.
 
 The log of the variance may follow the fitted values, the selected features and the
-sampling weights. It may follow the candidate only if the residuals are symmetric: a real
-effect on a skewed outcome changes the variance too, and would be explained away.
+sampling weights. It may follow the candidate only if the residuals are symmetric: a
+real effect on a skewed outcome changes the variance too, and would be explained away.
 """
 
 import math

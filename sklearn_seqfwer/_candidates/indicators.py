@@ -1,5 +1,6 @@
 """Levels as numeric columns, whose sums have closed forms."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._inputs import Table
-from .._inputs.pooling import common_levels
+from .._inputs.cells import MAX_LEVELS, common_levels
 from .._typing import Array
 
 
@@ -47,7 +48,7 @@ def encode(table: Table, counts: Array) -> tuple[list[Any], Array]:
     """Numeric matrices, and the feature that each of their columns is from."""
     if not table.levels:
         return [table.numbers], table.numeric
-    codes = [column.values for column in table.levels.values()]
+    codes = list(_coded_alike([column.values for column in table.levels.values()]))
     blocks = [_ones(values, counts) for values in codes]
     owners = np.arange(len(blocks)).repeat([block.shape[1] for block in blocks])
     ones = sparse.csc_array(sparse.hstack(blocks, format="csc"))
@@ -55,6 +56,17 @@ def encode(table: Table, counts: Array) -> tuple[list[Any], Array]:
     parts = [table.numbers] if len(table.numeric) else []
     features = np.concatenate([table.numeric, np.array(list(table.levels))[owners]])
     return [*parts, Indicators(ones, gaps, owners)], features
+
+
+def _coded_alike(columns: list[Array]) -> Iterator[Array]:
+    """Two codings of one factor get the same codes, and so the same pool."""
+    seen: dict[bytes, Array] = {}
+    for codes in columns:
+        if codes.max() >= MAX_LEVELS:
+            _, first, inverse = np.unique(codes, True, True)
+            partition = np.where(codes < 0, -1, first[inverse])
+            codes = seen.setdefault(partition.tobytes(), codes)
+        yield codes
 
 
 def _ones(codes: Array, counts: Array) -> Any:

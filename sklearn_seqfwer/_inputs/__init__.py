@@ -1,4 +1,4 @@
-"""What the user passed: frames, typed text, y, weights, groups and cautions."""
+"""What the user passed: frames, typed text, y, weights and groups."""
 
 from .outcome import Outcome, read_outcome
 from .table import Table, read_table

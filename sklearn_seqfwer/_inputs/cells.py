@@ -16,6 +16,8 @@ from .text.reading import read_texts
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 _NUMPY_TIMES = (np.datetime64, np.timedelta64)
+# Levels past the commonest this many are pooled, and so are those with one row.
+MAX_LEVELS = 100
 
 
 class Column(NamedTuple):
@@ -54,6 +56,17 @@ def read_column(column: Any, name: str, as_labels: bool = False) -> Column:
     if any(isinstance(cell, (str, bytes)) for cell in cells):
         return _read_text(cells, codes, name, as_labels)
     return _read_objects(cells, codes, name)
+
+
+def common_levels(codes: Array, counts: Array) -> tuple[Array, Array]:
+    """The levels that stand alone, the commonest first, and the sizes of all."""
+    present = codes >= 0
+    sizes = np.bincount(codes[present], counts[present], minlength=1)
+    common = np.argsort(-sizes, kind="stable")
+    # Labels should not decide among equally common levels, so all stay if they can.
+    tied = np.count_nonzero(sizes >= sizes[common[:MAX_LEVELS][-1]])
+    common = common[: tied if tied <= 2.5 * MAX_LEVELS else MAX_LEVELS]
+    return common[sizes[common] > 1], sizes
 
 
 def is_gap(value: Any) -> bool:

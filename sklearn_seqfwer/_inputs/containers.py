@@ -117,9 +117,10 @@ def take_columns(frame: Any, columns: Array) -> Any:
 
 
 def take_rows(table: Any, rows: Array) -> Any:
-    """Some rows of an array or of a frame of any library, in the same form."""
-    frame = as_frame(table)
-    return table[rows] if frame is None else frame[rows].to_native()
+    """Some rows of an array, or of a frame or series of any library, in that form."""
+    given = nw.from_native(table, allow_series=True, pass_through=True)
+    known = isinstance(given, nw.DataFrame | nw.Series)
+    return given[rows].to_native() if known else table[rows]
 
 
 def _sparse_matrix(native: Any) -> Any:

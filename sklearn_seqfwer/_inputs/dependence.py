@@ -17,10 +17,12 @@ _LEAST_GROUPS = 6
 _LEAST_TIMES = 20
 
 
-def with_dependence(rows: Rows, groups: Any, time_ordered: bool) -> Rows:
-    """The rows with what the user said of them. Repeats turn into plain weights."""
+def with_dependence(
+    rows: Rows, groups: Any, time_ordered: bool
+) -> tuple[Rows, list[str]]:
+    """The rows with what the user said of them, and a caution if that is of no use."""
     if groups is None and not time_ordered:
-        return rows
+        return rows, []
     n, labels = len(rows.counts), None
     codes = np.zeros(n, dtype=np.intp)
     if groups is not None:
@@ -34,19 +36,21 @@ def with_dependence(rows: Rows, groups: Any, time_ordered: bool) -> Rows:
             f"follow each other, but there are {n}."
         )
     if not time_ordered and len(first) < _LEAST_GROUPS:
-        raise ValueError(
+        return rows, [
             f"groups has only {len(first)} distinct labels, and nothing can be "
-            f"significant with fewer than {_LEAST_GROUPS} groups. If they are sites or "
-            "batches whose rows are otherwise independent, put them in X as a category "
-            "and name it in fixed_features. For series, pass time_ordered=True."
-        )
+            f"significant with fewer than {_LEAST_GROUPS} groups. So the rows are "
+            "taken as independent, and noise that goes with a group may be selected. "
+            "Put the labels in X as a category, and name it in fixed_features. For "
+            "series, pass time_ordered=True."
+        ]
     # The copies of a row are no new evidence: they are in its group.
     weights = rows.weights
     sampling = (
         None if weights is None or not np.ptp(weights) else weights / weights.mean()
     )
     dependence = Dependence(codes, labels, time_ordered)
-    return replace(rows, counts=np.ones(n), sampling=sampling, dependence=dependence)
+    rows = replace(rows, counts=np.ones(n), sampling=sampling, dependence=dependence)
+    return rows, []
 
 
 def _labels(groups: Any, n_rows: int) -> Array:

@@ -73,9 +73,9 @@ def read_strata(table: Table, strata: Any, rows: Rows) -> Array | None:
     labels, codes = np.unique(columns, axis=1, return_inverse=True)
     if labels.shape[1] > 0.75 * rows.total:
         raise ValueError(
-            f"strata part {rows.total:g} rows into {labels.shape[1]}, and a row that is "
-            "alone in its stratum says nothing. Put a quantity in fixed_features, or "
-            "cut it into a few ranges."
+            f"strata part {rows.total:g} rows into {labels.shape[1]}, and a row that "
+            "is alone in its stratum says nothing. Put a quantity in fixed_features, "
+            "or cut it into a few ranges."
         )
     return codes.ravel()
 

@@ -123,9 +123,10 @@ class Outcome(NamedTuple):
         values = self._vector()
         labels, codes = _codes(values)
         if len(labels) == 1:
+            where = "" if self.rows.kept is None else " where sample_weight is not zero"
             raise ValueError(
-                f"y is constant: it has only one class ({labels[0]}), so no feature "
-                "can explain it. At least two are needed."
+                f"y is constant: it has only one class ({labels[0]}){where}, so no "
+                "feature can explain it. At least two are needed."
             )
         if len(labels) > max(FEW_CODES, self.rows.total / 2):
             raise ValueError(

@@ -40,7 +40,7 @@ def _is_event(values: Array) -> bool:
 
 
 def looks_like_times(y: Array) -> bool:
-    """Whether columns that vary are an event and a time, or an event and an interval."""
+    """Whether columns that vary are an event, and a time or an interval."""
     if y.shape[1] not in (2, 3):
         return False
     try:

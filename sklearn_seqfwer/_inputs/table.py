@@ -1,14 +1,16 @@
 """From what a user passes as X to numbers and levels."""
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._typing import Array
-from .cells import Column, read_column
+from .cells import Column, is_gap, read_column
 from .containers import as_frame, as_table, is_dask_array, numbers_of, take_columns
 
 
@@ -65,7 +67,10 @@ class Table:
 
 def read_table(X: Any) -> Table:
     """Check X's shape and types. An array is neither copied nor converted."""
-    X = as_table(X)
+    return _without_offsets(_read(as_table(X)))
+
+
+def _read(X: Any) -> Table:
     if (frame := as_frame(X)) is not None:
         labels = list(frame.columns)
         if (numbers := numbers_of(frame)) is not None:
@@ -76,6 +81,21 @@ def read_table(X: Any) -> Table:
     if sparse.issparse(X):
         raise ValueError(f"A sparse X must hold real numbers, got dtype {X.dtype}.")
     return _read_columns(X, None, list(X.T))
+
+
+def _without_offsets(table: Table) -> Table:
+    """Whole numbers that a float would round, less one of their column."""
+    given, numbers = table.given, table.numbers
+    if not isinstance(numbers, np.ndarray) or getattr(given, "dtype", 0) == np.float64:
+        return table
+    for j in np.flatnonzero((np.abs(numbers[:64], dtype=float) > 2**52).any(axis=0)):
+        column = given[:, int(table.numeric[j])]
+        cells = column.tolist() if table.labels is None else column.to_list()
+        if all(isinstance(cell, Integral) or is_gap(cell) for cell in cells):
+            numbers = numbers.astype(float, copy=numbers is table.numbers)
+            least = min(int(cell) for cell in cells if not is_gap(cell))
+            numbers[:, j] = [np.nan if is_gap(c) else int(c) - least for c in cells]
+    return replace(table, numbers=numbers)
 
 
 def _canonical(X: Any) -> Any:
@@ -94,5 +114,22 @@ def _read_columns(given: Any, labels: list[Any] | None, columns: list[Any]) -> T
     read = [read_column(c, f"Column {named.name(j)!r}") for j, c in enumerate(columns)]
     levels = {j: column for j, column in enumerate(read) if column.labels is not None}
     numbers = np.array([c.values for c in read if c.labels is None], dtype=float)
-    guesses = [column.guess for column in read if column.guess]
+    guesses = _one_a_kind({named.name(j): c.guess for j, c in enumerate(read)})
     return Table(given, labels, numbers.reshape(-1, given.shape[0]).T, levels, guesses)
+
+
+def _one_a_kind(guesses: dict[str, str]) -> list[str]:
+    """The first column's caution of each kind, with the names of the others."""
+    kinds: dict[str, list[str]] = {}
+    for name, guess in guesses.items():
+        if guess:
+            wording = guess.removeprefix(f"Column {name!r}")
+            kinds.setdefault(re.split("[:'\"]", wording)[0], []).append(name)
+    return [guesses[first] + likewise(others) for first, *others in kinds.values()]
+
+
+def likewise(names: list[str]) -> str:
+    """A sentence that extends a caution to more columns, if there are any."""
+    more = f" and {len(names) - 10} more" if len(names) > 10 else ""
+    listed = ", ".join(map(repr, names[:10]))
+    return listed and f" The same goes for {listed}{more}."

@@ -1,16 +1,19 @@
-"""A test that would suit y better. It looks at y alone, and so spends no alpha."""
+"""Advice for the summary: a test that would suit y, and evidence that was overruled."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from .._candidates import Candidates
 from .._inputs import Outcome
 from .._inputs.outcome import FEW_CODES
+from .._scoring.subfamily import Finding
 from .._tests.linear import LinearTest
 from .._tests.logistic import LogisticTest
 from .._tests.rank import RankTest
 from .._typing import Array
+from .wording import format_log, one_line
 
 # Ranks do better from about this skewness, or with this share of the variance in the
 # outer hundredth of the rows. A normal y has 8% there, and a lognormal one 50%.
@@ -18,7 +21,7 @@ _SKEWED, _OUTLYING = 1.5, 0.3
 
 
 def hints(test: Any, automatic: bool, y: Outcome) -> Iterator[str]:
-    """Advice for a fit with this test, which "auto" picked or the user named."""
+    """A test that would suit y better. This looks at y alone, so it spends no alpha."""
     if y.values.ndim > 1 or y.values.dtype.names:
         return
     if isinstance(test, LogisticTest) and automatic and y.has_order():
@@ -67,3 +70,24 @@ def _for_a_quantity(values: Array, counts: Array) -> Iterator[str]:
             "test. test='rank' would find more"
             + (", or test='poisson' if y holds counts." if small else ".")
         )
+
+
+def about_overruled(plain: float, finding: Finding, candidates: Candidates) -> str:
+    """Why a feature with overwhelming plain evidence is left out, and what to try."""
+    if (
+        "gaps" in finding.source
+        or candidates.fetch(finding.candidates[0])[1] is not None
+    ):
+        advice = "If its gaps mean something, add a column that marks them."
+    elif candidates.rows.dependence:
+        advice = "Its effect may rest on a few groups or times: test='rank' may tell."
+    else:
+        advice = (
+            "Its effect may rest on a few rows, or go with a larger spread of y: try "
+            "test='rank', or a logarithm of the column."
+        )
+    return (
+        f"{one_line(candidates.name(finding.candidates), 60)} is left out though the "
+        f"F-test gives p = {format_log(plain)}. That is overruled by {finding.source}, "
+        f"with p = {format_log(finding.log_pvalue)}. {advice}"
+    )

@@ -1,23 +1,17 @@
 """The rows of a search as fitted attributes."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .._candidates import Candidates
-from .._scoring.subfamily import Hypothesis
 from .._search.forward import Row
 from .._typing import Array
 
 
-def selection_of(
-    rows: list[Row], candidates: Candidates, pruned: Sequence[Hypothesis] = ()
-) -> dict[str, object]:
+def selection_of(rows: list[Row], candidates: Candidates) -> dict[str, Any]:
     """The attributes ``support_``, ``selected_``, ``path_`` and ``_sizes``."""
     findings, decisions = [r.finding for r in rows], [r.decision for r in rows]
-    dropped = np.array(
-        [r.step > 0 and r.finding.candidates in pruned for r in rows], dtype=bool
-    )
     path: dict[str, Array] = {
         "feature": np.array([candidates.name(f.candidates) for f in findings], object),
         "n_candidates": np.array([f.n_candidates for f in findings], dtype=int),
@@ -28,8 +22,8 @@ def selection_of(
         "adjusted_pvalue": np.array([d.adjusted_pvalue for d in decisions]),
         "significant": np.array([d.rejected for d in decisions], dtype=bool),
         "direction": np.array([f.direction for f in findings], dtype=int),
-        "pruned": dropped,
-        "selected": np.array([r.entered for r in rows], dtype=bool) & ~dropped,
+        "pruned": np.array([r.pruned for r in rows], dtype=bool),
+        "selected": np.array([r.kept for r in rows], dtype=bool),
         "redundant": np.array([r.redundant for r in rows], dtype=bool),
         "step": np.array([r.step for r in rows], dtype=int),
         "bound": np.array([f.bound for f in findings], dtype=bool),

@@ -1,4 +1,4 @@
-"""The picture that ``plot_path()`` draws."""
+"""The pictures that ``plot_path()`` and ``plot_scores()`` draw."""
 
 from typing import Any
 
@@ -21,17 +21,9 @@ _WIDE, _LEAST = 30, 0.5
 
 def plot_path(path: dict[str, Array], alpha: float, ax: Any) -> Any:
     """Steps run down the page, so that long names stay level and legible."""
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError as error:
-        raise ImportError(
-            "plot_path needs matplotlib: install it, or this package's 'plot' extra."
-        ) from error
     lines = lines_of(path)
     count = len(lines)
-    if ax is None:
-        height = 2.0 + 0.19 * min(count, _MAX_LABELS)
-        _, ax = plt.subplots(figsize=(8, height), layout="constrained")
+    ax = ax or _new_axes(8, 2.0 + 0.19 * min(count, _MAX_LABELS))
     places = np.repeat(np.arange(count), [len(rows) for _, rows in lines])
     handles = _draw_evidence(ax, path, places)
     shown = np.arange(0, count, count // _MAX_LABELS + 1)
@@ -53,6 +45,34 @@ def plot_path(path: dict[str, Array], alpha: float, ax: Any) -> Any:
     else:
         ax.text(0.5, 0.5, "Nothing was tested", ha="center", transform=ax.transAxes)
     return ax
+
+
+def plot_scores(results: dict[str, Array], size: int, guaranteed: int, ax: Any) -> Any:
+    """The mean score at each size, in a band of one standard deviation over folds."""
+    ax = ax or _new_axes(6, 3.6)
+    sizes, means = results["n_features"], results["mean_test_score"]
+    band = means - results["std_test_score"], means + results["std_test_score"]
+    ax.fill_between(sizes, *band, color="C0", alpha=0.15, linewidth=0)
+    ax.plot(sizes, means, "o-", color="C0", label="mean over folds")
+    at = sizes == size
+    ax.plot(sizes[at], means[at], "o", ms=13, mfc="none", color="C3", label="chosen")
+    if guaranteed:
+        ax.axvline(guaranteed, color="k", ls="--", lw=1, label="end of the guarantee")
+    ax.set(xscale="log", xlabel="features", ylabel="score")
+    ax.set_xticks(sizes, map(str, sizes))
+    ax.minorticks_off()
+    ax.legend(frameon=False, title=None if guaranteed else "no feature is guaranteed")
+    return ax
+
+
+def _new_axes(width: float, height: float) -> Any:
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib: install it, or this package's 'plot' extra."
+        ) from error
+    return plt.subplots(figsize=(width, height), layout="constrained")[1]
 
 
 def _draw_evidence(ax: Any, path: dict[str, Array], places: Array) -> list[Any]:

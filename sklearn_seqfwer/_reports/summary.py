@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+from collections.abc import Sequence
 from typing import Any, Self
 
 from .wording import format_log, format_pvalue, lines_of, one_line, verdicts
@@ -23,8 +24,14 @@ class Summary(str):
     _html: str
 
     @classmethod
-    def of(cls, selector: Any) -> Self:
-        title, rows, notes = _title(selector), _rows(selector.path_), _notes(selector)
+    def of(
+        cls,
+        selector: Any,
+        first: Sequence[str] = (),
+        why_forced: str = "for min_features",
+    ) -> Self:
+        title, rows = _title(selector), _rows(selector.path_)
+        notes = [*first, *_notes(selector, why_forced)]
         parts = [textwrap.fill(title, 88), _text_table(rows)]
         parts.append("\n".join(textwrap.fill(note, 88) for note in notes))
         summary = cls("\n\n".join(part for part in parts if part))
@@ -73,7 +80,7 @@ def _rows(path: dict[str, Any]) -> list[tuple[str, ...]]:
     return rows
 
 
-def _notes(selector: Any) -> list[str]:
+def _notes(selector: Any, why_forced: str) -> list[str]:
     path, notes = selector.path_, []
     count, timed = selector._n_groups, selector._settled["time_ordered"]
     if timed:
@@ -104,7 +111,12 @@ def _notes(selector: Any) -> list[str]:
             "max_features cuts that list."
         )
     if (path["selected"] & ~path["significant"]).any():
-        notes.append("Forced features are there for min_features, and may be noise.")
+        notes.append(f"Forced features are there {why_forced}, and may be noise.")
+    if max(selector._sizes, default=1) > 1:
+        notes.append(
+            "The features of a pair, a \N{MULTIPLICATION SIGN} b, act together. Each "
+            "is shown not to be noise."
+        )
     if path["pruned"].any():
         notes.append("Pruned features were made redundant by later ones.")
     if path["significant"].any():

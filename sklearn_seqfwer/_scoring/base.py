@@ -8,6 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from .._candidates import Candidates
+from .._models.base import Fit
 from .._models.design import Design
 from .._typing import Array
 from .scan import Scan, scan_of
@@ -55,7 +56,12 @@ class Scorer(ABC):
 
     def residuals(self) -> Array:
         """What the selected features leave of y, orthonormal."""
-        return self.design.complement(self.targets()[:1], 1e-12 * self.design.n)
+        return self.design.complement(self.targets(), 1e-12 * self.design.n)
+
+    def fit(self) -> Fit:
+        """The fit that leaves those."""
+        residuals = self.residuals()
+        return Fit(self.design, residuals, 0 * residuals, np.ones(residuals.shape[1]))
 
     @abstractmethod
     def subfamily(self) -> Subfamily:

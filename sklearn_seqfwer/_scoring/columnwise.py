@@ -38,7 +38,7 @@ class ColumnwiseScorer(Scorer):
         if rows.dependence:
             self._options = _about_rows(function, rows.dependence)
         if rows.sampling is not None:
-            if not _takes(function, "sample_weight"):
+            if not takes(function, "sample_weight"):
                 raise ValueError(
                     f"The test {_name(function)} cannot take sampling weights. Give it "
                     "a sample_weight argument, or fit without them."
@@ -133,7 +133,7 @@ class _Call:
         return pvalues
 
 
-def _takes(function: Callable[..., Any], argument: str) -> bool:
+def takes(function: Callable[..., Any], argument: str) -> bool:
     return argument in inspect.signature(function).parameters
 
 
@@ -143,7 +143,7 @@ def _about_rows(function: Callable[..., Any], rows: Dependence) -> dict[str, Any
     if rows.labels is not None:
         options["groups"] = rows.labels
     for argument in options:
-        if not _takes(function, argument):
+        if not takes(function, argument):
             raise ValueError(
                 f"The test {_name(function)} has no {argument} argument, so it would "
                 "take the rows to be independent. Give it one, or use a built-in test."

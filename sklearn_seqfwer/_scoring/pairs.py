@@ -120,6 +120,8 @@ class Terms:
 class Pairs(Part):
     """Hypothesis ``i * n + j`` is about the terms i and j, of n."""
 
+    costly = True
+
     def __init__(
         self, candidates: Candidates, null: Null, terms: Callable[[], Terms], size: int
     ) -> None:
@@ -138,12 +140,13 @@ class Pairs(Part):
 
     def below(self, limit: float, best: Finding) -> list[tuple[int, int, float]]:
         """Those that could replace one member of the pair that won, if one did."""
-        found = []
-        for log, index in self._contenders if len(best.candidates) == 2 else ():
-            new = set(self.hypothesis(index)) - set(best.candidates)
-            if log <= limit and len(new) == 1:
-                found.append((index, new.pop(), log))
-        return found
+        if len(best.candidates) < 2:
+            return []
+        won = np.isin(self.owners[self._open], best.candidates)
+        return [
+            (index, *set(self.hypothesis(index)).difference(best.candidates), log)
+            for log, index in self.between(self._open[won], self._open[~won], limit)
+        ]
 
     def pvalue(self, index: int, limit: float, enough: float) -> PValue:
         null, terms, best = self._null, self._terms(), UNTESTABLE
@@ -184,7 +187,11 @@ class Pairs(Part):
 
     @cached_property
     def _contenders(self) -> list[tuple[float, int]]:
-        """All pairs whose weighted p-value may be below 1."""
+        """Each term with its best partner, if their weighted p-value may be below 1.
+
+        Any other pair has the p-value 1. Where gaps or a misfit mislead the screen, it
+        would otherwise send all pairs to be calibrated.
+        """
         candidates, count = self._candidates, len(self._open)
         size = int(np.clip(_BLOCK_CELLS // len(candidates.rows.counts), 16, _BLOCK))
         blocks = np.split(self._open, range(size, count, size)) if count else []
@@ -195,13 +202,15 @@ class Pairs(Part):
             require="sharedmem",
             return_as="generator",
         )
-        limit, found = math.log(self.share), dict[int, float]()
+        limit, found = math.log(self.share), dict[int, tuple[float, int]]()
         results = parallel(delayed(self.between)(*task, limit) for task in tasks)
         for done, result in enumerate(results, 1):
-            found.update((index, log) for log, index in result)
+            for entry in result:
+                for term in divmod(entry[1], len(self.owners)):
+                    found[term] = min(found.get(term, entry), entry)
             if candidates.verbose and done * 10 % len(tasks) < 10:
                 print(f"Pairs: {done} of {len(tasks)} blocks", flush=True)
-        return sorted((log, index) for index, log in found.items())
+        return sorted(set(found.values()))
 
     def _statistics(self, first: Array, second: Array) -> tuple[Array, Array]:
         """Chi-squares and their df, for line times line and for all four products.

@@ -11,7 +11,7 @@ import numpy as np
 from .._calibration.null import Null
 from .._candidates import Candidates
 from .._dependence.lags import made_from_the_past
-from .._models.base import NullModel
+from .._models.base import Fit, NullModel
 from .._models.downdate import Downdates
 from .._typing import Array
 from .base import Exhausted, Scorer
@@ -84,6 +84,9 @@ class ResidualScorer(Scorer):
     def residuals(self) -> Array:
         return self.null().residuals
 
+    def fit(self) -> Fit:
+        return self.null().fit
+
     def targets(self) -> Array:
         return self.model.targets()
 
@@ -112,7 +115,7 @@ class ResidualScorer(Scorer):
         return logs
 
     def _singles(self) -> tuple[list[Lines], int]:
-        """The parts that have a hypothesis for each candidate, and how many there are."""
+        """The parts about single candidates, and how many candidates are tested."""
         if len(self.design.selected) == len(self.candidates):
             raise Exhausted("no_candidates")
         if not len((null := self.null()).residuals):

@@ -23,7 +23,7 @@ Products = Callable[
 
 
 class Block(NamedTuple):
-    """Hypotheses of one width, and the Gram matrices of what the design leaves of them."""
+    """Hypotheses of one width, and their Gram matrices outside the design."""
 
     indices: Array
     columns: Array

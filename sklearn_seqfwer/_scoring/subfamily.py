@@ -9,7 +9,7 @@ import heapq
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +39,7 @@ class Finding(NamedTuple):
 class Part(ABC):
     """Hypotheses of one form, numbered. Their p-values are not yet weighted."""
 
-    share = 1.0
+    share, costly = 1.0, False
 
     @abstractmethod
     def ascending(self) -> Iterator[tuple[float, int]]:
@@ -90,15 +90,30 @@ class Subfamily:
             if pvalue.log < self._decisive:
                 return self.finding(self.parts[i], index, pvalue)
         best, place = PValue(math.inf, ""), (0, 0)
-        for floor, i, index in heapq.merge(*map(self._queue, range(len(self.parts)))):
-            settled = min(best.log, 0.0) - 1e-9 * min(abs(best.log), 1e3)
-            if best.log <= self._decisive or (best.source and floor >= settled):
-                break
-            pvalue = self._weighted(self.parts[i], index, settled, self._enough)
-            # The margin leaves a tie with the lower index, which went first.
-            if pvalue.log + 1e-6 < best.log:
-                best, place = pvalue, (i, index)
+        # Costly parts are not even screened once another's hypothesis is decisive.
+        for costly in (False, True):
+            queues = [
+                self._queue(i) for i, p in enumerate(self.parts) if p.costly == costly
+            ]
+            for floor, i, index in heapq.merge(
+                *queues if best.log > self._decisive else ()
+            ):
+                settled = min(best.log, 0.0) - 1e-9 * min(abs(best.log), 1e3)
+                if best.log <= self._decisive or (best.source and floor >= settled):
+                    break
+                pvalue = self._weighted(self.parts[i], index, settled, self._enough)
+                # The margin leaves a tie with the lower index, which went first.
+                if pvalue.log + 1e-6 < best.log:
+                    best, place = pvalue, (i, index)
         return self.finding(self.parts[place[0]], place[1], best)
+
+    def overruled(self) -> tuple[float, Finding] | None:
+        """The log p-value of a decisive F-test, and what the calibration made of it."""
+        for floor, _, index in islice(self._queue(0), 1):
+            if floor <= self._decisive:
+                pvalue = self._weighted(self.parts[0], index, 0.0, -math.inf)
+                return floor, self.finding(self.parts[0], index, pvalue)
+        return None
 
     def finding(self, part: Part, index: int, pvalue: PValue) -> Finding:
         log, source = pvalue

@@ -15,8 +15,8 @@ from .forward import Row
 StartWith = Callable[[list[Hypothesis]], Scorer]
 
 
-def pruned(steps: list[Row], start_with: StartWith, least: int) -> list[Hypothesis]:
-    """The hypotheses that, given the others, miss the threshold they once passed.
+def prune(steps: list[Row], start_with: StartWith, least: int) -> list[Row]:
+    """Mark the steps that, given the others, miss the threshold they once passed.
 
     The weakest goes first and the rest are tested again, so of two that stand in for
     each other one stays.
@@ -37,7 +37,7 @@ def pruned(steps: list[Row], start_with: StartWith, least: int) -> list[Hypothes
             break
         dropped.append(max(failing, key=failing.__getitem__))
         kept.remove(dropped[-1])
-    return dropped
+    return [s._replace(pruned=s.finding.candidates in dropped) for s in steps]
 
 
 def stand_ins(

@@ -22,6 +22,16 @@ class Row(NamedTuple):
     step: int  # at which it was tested, from 1; 0 if it never was
     entered: bool = True
     redundant: bool = False
+    pruned: bool = False
+
+    @property
+    def kept(self) -> bool:
+        return self.entered and not self.pruned
+
+
+def kept_by(rows: list[Row]) -> list[int]:
+    """The candidates that some rows select, in order."""
+    return [c for row in rows if row.kept for c in row.finding.candidates]
 
 
 class Search:
@@ -30,26 +40,27 @@ class Search:
     def __init__(
         self, scorer: Scorer, budget: Budget, least: int, most: int | None
     ) -> None:
-        self._scorer, self._budget = scorer, budget
+        self.scorer, self._budget = scorer, budget
         self._least, self._most = least, math.inf if most is None else most
         self._shortlists: dict[int, Shortlist] = {}
         self.steps: list[Row] = []
         self.stop_reason, self.finished = "", False
-
-    @property
-    def entered(self) -> list[int]:
-        return [c for s in self.steps if s.entered for c in s.finding.candidates]
+        self.overruled: tuple[float, Finding] | None = None  # at the stop
 
     def advance(self) -> Row | None:
         """Take the next step, unless there is nothing left to test."""
         if self.steps:
-            self._scorer.add(self.steps[-1].finding.candidates)
+            self.scorer.add(self.steps[-1].finding.candidates)
         try:
-            subfamily = self._scorer.subfamily()
+            subfamily = self.scorer.subfamily()
         except Exhausted as exhausted:
             self._finish(exhausted.args[0])
             return None
-        finding, number, before = subfamily.best(), len(self.steps), len(self.entered)
+        finding, number, before = (
+            subfamily.best(),
+            len(self.steps),
+            len(kept_by(self.steps)),
+        )
         pvalue, after = math.exp(finding.log_pvalue), before + len(finding.candidates)
         decision = self._budget.decide(finding.candidates[0], pvalue, subfamily.size)
         entered = (decision.rejected or before < self._least) and after <= self._most
@@ -59,6 +70,8 @@ class Search:
             if len(shortlist.candidates):  # else it would only keep this fit in memory
                 self._shortlists[number] = shortlist
         if not decision.rejected:
+            if not self.stop_reason:
+                self.overruled = subfamily.overruled()
             self.stop_reason = "not_significant"
             self.finished = after >= self._least
         if after >= self._most:
@@ -66,8 +79,8 @@ class Search:
         return self.steps[-1]
 
     def redundant(self) -> list[Row]:
-        """The other candidates that are significant at a step, the most useful first."""
-        entered, lists = self.entered, self._shortlists
+        """The other candidates that pass at a step, the most useful first."""
+        entered, lists = kept_by(self.steps), self._shortlists
         if not lists or len(entered) == self._most:
             return []
         listed = np.concatenate([own.candidates for own in lists.values()])
@@ -93,26 +106,27 @@ class Search:
         return rows[:room]
 
     def forced(self, kept: list[int], least: int) -> list[Row]:
-        """The most useful of the other candidates that vary, until ``least`` are kept."""
+        """The most useful other candidates that vary, until ``least`` are kept."""
         if len(kept) >= least:
             return []
-        candidates = self._scorer.candidates
+        candidates = self.scorer.candidates
         varying = candidates.owner[candidates.columns.scaling.spread > 0]
-        halves = [s.finding.candidates for s in self.steps if not s.entered]
-        halves = [
-            pair for pair in halves if len(pair) > 1 and len(kept) + 2 > self._most
-        ]
-        pool = np.setdiff1d(varying, [*candidates.fixed, *kept, *sum(halves, ())])
-        left = self._budget.remaining
-        return [
-            Row(Finding((c,), 0.0, 0), Decision(False, c, 1.0, 0.0, left, 1.0), 0)
-            for c in islice(self._by_gain(kept, pool), least - len(kept))
-        ]
+        barred = [*candidates.fixed, *kept]
+        if len(kept) + 2 > self._most:  # no half of a pair
+            left_out = (s.finding.candidates for s in self.steps if not s.entered)
+            barred += [c for pair in left_out if len(pair) > 1 for c in pair]
+        order = self._by_gain(kept, np.setdiff1d(varying, barred))
+        return [self.untested(c) for c in islice(order, least - len(kept))]
+
+    def untested(self, candidate: int) -> Row:
+        """The row of a candidate that is forced in."""
+        decision = Decision(False, candidate, 1.0, 0.0, self._budget.remaining, 1.0)
+        return Row(Finding((candidate,), 0.0, 0), decision, 0)
 
     def _by_gain(
         self, kept: list[int], pool: Array, accept: Callable[[int], bool] | None = None
     ) -> Iterator[int]:
-        candidates, targets = self._scorer.candidates, self._scorer.targets()
+        candidates, targets = self.scorer.candidates, self.scorer.targets()
         model = candidates.fixed + kept
         return by_gain(candidates, targets, model, pool, accept or (lambda _: True))
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from .._candidates import Candidates
 from .._dependence.strata import means_within
 from .._inputs import Outcome
+from .._inputs.cells import common_levels
 from .._inputs.feature_groups import read_strata
-from .._inputs.pooling import common_levels
 from .._inputs.survival import read_times
 from .._models.base import Drawing, NullModel
 from .._models.design import Design

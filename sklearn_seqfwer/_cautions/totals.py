@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._typing import Array
-from ..outcome import Outcome
-from ..table import Table
+from .._inputs.outcome import Outcome
+from .._inputs.table import Table
+from .._typing import Array
 
 _N_COLUMNS = 12  # how many are asked to confirm what y suggests
 _LEAST_RUN = 5

@@ -1,4 +1,4 @@
-"""The warning that a caution is raised as."""
+"""What in the data threatens the result. A caution never changes a selection."""
 
 import sys
 import warnings

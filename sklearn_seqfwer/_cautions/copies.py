@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ..._typing import Array
-from ..outcome import Outcome
-from ..table import Table
+from .._inputs.outcome import Outcome
+from .._inputs.table import Table
+from .._typing import Array
 
 # Fewer copies than this share of the rows raise a test's variance by under a tenth.
 _SHARE, _LEAST = 0.04, 5

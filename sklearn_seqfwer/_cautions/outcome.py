@@ -1,10 +1,11 @@
 """An outcome, or its weights, that a default may have misread."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from ..outcome import FEW_CODES, Outcome
+from .._inputs.outcome import FEW_CODES, Outcome
 
 
 def codes_taken_for_numbers(y: Outcome) -> Iterator[str]:
@@ -53,3 +54,35 @@ def means_taken_for_repeats(y: Outcome) -> Iterator[str]:
             "that many units, noise gets selected: pass weight_kind='precision'. For "
             "true repeats pass weight_kind='frequency'."
         )
+
+
+def class_weights_taken_for_repeats(y: Outcome) -> Iterator[str]:
+    """Whole-number weights that are a step function of y."""
+    counts = y.rows.counts
+    for column in y.columns() if np.ptp(counts) else ():
+        codes = Outcome(column, y.rows, y.labelled).row_codes()
+        order = codes.argsort()
+        steps = np.diff(counts[order]) != 0
+        if steps.sum() <= len(counts) / 10 and np.diff(codes[order])[steps].all():
+            yield (
+                "sample_weight holds whole numbers that follow from y, as class "
+                "weights do. They are read as repeats, as if there were "
+                f"{y.rows.total:g} independent rows, so noise gets selected. Pass "
+                "weight_kind='sampling', or for true repeats weight_kind='frequency'."
+            )
+            return
+
+
+def misaligned(X: Any, **others: Any) -> Iterator[str]:
+    """pandas objects whose index has the labels of X's in another order."""
+    own: Any = getattr(X, "index", None)
+    for name, values in others.items() if hasattr(own, "equals") else ():
+        index: Any = getattr(values, "index", None)
+        differs = hasattr(index, "equals") and not index.equals(own)
+        if differs and index.isin(own).all() and own.isin(index).all():
+            yield (
+                f"X and {name} have the same index labels in another order, and their "
+                "rows are matched by position. To match them by label, pass "
+                f"{name}.loc[X.index]."
+            )
+            return

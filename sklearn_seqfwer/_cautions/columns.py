@@ -1,41 +1,45 @@
-"""Columns that are not what they seem."""
+"""Columns whose effect is lost to pooling, or to a code for 'missing'."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
-from ..._typing import Array
-from ..outcome import Outcome
-from ..pooling import MAX_LEVELS, common_levels
-from ..table import Table
-from ..text.reading import quoted
-from ..weights import Rows
+from .._inputs.cells import MAX_LEVELS, common_levels
+from .._inputs.outcome import Outcome
+from .._inputs.table import Table, likewise
+from .._inputs.text.reading import quoted
+from .._inputs.weights import Rows
+from .._typing import Array
 
 _NINES = [10.0**digits - 1 for digits in range(2, 11)]
 _CODES = np.array([*_NINES, 99.9, 999.9, 9999.9, 99.99, 999.99, 888, 8888, 7777])
 _CODES = np.sort(np.concatenate([_CODES, -_CODES]))
 _LEAST_SPREAD = 80  # no column that is tighter can hold such a code apart
 _SAMPLE_CELLS, _MOST_SUSPECTS = 2**14, 32
-_INDEX_NAME = re.compile(r"(unnamed:? ?\d+|index|level_0|_*index_level_0_*|\.\.\.1|)")
 
 
-def swallowed(table: Table, rows: Rows) -> Iterator[str]:
-    """Columns of labels of which most rows are in the pool of rare levels."""
+def swallowed(table: Table, rows: Rows, selected: Array) -> Iterator[str]:
+    """Columns left out, of which most rows are in the pool of rare labels."""
+    found = {}
     for feature, column in table.levels.items():
         common, sizes = common_levels(column.values, rows.all_counts)
         declared_id = column.kind == "categories" and not len(common)
-        if 2 * sizes[common].sum() < sizes.sum() and not declared_id:
+        pooled = np.setdiff1d(sizes.nonzero()[0], common)
+        lost = 2 * sizes[common].sum() < sizes.sum() and len(pooled) > 1
+        if lost and not declared_id and feature not in selected:
             assert column.labels is not None
-            pooled = np.setdiff1d(sizes.nonzero()[0], common)
-            yield (
-                f"Column {table.name(feature)!r} has {np.count_nonzero(sizes)} labels, "
-                f"such as {quoted(column.labels[pooled[0]])}. Those with one row or "
-                f"past the {MAX_LEVELS} commonest are pooled, which is most of it, so "
-                "it can hardly be selected. Drop it if it is an ID; otherwise convert "
-                "it to numbers or dates, or merge its labels."
+            found[table.name(feature)] = (
+                len(pooled) + len(common),
+                column.labels[pooled],
             )
+    if found:
+        (name, (count, labels)), *others = found.items()
+        yield (
+            f"Column {name!r} has {count} labels, such as {quoted(labels[0])}. Those "
+            f"with one row or past the {MAX_LEVELS} commonest are pooled, which is "
+            "most of it, so an effect may be missed. Drop it if it is an ID; otherwise "
+            "convert it to numbers or dates, or merge its labels."
+        ) + likewise([other for other, _ in others])
 
 
 def missing_codes(table: Table, y: Outcome, spreads: Array) -> Iterator[str]:
@@ -59,44 +63,6 @@ def missing_codes(table: Table, y: Outcome, spreads: Array) -> Iterator[str]:
                 "values. If that means 'missing', drop those rows: as a value it can "
                 "hide every effect."
             )
-
-
-def row_numbers(table: Table, y: Outcome, selected: Array) -> Iterator[str]:
-    """Selected columns that only number the rows."""
-    if sparse.issparse(table.numbers) or len(y.values) < 10 or not len(selected):
-        return
-    columns = table.numeric.searchsorted(
-        [j for j in selected[:5] if j not in table.levels]
-    )
-    top = table.block(columns, np.arange(10))
-    for j in columns[(top == np.rint(top)).all(axis=1)]:
-        values, name = (
-            y.rows.keep(table.block(j[None])[0]),
-            table.name(table.numeric[j]),
-        )
-        steps = np.diff(np.sort(values))
-        if not ((steps >= 1) & (steps == np.rint(steps))).all():
-            continue
-        counts_rows = steps.mean() < 4 or (np.diff(values) > 0).all()
-        if counts_rows and (
-            _INDEX_NAME.fullmatch(name.lower()) or _is_sorted(y, values.argsort())
-        ):
-            yield (
-                f"Column {name!r} is selected, but looks like a row number in a table "
-                "that is sorted by y. It then hides the real effects. Drop it, or "
-                "read it as the index."
-            )
-
-
-def _is_sorted(y: Outcome, order: Array) -> bool:
-    for values in y.numeric_columns():
-        steps = np.diff(values[order])
-        if steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
-            return True
-    if y.values.ndim > 1 or y.kind != "classes":
-        return False
-    labels = y.values[order]
-    return int(np.sum(labels[1:] != labels[:-1])) < len(set(labels.tolist()))
 
 
 def _suspects(table: Table, rows: Rows, spreads: Array) -> Array:

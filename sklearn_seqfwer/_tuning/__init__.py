@@ -1,0 +1,1 @@
+"""Choosing how many features the next model gets, by cross-validation."""

@@ -1,0 +1,107 @@
+"""The selector, the folds and the score that suit an estimator."""
+
+from typing import Any
+
+import numpy as np
+from sklearn import config_context
+from sklearn.base import is_classifier, is_regressor
+from sklearn.metrics import accuracy_score, r2_score
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    StratifiedGroupKFold,
+    StratifiedKFold,
+    TimeSeriesSplit,
+    check_cv,
+)
+from sklearn.pipeline import Pipeline
+from sklearn.utils.multiclass import type_of_target
+
+from .._inputs import read_table
+from .._inputs.cells import MAX_LEVELS
+from .._selector import SequentialFWERSelector
+from .._tests.nonlinear import NonlinearTest
+
+# Steps that let a linear model fit curves, and models that cannot fit a pair.
+_BENDING = ("Polynomial", "Spline", "KBins", "Nystroem", "RBFSampler")
+_ADDITIVE = ("naive_bayes",)
+# Pairs are tested up to so many rows times squared columns: under a second a step.
+_PAIR_WORK, _PAIR_COLUMNS = 4 * 10**9, 5000
+_FOLDS = 5
+
+
+def selector_for(estimator: Any, X: Any) -> SequentialFWERSelector:
+    """Straight effects for a linear model; else any shape, and pairs if few."""
+    classes, quantity = is_classifier(estimator), is_regressor(estimator)
+    test: Any = "logistic" if classes else "linear" if quantity else "auto"
+    *steps, model = steps_of(estimator)
+    module = type(model).__module__
+    if not _is_linear(model) or any(
+        type(s).__name__.startswith(_BENDING) for s in steps
+    ):
+        table = read_table(X)
+        levels = [column.values.max() for column in table.levels.values()]
+        width = len(table.numeric) + int(np.minimum(levels, MAX_LEVELS).sum())
+        narrow = width <= _PAIR_COLUMNS and table.shape[0] * width**2 <= _PAIR_WORK
+        outcome = "classes" if classes else "continuous" if quantity else "auto"
+        test = NonlinearTest(outcome, pairs=narrow and not module.endswith(_ADDITIVE))
+    return SequentialFWERSelector(test, keep="relevant")
+
+
+def steps_of(estimator: Any) -> list[Any]:
+    """The model inside any pipelines and searches, after the steps that lead to it."""
+    if isinstance(estimator, Pipeline):
+        *before, last = (step for _, step in estimator.steps)
+        return before + steps_of(last)
+    inner = getattr(estimator, "estimator", getattr(estimator, "regressor", None))
+    return [estimator] if inner is None else steps_of(inner)
+
+
+def _is_linear(model: Any) -> bool:
+    kernel = getattr(model, "kernel", None)
+    return (isinstance(kernel, str) and kernel == "linear") or any(
+        "linear_model" in kind.__module__ or kind.__name__.startswith(("Linear", "PLS"))
+        for kind in type(model).__mro__
+    )
+
+
+def splitter_for(cv: Any, y: Any, classifier: bool, groups: Any, timed: bool) -> Any:
+    """A number of folds keeps groups whole, and tests a series on its later rows."""
+    stratified = classifier and type_of_target(y) in ("binary", "multiclass")
+    count = cv
+    if cv is None:
+        sizes = (
+            np.unique(np.asarray(y, str), return_counts=True)[1]
+            if stratified
+            else [len(y)]
+        )
+        n_groups = _FOLDS if groups is None else len(set(np.ravel(groups).tolist()))
+        count = max(min(_FOLDS, max(sizes), n_groups), 2)
+    if not isinstance(count, (int, np.integer)):
+        return check_cv(cv)
+    if groups is not None:
+        return (StratifiedGroupKFold if stratified else GroupKFold)(count)
+    if timed:
+        return TimeSeriesSplit(count)
+    # Tables are often sorted. A number that is given means what it does in
+    # scikit-learn.
+    shuffled = {"shuffle": True, "random_state": 0} if cv is None else {}
+    return (StratifiedKFold if stratified else KFold)(count, **shuffled)
+
+
+def default_score(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+    """Minus the Brier score, which is steadier than accuracy; or the usual score."""
+    if is_classifier(estimator) and hasattr(estimator, "predict_proba"):
+        labels = np.asarray(y).reshape(X.shape[0], -1)
+        if labels.shape[1] == 1:
+            chances = estimator.predict_proba(X)
+            # This form holds for a class that the training rows lack, too.
+            own = (chances * (labels == estimator.classes_)).sum(axis=1)
+            losses = (chances**2).sum(axis=1) - 2 * own + 1
+            return -float(np.average(losses, weights=sample_weight))
+    if is_classifier(estimator) or is_regressor(estimator):
+        metric = accuracy_score if is_classifier(estimator) else r2_score
+        return float(metric(y, estimator.predict(X), sample_weight=sample_weight))
+    weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+    with config_context(enable_metadata_routing=False):
+        return float(estimator.score(X, y, **weights))
