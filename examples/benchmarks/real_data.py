@@ -61,7 +61,7 @@ TWELVE |= {
 
 
 def ordinary(folder, name, outcome=None, decoys=100, seed=0):
-    """A table with text as categories, and shuffled copies of its columns at the end."""
+    """A table with text as categories, and shuffled copies of its columns last."""
     import pandas as pd
 
     if "/" in name:

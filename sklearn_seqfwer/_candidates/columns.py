@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._inputs import Rows
+from .._inputs.containers import is_on_disk
 from .._typing import Array
 from . import tiles
 from .indicators import Indicators
@@ -16,6 +17,7 @@ from .storage import Storage, Task, stack
 from .tiles import Basis, Scaling
 
 _BATCH_CELLS = 2**20
+_HELD_COLUMNS, _HELD_CELLS = 1000, 2**29
 
 # From columns as they are stored to what a function gets.
 Form = Callable[[Array, Scaling, Rows], Array]
@@ -42,6 +44,7 @@ class Columns:
             [tiles.merge([next(results) for _ in s.tiles]) for s in storage.strips]
         )
         self._factor = self.scaling.factor(rows.total)
+        self._kept: dict[Basis, Array] = {}
         self._has_gaps = self.scaling.present < rows.total
         # Reading X is the cost of a dense product, so more vectors come nearly free.
         self.bound_by_reading = not (
@@ -64,15 +67,18 @@ class Columns:
         """One pass over X: shape (n_vectors, n_functions, n_columns)."""
         if self.rows.total > len(self.rows.counts):
             vectors = vectors * self.rows.counts
+        n, strips, totals = self.rows.total, self.storage.strips, []
+        if (held := self._held(basis)) is not None:
+            flat = held.reshape(-1, held.shape[2]) @ vectors.T
+            totals, strips = [flat.reshape(*held.shape[:2], -1).T], strips[1:]
         parts = self._by_rows(self.rows.spread(vectors))
-        n, strips = self.rows.total, self.storage.strips
         tasks = [
             (tiles.sums, (tile, parts[at.start], self.scaling.of(s.columns), n, basis))
             for s in strips
             for at, tile in s.tiles
         ]
         results = iter(self.storage.scan(tasks, self._threaded and basis is None))
-        totals = [reduce(np.add, islice(results, len(s.tiles))) for s in strips]
+        totals += [reduce(np.add, islice(results, len(s.tiles))) for s in strips]
         return np.concatenate(totals, axis=2)
 
     def products(self, vectors: Array) -> Array:
@@ -96,15 +102,42 @@ class Columns:
         return grams
 
     def grams(self, weights: Array, basis: Basis | None = None) -> Array:
-        """Weighted products among the functions of each column: (n_columns, k, k)."""
+        """Weighted products among the functions of each column: (n_columns, k, k).
+
+        With a ``basis``, only those of numeric columns are sure to be filled in.
+        """
         if basis is None:
             return self.sums(weights[None], tiles.square)[0].T[:, :, None]
-        size = len(basis(np.zeros(1)))
-        upper = np.triu_indices(size)
+        size, held = len(basis(np.zeros(1))), self._held(basis)
+        grams, upper = np.zeros((len(self._factor), size, size)), np.triu_indices(size)
+        if held is not None:
+            for j, own in enumerate(held):
+                grams[j] = (own * (weights * self.rows.counts)) @ own.T
+            return grams
         entries = self.sums(weights[None], partial(_products, basis, upper))[0].T
-        grams = np.empty((len(entries), size, size))
         grams[:, upper[0], upper[1]] = grams[:, upper[1], upper[0]] = entries
         return grams
+
+    def hold(self, basis: Basis) -> None:
+        """Keep the functions of a narrow, dense X, where they take most of a step."""
+        [(_, tile), *others] = self.storage.strips[0].tiles
+        if (
+            others
+            or basis in self._kept
+            or type(tile) is not np.ndarray
+            or is_on_disk(tile)
+        ):
+            return
+        shape = tile.shape[1], len(basis(np.zeros(1))), len(self.rows.counts)
+        if shape[0] <= _HELD_COLUMNS and np.prod(shape) <= _HELD_CELLS:
+            held = self._kept[basis] = np.empty(shape)
+            for start in range(0, len(held), 8):
+                at = np.arange(start, min(start + 8, len(held)))
+                for j, column in zip(at, self.fetch(at)[0], strict=True):
+                    held[j] = basis(np.ascontiguousarray(column))
+
+    def _held(self, basis: Basis | None) -> Array | None:
+        return None if basis is None else self._kept.get(basis)
 
     def raw(self, columns: Array) -> Array:
         """Some columns as they are stored, over all rows."""

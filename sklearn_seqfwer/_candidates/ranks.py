@@ -1,6 +1,5 @@
 """Normal scores in place of values, at four bytes a cell."""
 
-import mmap
 import tempfile
 from dataclasses import replace
 from functools import partial
@@ -10,7 +9,7 @@ import numpy as np
 from scipy import sparse, special
 
 from .._inputs import Table
-from .._inputs.containers import block_type, is_dask_array
+from .._inputs.containers import block_type, is_dask_array, is_on_disk
 from .._typing import Array
 
 _BLOCK_CELLS = 2**18
@@ -61,7 +60,7 @@ def _scores_of(X: Any, counts: Array) -> Any:
         return _dask_scores(X, counts)
     if sparse.issparse(X):
         return _sparse_scores(sparse.csc_array(X), counts)
-    if _is_on_disk(X):
+    if is_on_disk(X):
         with tempfile.TemporaryFile() as file:  # the map outlives the handle
             scores: Array = np.memmap(file, np.float32, shape=X.shape, order="F")
     else:
@@ -124,9 +123,3 @@ def _is_persisted(X: Any) -> bool:
     except ImportError:
         return False
     return bool(futures_of(X))
-
-
-def _is_on_disk(X: Any) -> bool:
-    while isinstance(X, np.ndarray):
-        X = X.base
-    return isinstance(X, mmap.mmap)

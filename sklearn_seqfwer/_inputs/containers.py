@@ -1,5 +1,6 @@
 """Frames and arrays of any library, as narwhals frames and NumPy arrays."""
 
+import mmap
 import sys
 from typing import Any
 
@@ -15,6 +16,12 @@ from .._typing import Array
 def is_dask_array(X: Any) -> bool:
     module = sys.modules.get("dask.array")
     return module is not None and isinstance(X, module.Array)
+
+
+def is_on_disk(X: Any) -> bool:
+    while isinstance(X, np.ndarray):
+        X = X.base
+    return isinstance(X, mmap.mmap)
 
 
 def block_type(X: Any) -> Any:

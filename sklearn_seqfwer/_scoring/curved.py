@@ -190,6 +190,7 @@ class Moved(NullModel):
 def _curve_scan(candidates: Candidates) -> Scan:
     """A scan of the numeric columns. Indicators of levels have no curves."""
     columns, rows, count = candidates.columns, candidates.rows, candidates.n_numeric
+    columns.hold(curves)
     grams = columns.grams(np.full(len(rows.counts), 1 / rows.total), curves)[:count]
     indices = np.arange(count)
     places = indices[:, None] + len(candidates.owner) * np.arange(grams.shape[1])
