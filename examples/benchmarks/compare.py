@@ -12,6 +12,8 @@ from importlib.util import find_spec
 import numpy as np
 import real_data
 from joblib import Parallel, delayed
+from next_model import ordinary
+from pairs import gametes, pair_rates
 from record import Record
 from scipy import sparse
 from simulate import COLUMNS, OUTCOMES
@@ -23,7 +25,7 @@ from sklearn.model_selection import KFold, StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, scale
 
-from sklearn_seqfwer import SequentialFWERSelector
+from sklearn_seqfwer import SequentialFWERSelector, SequentialFWERSelectorCV
 
 SIZES = [5, 10, 20, 35, 50]
 MADELON = [28, 48, 64, 105, 128, 153, 241, 281, 318, 336]
@@ -34,6 +36,10 @@ MADELON += [338, 378, 433, 442, 451, 453, 455, 472, 475, 493]
 
 def ours(X, y, **settings):
     return SequentialFWERSelector(**settings).fit(X, y).selected_
+
+
+def tuned(X, y):
+    return SequentialFWERSelectorCV(linear_model(y)).fit(X, y).selected_
 
 
 def _f_test(y):
@@ -111,6 +117,8 @@ def desparsified_lasso(X, y):
 
 
 METHODS = {
+    "no selection": lambda X, y: np.arange(X.shape[1]),
+    "cross-validated": tuned,
     "minimal": ours,
     "relevant": partial(ours, keep="relevant"),
     "relevant, filled up": partial(
@@ -145,12 +153,14 @@ def dense(folder, data):
     return np.asarray(X.toarray() if sparse.issparse(X) else X, dtype=float), y
 
 
+def linear_model(y):
+    ridge, logistic = RidgeCV(np.logspace(-2, 4, 13)), LogisticRegression(max_iter=1000)
+    return make_pipeline(StandardScaler(), ridge if y.dtype.kind == "f" else logistic)
+
+
 def score(X, y, train, test):
-    if y.dtype.kind == "f":
-        model, empty = RidgeCV(np.logspace(-2, 4, 13)), DummyRegressor()
-    else:
-        model, empty = LogisticRegression(max_iter=1000), DummyClassifier()
-    model = make_pipeline(StandardScaler(), model) if X.shape[1] else empty
+    empty = DummyRegressor() if y.dtype.kind == "f" else DummyClassifier()
+    model = linear_model(y) if X.shape[1] else empty
     return model.fit(X[train], y[train]).score(X[test], y[test])
 
 
@@ -176,7 +186,9 @@ def cross_validated(name, folder, data):
 def classifier(args, record):
     curves = {}
     print("method: features / accuracy on", *real_data.NINE)
-    for name in available("minimal", "SelectFwe", *CUT):
+    for name in available(
+        "no selection", "cross-validated", "minimal", "SelectFwe", *CUT
+    ):
         rows = [
             record.row((data, name), partial(cross_validated, name, args.data, data))
             for data in real_data.NINE
@@ -213,7 +225,8 @@ def plot(curves, path):
 
 
 def regression(args, record):
-    for name in available("minimal", "relevant", "SelectFwe", "LassoCV", "abess"):
+    own = "no selection", "cross-validated", "minimal", "relevant"
+    for name in available(*own, "SelectFwe", "LassoCV", "abess"):
         measure = partial(cross_validated, name, args.data, "riboflavin")
         row = record.row(("riboflavin", name), measure)
         print("riboflavin, {method}: {kept:.0f} features, R2 {all:.3f}".format(**row))
@@ -262,7 +275,7 @@ def simulated(args, record):
             )
 
 
-PARTS = [simulated, classifier, regression, madelon]
+PARTS = [simulated, pair_rates, classifier, regression, madelon, gametes, ordinary]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -273,6 +286,6 @@ if __name__ == "__main__":
     parser.add_argument("--plot", default="comparison.png")
     args = parser.parse_args()
     record = Record(args.csv, ["data", "method"])
-    for part in PARTS if args.data else PARTS[:1]:
+    for part in PARTS if args.data else PARTS[:2]:
         if not args.only or part.__name__ in args.only:
             part(args, record)

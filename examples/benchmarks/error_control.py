@@ -1,9 +1,9 @@
 """How often is noise selected, and how many effects are found?
 
 Runs each cell of the grid with the calibrated test and with the textbook one, at
-alpha = 0.05. A cell that is over is run again with fresh seeds and five times the runs.
-The exit status is 1 if it is then over by two standard errors. The cells of the section
-"limits" lie outside the promise, and are only reported.
+alpha = 0.05. A cell that is over is run again with fresh seeds and five times the runs,
+and both results count. The exit status is 1 if it is then over by two standard errors.
+The cells of the section "limits" lie outside the promise, and are only reported.
 """
 
 import argparse
@@ -82,19 +82,23 @@ def is_over(rate, runs):
     return rate > ALPHA + 2 * np.sqrt(ALPHA * (1 - ALPHA) / runs)
 
 
-def run_cell(cell, runs, n_jobs):
+def run_cell(cell, first, runs, n_jobs):
     runs = max(round(runs * SHARES.get(cell.section, 1)), 1)
-    error, found, cautions = measure(cell, range(runs), n_jobs=n_jobs)
+    error, found, cautions = measure(cell, range(first, first + runs), n_jobs=n_jobs)
     textbook = ["", "", ""]
     if cell.test in TEXTBOOK and cell.section != "real, relevant":
         # Only a comparison of power needs the textbook test to be precise.
         fewer = runs if cell.section in COMPARED else -(-runs // 10)
-        theirs = measure(cell, range(fewer), textbook=True, n_jobs=n_jobs)
+        theirs = measure(
+            cell, range(first, first + fewer), textbook=True, n_jobs=n_jobs
+        )
         textbook = [fewer, round(theirs[0], 4), round(theirs[1], 3)]
     if error > ALPHA and cell.section != "limits":
         # With fewer than 100 runs, standard errors say little about so rare an event.
-        seeds = range(runs, runs + max(5 * runs, 100))
-        (error, found, cautions), runs = measure(cell, seeds, n_jobs=n_jobs), len(seeds)
+        seeds = range(first + runs, first + runs + max(5 * runs, 100))
+        both = [error, found, cautions], measure(cell, seeds, n_jobs=n_jobs)
+        error, found, cautions = np.average(both, axis=0, weights=[runs, len(seeds)])
+        runs += len(seeds)
     low, high = stats.binomtest(round(error * runs), runs).proportion_ci()
     row = {"runs": runs, "error": round(error, 4), "low": round(low, 4)}
     row |= {"high": round(high, 4), "found": round(found, 3)}
@@ -124,6 +128,7 @@ def plot(rows, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--only", default="", help="a pattern for 'section: cell'")
     parser.add_argument("--data", help="the folder with the real data sets")
     parser.add_argument("--n-jobs", type=int, default=-1)
@@ -136,7 +141,9 @@ def main():
     rows, record = [], Record(args.csv, ["section", "cell"])
     for cell in cells(args.data):
         if re.search(args.only, label := f"{cell.section}: {cell.name}"):
-            measure_it = partial(run_cell, cell, args.runs, args.n_jobs)
+            measure_it = partial(
+                run_cell, cell, args.first_seed, args.runs, args.n_jobs
+            )
             rows.append(row := record.row((cell.section, cell.name), measure_it))
             line = (
                 "{runs:5} {error:6.3f}  {low:.3f}, {high:.3f} {found:6.2f}  "

@@ -5,6 +5,7 @@ import argparse
 import numpy as np
 import real_data
 from joblib import Parallel, delayed
+from over_time import bikeshare, forecasting, survival
 from sklearn.datasets import make_friedman1
 from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor
 from sklearn.feature_selection import SequentialFeatureSelector
@@ -120,7 +121,8 @@ def outcomes(args):
     show("bikeshare", selector.fit(*real_data.load(args.data, "bikeshare")))
 
 
-SIMULATED, REAL = [friedman, wrapper, proxy], [genotypes, real, outcomes]
+SIMULATED = [friedman, wrapper, proxy, survival, forecasting]
+REAL = [genotypes, real, outcomes, bikeshare]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -63,8 +63,11 @@ class NullModel(ABC):
         """The model with no shortcut in its fit, for values that match a textbook's."""
         return self
 
-    def penalised(self) -> Self:
-        """The model with an optimum in any design, however flexible."""
+    def flexible(self) -> Self:
+        """The model for a design that holds curves.
+
+        It has an optimum in any design, and needs no strata to absorb a wrong link.
+        """
         return self
 
     def refuse_width(self, width: int) -> None:  # noqa: B027

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.linalg.lapack import dpotrs, dpstrf, dtrtri
 
 from .._typing import Array
@@ -13,20 +14,21 @@ from .linalg import cholesky, eigh, quadratic_forms
 # Classes are coupled over a run of rows at a time, to stay within so many cells.
 _COUPLED_CELLS = 2**25
 _LARGE = 1000
+_SAMPLED = 15  # rows for each coefficient of a rough Hessian
 
 
 class Point(NamedTuple):
     """A likelihood at some linear predictors. Arrays are (n_outputs, n).
 
     The information is ``weights * variance`` on the diagonal, less the products of
-    what ``coupling`` makes of some rows of columns: (..., width, n) to
+    what ``coupling`` makes of columns on some rows: (..., width, m) to
     (..., n_outputs, width, m). With one output it is always given all rows.
     """
 
     loss: float
     mean: Array
     variance: Array
-    coupling: Callable[[Array, slice], Array] | None = None
+    coupling: Callable[[Array, slice | Array], Array] | None = None
 
 
 class Information:
@@ -70,9 +72,36 @@ class Information:
     @cached_property
     def hessian(self) -> Array:
         hessian = self._between(self._basis, self._basis)
-        if self._prior is not None:
-            hessian += np.kron(self._prior[0], np.diag(self._prior[1]))
+        hessian += self._penalty
         return hessian
+
+    def rough_inverse(self) -> Callable[[Array], Array]:
+        """Division by the Hessian of a sample of rows, drawn by their information."""
+        outputs, width = len(self._diagonal), len(self._basis)
+        masses = self._diagonal.sum(axis=0) + 1e-300
+        level = np.repeat(self._diagonal.sum(axis=1) / self._weights.sum(), width)
+        count = min(_SAMPLED * (len(level) + 20), len(masses) // 4)
+        if count < 8 * len(level):  # too few to beat the mean information
+            return lambda slope: slope / (level + 1e-9)
+        totals = masses.cumsum()
+        marks = (np.arange(count) + 0.5) * totals[-1] / count
+        rows, times = np.unique(totals.searchsorted(marks), return_counts=True)
+        basis = self._basis[:, rows] * np.sqrt(
+            times * totals[-1] / count / masses[rows]
+        )
+        hessian = block_diag(*((basis * d) @ basis.T for d in self._diagonal[:, rows]))
+        if outputs > 1 and self._point.coupling:
+            coupled = self._point.coupling(basis, rows).reshape(len(hessian), -1)
+            hessian -= coupled @ coupled.T
+        # The ridge is for directions that rest on rows outside the sample.
+        hessian += np.diag(level) / 100
+        root = np.linalg.inv(cholesky(hessian + self._penalty)[0])
+        return lambda slope: root @ slope @ root
+
+    @property
+    def _penalty(self) -> Array | float:
+        prior = self._prior
+        return 0.0 if prior is None else np.kron(prior[0], np.diag(prior[1]))
 
     @cached_property
     def _root(self) -> Array:
@@ -135,7 +164,7 @@ class Information:
 
     def _couple(self, columns: Array, rows: slice) -> Array:
         assert self._point.coupling is not None
-        coupled = self._point.coupling(columns, rows)
+        coupled = self._point.coupling(columns[..., rows], rows)
         height = coupled.shape[-3] * coupled.shape[-2]
         return coupled.reshape(*columns.shape[:-2], height, coupled.shape[-1])
 

@@ -33,7 +33,7 @@ class Likelihood(NullModel):
 
     # Whether the variance may differ from the likelihood's, as that of counts does.
     dispersed = True
-    _exact = _penalised = False
+    _exact = _flexible = False
 
     def __init__(self, y: Outcome, observed: Array, start: Array | float) -> None:
         self.y, self.observed, self.sampling = y, observed, y.rows.sampling
@@ -79,7 +79,7 @@ class Likelihood(NullModel):
             level,
             spread * np.sqrt(variance),
             weights=sampling * variance,
-            variance=variance if single else None,
+            variance=variance if single and not self._flexible else None,
             dispersed=self.dispersed,
             information=information,
             drawing=self.drawing(point.mean),
@@ -93,10 +93,10 @@ class Likelihood(NullModel):
         exact._exact = True
         return exact
 
-    def penalised(self) -> Self:
-        penalised = copy(self)
-        penalised._penalised = True
-        return penalised
+    def flexible(self) -> Self:
+        flexible = copy(self)
+        flexible._flexible = True
+        return flexible
 
     def refuse_width(self, width: int) -> None:
         if (outputs := len(self.observed)) * width > MAX_COEFFICIENTS:
@@ -108,11 +108,11 @@ class Likelihood(NullModel):
             )
 
     def _alike(self, other: Self) -> Self:
-        return other.penalised() if self._penalised else other
+        return other.flexible() if self._flexible else other
 
     def _prior(self, design: Design, basis: Array) -> tuple[Array, Array] | None:
         """It spares the intercept, and treats the reference class as any other."""
-        if not self._penalised:
+        if not self._flexible:
             return None
         outputs, slopes = len(self.observed), np.abs(basis @ design.counts) < 0.5
         between = np.eye(outputs) - 1 / (outputs + 1)
@@ -154,11 +154,14 @@ class Likelihood(NullModel):
             return evaluate(start)[1]
         work = n * len(start) ** 2
         if n >= _TALL and work > (_DEAR if self._exact else _CHEAP):
-            # Roughly the standard error of a coefficient of each output.
-            variances = self.at(near).variance @ self.weights / self.weights.sum()
-            units = np.repeat((variances + 1e-9) ** -0.5, len(basis))
             steps = 40 if work < _DEAR else 300
-            start, state, done = descend(evaluate, gradient, start, units, steps)
+            start, state, done = descend(
+                evaluate,
+                gradient,
+                lambda s: information(s).rough_inverse(),
+                start,
+                steps,
+            )
             if done or work > _DEAR:
                 return state
         return minimise(evaluate, derivatives, start, _TOLERANCE)

@@ -5,7 +5,6 @@ infinity. Here that is the normal case of separation, and the limit is what coun
 SciPy's L-BFGS wakes the threads of its own BLAS, which then slow NumPy's threefold.
 """
 
-from collections import deque
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -16,8 +15,8 @@ from .linalg import solve
 
 State = TypeVar("State")
 
-# The score, in standard errors, at which L-BFGS stops. The tests correct for the rest.
-_FLAT = 1e-2
+# The chi-square of the score at which L-BFGS stops. The tests correct for the rest.
+_FLAT = 1e-3
 _MEMORY = 20
 
 
@@ -46,41 +45,43 @@ def minimise(
 def descend(
     evaluate: Callable[[Array], tuple[float, State]],
     gradient_of: Callable[[State], Array],
+    inverse_at: Callable[[State], Callable[[Array], Array]],
     start: Array,
-    units: Array,
     steps: int,
 ) -> tuple[Array, State, bool]:
-    """L-BFGS for a loss whose Hessian is near ``diag(units**-2)``, if that is costly.
+    """L-BFGS, from a rough inverse of a Hessian that would be costly.
 
     Returns the point, its state, and whether it is the minimum.
     """
-    moves: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+    moves: list[tuple[Array, Array]] = []
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         point, (loss, state) = start, evaluate(start)
-        slope = gradient_of(state) * units
-        for _ in range(steps):
-            if np.abs(slope).max() <= _FLAT:
+        slope = gradient_of(state)
+        for count in range(steps):
+            if count % _MEMORY == 0:
+                inverse, moves = inverse_at(state), []
+            step = -_divided(slope, inverse, moves)
+            if -slope @ step <= _FLAT:
                 return point, state, True
-            step = -_divided(slope, moves)
-            found = _line_search(evaluate, point, loss, step * units, slope @ step)
+            found = _line_search(evaluate, point, loss, step, slope @ step)
             if found is None:
                 break
-            step, (point, loss, state) = (found[0] - point) / units, found
-            before, slope = slope, gradient_of(state) * units
+            step, (point, loss, state) = found[0] - point, found
+            before, slope = slope, gradient_of(state)
             if step @ (slope - before) > 0:
                 moves.append((step, slope - before))
     return point, state, False
 
 
-def _divided(slope: Array, moves: deque[tuple[Array, Array]]) -> Array:
+def _divided(
+    slope: Array, inverse: Callable[[Array], Array], moves: list[tuple[Array, Array]]
+) -> Array:
     """The slope over the Hessian that the moves imply: Nocedal's two loops."""
     weights = []
     for step, change in reversed(moves):
         weights.append(step @ slope / (step @ change))
         slope = slope - weights[-1] * change
-    if len(moves) > 3:  # the first moves are along the flattest directions
-        step, change = moves[-1]
-        slope = slope * (step @ change / (change @ change))
+    slope = inverse(slope)
     for (step, change), weight in zip(moves, weights[::-1], strict=True):
         slope = slope + step * (weight - change @ slope / (step @ change))
     return slope

@@ -43,7 +43,7 @@ class CurvedScorer(ResidualScorer):
     share = 1.0
 
     def __init__(self, candidates: Candidates, model: NullModel) -> None:
-        super().__init__(candidates, model.penalised())
+        super().__init__(candidates, model.flexible())
         self._curve_scan = cache(partial(_curve_scan, candidates))
         self._partners = np.empty((0, len(self.design.counts)))
 
@@ -102,18 +102,20 @@ class CurvedScorer(ResidualScorer):
 
     def extend_if_clear(self, terms: Array) -> None:
         """Add, one by one, the terms that clearly help a least-squares fit."""
-        design, start = self.design, 0
-        left = self.model.observed
+        design, start, left = self.design, 0, self.model.observed
+        sizes = np.square(terms) @ design.counts
         while len(terms) and design.dof > max(design.n / 2, 2):
-            left, terms = (design.residualise(v, start) for v in (left, terms))
+            left = design.residualise(left, start)
             unit = orthonormal(left, design.counts, 1e-12 * design.n)
-            sizes = np.maximum(terms**2 @ design.counts, 1e-6 * design.n)
-            gains = (design.inner(terms, unit) ** 2).sum(axis=1) / sizes * design.dof
+            sizes -= np.square(design.inner(terms, design.basis[start:])).sum(axis=1)
+            gains = np.square(design.inner(terms, unit)).sum(axis=1) * design.dof
+            gains /= np.maximum(sizes, 1e-6 * design.n)
             best, start = int(gains.round(6).argmax()), len(design.basis)
             if gains[best] < _CLEAR**2 + 1.5 * (len(unit) - 1):
                 return
             design = self.design = design.extended(terms[best : best + 1])
-            terms = np.delete(terms, best, axis=0)
+            if len(design.basis) == start:  # spanned, though rounding said otherwise
+                sizes[best] = np.inf
 
 
 class Curves(Lines):

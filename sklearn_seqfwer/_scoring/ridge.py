@@ -51,7 +51,7 @@ def by_gain(
 
 
 class _Ridge:
-    """A Cholesky factorisation of the penalised Gram matrix, a few rows at a time."""
+    """A Cholesky factorisation of the flexible Gram matrix, a few rows at a time."""
 
     def __init__(
         self, candidates: Candidates, targets: Array, model: list[int], pool: Array

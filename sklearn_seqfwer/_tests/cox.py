@@ -131,7 +131,7 @@ class ProportionalHazards(Likelihood):
         return design.extended(standardised(indicators, design.counts))
 
     def _risk_sums(
-        self, risks: Array, scale: Array | float, columns: Array, _: slice | None = None
+        self, risks: Array, scale: Array | float, columns: Array, _: object = None
     ) -> Array:
         """For each term of the likelihood, the columns' sums over its risk set."""
         weighted = (columns * risks).reshape(-1, len(risks)).T

@@ -88,7 +88,7 @@ class Multinomial(Likelihood):
     def fit(self, design: Design, previous: Fit | None) -> Fit:
         fit = super().fit(design, previous)
         # A penalty leaves residuals even where the classes are separated.
-        if self._penalised and not self.dispersed:
+        if self._flexible and not self.dispersed:
             own = np.einsum("ki,ki->i", fit.level, self.observed)
             rivals = np.where(self.observed, 0.0, fit.level).max(axis=0)
             if (
@@ -132,11 +132,11 @@ class Proportions(Multinomial):
 class Labels(NullModel):
     """A logistic regression for each label. The residuals show how they go together."""
 
-    def __init__(self, y: Outcome, penalised: bool = False) -> None:
+    def __init__(self, y: Outcome, flexible: bool = False) -> None:
         self.y, self.observed = y, np.array(_independent_indicators(y))
-        self._penalised = penalised
+        self._flexible = flexible
         models = [Multinomial(Outcome(o, y.rows, True)) for o in self.observed]
-        self._models = [model.penalised() if penalised else model for model in models]
+        self._models = [model.flexible() if flexible else model for model in models]
 
     def fit(self, design: Design, previous: Fit | None) -> Fit:
         fits = [
@@ -153,9 +153,9 @@ class Labels(NullModel):
         return Fit(design, residuals, level, spread, dispersed=True, labels=True)
 
     def on(self, rows: Array) -> Self:
-        return type(self)(self.y.on(rows), self._penalised)
+        return type(self)(self.y.on(rows), self._flexible)
 
-    def penalised(self) -> Self:
+    def flexible(self) -> Self:
         return type(self)(self.y, True)
 
 
@@ -171,5 +171,5 @@ def _independent_indicators(y: Outcome) -> list[Array]:
     return kept
 
 
-def _couple(roots: Array, columns: Array, rows: slice) -> Array:
-    return columns[..., None, :, rows] * roots[:, None, rows]
+def _couple(roots: Array, columns: Array, rows: slice | Array) -> Array:
+    return columns[..., None, :, :] * roots[:, None, rows]
