@@ -20,7 +20,6 @@ print("With groups:", SequentialFWERSelector().fit(X, y, groups=patient).selecte
 
 # With metadata routing, one `groups` serves the folds and the selector.
 set_config(enable_metadata_routing=True)
-selector = SequentialFWERSelector().set_fit_request(groups=True)
-pipeline = make_pipeline(selector, LinearRegression())
+pipeline = make_pipeline(SequentialFWERSelector(), LinearRegression())
 scores = cross_val_score(pipeline, X, y, cv=GroupKFold(), params={"groups": patient})
 print(f"R2 on new patients: {scores.mean():.2f}")

@@ -129,9 +129,10 @@ class Problem:
         texts = [*self._guesses, *table.guesses, *y.guesses]
         texts += columns.swallowed(table, y.rows, found)
         texts += columns.missing_codes(table, y, scaling.spread)
-        texts += totals_row(table, y, scaling.spread)
+        about_rows = list(totals_row(table, y, scaling.spread))
         if not y.rows.dependence:
-            texts += copied_rows(table, y, scaling.spread)
+            about_rows += copied_rows(table, y, scaling.spread)
+        texts += about_rows  # these spoil the residuals too
         if isinstance(settings.test, str) and settings.test in ("auto", "nonlinear"):
             texts += outcome.codes_taken_for_numbers(y)
         if settings.weight_kind == "auto":
@@ -139,8 +140,9 @@ class Problem:
             texts += outcome.class_weights_taken_for_repeats(y)
         if not len(found):
             return texts
-        left = len(scorer.residuals())
-        if left and design.selected:
+        # Ranks in four bytes leave this much of an exact fit.
+        left = len(scorer.residuals()) and np.abs(scorer.fit().residuals).max() > 1e-5
+        if left and design.selected and not about_rows:
             features = np.array([candidates.features_of(c)[0] for c in design.selected])
             straight = isinstance(self.test, ModelTest)
             texts += about_residuals(table, y, scorer.fit(), features, straight)

@@ -198,6 +198,8 @@ class Null:
         """
         [factor] = relief(self.residuals, self.design.counts, ~gaps[None])
         floor = self._normal(self.transform.outside(columns), factor)
+        if floor.log < limit and factor == 1:  # this spares most refits
+            floor = max(floor, PValue(_score(self, columns, columns), "score test"))
         if floor.log >= limit:
             return floor
         patterns: dict[bytes, list[int]] = {}

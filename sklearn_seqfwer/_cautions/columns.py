@@ -23,15 +23,16 @@ def swallowed(table: Table, rows: Rows, selected: Array) -> Iterator[str]:
     found = {}
     for feature, column in table.levels.items():
         common, sizes = common_levels(column.values, rows.all_counts)
-        declared_id = column.kind == "categories" and not len(common)
         pooled = np.setdiff1d(sizes.nonzero()[0], common)
-        lost = 2 * sizes[common].sum() < sizes.sum() and len(pooled) > 1
-        if lost and not declared_id and feature not in selected:
-            assert column.labels is not None
-            found[table.name(feature)] = (
-                len(pooled) + len(common),
-                column.labels[pooled],
-            )
+        if 2 * sizes[common].sum() >= sizes.sum() or len(pooled) < 2:
+            continue
+        assert column.labels is not None
+        labels = column.labels[pooled]
+        # Labels that never repeat are plainly IDs, unless they may be meant as numbers.
+        digits = all(any(map(str.isdigit, str(label))) for label in labels[:3])
+        plain_id = not len(common) and (column.kind == "categories" or not digits)
+        if not plain_id and feature not in selected:
+            found[table.name(feature)] = len(pooled) + len(common), labels
     if found:
         (name, (count, labels)), *others = found.items()
         yield (

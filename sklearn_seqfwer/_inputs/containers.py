@@ -159,6 +159,9 @@ def _filled(block: Any) -> Array:
 
 def order_of(column: Any) -> dict[Any, int] | None:
     """The place of each category of a narwhals series, if its dtype orders them."""
+    native = column.to_native()
+    if hasattr(getattr(native, "dtype", None), "pyarrow_dtype"):  # it has no .cat
+        column = nw.from_native(native.array.__arrow_array__(), series_only=True)
     if not nw.is_ordered_categorical(column):
         return None
     if column.implementation.is_pandas_like():  # narwhals would give them as text

@@ -28,7 +28,10 @@ def cholesky(matrix: Array) -> tuple[Array, Array]:
 
 def solve(matrix: Array, right: Array) -> Array:
     """Solve a positive semi-definite system."""
-    return np.linalg.solve(cholesky(matrix)[1], right)
+    root, ridged = cholesky(matrix)
+    if len(matrix) < 200:
+        return np.linalg.solve(ridged, right)
+    return linalg.cho_solve((root.T, False), right, check_finite=False)
 
 
 def eigh(matrices: Array) -> tuple[Array, Array]:

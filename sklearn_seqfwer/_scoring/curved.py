@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from .._calibration.null import Null, PValue
+from .._calibration.null import UNTESTABLE, Null, PValue
 from .._candidates import Candidates
 from .._models.base import Fit, NullModel
 from .._models.design import Design
@@ -156,15 +156,16 @@ class Interactions(Lines):
 
     def pvalue(self, index: int, limit: float, enough: float) -> PValue:
         (columns, gaps), design = self.candidates.fetch(index), self.null.design
-        if (moved := super().pvalue(index, limit, enough)).log >= limit:
-            return moved
-        new = design.outside(columns)
+        if not len(new := design.outside(columns)):
+            return UNTESTABLE
         if len(new) > 1:  # the products of a whole group would be too many
             axes = np.linalg.svd(design.inner(new, self.null.residuals))[0]
             new = axes[:, :1].T @ new
         terms = standardised(products(new, self.partners), design.counts)
         gaps = None if gaps is None else np.all(gaps, axis=0, keepdims=True)
-        return moved.larger(self.plain.pvalue(terms, gaps, limit, enough))
+        if (plain := self.plain.pvalue(terms, gaps, limit, enough)).log >= limit:
+            return plain
+        return plain.larger(super().pvalue(index, limit, enough))
 
     def upper_bounds(self, indices: Array) -> Array:
         return np.zeros(len(indices))

@@ -27,10 +27,12 @@ _BENDING = ("Polynomial", "Spline", "KBins", "Nystroem", "RBFSampler")
 _ADDITIVE = ("naive_bayes",)
 # Pairs are tested up to so many rows times squared columns: under a second a step.
 _PAIR_WORK, _PAIR_COLUMNS = 4 * 10**9, 5000
+# With more classes, a pair has too many degrees of freedom to be worth its cost.
+_PAIR_CLASSES = 5
 _FOLDS = 5
 
 
-def selector_for(estimator: Any, X: Any) -> SequentialFWERSelector:
+def selector_for(estimator: Any, X: Any, y: Any) -> SequentialFWERSelector:
     """Straight effects for a linear model; else any shape, and pairs if few."""
     classes, quantity = is_classifier(estimator), is_regressor(estimator)
     test: Any = "logistic" if classes else "linear" if quantity else "auto"
@@ -43,6 +45,7 @@ def selector_for(estimator: Any, X: Any) -> SequentialFWERSelector:
         levels = [column.values.max() for column in table.levels.values()]
         width = len(table.numeric) + int(np.minimum(levels, MAX_LEVELS).sum())
         narrow = width <= _PAIR_COLUMNS and table.shape[0] * width**2 <= _PAIR_WORK
+        narrow &= not classes or len(_class_sizes(y)) <= _PAIR_CLASSES
         outcome = "classes" if classes else "continuous" if quantity else "auto"
         test = NonlinearTest(outcome, pairs=narrow and not module.endswith(_ADDITIVE))
     return SequentialFWERSelector(test, keep="relevant")
@@ -65,16 +68,16 @@ def _is_linear(model: Any) -> bool:
     )
 
 
+def _class_sizes(y: Any) -> list[int]:
+    return np.unique(np.asarray(y).astype(str), return_counts=True)[1].tolist()
+
+
 def splitter_for(cv: Any, y: Any, classifier: bool, groups: Any, timed: bool) -> Any:
     """A number of folds keeps groups whole, and tests a series on its later rows."""
     stratified = classifier and type_of_target(y) in ("binary", "multiclass")
     count = cv
     if cv is None:
-        sizes = (
-            np.unique(np.asarray(y, str), return_counts=True)[1]
-            if stratified
-            else [len(y)]
-        )
+        sizes = _class_sizes(y) if stratified else [len(y)]
         n_groups = _FOLDS if groups is None else len(set(np.ravel(groups).tolist()))
         count = max(min(_FOLDS, max(sizes), n_groups), 2)
     if not isinstance(count, (int, np.integer)):

@@ -35,6 +35,8 @@ from .defaults import default_score, selector_for, splitter_for, steps_of
 from .folds import Metadata, Trial
 from .order import Order, best_size
 
+# With fewer rows to fit, all folds may fail though nothing is wrong with the model.
+_TINY = 20
 _FORWARDED = ("predict", "predict_proba", "predict_log_proba", "decision_function")
 
 
@@ -61,7 +63,7 @@ class SequentialFWERSelectorCV(
     selector : SequentialFWERSelector, default=None
         None keeps the relevant set, by a test that suits the estimator: straight
         effects for a linear model, and otherwise any shape, with pairs if rows times
-        columns squared are at most four billion.
+        columns squared are at most four billion, and classes at most five.
     sizes : list of int, default=None
         The numbers of features to try, fixed ones included. One that would part a group
         or a pair is rounded down. None is a grid from a few to all, which each fold
@@ -165,7 +167,7 @@ class SequentialFWERSelectorCV(
         X = self._finite(as_table(X))
         y = np.asarray(y) if hasattr(y, "__array__") and not hasattr(y, "shape") else y
         progress, given = Progress(self, X, y, **params), self.selector
-        template = selector_for(self.estimator, X) if given is None else given
+        template = selector_for(self.estimator, X, y) if given is None else given
         trial = Trial(
             self.estimator, template, self._scorer(), X, y, self._route(params)
         )
@@ -383,7 +385,7 @@ class SequentialFWERSelectorCV(
                 line = f"Fold {fold} of {len(splits)}, sizes {sizes}: {own.round(4)}"
                 print(line, flush=True)
             progress.end_step(dict)
-        if errors and not scores:
+        if errors and not scores and len(splits[0][0]) >= _TINY:
             raise errors[0]
         if errors:
             message = f"Some folds or sizes could not be fitted: {errors[0]}"

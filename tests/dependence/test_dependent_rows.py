@@ -161,7 +161,6 @@ def test_the_direction_is_that_within_groups():
         ([np.nan, *range(299)], "gap at row 0"),
         ([*"abcdefghij" * 29, " ", *"a" * 9], "gap at row 290"),
         (range(20), "X has 300 rows"),
-        (np.arange(300) % 3, "only 3 distinct labels"),
     ],
 )
 def test_bad_groups(groups, message):
@@ -221,8 +220,8 @@ def test_one_groups_serves_the_splitter_and_the_selector(requested):
     X, y, groups = visits()
     with config_context(enable_metadata_routing=True):
         selector = SequentialFWERSelector()
-        if requested:
-            selector.set_fit_request(groups=True)
+        if not requested:
+            selector.set_fit_request(groups=False)
         pipeline, cv = make_pipeline(selector, LinearRegression()), GroupKFold(2)
         result = cross_validate(
             pipeline, X, y, cv=cv, params={"groups": groups}, return_estimator=True

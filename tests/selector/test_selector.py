@@ -10,7 +10,12 @@ from helpers import assert_same_path, fit, make
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_diabetes, load_digits, load_iris
 
-from sklearn_seqfwer import LogisticTest, SequentialFWERSelector, sequential_fwer
+from sklearn_seqfwer import (
+    DataCaution,
+    LogisticTest,
+    SequentialFWERSelector,
+    sequential_fwer,
+)
 
 rng = np.random.default_rng(0)
 
@@ -100,7 +105,8 @@ def test_separation(calibrate):
     test = LogisticTest(calibrate)
     assert list(fit(*load_iris(return_X_y=True), test).selected_[:2]) == [2, 3]
     X = np.random.default_rng(0).normal(size=(40, 500))
-    selector = fit(X, X[:, 17] > 0, test)
+    with pytest.warns(DataCaution, match="'x17' alone determines y"):
+        selector = fit(X, X[:, 17] > 0, test)
     assert (list(selector.selected_), selector.stop_reason_) == ([17], "no_residual")
 
 

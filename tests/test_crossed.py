@@ -1,0 +1,46 @@
+"""A seeded slice of the benchmark that draws all options together."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from crossed import FACTORS, levels_of, problem
+from crossed_error import faults, fitted, margins, one_fit
+from numpy.testing import assert_array_equal
+from scipy import stats
+from test_generated import SHORTCUTS
+
+from sklearn_seqfwer._candidates import columns
+
+
+def seeds(count, most_cells):
+    """The first seeds whose problems are quick to fit."""
+    levels = (
+        (seed, levels_of(np.random.default_rng(seed))) for seed in range(3 * count)
+    )
+    quick = [
+        seed
+        for seed, own in levels
+        if np.prod(own["shape"]) <= most_cells and own["storage"] != "dask"
+        if own["test"] in ("plain", "rank") or own["shape"][1] == 12
+    ]
+    return quick[:count]
+
+
+def test_the_error_rate_and_the_power():
+    fits = pd.DataFrame(map(one_fit, seeds(300, 24_000)))
+    assert not faults(fits, margins(fits))
+    # A true rate of 10% would pass this in under 1% of samples.
+    assert stats.binom.cdf(fits.error.sum(), len(fits), 0.1) < 0.01
+    assert fits.power.mean() > 0.6
+    assert all(fits[factor].nunique() >= len(FACTORS[factor]) - 2 for factor in FACTORS)
+
+
+@pytest.mark.parametrize("seed", seeds(40, 12_000))
+def test_shortcuts_change_no_selection(seed, monkeypatch):
+    _, test, draw = problem(seed)
+    with monkeypatch.context() as patch:
+        patch.setattr(columns, "_HELD_CELLS", 0)
+        plain = fitted(test, draw)
+    for module, name, value in SHORTCUTS:
+        monkeypatch.setattr(module, name, value)
+    assert_array_equal(fitted(test, draw).support_, plain.support_)
