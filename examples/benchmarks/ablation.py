@@ -22,13 +22,10 @@ from sklearn_seqfwer._calibration.null import DISTRIBUTIONS
 
 FIRST_SEED = 10_000  # no constant was chosen on these
 SMALL = r"(?!.*(x[125]000|2000x|10000 rows))"  # the others take ten times as long
-LIKELIHOOD = r"(grid|variance|wrong link).*(classes|overdisp|censored)|poisson|cox"
 WHERE = {
-    "score test": LIKELIHOOD,
     "permutation": "grid",
-    "permutation of the raw column": "outputs",
     "scaled permutation": "variance",
-    "drawing y anew": LIKELIHOOD,
+    "drawing y anew": "variance.*(classes|overdispersed|censored)",
     "sandwich": "groups.*(scales|slopes|AR)|series",
 }
 CONSTANTS = {

@@ -132,4 +132,30 @@ def dependent(n, p):
     )
 
 
-PARTS = [tall, many_effects, gaps, categories, classes, afterwards, relevant, dependent]
+def wide_groups(n, p):
+    X, y = gaussian(9 * n // 25, p // 2, 10)
+    groups = np.sort(np.arange(len(y)) % (n // 10))
+    y += rng.standard_normal(n // 10)[groups]
+    grouped = partial(SequentialFWERSelector().fit, X, y, groups=groups)
+    plain, taken = seconds(fit(X, y), grouped)
+    print(f"{X.shape} in {n // 10} groups: {taken / plain:.1f} times {plain:.3g} s")
+
+
+def pairs(n, p):
+    X = rng.standard_normal((2 * n // 5, p // 4))
+    y = 0.5 * X[:, 0] * X[:, 1] + rng.standard_normal(len(X))
+    B, selector = (
+        np.tile(X, 2).astype(np.float32),
+        SequentialFWERSelector("interactions"),
+    )
+    jobs = fit(X, y, selector), fit(X, y, test="nonlinear"), lambda: B.T @ B
+    own, plain, product = seconds(*jobs, repeats=1)
+    print(
+        f"pairs of {X.shape}: {own:.3g} s, {(own - plain) / product:.1f} products of "
+        f"the basis beyond 'nonlinear', peak {peak_bytes(jobs[0]) / 1e6:.0f} MB, "
+        f"selected {selector.selected_}"
+    )
+
+
+PARTS = [tall, many_effects, gaps, categories, classes, afterwards, relevant]
+PARTS += [dependent, wide_groups, pairs]

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import shapes
+from before_trees import classification, ordinary
+from record import check_commit, commit
 from scipy import sparse, stats
 from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.feature_selection import SequentialFeatureSelector
@@ -155,6 +157,7 @@ def jobs(n, p):
 
 
 PARTS = [large, small, skewed, memory, wide_sparse, scaling, jobs, *shapes.PARTS]
+PARTS.append(classification)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -163,9 +166,16 @@ if __name__ == "__main__":
     parser.add_argument(
         "--log", help="a file of the finished parts; a run resumes from it"
     )
+    parser.add_argument("--data", help="the folder with the real data sets")
     args = parser.parse_args()
     log = Path(args.log) if args.log else None
     done = log.read_text().splitlines() if log and log.exists() else []
+    if done:
+        check_commit(log, done[0])
+    elif log:
+        log.write_text(f"{commit()}\n")
+    if args.data:
+        ordinary(args.data)
     for part in PARTS:
         title = f"== {part.__name__}"
         if title not in done and (not args.only or part.__name__ in args.only):

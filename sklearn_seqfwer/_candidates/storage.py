@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
 from scipy import sparse
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._inputs.containers import block_type, is_dask_array
 from .._typing import Array
-from .backend import joblib_client
 
 Task = tuple[Callable[..., Any], tuple[Any, ...]]
 
@@ -113,7 +113,7 @@ def store(parts: Sequence[Any], n_jobs: int | None) -> Storage:
     """Lay matrices side by side. The cuts do not depend on ``n_jobs``."""
     if is_dask_array(parts[0]):
         return DaskStorage(_dask_strips(parts[0]), n_jobs)
-    if (client := joblib_client()) is not None:
+    if (client := _joblib_client()) is not None:
         return DaskStorage(_sent_strips(parts, client), n_jobs, client)
     return Storage(_cut(parts, _local_width), n_jobs)
 
@@ -190,3 +190,20 @@ def _dask_strips(X: Any) -> list[Strip]:
 
 def _as_tile(block: Any) -> Any:
     return sparse.csc_array(block) if sparse.issparse(block) else block
+
+
+def _joblib_client() -> Any:
+    """The client of an active ``backend="dask"``, unless this is one of its tasks.
+
+    joblib has no public way to ask which backend is active, or for its Dask client.
+    """
+    backend = get_active_backend()[0]
+    if type(backend).__name__ != "DaskDistributedBackend":
+        return None
+    from distributed import get_worker
+
+    try:
+        get_worker()
+    except ValueError:
+        return backend.client
+    return None  # in a grid search the whole fit is one task, and X is at hand

@@ -109,6 +109,12 @@ def sums(
         products -= vectors.sum(axis=1)[:, None] * scaling.mean
         products *= factor
         return products[:, None]
+    if basis is square and scaling.tame.all():
+        squares = vectors.sum(axis=1)[:, None] * scaling.mean**2
+        squares -= 2 * scaling.mean * _raw_products(tile, vectors)
+        for rows, columns, piece in _dense_pieces(tile, form=np.square):
+            squares[:, columns] += vectors[:, rows] @ piece
+        return (squares * factor**2)[:, None]
     functions = basis or _itself
     result = np.zeros((len(vectors), len(functions(np.zeros(1))), tile.shape[1]))
     later = (
@@ -163,9 +169,9 @@ def _itself(values: Array) -> Array:
 
 
 def _dense_pieces(
-    tile: Array, less: Array | None = None
+    tile: Array, less: Array | None = None, form: np.ufunc = np.positive
 ) -> Iterator[tuple[slice, slice, Array]]:
-    """Small float64 copies, ``less`` a value a column, in the order of memory."""
+    """Small float64 copies in the order of memory, ``less`` values or in a ``form``."""
     by_column = abs(tile.strides[0]) < abs(tile.strides[1])
     view = tile.T if by_column else tile
     width = min(view.shape[1], _PIECE_SIDE)
@@ -177,7 +183,7 @@ def _dense_pieces(
             source = view[outer, inner]
             piece = buffer[: source.shape[0], : source.shape[1]]
             if less is None:
-                piece[...] = source
+                form(source, out=piece, dtype=float)
             else:
                 np.subtract(
                     source, less[outer, None] if by_column else less[inner], out=piece

@@ -22,6 +22,8 @@ from .whitening import partial_autocorrelations
 _LEAST_CORRELATION = 0.4
 # The bound on the chance that any unrelated column is taken for one.
 _LEVEL = 1e-3
+# So many of the last rows are plenty, and show a lag of a year in hours.
+_MOST_ROWS = 20_000
 
 
 def made_from_the_past(candidates: Candidates, model: NullModel) -> Array:
@@ -29,7 +31,8 @@ def made_from_the_past(candidates: Candidates, model: NullModel) -> Array:
     past, rows = np.zeros(len(candidates), dtype=bool), candidates.rows.dependence
     if rows is None or not rows.timed or rows.codes.max() + 1 == len(rows.codes):
         return past
-    order, runs = rows.codes.argsort(kind="stable"), Runs.of(np.bincount(rows.codes))
+    order = rows.codes.argsort(kind="stable")[-_MOST_ROWS:]
+    runs = Runs.of(np.unique(rows.codes[order], return_counts=True)[1])
     columns = np.arange(len(candidates.owner))
     batches = candidates.batches(columns[:, None])
     lags = max(runs.sizes.max() // 2, 1)

@@ -38,7 +38,10 @@ def read_column(column: Any, name: str, as_labels: bool = False) -> Column:
     """Read a narwhals series or a NumPy vector. ``name`` starts its messages."""
     if not isinstance(column, np.ndarray):
         if column.dtype in (nw.Categorical, nw.Enum):
-            cells, codes = distinct(objects_of(column), name)
+            given = np.where(
+                column.is_null().to_numpy(), np.array(None), objects_of(column)
+            )
+            cells, codes = distinct(given, name)
             read = _levels("categories", cells, codes)
             if (order := order_of(column)) is None:
                 return read

@@ -63,7 +63,7 @@ def descend(
             step = -_divided(slope, inverse, moves)
             if -slope @ step <= _FLAT:
                 return point, state, True
-            found = _line_search(evaluate, point, loss, step, slope @ step)
+            found = _line_search(evaluate, point, loss, step, float(slope @ step))
             if found is None:
                 break
             step, (point, loss, state) = found[0] - point, found

@@ -144,7 +144,7 @@ class Pairs(Part):
             return []
         won = np.isin(self.owners[self._open], best.candidates)
         return [
-            (index, *set(self.hypothesis(index)).difference(best.candidates), log)
+            (index, min(set(self.hypothesis(index)).difference(best.candidates)), log)
             for log, index in self.between(self._open[won], self._open[~won], limit)
         ]
 

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._candidates import Candidates
-from .._candidates.subset import Subset
+from .._candidates import Candidates, Columns
 from .._typing import Array
 
 # In units of a column's sum of squares. More favours near copies, and less favours
@@ -19,6 +18,7 @@ _PENALTY = 0.3
 _DEPTH = 128
 # One read of the pool serves this many of the likeliest next columns, in so many cells.
 _AHEAD, _AHEAD_CELLS = 16, 2**20
+_COPIED_CELLS = 2**24
 
 
 def by_gain(
@@ -61,7 +61,7 @@ class _Ridge:
         pooled, self._widths = candidates.columns_of(pool), candidates.widths[pool]
         self._columns = np.union1d(start, pooled)
         self._pooled = self._columns.searchsorted(pooled)
-        self._subset = Subset(candidates.columns, self._columns)
+        self._subset = _Subset(candidates.columns, self._columns)
         self._cross = self._subset.products(targets) / self._n
         self._left = np.ones(len(self._columns))
         self._loss = float(candidates.rows.counts @ (targets**2).sum(axis=0)) / self._n
@@ -107,3 +107,31 @@ class _Ridge:
         self._left -= (rows**2).sum(axis=0)
         self._loss -= float((explained**2).sum())
         self.depth += len(own)
+
+
+class _Subset:
+    """Standardised columns, numbered by their place in ``at``.
+
+    A small part of X is copied. A large one is read where it lies, with the rest.
+    """
+
+    def __init__(self, columns: Columns, at: Array) -> None:
+        self._columns, self._at, self._copy = columns, at, None
+        n, size = len(columns.rows.counts), columns.batch_size
+        if len(at) * n <= _COPIED_CELLS and 2 * len(at) < len(columns.scaling.mean):
+            self._copy = np.empty((len(at), n))
+            for start in range(0, len(at), size):
+                self._copy[start : start + size] = columns.fetch(
+                    at[start : start + size]
+                )[0]
+
+    def fetch(self, places: Array) -> Array:
+        if self._copy is None:
+            return self._columns.fetch(self._at[places])[0]
+        return self._copy[places]
+
+    def products(self, vectors: Array) -> Array:
+        """Inner products with every column of the subset: (n_vectors, n_columns)."""
+        if self._copy is None:
+            return self._columns.sums(vectors)[:, 0, self._at]
+        return (vectors * self._columns.rows.counts) @ self._copy.T

@@ -346,10 +346,10 @@ class SequentialFWERSelectorCV(
 
     def _route(self, params: dict[str, Any]) -> Metadata:
         params = {name: value for name, value in params.items() if value is not None}
-        groups, weights = (
-            {name: params[name]} if name in params else {}
-            for name in ("groups", "sample_weight")
-        )
+        groups: dict[str, Any] = {k: v for k, v in params.items() if k == "groups"}
+        weights: dict[str, Any] = {
+            k: v for k, v in params.items() if k == "sample_weight"
+        }
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", **params)
             return Metadata(
