@@ -78,11 +78,11 @@ def test_no_room_holds_over_a_quarter_of_the_code():
     assert max(lines.values()) <= lines.total() / 4
 
 
-@pytest.mark.parametrize(("version", "count"), [(1, 6), (2, 7)])
+@pytest.mark.parametrize(("version", "count"), [(1, 6), (2, 7), (3, 8)])
 def test_stored_selectors_open_whole(version, count):
     """A list of selectors, one for each test, and the summaries they gave."""
     stored = Path(__file__).parent / "stored" / f"format_{version}.pickle"
-    selectors, summaries = pickle.loads(stored.read_bytes())
+    selectors, summaries, *_ = pickle.loads(stored.read_bytes())
     assert len(selectors) == count
     for selector, summary in zip(selectors, summaries, strict=True):
         assert selector.transform(np.arange(20)[None]).tolist() == [[0, 1, 3, 7]]
@@ -110,3 +110,12 @@ def test_stored_selectors_work_on():
     before = set(vars(selector))
     assert list(selector.fit(X, y).selected_) == [3, 1, 7]
     assert set(vars(selector)) == before
+
+
+def test_a_stored_tuner_opens_whole():
+    stored = Path(__file__).parent / "stored" / "format_3.pickle"
+    tuner, summary, X, predictions = pickle.loads(stored.read_bytes())[2]
+    assert tuner.summary().splitlines()[1:7] == summary.splitlines()[1:7]
+    assert tuner.predict(np.array(X)) == pytest.approx(predictions)
+    assert (tuner.n_guaranteed_, list(tuner.selected_[:3])) == (3, [3, 1, 7])
+    assert clone(tuner).fit(*make()).n_features_ == tuner.n_features_

@@ -23,7 +23,9 @@ from sklearn_seqfwer._calibration.null import DISTRIBUTIONS
 FIRST_SEED = 10_000  # no constant was chosen on these
 SMALL = r"(?!.*(x[125]000|2000x|10000 rows))"  # the others take ten times as long
 WHERE = {
+    "score test": "(grid|tables).*five classes",
     "permutation": "grid",
+    "permutation of the raw column": "outputs.*classes",
     "scaled permutation": "variance",
     "drawing y anew": "variance.*(classes|overdispersed|censored)",
     "sandwich": "groups.*(scales|slopes|AR)|series",

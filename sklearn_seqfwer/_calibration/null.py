@@ -96,8 +96,9 @@ class Null:
         """
         if not len(self.residuals):
             return UNTESTABLE
-        if self.scored:
-            return self._score_test(columns)
+        if self.scored and self.fit.information is not None:
+            [log] = log_chi2_tail(*self.fit.information.statistics(columns[None]))
+            return PValue(float(log), "score test")
         if self.calibrate and gaps is not None and gaps.any():
             return self._without_gaps(columns, gaps, limit, enough)
         if self.calibrate and enough > -math.inf:
@@ -187,13 +188,6 @@ class Null:
         log = float(log_f_tail(share, len(new), len(transform.residuals), dof))
         return PValue(log, f"F-test{transform.name}")
 
-    def _score_test(self, columns: Array) -> PValue:
-        """Rao's, or a p-value of 0 if the model has no likelihood."""
-        if self.fit.information is None:
-            return PValue(-math.inf, "")
-        [log] = log_chi2_tail(*self.fit.information.statistics(columns[None]))
-        return PValue(float(log), "score test")
-
     def _without_gaps(
         self, columns: Array, gaps: Array, limit: float, enough: float
     ) -> PValue:
@@ -204,9 +198,8 @@ class Null:
         """
         [factor] = relief(self.residuals, self.design.counts, ~gaps[None])
         floor = self._normal(self.transform.outside(columns), factor)
-        literal = self.rows.sampling is None and self.rows.dependence is None
-        if floor.log < limit and factor == 1 and literal and not self.fit.dispersed:
-            floor = max(floor, self._score_test(columns))  # it spares most refits
+        if floor.log < limit and factor == 1:  # this spares most refits
+            floor = max(floor, PValue(_score(self, columns, columns), "score test"))
         if floor.log >= limit:
             return floor
         patterns: dict[bytes, list[int]] = {}
@@ -295,6 +288,34 @@ def _permutation(null: Null, columns: Array, new: Array) -> float:
     )
 
 
+def _raw_permutation(null: Null, columns: Array, new: Array) -> float:
+    """The candidate is exchangeable as it came, before the design is projected out.
+
+    Projecting blurs a rare column and a rare label alike, so that one chance meeting
+    seems to agree in every row. It is needed where y cannot be drawn anew.
+    """
+    design, residuals = null.design, null.residuals
+    if not null.fit.labels or len(design.basis) == 1 or null.rows.dependence:
+        return -math.inf
+    new = design.outside(columns)
+    raw = np.linalg.pinv(design.inner(columns, new)) @ columns
+    raw = orthonormal(raw, design.counts, 0.0)
+    sizes = [np.linalg.norm(design.inner(own, residuals)) for own in (new, raw)]
+    rows, gain = RowTransform(design, residuals), sizes[0] / (sizes[1] + 1e-300)
+    return log_permutation_pvalue(
+        raw, residuals, rows.counts, rows.strata, rows.dofs, float(gain)
+    )
+
+
+def _score(null: Null, columns: Array, new: Array) -> float:
+    """The likelihood is right and its score normal: the textbook test."""
+    fit, rows = null.fit, null.rows
+    literal = rows.sampling is None and (fit.drawing or not fit.dispersed)
+    if fit.information is None or not literal or rows.dependence:
+        return -math.inf
+    return float(log_chi2_tail(*fit.information.statistics(columns[None]))[0])
+
+
 def _redrawn(null: Null, columns: Array, new: Array) -> float:
     """The likelihood is right, and each row is a draw from it."""
     drawing, information = null.fit.drawing, null.fit.information
@@ -317,7 +338,9 @@ def _sandwich(null: Null, columns: Array, new: Array) -> float:
 
 
 DISTRIBUTIONS = {
+    "score test": _score,
     "permutation": _permutation,
+    "permutation of the raw column": _raw_permutation,
     "scaled permutation": _scaled,
     "drawing y anew": _redrawn,
     "sandwich": _sandwich,

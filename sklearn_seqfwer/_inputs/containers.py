@@ -162,14 +162,14 @@ def order_of(column: Any) -> dict[Any, int] | None:
     native = column.to_native()
     if hasattr(getattr(native, "dtype", None), "pyarrow_dtype"):  # it has no .cat
         column = nw.from_native(native.array.__arrow_array__(), series_only=True)
+    if column.implementation.is_polars() and column.dtype != nw.Enum:
+        return None  # older ones call any category ordered
     if not nw.is_ordered_categorical(column):
         return None
     if column.implementation.is_pandas_like():  # narwhals would give them as text
         labels = list(column.to_native().cat.categories)
     elif column.dtype == nw.Enum:
         labels = list(column.dtype.categories)
-    elif column.implementation.is_polars():  # older ones call any category ordered
-        return None
     else:
         labels = column.cat.get_categories().to_list()
     return {label: place for place, label in enumerate(labels)}

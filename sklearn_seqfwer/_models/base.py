@@ -33,6 +33,7 @@ class Fit:
     dispersed: bool = False  # whether the spread may be off though the mean is right
     information: Information | None = None
     drawing: Drawing | None = None
+    labels: bool = False  # whether the outputs are 0 or 1, and may go together
     orthogonal: bool = False  # whether the residuals are outside the design already
 
 

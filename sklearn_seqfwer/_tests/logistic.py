@@ -150,7 +150,7 @@ class Labels(NullModel):
             for name in ("residuals", "level", "spread")
         )
         spread = spread if len(spread) > 1 else spread[0]
-        return Fit(design, residuals, level, spread, dispersed=True)
+        return Fit(design, residuals, level, spread, dispersed=True, labels=True)
 
     def on(self, rows: Array) -> Self:
         return type(self)(self.y.on(rows), self._flexible)

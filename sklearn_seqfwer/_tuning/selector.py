@@ -8,7 +8,6 @@ import numpy as np
 from sklearn import config_context, get_config
 from sklearn.base import MetaEstimatorMixin, clone, is_classifier, is_regressor
 from sklearn.dummy import DummyClassifier, DummyRegressor
-from sklearn.exceptions import FitFailedWarning
 from sklearn.metrics import check_scoring
 from sklearn.utils import Tags, assert_all_finite, get_tags
 from sklearn.utils.metadata_routing import (
@@ -258,7 +257,7 @@ class SequentialFWERSelectorCV(
             f"{sizes}. The guarantee covers the first {self.n_guaranteed_} in the "
             "order."
         )
-        return Summary.of(cut, [choice], "because the folds show a gain or need one")
+        return Summary.of(cut, [choice], "to reach that size")
 
     def plot_scores(self, ax: Any = None) -> Any:
         """Plot the score against the number of features, and where the guarantee ends.
@@ -389,7 +388,7 @@ class SequentialFWERSelectorCV(
             raise errors[0]
         if errors:
             message = f"Some folds or sizes could not be fitted: {errors[0]}"
-            warn(message, FitFailedWarning)
+            warn(message, UserWarning)
         return np.array(scores or [np.full(len(sizes), np.nan)])
 
     def _checked(self, X: Any) -> Any:

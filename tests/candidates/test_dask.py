@@ -12,7 +12,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from sklearn_seqfwer import LinearTest, LogisticTest, SequentialFWERSelector, _selector
-from sklearn_seqfwer._candidates.backend import joblib_client
+from sklearn_seqfwer._candidates.storage import _joblib_client as joblib_client
 
 da = pytest.importorskip("dask.array")
 distributed = pytest.importorskip("distributed")

@@ -48,7 +48,7 @@ def test_columns_that_target_encoder_made(make_y):
 
 
 def test_noise_that_stands_for_a_curve():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     draw = table("lognormal", "gaussian", 3000, 20, "correlated", rng)
     assert not fit(draw.X, draw.y).cautions_
     y = draw.y + draw.X[:, 0] ** 2

@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.exceptions import FitFailedWarning
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.metrics import brier_score_loss, make_scorer, r2_score
@@ -204,7 +203,7 @@ def test_survival():
 def test_a_size_that_cannot_be_fitted_is_passed_over():
     X, y = make()
     frame = pd.DataFrame(X).add_prefix("c").assign(text="a")
-    with pytest.warns(FitFailedWarning, match="could not convert"):
+    with pytest.warns(UserWarning, match="could not convert"):
         assert list(CV(Ridge()).fit(frame, y).selected_) == [3, 1, 7]
 
 
