@@ -16,7 +16,7 @@ from .linalg import solve
 State = TypeVar("State")
 
 # The chi-square of the score at which L-BFGS stops. The tests correct for the rest.
-_FLAT = 1e-3
+_FLAT = 1e-5
 _MEMORY = 20
 
 
