@@ -1,14 +1,25 @@
 """A small seeded part of the benchmark's grid: error rate and power together."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from cells import Cell, cells
-from error_control import is_over, measure
+from error_control import ALPHA, is_over, measure
 from helpers import fit
 from scipy import stats
 from simulate import OUTCOMES, shaped_scale, shared_scale, table
 
 RUNS = 80
+
+
+@cache
+def measured(case):
+    return measure(case, range(RUNS))
+
+
+def named(part, section=None):
+    return next(c for c in cells() if part in c.name and section in (None, c.section))
 
 
 def cell(columns, outcome, effects, n=200, p=100):
@@ -38,32 +49,40 @@ HARD = [
         1,
     ),
 ]
+EASY = [
+    named(part, "power")
+    for part in ("gaussian y, 60x50", "classes 50% y, 200x100, five", "8 levels")
+]
+MESSY = [
+    named(part)
+    for part in ("informative gaps: gaussian", "strata: gaussian X, classes", "balanced")
+]
 
 
 @pytest.mark.parametrize(("case", "effects"), HARD, ids=[case.name for case, _ in HARD])
 def test_holds_where_the_textbook_test_fails(case, effects):
-    error, found, _ = measure(case, range(RUNS))
+    error, found, _ = measured(case)
     assert not is_over(error, RUNS)
     assert found >= effects
     assert is_over(measure(case, range(RUNS // 2), textbook=True)[0], RUNS // 2)
 
 
-@pytest.mark.parametrize(
-    "name", ["gaussian y, 60x50", "classes 50% y, 200x100, five", "8 levels"]
-)
-def test_calibration_costs_little_power(name):
-    case = next(c for c in cells() if c.section == "power" and name in c.name)
-    error, found, _ = measure(case, range(RUNS))
+@pytest.mark.parametrize("case", EASY, ids=lambda case: case.name)
+def test_calibration_costs_little_power(case):
+    error, found, _ = measured(case)
     assert not is_over(error, RUNS)
     assert found >= 0.95 * measure(case, range(RUNS), textbook=True)[1] > 0.5
 
 
-@pytest.mark.parametrize(
-    "start", ["informative gaps: gaussian", "strata: gaussian X, classes", "balanced"]
-)
-def test_holds_on_messy_tables(start):
-    case = next(c for c in cells() if c.name.startswith(start))
-    assert not is_over(measure(case, range(RUNS))[0], RUNS)
+@pytest.mark.parametrize("case", MESSY, ids=lambda case: case.name)
+def test_holds_on_messy_tables(case):
+    assert not is_over(measured(case)[0], RUNS)
+
+
+def test_the_pooled_error_rate():
+    """One cell passes a true rate of 10% half the time. Together they do not."""
+    cases = [case for case, _ in HARD] + EASY + MESSY
+    assert np.mean([measured(case)[0] for case in cases]) <= ALPHA
 
 
 def test_path_shows_the_exact_pvalue_of_a_rare_feature():
