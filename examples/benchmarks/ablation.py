@@ -1,8 +1,7 @@
 """Does each null distribution, tuned constant and shortcut earn its place?
 
 Each distribution is switched off, and each constant halved and doubled, on the cells of
-the error benchmark where it applies. Each shortcut is switched off on a shape it is
-for.
+the error benchmark where it applies. Each shortcut is switched off on a shape it suits.
 """
 
 import argparse
@@ -34,14 +33,18 @@ CONSTANTS = {
     "_calibration.variance": (
         "variance.*(scaled|unequal)",
         "_CLEAR _CLEAR_IN_CANDIDATE _LEAST_SPREAD _STRONG_SHARE _STRONG_ERRORS "
-        "_MAX_MISFIT _BALANCED _MARGIN",
+        "_MAX_MISFIT _BALANCED _BALANCED_ERRORS _MARGIN _MAX_TRENDS",
     ),
+    "_calibration.null": ("tables.*gaps", "_INFORMATIVE"),
     "_calibration.sandwich": (
         "groups.*(scales|slopes)|series.*season",
-        "_OWN _CLEAR _UNEVEN _LEAST_EXCESS _WALD",
+        "_OWN _CLEAR _UNEVEN _LEAST_EXCESS _WALD _LEAST_SERIES",
     ),
-    "_dependence.strata": ("wrong link", "_EVEN _LEAST_ROWS _LEAST_WITHIN"),
-    "_dependence.whitening": ("groups.*AR|series", "_BAR _SEASON _LEAST_SPREAD"),
+    "_dependence.strata": ("wrong link", "_EVEN _LEAST_ROWS _LEAST_WITHIN _MOST"),
+    "_dependence.whitening": (
+        "groups.*AR|series",
+        "_BAR _BAR_IF_TIMED _SEASON _LEAST_SPREAD",
+    ),
     "_dependence.autoregression": ("series", "_COST _ISOLATED"),
     "_dependence.lags": ("series", "_LEAST_CORRELATION"),
     "_scoring.curved": ("nonlinear", "_CLEAR"),
@@ -111,7 +114,8 @@ def constants(runs):
         for i, name in enumerate(names.split()):
             value, line = getattr(import_module(f"sklearn_seqfwer.{module}"), name), ""
             for factor in (0.5, 2) if i else (1, 0.5, 2):
-                change = partial(patched, f"{module}.{name}", factor * value)
+                changed = type(value)(factor * value)
+                change = partial(patched, f"{module}.{name}", changed)
                 _, errors, _ = on_cells(change, pattern, max(runs // 2, 1))
                 line += f"; times {factor}: {np.mean(errors):.1%}"
             print(

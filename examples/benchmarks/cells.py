@@ -273,8 +273,8 @@ def _spread_of_skewed_y(rng):
     return Draw(X, y, np.full(20, INDEPENDENT))
 
 
-def _wrong_shape(rng):
-    draw = simulate.table("lognormal", "gaussian", 300, 100, "correlated", rng)
+def _wrong_shape(rng, n=300):
+    draw = simulate.table("lognormal", "gaussian", n, 100, "correlated", rng)
     draw.y += draw.X[:, 0] ** 2
     return draw
 
@@ -286,6 +286,7 @@ def _limits():
         ("X and y share a scale that no column shows", _hidden_scale),
         ("a column changes only the spread of a skewed y", _spread_of_skewed_y),
         ("a curved effect, correlated skewed noise, linear test", _wrong_shape),
+        ("the same curved effect, 3000 rows", partial(_wrong_shape, n=3000)),
     ]:
         yield Cell("limits", name, "linear", draw)
 

@@ -55,7 +55,11 @@ EASY = [
 ]
 MESSY = [
     named(part)
-    for part in ("informative gaps: gaussian", "strata: gaussian X, classes", "balanced")
+    for part in (
+        "informative gaps: gaussian",
+        "strata: gaussian X, classes",
+        "balanced",
+    )
 ]
 
 
