@@ -35,6 +35,12 @@ def test_the_error_rate_and_the_power():
     assert all(fits[factor].nunique() >= len(FACTORS[factor]) - 2 for factor in FACTORS)
 
 
+@pytest.mark.parametrize("seed", [102_638, 110_989, 204_362, 221_672])
+def test_a_chance_meeting_in_dependent_rows_counts_once(seed):
+    # In these problems a rare value of a noise column meets a rare class.
+    assert one_fit(seed)["least"] > 1e-3
+
+
 @pytest.mark.parametrize("seed", seeds(40, 12_000))
 def test_shortcuts_change_no_selection(seed, monkeypatch):
     _, test, draw = problem(seed)

@@ -28,6 +28,7 @@ WHERE = {
     "scaled permutation": "variance",
     "drawing y anew": "variance.*(classes|overdispersed|censored)",
     "sandwich": "groups.*(scales|slopes|AR)|series",
+    "the test before whitening": "(groups|series).*class",
 }
 CONSTANTS = {
     "_calibration.variance": (

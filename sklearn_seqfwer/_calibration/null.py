@@ -50,10 +50,8 @@ class Null:
 
     Parameters
     ----------
-    model, design
-        What is fitted to what.
-    previous : Fit or None
-        A similar fit to start from.
+    model, fit
+        The model, and its fit to the design.
     calibrate : bool
         With False the p-value is the textbook one, and a gap is the column's mean.
     sample : callable or None
@@ -65,17 +63,16 @@ class Null:
     def __init__(
         self,
         model: NullModel,
-        design: Design,
-        previous: Fit | None = None,
+        fit: Fit,
         calibrate: bool = True,
         sample: Callable[[], Array] | None = None,
         independent: bool = False,
     ) -> None:
-        self.model, self.design, self.rows = model, design, model.y.rows
+        self.model, self.fit, self.rows = model, fit, model.y.rows
+        self.design = design = fit.design
         if independent:
             self.rows = replace(self.rows, dependence=None)
         self.calibrate, self.sample = calibrate, sample
-        self.fit = fit = model.fit(design, previous)
         residuals = fit.residuals
         if not fit.orthogonal:
             residuals = design.residualise(residuals)
@@ -124,10 +121,13 @@ class Null:
         sample, start = self.sample, replace(self.fit, level=self.fit.level[:, rows])
         sample = sample and partial(_on_rows, sample, rows)
         independent = self.rows.dependence is None
-        return Null(model, design, start, self.calibrate, sample, independent)
+        return Null(
+            model, model.fit(design, start), self.calibrate, sample, independent
+        )
 
+    @cached_property
     def as_independent(self) -> "Null":
-        return Null(self.model, self.design, self.fit, self.calibrate, independent=True)
+        return Null(self.model, self.fit, self.calibrate, independent=True)
 
     @property
     def scored(self) -> bool:
@@ -337,6 +337,24 @@ def _sandwich(null: Null, columns: Array, new: Array) -> float:
     return -math.inf if null.rows.dependence is None else null.sandwich.log_pvalue(new)
 
 
+def _unwhitened(null: Null, columns: Array, new: Array) -> float:
+    """The p-value for independent rows, times what whitening gains in the score test.
+
+    Whitening spreads one chance meeting, of a rare value and a rare class say, over
+    several rows. Only the rows as they came show that it is one.
+    """
+    if null.rows.dependence is None:
+        return -math.inf
+
+    def score_test(rows: RowTransform) -> float:
+        cross = rows.outside(columns) @ rows.residuals.T
+        return float(log_chi2_tail(rows.dof * np.vdot(cross, cross), cross.size))
+
+    plain = RowTransform(null.design, null.residuals)
+    gain = min(score_test(null.transform) - score_test(plain), 0.0)
+    return null.as_independent.pvalue(columns).log + gain
+
+
 DISTRIBUTIONS = {
     "score test": _score,
     "permutation": _permutation,
@@ -344,4 +362,5 @@ DISTRIBUTIONS = {
     "scaled permutation": _scaled,
     "drawing y anew": _redrawn,
     "sandwich": _sandwich,
+    "the test before whitening": _unwhitened,
 }

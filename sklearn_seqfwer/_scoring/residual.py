@@ -45,9 +45,9 @@ class ResidualScorer(Scorer):
         """The null model for the design as it stands."""
         if self._null is None or self._null.design is not self.design:
             previous = self._null.fit if self._null else None
-            self._null = Null(
-                self.null_model(), self.design, previous, self._calibrate, self._sample
-            )
+            model = self.null_model()
+            fit = model.fit(self.design, previous)
+            self._null = Null(model, fit, self._calibrate, self._sample)
         return self._null
 
     def null_model(self) -> NullModel:
@@ -92,7 +92,7 @@ class ResidualScorer(Scorer):
 
     def log_pvalue(self, hypothesis: Hypothesis, enough: float = -math.inf) -> float:
         [candidate], null, best = hypothesis, self.null(), 0.0
-        null = null.as_independent() if self._past()[candidate] else null
+        null = null.as_independent if self._past()[candidate] else null
         enough = enough if len(self.design.counts) >= _TALL else -math.inf
         for part in self.parts(null, partial(self.screen, null.residuals)):
             cost = -math.log(part.share)
@@ -132,7 +132,7 @@ class ResidualScorer(Scorer):
         parts = self.parts(null, partial(screen, past))
         if past.any():
             # Such a column is no noise, and whitening would absorb what it says.
-            parts += self.parts(null.as_independent(), partial(screen, ~past))
+            parts += self.parts(null.as_independent, partial(screen, ~past))
         return parts, int(np.count_nonzero(screens[0].ranks))
 
 

@@ -25,7 +25,10 @@ def test_the_distribution_that_fits_the_data_decides(capsys):
 
 
 def test_a_new_distribution_is_a_function_and_an_entry(capsys, monkeypatch):
-    monkeypatch.setitem(DISTRIBUTIONS, "doubt", lambda *_: -1.0)
+    def doubt(null, columns, new):
+        return -1.0 if null.rows.dependence else -2.0
+
+    monkeypatch.setitem(DISTRIBUTIONS, "doubt", doubt)
     X, y = make()
     assert sources(capsys, X, y) == ["doubt"]
     X[::7] = np.nan
