@@ -65,16 +65,18 @@ def _is_sorted(y: Outcome, order: Array) -> bool:
 def target_encoded(
     table: Table, y: Outcome, selected: Array, scaling: Scaling
 ) -> Iterator[str]:
-    """Columns with the mean of y, a smaller spread, and fractions that repeat."""
+    """Columns like means of y: with its mean, less spread and fractions that repeat."""
     n, timed = y.rows.total, y.rows.dependence and y.rows.dependence.timed
     if y.values.ndim > 1 or y.kind == "survival" or timed or not len(selected):
         return
     if y.kind == "classes":
         means = np.bincount(y.row_codes(), y.rows.counts) / n
         moments = list(zip(means, np.sqrt(means * (1 - means)), strict=True))
+        low, high = 0.0, 1.0
     else:
         size = np.abs(values := y.numbers()).max()
         moments = [(size * np.mean(values / size), size * np.std(values / size))]
+        low, high = values.min(), values.max()
     spreads, alike = scaling.spread / n**0.5, np.zeros(len(scaling.mean), bool)
     margins = 3 * spreads / n**0.5
     for mean, spread in moments:
@@ -84,7 +86,8 @@ def target_encoded(
         alike |= own & (own & telling & (np.abs(scaling.mean) > 1e-6 * margins)).any()
     for j in np.flatnonzero(alike & np.isin(table.numeric, selected))[:_ASKED]:
         distinct = np.unique(table.block(j[None]))
-        if 2 < len(distinct) < 0.95 * n and (distinct % 1 != 0).any():
+        within_y = np.allclose(distinct, distinct.clip(low, high), equal_nan=True)
+        if within_y and 2 < len(distinct) < 0.95 * n and (distinct % 1 != 0).any():
             yield (
                 f"Column {table.name(table.numeric[j])!r} is selected, but has the "
                 "mean of y, as a column has that TargetEncoder made from y. Such "

@@ -8,6 +8,7 @@ import pytest
 from helpers import assert_same_path, fit, make
 from simulate import table
 from sklearn import config_context
+from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import LeaveOneGroupOut, cross_validate
 from sklearn.pipeline import make_pipeline
@@ -45,6 +46,14 @@ def test_columns_that_target_encoder_made(make_y):
     misled = [selector for selector in fits if len(selector.selected_)]
     assert len(misled) >= 2
     assert all(said(selector, "TargetEncoder") for selector in misled)
+
+
+def test_a_column_outside_the_range_of_y_is_no_mean_of_it():
+    X, y = load_breast_cancer(return_X_y=True)
+    # Column 10 has the mean of a class by chance.
+    selector = fit(X[:, [10]], y)
+    assert selector.support_.all()
+    assert not selector.cautions_
 
 
 def test_noise_that_stands_for_a_curve():
