@@ -5,6 +5,8 @@ feature, but is independent of y given it. Some problems also have a pair that a
 together, a site or a lag of y, none of which counts as an effect or as noise.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from dependent_cells import autoregressive, grouped
@@ -112,8 +114,9 @@ def problem(seed, **chosen):
     y = _outcome(outcome, signal, X[:, 0], site, z[:, p:], means, rng)
     # Those who enter late are seen only if they are still at risk then.
     seen = y["start"] < y["time"] if outcome == "late entry" else np.ones(n, bool)
-    if any((column == column[0]).all() for column in _columns(y[seen])):
-        return problem([*np.atleast_1d(seed), 0], **levels)
+    again = partial(problem, [*np.atleast_1d(seed), 0], **levels)
+    if _is_constant(y[seen]):
+        return again()
     _make_gaps(levels["gaps"], X, _columns(y)[-1], rng)
     if outcome == "strata":
         X[:, SITE], roles[SITE] = site, UNKNOWN
@@ -131,6 +134,8 @@ def problem(seed, **chosen):
     if levels["feature groups"]:
         draw.settings["feature_groups"] = [[3, 4], [5, 6, 7]]
     _weigh(draw, levels["weights"], units[seen], coarse, rng)
+    if draw.weights is not None and _is_constant(draw.y[draw.weights > 0]):
+        return again()
     draw.X = _stored(draw.X, levels["storage"], levels["categories"] and not coarse)
     return levels, _test(levels["test"], outcome), draw
 
@@ -188,6 +193,10 @@ def _columns(y):
     if y.dtype.names:
         return [y[name] for name in ("event", "time")]
     return list(np.atleast_2d(y.T))[::-1]
+
+
+def _is_constant(y):
+    return any((column == column[0]).all() for column in _columns(y))
 
 
 def _make_gaps(gaps, X, y, rng):
