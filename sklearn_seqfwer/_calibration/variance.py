@@ -124,10 +124,12 @@ class FittedVariance:
 
         effect, factor = trend_beside(new)
         if factor is not None and len(columns) == 1:
-            # What a line leaves of a curved effect is no variance. Ranks follow it.
-            ranks = _normal_scores(columns[0], counts)[None]
-            shapes = np.vstack([new, design.complement(ranks)])
-            effect, factor = trend_beside(shapes)
+            # What a line leaves of a curved effect is no variance. Ranks follow it,
+            # but unless the curve is clear they would only hide the largest residuals.
+            ranks = design.complement(_normal_scores(columns[0], counts)[None])
+            terms = ranks.sum(axis=0) * (residuals - effect)
+            if (counts @ terms) ** 2 > bar**2 * (counts @ terms**2):
+                effect, factor = trend_beside(np.vstack([new, ranks]))
         if factor is None:
             return None
         # The effect is part of the residuals under test, and counts as evenly spread.

@@ -137,6 +137,13 @@ def test_the_logarithm_of_a_skewed_column_is_found(n):
         assert fit(x[:, None], np.log(x) + 0.5 * rng.normal(size=n)).support_[0]
 
 
+@pytest.mark.parametrize("seed", [10, 11, 21])
+def test_a_scale_that_x_and_y_share_is_not_taken_for_a_curve(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=(300, 101)) * np.exp(rng.normal(size=(300, 1)) / 2)
+    assert not fit(values[:, 1:], values[:, 0]).support_.any()
+
+
 def test_an_effect_on_the_few_rows_without_gaps_is_found():
     X, y = make()
     X[:, 0] = np.where(y > 2, y, np.nan)
