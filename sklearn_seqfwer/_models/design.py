@@ -79,8 +79,6 @@ class Design:
 
     def outside(self, columns: Array) -> Array:
         """The `complement` of a candidate, which is often tested and then added."""
-        if columns.size > PIECE:  # not worth the memory
-            return self.complement(columns)
         if not self._last or self._last[0] is not columns:
             self._last.clear()
             self._last.extend([columns, self.complement(columns)])
