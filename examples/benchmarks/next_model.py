@@ -150,3 +150,28 @@ def ordinary(args, record):
         table = pd.DataFrame(rows).T
         print(f"== {name}", table.filter(like="score").round(3).to_string(), sep="\n")
         print(table.agg(["mean", "median"]).T.round(4).to_string(), flush=True)
+
+
+def guaranteed(args, record):
+    """Fresh decoys in the set that allow_forced=False chooses from, before LightGBM."""
+
+    def has_decoy(selector, table, seed):
+        X, y = real_data.ordinary(args.data, table, seed=seed)
+        with warnings.catch_warnings(action="ignore"):
+            names = clone(selector).fit(X, y).get_feature_names_out()
+        return any(name.startswith("decoy") for name in names)
+
+    def measure(table):
+        X, y = real_data.ordinary(args.data, table)
+        tuned = SequentialFWERSelectorCV(real_data.boosting(y), cv=2, sizes=[1])
+        with warnings.catch_warnings(action="ignore"):
+            selector = tuned.fit(X, y).selector_
+        seeds = range(1, 1 + max(args.runs // 2, 1))
+        jobs = (delayed(has_decoy)(selector, table, seed) for seed in seeds)
+        return {"error": np.mean(Parallel(-1)(jobs))}
+
+    rates = [
+        record.row((table, "guaranteed"), partial(measure, table))["error"]
+        for table in real_data.TWELVE
+    ]
+    print(f"guaranteed: a decoy in {np.mean(rates):.1%}, at worst {max(rates):.0%}")
