@@ -134,8 +134,9 @@ def problem(seed, **chosen):
     if levels["feature groups"]:
         draw.settings["feature_groups"] = [[3, 4], [5, 6, 7]]
     _weigh(draw, levels["weights"], units[seen], coarse, rng)
-    if draw.weights is not None and _is_constant(draw.y[draw.weights > 0]):
-        return again()
+    left = draw.y if draw.weights is None else draw.y[draw.weights > 0]
+    if _is_constant(left) or (draw.settings["time_ordered"] and len(left) <= 20):
+        return again()  # the selector rightly refuses both
     draw.X = _stored(draw.X, levels["storage"], levels["categories"] and not coarse)
     return levels, _test(levels["test"], outcome), draw
 
