@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 from test_generated import SHORTCUTS
 
+from sklearn_seqfwer import SequentialFWERSelector
 from sklearn_seqfwer._candidates import columns
 
 
@@ -39,6 +40,29 @@ def test_the_error_rate_and_the_power():
 def test_a_chance_meeting_in_dependent_rows_counts_once(seed):
     # In these problems a rare value of a noise column meets a rare class.
     assert one_fit(seed)["least"] > 1e-3
+
+
+def test_what_weights_gain_is_no_gain_of_whitening():
+    # One of three positives meets one of two ones, which has a chance of 6%.
+    assert one_fit(504_380)["least"] > 1e-4
+
+
+@pytest.mark.parametrize("classes", [2, 4])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_chance_meeting_under_sampling_weights(classes, seed):
+    rng = np.random.default_rng(seed)
+    fixed, weights = rng.normal(size=40), rng.lognormal(0, 0.5, 40)
+
+    def pvalue(x, y):
+        selector = SequentialFWERSelector("logistic", fixed_features=[0])
+        selector.fit(np.column_stack([fixed, x]), y, weights)
+        return selector.path_["pvalue"].min(initial=1.0)
+
+    # The only row of a class has the only one, which has a chance of 1 in 40.
+    y, alone = rng.integers(classes - 1, size=40), np.arange(40) == 0
+    assert pvalue(alone + 0.3 * fixed, np.where(alone, classes - 1, y)) > 0.005
+    y = np.arange(40) % classes
+    assert pvalue(y + 0.1 * rng.normal(size=40), y) < 1e-4
 
 
 @pytest.mark.parametrize("seed", seeds(40, 12_000))

@@ -129,6 +129,15 @@ class Null:
     def as_independent(self) -> "Null":
         return Null(self.model, self.fit, self.calibrate, independent=True)
 
+    @cached_property
+    def unmixed(self) -> list[RowTransform]:
+        """The rows as they came, and weighted as for whitening but not yet mixed."""
+        assert isinstance(self.transform, Whitening)
+        fit, spread = self.fit, self.transform.spread
+        one = np.zeros(len(spread), dtype=np.intp)
+        weighted = Weighting(fit.design, fit.residuals, spread, one, fit.level[:0])
+        return [RowTransform(self.design, self.residuals), weighted]
+
     @property
     def scored(self) -> bool:
         """Whether the p-value is that of the likelihood's textbook score test."""
@@ -341,7 +350,8 @@ def _unwhitened(null: Null, columns: Array, new: Array) -> float:
     """The p-value for independent rows, times what whitening gains in the score test.
 
     Whitening spreads one chance meeting, of a rare value and a rare class say, over
-    several rows. Only the rows as they came show that it is one.
+    several rows. Only the rows as they came show that it is one. Weights alone can blow
+    it up too, so what they gain does not count.
     """
     if null.rows.dependence is None:
         return -math.inf
@@ -350,8 +360,7 @@ def _unwhitened(null: Null, columns: Array, new: Array) -> float:
         cross = rows.outside(columns) @ rows.residuals.T
         return float(log_chi2_tail(rows.dof * np.vdot(cross, cross), cross.size))
 
-    plain = RowTransform(null.design, null.residuals)
-    gain = min(score_test(null.transform) - score_test(plain), 0.0)
+    gain = min(score_test(null.transform) - min(map(score_test, null.unmixed)), 0.0)
     return null.as_independent.pvalue(columns).log + gain
 
 

@@ -1,6 +1,7 @@
 """The distribution of a score when y is drawn anew from a fitted likelihood.
 
-It is exact in the direction that the candidate points to, given y's totals.
+It is exact in the direction that the candidate points to, given y's totals unless there
+are sampling weights.
 """
 
 import numpy as np
@@ -30,10 +31,15 @@ def log_redrawn_pvalue(
     direction, total, df = information.direction(new)
     if not df:
         return 0.0
+    mean, counts = drawing.mean, rows.counts
     if rows.sampling is not None:
-        direction = direction * rows.sampling
+        # A weighted fit expects other totals than y has, and given those y may be
+        # impossible. Many more rows that add nothing to the score set the totals free.
+        direction = np.pad(direction * rows.sampling, [(0, 0), (0, 1)])
+        mean = np.column_stack([mean, mean.mean(axis=1)])
+        counts = np.append(counts, 100 * counts.sum())
     draw = _classes if drawing.kind == "classes" else _events
-    draws, omitted = draw(direction, drawing.mean, rows.counts)
+    draws, omitted = draw(direction, mean, counts)
     if df == 1:
         log = log_both_tails(draws, total)
     else:
