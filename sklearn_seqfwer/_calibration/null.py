@@ -133,9 +133,7 @@ class Null:
     def unmixed(self) -> list[RowTransform]:
         """The rows as they came, and weighted as for whitening but not yet mixed."""
         assert isinstance(self.transform, Whitening)
-        fit, spread = self.fit, self.transform.spread
-        one = np.zeros(len(spread), dtype=np.intp)
-        weighted = Weighting(fit.design, fit.residuals, spread, one, fit.level[:0])
+        weighted = _in_one_stratum(self.fit, self.transform.spread)
         return [RowTransform(self.design, self.residuals), weighted]
 
     @property
@@ -157,8 +155,7 @@ class Null:
         if self._strata is not None:
             return strata.stratified(fit, self._strata, centred=True)
         if means and fit.weights is not None:  # weighted least squares
-            one = np.zeros(len(fit.spread), dtype=np.intp)
-            return Weighting(fit.design, fit.residuals, fit.spread, one, fit.level[:0])
+            return _in_one_stratum(fit, fit.spread)
         return RowTransform(self.design, self.residuals)
 
     @cached_property
@@ -259,6 +256,11 @@ class Null:
         return testable and bool(
             log_f_tail(share, 1, len(residuals), design.dof) < _INFORMATIVE
         )
+
+
+def _in_one_stratum(fit: Fit, spread: Array) -> Weighting:
+    one = np.zeros(len(spread), dtype=np.intp)
+    return Weighting(fit.design, fit.residuals, spread, one, fit.level[:0])
 
 
 def _upper_bounds(transform: RowTransform, candidates: Array) -> tuple[Array]:

@@ -23,6 +23,8 @@ _NEVER = 1e-13
 _RARE = 1e-7
 # Poisson events are many trials with this chance. Less is closer, and loses digits.
 _CHANCE = 0.001
+# Idle rows for each real one. It stands for infinity, where no total binds.
+_IDLE = 100
 
 
 def log_redrawn_pvalue(
@@ -37,7 +39,7 @@ def log_redrawn_pvalue(
         # impossible. Many more rows that add nothing to the score set the totals free.
         direction = np.pad(direction * rows.sampling, [(0, 0), (0, 1)])
         mean = np.column_stack([mean, mean.mean(axis=1)])
-        counts = np.append(counts, 100 * counts.sum())
+        counts = np.append(counts, _IDLE * counts.sum())
     draw = _classes if drawing.kind == "classes" else _events
     draws, omitted = draw(direction, mean, counts)
     if df == 1:
