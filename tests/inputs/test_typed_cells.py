@@ -107,6 +107,14 @@ def test_codes_stay_codes(cells):
     assert (sorted(column.labels), column.guess) == (sorted(cells), "")
 
 
+def test_case_matters_in_a_unit_only_between_milli_and_mega():
+    def mixed(*units):
+        return read([f"{i} {unit}" for i in range(1, 30) for unit in units])
+
+    assert "mixes the units" in mixed("mW", "MW").guess
+    assert_array_equal(mixed("mg", "MG").values, np.arange(1, 30).repeat(2))
+
+
 def test_what_keeps_a_column_from_being_numbers_is_named():
     mixed = read([f"{i} {unit}" for i in range(1, 30) for unit in ("kg", "lb")])
     assert "mixes the units ['kg', 'lb']" in mixed.guess

@@ -101,7 +101,10 @@ def _split(text: str) -> _Parts | None:
     if unit in ("st", "nd", "rd", "th"):
         return None
     names = (_SYMBOLS.get(name, name) for name in (match["currency"] or "", unit))
-    unit = "".join(names).casefold().rstrip(".")
+    unit = "".join(names).rstrip(".")
+    # Case is ignored, except where it tells mega from milli.
+    is_mega = re.fullmatch("M(W|Wh|V|J|Pa|Hz|N)", unit)
+    unit = "M" + unit[1:].casefold() if is_mega else unit.casefold()
     unit = unit.removesuffix("s") if len(unit) > 2 else unit
     return _Parts(match["body"], match["power"] or "", factor, unit)
 
