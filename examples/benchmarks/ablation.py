@@ -39,7 +39,7 @@ CONSTANTS = {
     "_calibration.gaussian": ("tables.*gaps", "_INFORMATIVE"),
     "_calibration.sandwich": (
         "groups.*(scales|slopes)|series.*season",
-        "_OWN _CLEAR _UNEVEN _LEAST_EXCESS _WALD LEAST_SERIES",
+        "_OWN _CLEAR _UNEVEN _LEAST_EXCESS _WALD _LEAST_SERIES",
     ),
     "_row_transforms.strata": ("wrong link", "_EVEN _LEAST_ROWS _LEAST_WITHIN _MOST"),
     "_row_transforms.whitening": (

@@ -39,7 +39,7 @@ from .distributions import DISTRIBUTIONS, log_score_pvalue
 from .gaussian import is_associated, log_chi2_tail, log_f_tail
 from .missing import pvalue_on_observed_rows
 from .pvalue import BOUND, UNTESTABLE, PValue
-from .sandwich import LEAST_SERIES, Sandwich, log_robust_pvalue
+from .sandwich import Sandwich, has_few_series, log_robust_pvalue
 from .variance import FittedVariance
 from .weights import sampled_by_outcome
 
@@ -71,6 +71,9 @@ class AddedVariableTest:
         Whether to ignore what the user said about groups and time order.
     levels_only : bool
         Whether to test only between the groups, and nothing within them.
+    picked_by_y : bool
+        Whether these are the rows where a candidate is observed, and y seems to have
+        decided which they are.
 
     Attributes
     ----------
@@ -86,12 +89,14 @@ class AddedVariableTest:
         sample: Callable[[], Array] | None = None,
         independent: bool = False,
         levels_only: bool = False,
+        picked_by_y: bool = False,
     ) -> None:
         self.model, self.fit, self.samples = model, fit, model.y.samples
         self.design = design = fit.design
         if independent:
             self.samples = replace(self.samples, dependence=None)
         self.calibrate, self.sample, self._levels_only = calibrate, sample, levels_only
+        self.picked_by_y = picked_by_y
         residuals = (
             fit.residuals if fit.orthogonal else design.residualise(fit.residuals)
         )
@@ -240,20 +245,36 @@ class AddedVariableTest:
     # Testers that are derived from this one.
 
     def with_model(
-        self, model: NullModel, design: Design, rows: Array | slice = slice(None)
+        self,
+        model: NullModel,
+        design: Design,
+        rows: Array | slice = slice(None),
+        picked_by_y: bool = False,
     ) -> "AddedVariableTest":
         """A tester with these settings for another model, on some of these rows."""
         start = replace(self.fit, linear_predictor=self.fit.linear_predictor[:, rows])
         sample = self.sample and partial(_on_rows, self.sample, rows)
         fit, independent = model.fit(design, start), self.samples.dependence is None
         return AddedVariableTest(
-            model, fit, self.calibrate, sample, independent, self._levels_only
+            model,
+            fit,
+            self.calibrate,
+            sample,
+            independent,
+            self._levels_only,
+            picked_by_y,
         )
 
     @cached_property
     def as_independent(self) -> "AddedVariableTest":
         """The tester of the same fit that takes the rows to be independent."""
-        return AddedVariableTest(self.model, self.fit, self.calibrate, independent=True)
+        return AddedVariableTest(
+            self.model,
+            self.fit,
+            self.calibrate,
+            independent=True,
+            picked_by_y=self.picked_by_y,
+        )
 
     @cached_property
     def between(self) -> "AddedVariableTest | None":
@@ -261,8 +282,7 @@ class AddedVariableTest:
         whitening = self.transform
         if not (self.calibrate and isinstance(whitening, Whitening)):
             return None
-        too_few = whitening.time_ordered and len(whitening.runs.sizes) < LEAST_SERIES
-        if too_few or whitening.level_weight > _HEEDED:
+        if has_few_series(whitening) or whitening.level_weight > _HEEDED:
             return None
         return AddedVariableTest(
             self.model, self.fit, sample=self.sample, levels_only=True

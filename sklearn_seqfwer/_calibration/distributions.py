@@ -32,6 +32,7 @@ from .._utils.typing import Array
 from .bootstrap import log_bootstrap_pvalue
 from .gaussian import log_chi2_tail
 from .permutation import log_permutation_pvalue
+from .sandwich import log_pvalue_by_rows
 
 if TYPE_CHECKING:
     from .added_variable import AddedVariableTest
@@ -107,10 +108,16 @@ def _bootstrap(tester: "AddedVariableTest", columns: Array, new: Array) -> float
 
 
 def _sandwich(tester: "AddedVariableTest", columns: Array, new: Array) -> float:
-    """Groups of rows, or stretches of time, are independent of each other."""
-    if tester.samples.dependence is None:
-        return -math.inf
-    return tester.sandwich.log_pvalue(new)
+    """Groups of rows, stretches of time or single rows are independent of each other.
+
+    Single rows get this test only where y picked them. Leaving out a range of y gives
+    its variance a bump, which the trends of the scaled permutation do not follow.
+    """
+    if tester.samples.dependence is not None:
+        return tester.sandwich.log_pvalue(new)
+    if tester.picked_by_y and tester.fit.dispersed:
+        return log_pvalue_by_rows(tester.transform, new)
+    return -math.inf
 
 
 def _unwhitened(tester: "AddedVariableTest", columns: Array, new: Array) -> float:

@@ -21,7 +21,6 @@ from .._utils.typing import Array
 from .distributions import log_score_pvalue
 from .gaussian import is_associated
 from .pvalue import BOUND, UNTESTABLE, PValue
-from .sandwich import log_robust_pvalue
 
 if TYPE_CHECKING:
     from .added_variable import AddedVariableTest
@@ -81,8 +80,6 @@ def pvalue_on_observed_rows(
             own = standardised(columns[subset][:, observed], refit.design.freq_weights)
             limits = stop_above - cost, stop_below - cost
             log, source = refit.usual_pvalue(own, None, *limits)
-            if len(refit.design.basis) > len(tester.design.basis):  # it got a curve
-                log, source = max((log, source), _robust(refit, own))
             source += "" if source == BOUND else " on the rows where it is observed"
             best = min(best, PValue(log + cost, source))
     return floor.larger(best)
@@ -175,27 +172,19 @@ def _refitted(tester: "AddedVariableTest", rows: Array) -> "AddedVariableTest | 
     except ValueError:
         return None
     smaller = design.subset_rows(rows, model.intercept())
-    if len(design.basis) > 1 and _may_be_picked_by_y(tester, rows):
+    picked = len(design.basis) > 1 and _may_be_picked_by_y(tester, rows)
+    if picked:
         # In rows that were picked by y, the mean of y is a curve in the fitted values.
         # Any column that is a curve in the design would be selected for it.
         fitted = tester.fit.linear_predictor[:3, rows]
         z = standardised(fitted, smaller.freq_weights).clip(-3, 3)
-        count = int(np.clip(smaller.n ** (1 / 3) / len(z), 1, _MAX_RAMPS))
+        # Picking rows by class only shifts the log odds, so classes share their ramps.
+        sharing = 1 if tester.fit.dispersed else len(z)
+        count = int(np.clip(smaller.n ** (1 / 3) / sharing, 1, _MAX_RAMPS))
         centres = special.ndtri((np.arange(count) + 0.5) / count)[:, None, None]
         ramps = np.tanh(max(count / 3, 2) * (z - centres))
         smaller = smaller.extended(np.vstack([z**2, z**3, *ramps]))
-    return tester.with_model(model, smaller, rows)
-
-
-def _robust(refit: "AddedVariableTest", columns: Array) -> PValue:
-    """The robust t-test, for one column against one continuous y in independent rows.
-
-    Where a range of y is left out, its variance has a bump that no trend follows.
-    """
-    is_single = len(columns) == len(refit.residuals) == 1
-    if not (is_single and refit.model.is_linear) or refit.samples.dependence:
-        return PValue(-math.inf, "")
-    return PValue(log_robust_pvalue(refit.transform, columns), "sandwich")
+    return tester.with_model(model, smaller, rows, picked)
 
 
 def _may_be_picked_by_y(tester: "AddedVariableTest", rows: Array) -> bool:

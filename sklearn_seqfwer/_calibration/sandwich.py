@@ -22,7 +22,7 @@ References
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -35,7 +35,7 @@ from .gaussian import log_chi2_tail, log_f_tail, squared_score
 # So many series are needed to take each as a term. With fewer, only stretches and
 # frequencies are used. A lower number is safer, but a t-test of so few has little
 # power.
-LEAST_SERIES = 12
+_LEAST_SERIES = 12
 # The excess variance, in standard errors, that is a sign of misfit: in one candidate,
 # and in the sample or the residuals. Lower thresholds are safer, and cost power.
 _OWN, _CLEAR = 0.6, 2.5
@@ -108,11 +108,16 @@ class Frequencies:
         return powers if peaked or self._seasonal else None
 
 
+def has_few_series(whitening: Whitening) -> bool:
+    """Whether the rows form too few series for a test that takes each as a term."""
+    return whitening.time_ordered and len(whitening.runs.sizes) < _LEAST_SERIES
+
+
 def partitions_of(whitening: Whitening) -> list[Blocks | Frequencies]:
     """The partitions that apply: the groups first, then stretches and frequencies."""
     runs, time_ordered = whitening.runs, whitening.time_ordered
     within, partitions = runs.positions > 0, list[Blocks | Frequencies]()
-    if not time_ordered or len(runs.sizes) >= LEAST_SERIES or not within.any():
+    if not has_few_series(whitening) or not within.any():
         partitions.append(Blocks(runs, within))
     if time_ordered:
         # A stretch has several rows, since the filter smears an outlier over a few.
@@ -189,15 +194,14 @@ class Sandwich:
         It is minus infinity if none does. ``new`` has the shape (rank, n_rows), and is
         whitened, orthonormal and outside the design.
         """
-        whitening, residuals = self._whitening, self._whitening.residuals
-        cross = new @ residuals.T
-        left, _, right = np.linalg.svd(cross, full_matrices=False)
-        new, residuals = left.T @ new, right @ residuals * math.sqrt(whitening.dof)
+        whitening = self._whitening
+        df = len(new) * len(whitening.residuals)
+        new, residuals = _canonical_pairs(whitening, new)
         varies_within = new[0] ** 2 @ (whitening.runs.positions > 0) > 0.05
         result = -math.inf
         for i, partition in enumerate(self._partitions):
             terms, leverages = self._terms(partition, new, residuals)
-            own = _joint_log_pvalue(terms, leverages, cross.size)
+            own = _joint_log_pvalue(terms, leverages, df)
             excess, errors = _excess(terms, leverages)
             # A skewed y has uneven variances anyway. They do no harm between groups.
             variances = self._variances[i]
@@ -223,7 +227,7 @@ class Sandwich:
                 whitening.runs.positions > 0, math.isqrt(len(whitening.freq_weights))
             )
             terms, leverages = self._terms(long, new, residuals)
-            result = max(result, _joint_log_pvalue(terms, leverages, cross.size))
+            result = max(result, _joint_log_pvalue(terms, leverages, df))
         return result
 
     def _terms(
@@ -239,6 +243,16 @@ class Sandwich:
         shown = 1 - (self._whitening.period - 1) / new.shape[1]
         scores = terms.sum(axis=-1, keepdims=True)
         return terms - (1 - math.sqrt(shown)) * scores * leverages, leverages
+
+
+def log_pvalue_by_rows(transform: RowTransform, new: Array) -> float:
+    """The log p-value of the test in which each independent row is a term.
+
+    ``new`` has the shape (rank, n_rows), and is a result of ``transform.complement``.
+    """
+    df = len(new) * len(transform.residuals)
+    new, residuals = _canonical_pairs(transform, new)
+    return _joint_log_pvalue(new * residuals, new**2, df, transform.freq_weights)
 
 
 def log_robust_pvalue(
@@ -262,12 +276,26 @@ def log_robust_pvalue(
     return float(log_f_tail(r_squared, 1, 1, count))
 
 
-def _joint_log_pvalue(terms: Array, leverages: Array, df: int) -> float:
+def _canonical_pairs(transform: RowTransform, new: Array) -> tuple[Array, Array]:
+    """The canonical variates of ``new`` and of the residuals, each (n_pairs, n_rows).
+
+    The former have the norm 1, and the latter the variance 1.
+    """
+    cross = transform.design.inner(new, transform.residuals)
+    left, _, right = np.linalg.svd(cross, full_matrices=False)
+    return left.T @ new, right @ transform.residuals * math.sqrt(transform.dof)
+
+
+def _joint_log_pvalue(
+    terms: Array, leverages: Array, df: int, repeats: Array | None = None
+) -> float:
     """The log p-value of the terms of all canonical pairs, (n_pairs, n_terms).
 
     Each pair's p-value enters a chi-square as the normal score with the same tails.
+    ``repeats`` says how often each term occurs, which by default is once.
     """
-    tails = map(_log_pvalue, terms, leverages)
+    repeats = np.ones(terms.shape[1]) if repeats is None else repeats
+    tails = map(partial(_log_pvalue, repeats), terms, leverages)
     statistic = sum(squared_score(tail - math.log(2)) for tail in tails)
     return float(log_chi2_tail(statistic, df))
 
@@ -299,7 +327,7 @@ def _excess(terms: Array, leverages: Array) -> tuple[Array, Array]:
     return variance - 1, np.sqrt(2 * (leverages**2).sum(axis=-1))
 
 
-def _log_pvalue(terms: Array, leverages: Array) -> float:
+def _log_pvalue(repeats: Array, terms: Array, leverages: Array) -> float:
     """The smaller log p-value of the t-test and of Wald's test, for (n_terms,).
 
     The t-test of the terms' mean cannot get far where a few terms hold most of an
@@ -307,11 +335,11 @@ def _log_pvalue(terms: Array, leverages: Array) -> float:
     has the jackknife variance ``sum(((t - h S) / (1 - h))**2)``, and
     ``1 / sum(h**2) - 1`` degrees of freedom.
     """
-    total, count = terms.sum(), np.count_nonzero(leverages > 1e-9 * leverages.max())
+    total, count = repeats @ terms, repeats @ (leverages > 1e-9 * leverages.max())
     if count < 2 or not total:
         return 0.0
-    score = log_f_tail(total**2 / (count * (terms @ terms)), 1, 1, count)
+    score = log_f_tail(total**2 / (count * (repeats @ terms**2)), 1, 1, count)
     deviations = (terms - total * leverages) / np.maximum(1 - leverages, 1e-6)
-    dof = max(1 / (leverages @ leverages) - 1, 0.1)
-    r_squared = total**2 / (total**2 + dof * (deviations @ deviations))
+    dof = max(1 / (repeats @ leverages**2) - 1, 0.1)
+    r_squared = total**2 / (total**2 + dof * (repeats @ deviations**2))
     return float(min(score, log_f_tail(r_squared, 1, 1, dof + 1) + _WALD))

@@ -332,7 +332,8 @@ def _products(left: Array, right: Array) -> Array:
 def _times_triangle(matrix: Array, lower: Array) -> Array:
     """``matrix @ lower.T`` in bands, which skip most of the zeros of the triangle.
 
-    SciPy has a routine for this, but it would keep other threads waiting.
+    SciPy has a routine for this, but it would keep the other threads of a search or a
+    cross-validation waiting.
     """
     result = np.empty_like(matrix)
     for start in range(0, len(lower), _BAND):

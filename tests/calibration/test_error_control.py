@@ -104,6 +104,19 @@ def test_an_effect_that_multiplies_the_outcome_is_found(test):
     assert list(fit(X, y, test).selected_) == [4]
 
 
+def test_two_outputs_select_no_noise_if_a_range_of_one_hides_it():
+    found = errors = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        z, effect = rng.normal(size=(2, 400, 1))
+        y = z * [1.5, 1] + effect * [0.4, 0] + rng.normal(size=(400, 2))
+        X = np.c_[z, effect, z + 0.2 * rng.normal(size=(400, 5)) > 0.5]
+        X[(y[:, 0] > 0) & (y[:, 0] < 1.5), 1:] = np.nan
+        support = fit(X, y, fixed_features=[0]).support_
+        found, errors = found + support[1], errors + support[2:].any()
+    assert found == 40 and errors <= 3
+
+
 @pytest.mark.parametrize(("low", "high"), [(-1, 1), (0, 1.5), (1, np.inf)])
 def test_a_step_in_a_fixed_feature_stays_noise_if_a_range_of_y_hides_it(low, high):
     found = errors = 0
