@@ -52,7 +52,14 @@ FACTORS = {
     },
     "columns": dict.fromkeys(COLUMNS, 1),
     "follows": {"nothing": 2, "level": 2, "spread": 1},
-    "gaps": {"none": 3, "random": 1, "by y": 1, "above a y": 1, "by y, in some": 1},
+    "gaps": {
+        "none": 4,
+        "random": 1,
+        "by y": 1,
+        "above a y": 1,
+        "in a band of y": 1,
+        "by y, in some": 1,
+    },
     "weights": {"none": 3, "frequency": 1, "sampling": 1, "precision": 2},
     "rows": {"independent": 5, "idle groups": 1, "groups": 2, "series": 1, "panel": 1},
     "pair": {False: 4, True: 1},
@@ -279,6 +286,7 @@ def _make_gaps(gaps, X, y, rng):
         "random": 0.25,
         "by y": np.where(high, 0.6, 0.1),
         "above a y": high,
+        "in a band of y": ~high & (y > np.quantile(y, 0.4))[:, None],
         "by y, in some": 0.8 * high * (np.arange(2, X.shape[1]) % 3 == 0),
     }[gaps]
     X[:, 2:][rng.random(X[:, 2:].shape) < chances] = np.nan
