@@ -38,6 +38,23 @@ def codes_taken_for_numbers(y: Outcome) -> Iterator[str]:
         )
 
 
+def status_taken_for_an_outcome(y: Outcome) -> Iterator[str]:
+    """A caution if a y read as several outcomes could be times and a coded status.
+
+    A status of 0 and 1 is refused before this. R's survival package also takes 1 and 2,
+    and competing risks are coded 0, 1 and 2.
+    """
+    if y.values.ndim == 1 or y.values.shape[1] > 3 or y.kind != "continuous":
+        return
+    coded = [np.isin(column, (0, 1, 2)).all() for column in y.columns()]
+    if sum(coded) == 1 and all(np.min(column) >= 0 for column in y.columns()):
+        yield (
+            "y is read as several outcomes, but it looks like survival times with a "
+            "coded status. If it is, say which code is the event, as with status == 2, "
+            "and pass test='cox'. If not, pass test='linear'."
+        )
+
+
 def means_taken_for_repeats(y: Outcome) -> Iterator[str]:
     """A caution if weights read as frequencies look like precision weights.
 

@@ -173,6 +173,7 @@ class Problem:
         texts += about_rows
         if isinstance(settings.test, str) and settings.test in ("auto", "nonlinear"):
             texts += outcome.codes_taken_for_numbers(y)
+            texts += outcome.status_taken_for_an_outcome(y)
         if settings.weight_kind == "auto":
             texts += outcome.means_taken_for_repeats(y)
             texts += outcome.class_weights_taken_for_repeats(y)

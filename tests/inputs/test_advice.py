@@ -72,6 +72,9 @@ def cases():
     yield "are pooled", {"X": frame(x3=[f"seen {i % 250}" for i in ROWS])}, plain
     yield "read as numbers", {"X": frame(x3=[f"${v:.2f}" for v in X[:, 3]])}, plain
     yield "equally common", {"y": Y.argsort().argsort() // 5}, {"test": "linear"}
+    times, status = rng.exponential(np.exp(-Y)), 1 + (ROWS % 9 > 0)
+    survival = {"y": np.c_[status == 2, times], "test": "cox"}
+    yield "coded status", {"y": np.c_[times, status]}, survival
     numbered = {"X": pd.DataFrame(X, columns=range(1, 21)), "fixed_features": [1]}
     yield "ambiguous", numbered, {"X": frame()}
 
