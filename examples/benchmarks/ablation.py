@@ -36,7 +36,7 @@ CONSTANTS = {
         "_CLEAR _CLEAR_IN_CANDIDATE _LEAST_SPREAD _STRONG_SHARE _STRONG_ERRORS "
         "_MAX_MISFIT _BALANCED _BALANCED_ERRORS _MARGIN _MAX_TRENDS",
     ),
-    "_calibration.gaussian": ("tables.*gaps", "_INFORMATIVE"),
+    "_calibration.picking": ("tables.*informative", "_CLEARLY_PICKED _MAX_RAMPS"),
     "_calibration.sandwich": (
         "groups.*(scales|slopes)|series.*season",
         "_OWN _CLEAR _UNEVEN _LEAST_EXCESS _WALD _LEAST_SERIES",

@@ -8,8 +8,8 @@ random.
 
 added_variable, pvalue
     `AddedVariableTest`, which is the entry point, and the `PValue` that it returns.
-missing, weights
-    Candidates with missing values, and sampling weights that depend on y.
+missing, picking, weights
+    Missing values, those of them that depend on y, and sampling weights that do.
 distributions
     The list of null distributions, which the next five modules compute.
 gaussian, permutation, variance, bootstrap, sandwich

@@ -38,6 +38,7 @@ from .bound import log_bounds, log_bounds_of_columns, transform_for_bounds
 from .distributions import DISTRIBUTIONS, log_score_pvalue
 from .gaussian import is_associated, log_chi2_tail, log_f_tail
 from .missing import pvalue_on_observed_rows
+from .picking import Picking
 from .pvalue import BOUND, UNTESTABLE, PValue
 from .sandwich import Sandwich, has_few_series, log_robust_pvalue
 from .variance import FittedVariance
@@ -328,6 +329,10 @@ class AddedVariableTest:
         residuals = self.design.residualise(self.model.by_class(self.fit))
         squares = residuals**2 @ self.design.freq_weights
         return residuals / np.sqrt(squares + 1e-6)[:, None]
+
+    @cached_property
+    def picking(self) -> Picking:
+        return Picking(self.fit, self.transform)
 
     @cached_property
     def variance(self) -> FittedVariance:

@@ -111,11 +111,11 @@ def _sandwich(tester: "AddedVariableTest", columns: Array, new: Array) -> float:
     """Groups of rows, stretches of time or single rows are independent of each other.
 
     Single rows get this test only where y picked them. Leaving out a range of y gives
-    its variance a bump, which the trends of the scaled permutation do not follow.
+    its variance a bump, which no likelihood and no fitted trend follows.
     """
     if tester.samples.dependence is not None:
         return tester.sandwich.log_pvalue(new)
-    if tester.picked_by_y and tester.fit.dispersed:
+    if tester.picked_by_y:
         return log_pvalue_by_rows(tester.transform, new)
     return -math.inf
 

@@ -12,7 +12,7 @@ from .._models.design import Design
 from .._models.linalg import SPANNED
 from .._utils.typing import Array
 
-# Missing values or weights count as depending on y below this log p-value. A higher
+# Sampling weights count as depending on y below this log p-value. A higher
 # threshold guards more data sets, and costs power in those that did not need it.
 _INFORMATIVE = np.log(0.05)
 # Below this tail a series takes over, and these are the indices of its terms.
@@ -79,7 +79,7 @@ def squared_score(log_tail: float) -> float:
 def is_associated(design: Design, values: Array, residuals: Array) -> bool:
     """Whether the F-test finds that a value for each row explains the residuals.
 
-    It shows whether missing values, or sampling weights, depend on y. ``residuals`` are
+    It shows whether sampling weights depend on y. ``residuals`` are
     orthonormal and outside the design.
     """
     new = design.complement(values[None] * 1.0, SPANNED * design.n)

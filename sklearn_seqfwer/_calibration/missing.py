@@ -6,6 +6,7 @@ null model is refitted to those rows, and the candidate is tested there.
 
 A refit for each candidate would be slow. So most are ruled out by the textbook tests of
 the filled column on all rows, once those allow for the evidence that filling can hide.
+If y has clearly picked the rows, least squares on them must agree (see `picking`).
 """
 
 import math
@@ -19,7 +20,7 @@ from .._models.linalg import standardised
 from .._row_transforms.transform import RowTransform
 from .._utils.typing import Array
 from .distributions import log_score_pvalue
-from .gaussian import is_associated
+from .picking import POSSIBLY_PICKED
 from .pvalue import BOUND, UNTESTABLE, PValue
 
 if TYPE_CHECKING:
@@ -33,10 +34,6 @@ _MARGIN = 3.0
 # elsewhere, so 2 is needed and the rest is a margin. With a larger value fewer effects
 # are ruled out by mistake, and more candidates need a refit.
 _SPILL = 3.0
-# The curve for rows that were picked by y has as many ramps as the cube root of the
-# rows, up to this number. More would follow a sharper bend, and each costs a degree of
-# freedom.
-_MAX_RAMPS = 16
 
 
 def pvalue_on_observed_rows(
@@ -50,16 +47,9 @@ def pvalue_on_observed_rows(
 
     If the columns are missing in different rows, they are tested together on the rows
     that they share, and apart on their own rows, with Bonferroni's correction. The
-    result is never below the `undiluted` textbook tests on all rows.
+    result is never below `_floor`.
     """
-    weights = tester.design.freq_weights
-    [factor] = observed_variance_ratio(tester.residuals, weights, ~missing[None])
-    [dilution] = dilution_of(tester.transform, columns[None], missing[None])
-    log, source = tester.f_test(columns, factor)
-    floor = PValue(float(undiluted(log, dilution)), source)
-    if floor.log < stop_above and factor == 1:
-        score = float(undiluted(log_score_pvalue(tester, columns, columns), dilution))
-        floor = max(floor, PValue(score, "score test"))
+    floor = _floor(tester, columns, missing, stop_above)
     if floor.log >= stop_above:
         return floor
 
@@ -83,6 +73,22 @@ def pvalue_on_observed_rows(
             source += "" if source == BOUND else " on the rows where it is observed"
             best = min(best, PValue(log + cost, source))
     return floor.larger(best)
+
+
+def _floor(
+    tester: "AddedVariableTest", columns: Array, missing: Array, stop_above: float
+) -> PValue:
+    """The `undiluted` textbook tests on all rows, or `Picking.log_floors` if lower."""
+    weights = tester.design.freq_weights
+    [factor] = observed_variance_ratio(tester.residuals, weights, ~missing[None])
+    [dilution] = dilution_of(tester.transform, columns[None], missing[None])
+    log, source = tester.f_test(columns, factor)
+    floor = PValue(float(undiluted(log, dilution)), source)
+    if floor.log < stop_above and factor == 1:
+        score = float(undiluted(log_score_pvalue(tester, columns, columns), dilution))
+        floor = max(floor, PValue(score, "score test"))
+    [log] = tester.picking.log_floors(columns[None], missing[None]).tolist()
+    return min(floor, PValue(log, "F-test on the rows where it is observed"))
 
 
 def dilution_of(transform: RowTransform, candidates: Array, missing: Array) -> Array:
@@ -172,29 +178,8 @@ def _refitted(tester: "AddedVariableTest", rows: Array) -> "AddedVariableTest | 
     except ValueError:
         return None
     smaller = design.subset_rows(rows, model.intercept())
-    picked = len(design.basis) > 1 and _may_be_picked_by_y(tester, rows)
+    logs = tester.picking.log_pvalues(rows[None])[:, 0]
+    picked = len(design.basis) > 1 and bool(logs.min() < POSSIBLY_PICKED)
     if picked:
-        # In rows that were picked by y, the mean of y is a curve in the fitted values.
-        # Any column that is a curve in the design would be selected for it.
-        fitted = tester.fit.linear_predictor[:3, rows]
-        z = standardised(fitted, smaller.freq_weights).clip(-3, 3)
-        # Picking rows by class only shifts the log odds, so classes share their ramps.
-        sharing = 1 if tester.fit.dispersed else len(z)
-        count = int(np.clip(smaller.n ** (1 / 3) / sharing, 1, _MAX_RAMPS))
-        centres = special.ndtri((np.arange(count) + 0.5) / count)[:, None, None]
-        ramps = np.tanh(max(count / 3, 2) * (z - centres))
-        smaller = smaller.extended(np.vstack([z**2, z**3, *ramps]))
+        smaller = smaller.extended(tester.picking.curves(rows, logs))
     return tester.with_model(model, smaller, rows, picked)
-
-
-def _may_be_picked_by_y(tester: "AddedVariableTest", rows: Array) -> bool:
-    """Whether a mask goes with the residuals, or with a cubic in the fitted values.
-
-    Leaving out a middle range of y need not move the mean of the residuals. It shows in
-    the fitted values, unless those say so little about y that no curve arises.
-    """
-    design, intercept = tester.design, tester.model.intercept()
-    [z] = standardised(tester.fit.linear_predictor[:1], design.freq_weights).clip(-3, 3)
-    cubic = intercept.complement(np.array([z, z**2, z**3]))
-    pairs = (design, tester.residuals), (intercept, cubic)
-    return any(is_associated(given, rows, own) for given, own in pairs)

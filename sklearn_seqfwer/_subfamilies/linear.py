@@ -131,6 +131,9 @@ class LinearHypotheses(HypothesisSet):
         logs = np.full(len(self.f_tests.ranks), np.inf)
         logs[tested] = self.f_tests.log_pvalues(tested)
         logs[incomplete] = undiluted(logs[incomplete], self._dilutions(incomplete))
+        floors_of = partial(_with_mask, self.tester.picking.log_floors, self.basis)
+        for same_width, [floors] in self._apply(floors_of, incomplete, raw=True):
+            logs[same_width] = np.minimum(logs[same_width], floors)
         return KnownPValues.of(logs)
 
     def _dilutions(self, indices: Array) -> Array:
@@ -145,7 +148,7 @@ class LinearHypotheses(HypothesisSet):
             explained = np.zeros(len(candidates))
             np.maximum.at(explained, candidates.owner, (products**2).sum(axis=0))
             dilutions = dilution_bound(explained, 1 - self._missing_fractions())
-        exact = partial(_dilutions, transform, self.basis)
+        exact = partial(_with_mask, partial(dilution_of, transform), self.basis)
         large = indices[dilutions[indices] > _SMALL_DILUTION]
         for same_width, [own] in self._apply(exact, large, raw=True):
             dilutions[same_width] = own
@@ -287,15 +290,15 @@ def _in_pieces(
     return [test(p if basis is None else basis(p[:, 0]).swapaxes(0, 1)) for p in pieces]
 
 
-def _dilutions(
-    transform: RowTransform, basis: Basis | None, columns: Array
+def _with_mask(
+    function: Callable[[Array, Array], Array], basis: Basis | None, columns: Array
 ) -> tuple[Array]:
-    """The dilution of each hypothesis, from columns (n_hypotheses, width, n_rows).
+    """``function(terms, missing)``, from columns (n_hypotheses, width, n_rows).
 
-    A value that equals the mean counts as missing, which only loosens the bound.
+    A value that equals the mean looks like a filled one, and so counts as missing.
     """
     terms = columns if basis is None else basis(columns[:, 0]).swapaxes(0, 1)
-    return (dilution_of(transform, terms, columns == 0),)
+    return (function(terms, columns == 0),)
 
 
 def _variance_ratios(

@@ -102,30 +102,3 @@ def test_an_effect_that_multiplies_the_outcome_is_found(test):
     X = rng.normal(size=(300, 50))
     y = rng.poisson(3 * np.exp(0.9 * X[:, 4]) * rng.gamma(1, 1, 300))
     assert list(fit(X, y, test).selected_) == [4]
-
-
-def test_two_outputs_select_no_noise_if_a_range_of_one_hides_it():
-    found = errors = 0
-    for seed in range(40):
-        rng = np.random.default_rng(seed)
-        z, effect = rng.normal(size=(2, 400, 1))
-        y = z * [1.5, 1] + effect * [0.4, 0] + rng.normal(size=(400, 2))
-        X = np.c_[z, effect, z + 0.2 * rng.normal(size=(400, 5)) > 0.5]
-        X[(y[:, 0] > 0) & (y[:, 0] < 1.5), 1:] = np.nan
-        support = fit(X, y, fixed_features=[0]).support_
-        found, errors = found + support[1], errors + support[2:].any()
-    assert found == 40 and errors <= 3
-
-
-@pytest.mark.parametrize(("low", "high"), [(-1, 1), (0, 1.5), (1, np.inf)])
-def test_a_step_in_a_fixed_feature_stays_noise_if_a_range_of_y_hides_it(low, high):
-    found = errors = 0
-    for seed in range(12):
-        rng = np.random.default_rng(seed)
-        z, effect = rng.normal(size=(2, 2000, 1))
-        y = (1.5 * z + 0.3 * effect)[:, 0] + rng.normal(size=2000)
-        X = np.c_[z, effect, z + 0.2 * rng.normal(size=(2000, 5)) > 0.5]
-        X[(low < y) & (y < high), 1:] = np.nan
-        support = fit(X, y, fixed_features=[0]).support_
-        found, errors = found + support[1], errors + support[2:].any()
-    assert found == 12 and errors <= 2

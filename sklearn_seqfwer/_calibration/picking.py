@@ -1,0 +1,128 @@
+"""Rows that y has picked: how to recognise them, and the curve that they need.
+
+A candidate is tested on the rows where it has a value. If y decides which rows those
+are, the mean of y in them is no longer linear in the design, but a curve in the fitted
+values. Any column that is a curve in the design would be selected for it.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from .._models.base import NullFit
+from .._models.linalg import SPANNED, orthonormal, standardised
+from .._row_transforms.transform import RowTransform, Weighting
+from .._utils.typing import Array
+from .gaussian import log_chi2_tail, log_f_tail
+
+# Below this log p-value the rows get a curve. A higher threshold guards more data sets,
+# and costs degrees of freedom in those that did not need it.
+POSSIBLY_PICKED = math.log(0.1)
+# Below this one the F-test on all rows is not trusted to bound the p-value. A higher
+# threshold rules out fewer effects by mistake, and more candidates need a refit.
+_CLEARLY_PICKED = math.log(1e-3)
+# So many outputs get a curve. More would guard rows that several outputs pick together.
+_MAX_CURVES = 3
+# A curve has as many ramps as the cube root of the rows, up to this number. More would
+# follow a sharper bend, and each costs a degree of freedom.
+_MAX_RAMPS = 16
+
+
+class Picking:
+    """Tests whether masks of rows go with any output of a fitted null model.
+
+    For each output, a mask is regressed on the residuals, their squares, and a cubic in
+    the fitted values. Leaving out a tail of y shows in the residuals. Leaving out a
+    middle range, or both tails, shows in their squares or in the fitted values.
+    """
+
+    def __init__(self, fit: NullFit, transform: RowTransform) -> None:
+        self._sd = transform.sd if isinstance(transform, Weighting) else 1.0
+        self._design, self._residuals = fit.design.basis, fit.residuals
+        mixes_rows = type(transform) not in (RowTransform, Weighting)
+        self._is_weighted_only = not mixes_rows and fit.baseline is None
+        self._weights, self._dispersed = fit.design.freq_weights, fit.dispersed
+        self._fitted = fit.linear_predictor
+        residuals = _clipped(fit.residuals, self._weights)
+        fitted = _clipped(self._fitted, self._weights)
+        floor = SPANNED * fit.design.n
+        self._bases = []
+        for r, z in zip(residuals, fitted, strict=True):
+            terms = standardised(np.array([r, r**2, z, z**2, z**3]), self._weights)
+            self._bases.append(orthonormal(terms, self._weights, floor))
+
+    def log_pvalues(self, masks: Array) -> Array:
+        """The chi-square test of masks (..., n_rows), with shape (n_outputs, ...).
+
+        Each p-value is multiplied by the number of outputs.
+        """
+        weighted = masks * self._weights
+        fractions = weighted.sum(axis=-1) / self._weights.sum()
+        variances = fractions * (1 - fractions) + 1e-12
+        logs = [
+            log_chi2_tail(
+                ((weighted @ basis.T) ** 2).sum(axis=-1) / variances, len(basis)
+            )
+            for basis in self._bases
+        ]
+        return np.array(logs) + math.log(len(logs))
+
+    def log_floors(self, candidates: Array, missing: Array) -> Array:
+        """Log p-values that replace the F-test on all rows, if they are lower.
+
+        Where y has clearly picked a candidate's rows, the model of all rows fits them
+        badly, and a test on all rows can miss a plain effect. Such a candidate gets the
+        F-test of its own rows. If the rows are whitened or in risk sets, that test is
+        no guide either, and the result is minus infinity. For all others it is 0.
+
+        Parameters
+        ----------
+        candidates : ndarray of shape (n_candidates, width, n_rows)
+        missing : ndarray of bool of shape (n_candidates, width or 1, n_rows)
+        """
+        picked = self.log_pvalues(missing).min(axis=(0, 2)) < _CLEARLY_PICKED
+        logs = np.where(picked, -np.inf, 0.0)
+        if self._is_weighted_only and picked.any():
+            observed = ~missing[picked].all(axis=1)
+            logs[picked] = self._log_f_tests(candidates[picked], observed)
+        return logs
+
+    def _log_f_tests(self, candidates: Array, observed: Array) -> Array:
+        """Pillai's test of each candidate against the residuals, on its own rows."""
+        shared = np.vstack([self._design * self._sd, self._residuals / self._sd])
+        k, outputs = len(self._design), len(self._residuals)
+        shared /= np.sqrt(shared**2 @ self._weights + 1e-300)[:, None]
+        weights = observed * self._weights
+        stacks = (np.vstack([shared, own * self._sd]) for own in candidates)
+        grams = np.array([z * w @ z.T for z, w in zip(stacks, weights, strict=True)])
+        # This leaves the products of what lies outside the design, on those rows.
+        grams -= grams[:, :, :k] @ _inverse(grams[:, :k, :k]) @ grams[:, :k]
+        r, x = slice(k, k + outputs), slice(k + outputs, None)
+        explained = grams[:, x, r] @ _inverse(grams[:, r, r]) @ grams[:, r, x]
+        traces = np.einsum("ijk,ikj->i", _inverse(grams[:, x, x]), explained)
+        ranks = np.linalg.matrix_rank(grams[:, x, x], hermitian=True).clip(1)
+        dof = np.maximum(weights.sum(axis=1) - k, ranks + outputs)
+        return log_f_tail(traces.clip(0), ranks, outputs, dof)
+
+    def curves(self, rows: Array, log_pvalues: Array) -> Array:
+        """The terms of a curve in the fitted values, on the rows of a mask.
+
+        They are for the outputs that have the smallest of the mask's ``log_pvalues``.
+        """
+        outputs = np.argsort(log_pvalues, kind="stable")[:_MAX_CURVES]
+        weights = self._weights[rows]
+        z = _clipped(self._fitted[outputs][:, rows], weights)
+        # Picking rows by class only shifts the log odds, so classes share their ramps.
+        sharing = 1 if self._dispersed else len(z)
+        count = int(np.clip(weights.sum() ** (1 / 3) / sharing, 1, _MAX_RAMPS))
+        centres = special.ndtri((np.arange(count) + 0.5) / count)[:, None, None]
+        return np.vstack([z**2, z**3, *np.tanh(max(count / 3, 2) * (z - centres))])
+
+
+def _inverse(grams: Array) -> Array:
+    return np.linalg.pinv(grams, SPANNED, hermitian=True)
+
+
+def _clipped(vectors: Array, freq_weights: Array) -> Array:
+    return standardised(vectors, freq_weights).clip(-3, 3)

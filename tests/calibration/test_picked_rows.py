@@ -1,0 +1,62 @@
+"""Missing values that depend on y select no noise, and hide no effect."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from helpers import fit, may_select_nothing
+
+pytestmark = may_select_nothing
+
+
+def test_two_outputs_select_no_noise_if_a_range_of_one_hides_it():
+    found = errors = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        z, effect = rng.normal(size=(2, 400, 1))
+        y = z * [1.5, 1] + effect * [0.4, 0] + rng.normal(size=(400, 2))
+        X = np.c_[z, effect, z + 0.2 * rng.normal(size=(400, 5)) > 0.5]
+        X[(y[:, 0] > 0) & (y[:, 0] < 1.5), 1:] = np.nan
+        support = fit(X, y, fixed_features=[0]).support_
+        found, errors = found + support[1], errors + support[2:].any()
+    assert found == 40 and errors <= 3
+
+
+@pytest.mark.parametrize(("low", "high"), [(-1, 1), (0, 1.5), (1, np.inf)])
+def test_a_step_in_a_fixed_feature_stays_noise_if_a_range_of_y_hides_it(low, high):
+    found = errors = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        z, effect = rng.normal(size=(2, 2000, 1))
+        y = (1.5 * z + 0.3 * effect)[:, 0] + rng.normal(size=2000)
+        X = np.c_[z, effect, z + 0.2 * rng.normal(size=(2000, 5)) > 0.5]
+        X[(low < y) & (y < high), 1:] = np.nan
+        support = fit(X, y, fixed_features=[0]).support_
+        found, errors = found + support[1], errors + support[2:].any()
+    assert found == 12 and errors <= 2
+
+
+@pytest.mark.parametrize("n_before", [1, 4])
+def test_it_does_not_matter_which_output_hides_a_column(n_before):
+    errors = 0
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        z, other = rng.normal(size=(2, 1500, 1))
+        y = np.c_[other.repeat(n_before, 1), z] + rng.normal(size=(1500, n_before + 1))
+        X = np.c_[z, other, z + 0.5 * rng.normal(size=(1500, 5)) > 0]
+        X[np.abs(y[:, -1]) < 1, 2:] = np.nan
+        errors += fit(X, y, fixed_features=[0, 1]).support_[2:].any()
+    assert errors <= 1
+
+
+@pytest.mark.parametrize("low", [0, 0.15])
+@pytest.mark.parametrize("groups", [None, np.arange(500) // 2], ids=["rows", "groups"])
+def test_an_effect_is_found_if_the_large_values_of_a_skewed_y_hide_it(low, groups):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(500, 20))
+        y = np.exp(X[:, 0] + 0.3 * X[:, 1] + 0.3 * rng.normal(size=500))
+        observed = (y >= np.quantile(y, low)) & (y < np.quantile(y, 0.7))
+        X[~observed, 1] = np.nan
+        textbook = sm.OLS(y[observed], sm.add_constant(X[observed, :2]))
+        assert textbook.fit(cov_type="HC3").pvalues[2] < 1e-9
+        assert fit(X, y, fixed_features=[0], groups=groups).support_[1]
