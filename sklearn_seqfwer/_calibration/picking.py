@@ -32,30 +32,39 @@ _MAX_RAMPS = 16
 class Picking:
     """Tests whether masks of rows go with any output of a fitted null model.
 
-    For each output, a mask is regressed on the residuals, their squares, and a cubic in
-    the fitted values. Leaving out a tail of y shows in the residuals. Leaving out a
-    middle range, or both tails, shows in their squares or in the fitted values.
+    For each output, a mask is regressed on a cubic in the fitted values, and on a
+    quadratic in the residuals. Leaving out a tail of y shows in the linear terms.
+    Leaving out a middle range, or both tails, shows in the squares.
+
+    An output whose residual sum of squares is at most ``floor`` is fitted exactly. Its
+    residuals are rounding errors, and are left out.
     """
 
-    def __init__(self, fit: NullFit, transform: RowTransform) -> None:
+    def __init__(self, fit: NullFit, transform: RowTransform, floor: float) -> None:
         self._sd = transform.sd if isinstance(transform, Weighting) else 1.0
-        self._design, self._residuals = fit.design.basis, fit.residuals
+        self._design = fit.design.basis
+        inexact = fit.residuals**2 @ fit.design.freq_weights > floor
+        self._residuals = fit.residuals[inexact]
         mixes_rows = type(transform) not in (RowTransform, Weighting)
         self._is_weighted_only = not mixes_rows and fit.baseline is None
         self._weights, self._dispersed = fit.design.freq_weights, fit.dispersed
         self._fitted = fit.linear_predictor
-        residuals = _clipped(fit.residuals, self._weights)
-        fitted = _clipped(self._fitted, self._weights)
-        floor = SPANNED * fit.design.n
-        self._bases = []
-        for r, z in zip(residuals, fitted, strict=True):
-            terms = standardised(np.array([r, r**2, z, z**2, z**3]), self._weights)
-            self._bases.append(orthonormal(terms, self._weights, floor))
+        self._bases = [self._polynomials(z, 3) for z in self._fitted]
+        self._bases += [self._polynomials(r, 2) for r in self._residuals]
+
+    def _polynomials(self, values: Array, degree: int) -> Array:
+        """An orthonormal basis of the powers of a vector, outside the intercept."""
+        powers = (
+            _clipped(values[None], self._weights) ** np.arange(1, degree + 1)[:, None]
+        )
+        floor = SPANNED * self._weights.sum()
+        return orthonormal(standardised(powers, self._weights), self._weights, floor)
 
     def log_pvalues(self, masks: Array) -> Array:
-        """The chi-square test of masks (..., n_rows), with shape (n_outputs, ...).
+        """The chi-square tests of masks (..., n_rows), with shape (n_tests, ...).
 
-        Each p-value is multiplied by the number of outputs.
+        Those of the fitted values come first. Each p-value is multiplied by the number
+        of tests.
         """
         weighted = masks * self._weights
         fractions = weighted.sum(axis=-1) / self._weights.sum()
@@ -83,7 +92,7 @@ class Picking:
         """
         picked = self.log_pvalues(missing).min(axis=(0, 2)) < _CLEARLY_PICKED
         logs = np.where(picked, -np.inf, 0.0)
-        if self._is_weighted_only and picked.any():
+        if self._is_weighted_only and picked.any() and len(self._residuals):
             observed = ~missing[picked].all(axis=1)
             logs[picked] = self._log_f_tests(candidates[picked], observed)
         return logs
@@ -109,15 +118,39 @@ class Picking:
         """The terms of a curve in the fitted values, on the rows of a mask.
 
         They are for the outputs that have the smallest of the mask's ``log_pvalues``.
+        Several numeric outputs may pick rows together, as by their sum, so one mixture
+        of them gets a curve too.
         """
-        outputs = np.argsort(log_pvalues, kind="stable")[:_MAX_CURVES]
-        weights = self._weights[rows]
-        z = _clipped(self._fitted[outputs][:, rows], weights)
+        order = np.argsort(log_pvalues[: len(self._fitted)], kind="stable")
+        fitted, weights = self._fitted[order[:_MAX_CURVES]], self._weights[rows]
+        if self._dispersed and len(fitted) > 1:
+            fitted = np.vstack([fitted, self._mixture(rows)])
+        z = _clipped(fitted[:, rows], weights)
         # Picking rows by class only shifts the log odds, so classes share their ramps.
         sharing = 1 if self._dispersed else len(z)
         count = int(np.clip(weights.sum() ** (1 / 3) / sharing, 1, _MAX_RAMPS))
         centres = special.ndtri((np.arange(count) + 0.5) / count)[:, None, None]
         return np.vstack([z**2, z**3, *np.tanh(max(count / 3, 2) * (z - centres))])
+
+    def _mixture(self, rows: Array) -> Array:
+        """The mixture of fitted values whose mean and variance the mask changes most.
+
+        This is the first direction of sliced average variance estimation [1]_, with
+        the mask as the one slice. The result has the shape (0 or 1, n_rows).
+
+        References
+        ----------
+        .. [1] Cook, R. D. and Weisberg, S. (1991). Sliced inverse regression for
+           dimension reduction: comment. Journal of the American Statistical
+           Association 86, 328-332.
+        """
+        fractions = self._weights / self._weights.sum()
+        z = orthonormal(standardised(self._fitted, fractions), fractions, SPANNED)
+        inside = fractions * rows / (fractions @ rows)
+        means = z @ inside
+        change = np.eye(len(z)) - (z * inside @ z.T - np.outer(means, means))
+        directions = np.linalg.eigh(change @ change + np.outer(means, means))[1]
+        return directions.T[-1:] @ z
 
 
 def _inverse(grams: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.outcome import FEW_CODES, Outcome
+from .._inputs.survival import looks_like_times
 from .._utils.typing import Array
 
 # A series is checked for interpolation at each of _STRIDES that leaves more than
@@ -42,12 +43,13 @@ def status_taken_for_an_outcome(y: Outcome) -> Iterator[str]:
     """A caution if a y read as several outcomes could be times and a coded status.
 
     A status of 0 and 1 is refused before this. R's survival package also takes 1 and 2,
-    and competing risks are coded 0, 1 and 2.
+    and competing risks have a third code.
     """
-    if y.values.ndim == 1 or y.values.shape[1] > 3 or y.kind != "continuous":
+    if y.values.ndim == 1 or y.kind != "continuous":
         return
-    coded = [np.isin(column, (0, 1, 2)).all() for column in y.columns()]
-    if sum(coded) == 1 and all(np.min(column) >= 0 for column in y.columns()):
+    coded = np.isin(y.values, (0, 1, 2, 3)).all(axis=0)
+    events = y.values == y.values.max(axis=0)
+    if coded.sum() == 1 and looks_like_times(np.where(coded, events, y.values)):
         yield (
             "y is read as several outcomes, but it looks like survival times with a "
             "coded status. If it is, say which code is the event, as with status == 2, "

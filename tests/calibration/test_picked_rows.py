@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from helpers import fit, may_select_nothing
+from helpers import assert_same_path, fit, may_select_nothing
 
 pytestmark = may_select_nothing
 
@@ -60,3 +60,28 @@ def test_an_effect_is_found_if_the_large_values_of_a_skewed_y_hide_it(low, group
         textbook = sm.OLS(y[observed], sm.add_constant(X[observed, :2]))
         assert textbook.fit(cov_type="HC3").pvalues[2] < 1e-9
         assert fit(X, y, fixed_features=[0], groups=groups).support_[1]
+
+
+def test_outputs_that_hide_a_column_by_their_sum_select_no_noise():
+    errors = 0
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        z = rng.normal(size=(1000, 2))
+        y = z + rng.normal(size=z.shape)
+        X = np.c_[z, z.sum(axis=1)[:, None] + 0.3 * rng.normal(size=(1000, 5)) > 0]
+        X[np.abs(y.sum(axis=1)) < 1.4, 2:] = np.nan
+        errors += fit(X, y, fixed_features=[0, 1]).support_[2:].any()
+    assert errors <= 1
+
+
+def test_an_output_that_is_fitted_exactly_leaves_the_order_of_rows_irrelevant():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, 6))
+    y = np.c_[2 * X[:, 0], X[:, 0] + X[:, 1] + rng.normal(size=80)]
+    X[np.abs(y[:, 1]) < 0.8, 1:] = np.nan
+    first, *others = (
+        fit(X[rows], y[rows], fixed_features=[0], min_features=5)
+        for rows in (rng.permutation(80) for _ in range(4))
+    )
+    for other in others:
+        assert_same_path(first, other)
