@@ -160,7 +160,13 @@ def period_of(errors: Array, runs: GroupRuns) -> int:
     explained = (sums * periods / n / (np.vdot(errors, errors) + floor)).clip(
         0, 1 - 1e-9
     )
-    critical = special.chdtri(outputs * (periods - 1), _SEASON_LEVEL / (periods - 1))
+    # Errors that are still smooth give the means fewer degrees of freedom, by
+    # Satterthwaite's rule. Without this, an interpolated series shows false periods.
+    lagged = _lagged_products(errors, periods[-1])
+    squares = (lagged[1:] / (lagged[0] + floor)) ** 2 - 1 / (outputs * n)
+    inflation = np.maximum(1 + 2 * squares.cumsum()[periods // 2 - 1], 1)
+    dofs, levels = outputs * (periods - 1) / inflation, _SEASON_LEVEL / (periods - 1)
+    critical = inflation * special.chdtri(dofs, levels)
     gains = outputs * (periods - n) * np.log1p(-explained) - critical
     return int(periods[gains.argmax()]) if gains.max() > 0 else 1
 
