@@ -9,7 +9,8 @@ random.
 added_variable, pvalue
     `AddedVariableTest`, which is the entry point, and the `PValue` that it returns.
 missing, picking, weights
-    Missing values, those of them that depend on y, and sampling weights that do.
+    Candidates with missing values, missing values that depend on y, and sampling
+    weights that depend on y.
 distributions
     The list of null distributions, which the next five modules compute.
 gaussian, permutation, variance, bootstrap, sandwich

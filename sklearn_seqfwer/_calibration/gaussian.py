@@ -79,8 +79,8 @@ def squared_score(log_tail: float) -> float:
 def is_associated(design: Design, values: Array, residuals: Array) -> bool:
     """Whether the F-test finds that a value for each row explains the residuals.
 
-    It shows whether sampling weights depend on y. ``residuals`` are
-    orthonormal and outside the design.
+    It shows whether sampling weights depend on y. ``residuals`` are orthonormal and
+    outside the design.
     """
     new = design.complement(values[None] * 1.0, SPANNED * design.n)
     trace = float((design.inner(new, residuals) ** 2).sum())

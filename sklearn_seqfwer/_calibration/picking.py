@@ -22,7 +22,8 @@ POSSIBLY_PICKED = math.log(0.1)
 # Below this one the F-test on all rows is not trusted to bound the p-value. A higher
 # threshold rules out fewer effects by mistake, and more candidates need a refit.
 _CLEARLY_PICKED = math.log(1e-3)
-# So many outputs get a curve. More would guard rows that several outputs pick together.
+# So many outputs get a curve of their own. More would guard a column that many outputs
+# pick separately, and each curve costs degrees of freedom.
 _MAX_CURVES = 3
 # A curve has as many ramps as the cube root of the rows, up to this number. More would
 # follow a sharper bend, and each costs a degree of freedom.
@@ -83,7 +84,8 @@ class Picking:
         Where y has clearly picked a candidate's rows, the model of all rows fits them
         badly, and a test on all rows can miss a plain effect. Such a candidate gets the
         F-test of its own rows. If the rows are whitened or in risk sets, that test is
-        no guide either, and the result is minus infinity. For all others it is 0.
+        no guide either, and the result is minus infinity. A candidate whose rows are
+        not clearly picked gets 0, which replaces nothing.
 
         Parameters
         ----------
