@@ -332,7 +332,7 @@ class AddedVariableTest:
 
     @cached_property
     def picking(self) -> Picking:
-        return Picking(self.fit, self.transform, self.model.floor)
+        return Picking(self.model, self.fit, self.transform)
 
     @cached_property
     def variance(self) -> FittedVariance:

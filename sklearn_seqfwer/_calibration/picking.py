@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy import special
 
-from .._models.base import NullFit
+from .._models.base import NullFit, NullModel
 from .._models.linalg import SPANNED, orthonormal, standardised
 from .._row_transforms.transform import RowTransform, Weighting
 from .._utils.typing import Array
@@ -37,19 +37,19 @@ class Picking:
     quadratic in the residuals. Leaving out a tail of y shows in the linear terms.
     Leaving out a middle range, or both tails, shows in the squares.
 
-    An output whose residual sum of squares is at most ``floor`` is fitted exactly. Its
-    residuals are rounding errors, and are left out.
+    The residuals of an output that is fitted exactly are rounding errors, and are left
+    out.
     """
 
-    def __init__(self, fit: NullFit, transform: RowTransform, floor: float) -> None:
+    def __init__(self, model: NullModel, fit: NullFit, transform: RowTransform) -> None:
         self._sd = transform.sd if isinstance(transform, Weighting) else 1.0
         self._design = fit.design.basis
-        inexact = fit.residuals**2 @ fit.design.freq_weights > floor
+        inexact = fit.residuals**2 @ fit.design.freq_weights > model.floor
         self._residuals = fit.residuals[inexact]
         mixes_rows = type(transform) not in (RowTransform, Weighting)
         self._is_weighted_only = not mixes_rows and fit.baseline is None
         self._weights, self._dispersed = fit.design.freq_weights, fit.dispersed
-        self._fitted = fit.linear_predictor
+        self._fitted = model.location(fit)
         self._bases = [self._polynomials(z, 3) for z in self._fitted]
         self._bases += [self._polynomials(r, 2) for r in self._residuals]
 

@@ -204,6 +204,21 @@ class ProportionalHazards(Likelihood):
             "events", (mean - (at_risk == 1) @ self._tied).clip(0)
         )
 
+    def location(self, fit: NullFit) -> Array:
+        """The linear predictor, plus the log hazard ratio of each row's stratum.
+
+        That ratio is the stratum's events over those that are expected under a common
+        baseline. One is added to both, so that a small stratum keeps a ratio near 1.
+        """
+        if (strata := self.y.strata) is None:
+            return fit.linear_predictor
+        pooled = ProportionalHazards(self.y._replace(strata=None))
+        events, expected = (
+            np.bincount(strata, self.weights * counts[0]) + 1
+            for counts in (self.observed, pooled.at(fit.linear_predictor).mean)
+        )
+        return fit.linear_predictor + np.log(events / expected)[strata]
+
     def identified(self, design: Design) -> Array:
         """The design without the mean of each block, which the baseline absorbs."""
         basis, freq_weights = design.basis[1:], design.freq_weights

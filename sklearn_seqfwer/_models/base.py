@@ -165,6 +165,13 @@ class NullModel(ABC):
         """
         return self
 
+    def location(self, fit: NullFit) -> Array:
+        """Values of shape (n_outputs, n_rows) on which the distribution of y depends.
+
+        They are the linear predictor, and any effect that the fit leaves implicit.
+        """
+        return fit.linear_predictor
+
     def by_class(self, fit: NullFit) -> Array:
         """The residuals of each class or label, of shape (n_classes, n_rows).
 

@@ -5,6 +5,8 @@ import pytest
 import statsmodels.api as sm
 from helpers import assert_same_path, fit, may_select_nothing
 
+from sklearn_seqfwer import CoxTest
+
 pytestmark = may_select_nothing
 
 
@@ -85,3 +87,25 @@ def test_an_output_that_is_fitted_exactly_leaves_the_order_of_rows_irrelevant():
     )
     for other in others:
         assert_same_path(first, other)
+
+
+def _survival(rng, log_hazards):
+    """The event and the time, and the mask of the longer half of the times."""
+    time = rng.exponential(np.exp(-log_hazards))
+    end = rng.exponential(4, size=len(time))
+    y = np.c_[time < end, np.minimum(time, end)]
+    return y, y[:, 1] > np.median(y[:, 1])
+
+
+def test_a_product_with_the_stratum_stays_noise_if_long_times_hide_it():
+    found = errors = 0
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        site, (z, effect) = rng.integers(4, size=3000), rng.normal(size=(2, 3000))
+        y, long = _survival(rng, site + z + 0.4 * effect)
+        noise = (z * site)[:, None] + 0.3 * rng.normal(size=(3000, 5))
+        X = np.c_[site, z, effect, noise]
+        X[long, 2:] = np.nan
+        support = fit(X, y, test=CoxTest(strata=[0]), fixed_features=[1]).support_
+        found, errors = found + support[2], errors + support[3:].any()
+    assert found == 6 and errors <= 1
