@@ -29,6 +29,7 @@ WHERE = {
     "parametric bootstrap": "variance.*(classes|overdispersed|censored)",
     "sandwich": "groups.*(scales|slopes|AR)|series",
     "the test before whitening": "(groups|series).*class",
+    "the test without its season": "series.*season",
 }
 CONSTANTS = {
     "_calibration.variance": (

@@ -75,7 +75,7 @@ SHAPES = {
     "strata": {"three": 1, "of two rows": 1},
     "sampled": {"by X": 1, "by y": 1},
     "cause": {"normal": 1, "skewed": 1},
-    "season": {"none": 2, "in the variance": 1},
+    "season": {"none": 2, "in the variance": 1, "weak in y": 1},
     "upsampled": {"no": 4, "interpolated": 1, "filled forward": 1},
     "tol": {None: 9, 0.01: 1},
     "effect with gaps": {"on its own": 1, "follows the fixed feature": 1},
@@ -220,6 +220,10 @@ def _reshaped(z, groups, levels, rng):
         z = z[times // 10]
     if levels["season"] == "in the variance":
         z = z * np.array([0.1, 0.6, 0.6, 0.6, 0.6, 1, 2])[times % 7, None]
+    elif levels["season"] == "weak in y":
+        swings = np.r_[np.ones(z.shape[1] - 3), 0.3, 0.3, 0.3]
+        angles = np.pi * times[:, None] / 6 + rng.uniform(0, 2 * np.pi, len(swings))
+        z = (z + swings * np.sin(angles)) / np.sqrt(1 + swings**2 / 2)
     return z
 
 

@@ -115,6 +115,13 @@ def closed_on_sundays(rng):
     return unrelated((DAYS % 7 > 0)[:, None] * (100 + sales))
 
 
+def seasonal(rng, n, period, swing):
+    """Ten series with a strong season, and a y with a season of the given swing."""
+    angles = 2 * np.pi * (np.arange(n)[:, None] / period + rng.random(11))
+    seasons = (np.sin(angles) + np.sin(2 * angles)) * np.r_[[3] * 10, swing]
+    return unrelated(seasons + rng.normal(size=(n, 11)))
+
+
 def upsampled(rng, step, degree):
     """Random walks with a value every so many days, filled in by a spline."""
     knots = np.arange(0, 720 + step, step)
@@ -136,6 +143,8 @@ NOISE = {
     for test in ("nonlinear", "interactions", DecisionTreeRegressor(max_depth=4))
 }
 NOISE["closed on Sundays"] = closed_on_sundays
+NOISE["seasonal, 48 months"] = partial(seasonal, n=48, period=12, swing=1.4)
+NOISE["seasonal, 300 weeks"] = partial(seasonal, n=300, period=52, swing=0.4)
 NOISE |= {
     f"every {step} days, {name}": partial(upsampled, step=step, degree=degree)
     for name, degree in [("filled forward", 0), ("linear", 1), ("cubic", 3)]

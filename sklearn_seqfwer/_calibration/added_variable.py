@@ -75,6 +75,8 @@ class AddedVariableTest:
     picked_by_y : bool
         Whether these are the rows where a candidate is observed, and y seems to have
         decided which they are.
+    period : int
+        The period of a season to take out of a series, or 1 to look for one in y.
 
     Attributes
     ----------
@@ -91,11 +93,15 @@ class AddedVariableTest:
         independent: bool = False,
         levels_only: bool = False,
         picked_by_y: bool = False,
+        period: int = 1,
     ) -> None:
         self.model, self.fit, self.samples = model, fit, model.y.samples
         self.design = design = fit.design
         if independent:
             self.samples = replace(self.samples, dependence=None)
+        elif (given := self.samples.dependence) is not None:
+            dependence = given._replace(period=period)
+            self.samples = replace(self.samples, dependence=dependence)
         self.calibrate, self.sample, self._levels_only = calibrate, sample, levels_only
         self.picked_by_y = picked_by_y
         residuals = (
@@ -108,6 +114,7 @@ class AddedVariableTest:
             if is_associated(design, np.log(weights), unweighted):
                 self.fit = sampled_by_outcome(fit, weights)
         self._classes: dict[int, AddedVariableTest] = {}
+        self._periods: dict[int, AddedVariableTest] = {}
         self.last_subset = LastResult(np.array_equal)  # the last refit of `missing`
         self._seconds = dict.fromkeys(DISTRIBUTIONS, 0.0)
         self._ruled_out = dict.fromkeys(DISTRIBUTIONS, 1)
@@ -294,6 +301,19 @@ class AddedVariableTest:
         if row not in self._classes:
             self._classes[row] = self.with_model(*self.model.one_class(self.fit, row))
         return self._classes[row]
+
+    def of_period(self, period: int) -> "AddedVariableTest":
+        """The tester of the same fit that takes a season of this period out."""
+        if period not in self._periods:
+            self._periods[period] = AddedVariableTest(
+                self.model,
+                self.fit,
+                sample=self.sample,
+                levels_only=self._levels_only,
+                picked_by_y=self.picked_by_y,
+                period=period,
+            )
+        return self._periods[period]
 
     # What the null distributions and the alternative statistics share among candidates.
 

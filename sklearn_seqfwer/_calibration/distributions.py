@@ -141,6 +141,20 @@ def _unwhitened(tester: "AddedVariableTest", columns: Array, new: Array) -> floa
     return tester.as_independent.usual_pvalue(columns).log + gain
 
 
+def _without_season(tester: "AddedVariableTest", columns: Array, new: Array) -> float:
+    """The candidate has a season, and y has one of that period for another reason.
+
+    A short series can hide its season, and still go with any column that has the same
+    period. So the candidate's season is taken out, even if y shows none.
+    """
+    if tester.samples.dependence is None:
+        return -math.inf
+    period = tester.whitening.period_with(columns)
+    if period == tester.whitening.period:
+        return -math.inf
+    return tester.of_period(period).usual_pvalue(columns).log
+
+
 # Users see these names, in hints and with verbose=2.
 DISTRIBUTIONS = {
     "score test": log_score_pvalue,
@@ -150,4 +164,5 @@ DISTRIBUTIONS = {
     "parametric bootstrap": _bootstrap,
     "sandwich": _sandwich,
     "the test before whitening": _unwhitened,
+    "the test without its season": _without_season,
 }

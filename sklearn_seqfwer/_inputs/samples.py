@@ -27,6 +27,8 @@ class Dependence(NamedTuple):
     # Whether the order of the rows within a group may be used to model their errors.
     # It is False if they are merely sorted by y.
     ordered: bool = True
+    # The period of a season to take out. If it is 1, one is sought in the data.
+    period: int = 1
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,10 @@ _COST, _ISOLATED = 2.5, 3.7
 # period of two. A period P is tested at that level divided by P - 1, so that white
 # noise shows a season once in several hundred series. A false season costs degrees of
 # freedom, and a missed one lets unrelated seasonal features be selected.
-_MAX_PERIOD, _SEASON_LEVEL = 400, 4e-4
+_MAX_PERIOD, SEASON_LEVEL = 400, 4e-4
+# A series must hold a season so many times. With fewer, the means of its phases would
+# take a larger part of the degrees of freedom.
+LEAST_CYCLES = 4
 
 
 class GroupRuns(NamedTuple):
@@ -136,18 +139,19 @@ def further_lags(errors: Array, runs: GroupRuns, first: float) -> Array:
     return np.trim_zeros(np.array(partials) * kept, "b")
 
 
-def period_of(errors: Array, runs: GroupRuns) -> int:
+def period_of(errors: Array, runs: GroupRuns, level: float = SEASON_LEVEL) -> int:
     """The period at which the mean of some errors repeats, or 1 if there is none.
 
     The errors, of shape (n_outputs, n), should be about white but for the season. With
     ``c_k`` the sum of products at lag k of their totals at each time, the means of the
     P phases explain about ``(P / n) * (c_0 + 2 c_P + 2 c_2P + ...)`` of the sum of
     squares. The result is the period whose gain in deviance is farthest above the
-    critical value of a chi-square with P - 1 degrees of freedom for each output. Only
-    periods that fit four times into the longest group are tried.
+    critical value of a chi-square with P - 1 degrees of freedom for each output, at
+    ``level / (P - 1)``. Only periods that fit `LEAST_CYCLES` times into the longest
+    group are tried.
     """
     (outputs, n), length = errors.shape, runs.sizes.max()
-    periods = np.arange(2, min(length // 4, _MAX_PERIOD) + 1)
+    periods = np.arange(2, min(length // LEAST_CYCLES, _MAX_PERIOD) + 1)
     if not (outputs and len(periods)):
         return 1
     # This floor keeps the rounding errors of a constant series from showing a season.
@@ -165,7 +169,7 @@ def period_of(errors: Array, runs: GroupRuns) -> int:
     lagged = _lagged_products(errors, periods[-1])
     squares = (lagged[1:] / (lagged[0] + floor)) ** 2 - 1 / (outputs * n)
     inflation = np.maximum(1 + 2 * squares.cumsum()[periods // 2 - 1], 1)
-    dofs, levels = outputs * (periods - 1) / inflation, _SEASON_LEVEL / (periods - 1)
+    dofs, levels = outputs * (periods - 1) / inflation, level / (periods - 1)
     critical = inflation * special.chdtri(dofs, levels)
     gains = outputs * (periods - n) * np.log1p(-explained) - critical
     return int(periods[gains.argmax()]) if gains.max() > 0 else 1

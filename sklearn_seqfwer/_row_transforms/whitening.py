@@ -25,6 +25,7 @@ References
    linear models. Biometrika 73, 13-22.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +37,8 @@ from .._models.baseline import Baseline, centred
 from .._models.linalg import orthonormal, standardised
 from .._utils.typing import Array
 from .autoregression import (
+    LEAST_CYCLES,
+    SEASON_LEVEL,
     AutoregressiveFilter,
     GroupRuns,
     first_lag,
@@ -58,6 +61,9 @@ _LEAST_SPREAD = 0.4
 # The deviance that the lags beyond the first must gain for a series to count as
 # seasonal. A lower value calls on the sandwich more often, which costs power.
 _SEASONAL = 10.0
+# The level of the test for a season that a candidate shares with the residuals. It is
+# lenient, since a false season costs only that candidate some degrees of freedom.
+_CANDIDATE_LEVEL = 0.01
 
 
 class Whitening(Weighting):
@@ -97,7 +103,8 @@ class Whitening(Weighting):
         weights = fit.design.freq_weights if fit.weights is None else fit.weights
         weights = fit.sd**2 if fit.by_outcome else weights
         sd = np.sqrt(weights / (weights.mean() + 1e-300)).clip(_LEAST_SPREAD)
-        fit, errors, trend = self._without_trend_and_season(fit, sd, codes)
+        fit, errors, trend = self._without_trend_and_season(fit, sd, dependence)
+        self._errors, self._trend = errors, trend
 
         partials = partial_autocorrelations(errors, runs, dependence)
         self._filter = AutoregressiveFilter(partials, runs)
@@ -131,8 +138,25 @@ class Whitening(Weighting):
         """
         return rows[..., self._order] & (self.runs.positions > 0)
 
+    def period_with(self, columns: Array) -> int:
+        """The period that covers ``period`` and any season that a candidate adds.
+
+        That season is sought in the candidate's standardised columns and the residuals
+        together. The result is ``period`` itself if the longest series holds the common
+        period too few times.
+        """
+        if not self._may_repeat:
+            return self.period
+        own = columns[:, self._order] / math.sqrt(columns.shape[1])
+        together = np.vstack([own - own @ self._trend.T @ self._trend, self._errors])
+        # A random walk needs the filter in `_period`, but that dampens a long season.
+        if (added := period_of(together, self.runs, _CANDIDATE_LEVEL)) == 1:
+            added = _period(together, self.runs, _CANDIDATE_LEVEL)
+        both = math.lcm(self.period, added)
+        return both if LEAST_CYCLES * both <= self.runs.sizes.max() else self.period
+
     def _without_trend_and_season(
-        self, fit: NullFit, sd: Array, codes: Array
+        self, fit: NullFit, sd: Array, dependence: Dependence
     ) -> tuple[NullFit, Array, Array]:
         """The fit, its standardised residuals, and the trend that those are free of.
 
@@ -148,11 +172,13 @@ class Whitening(Weighting):
         # The selected features may have taken the season out of the residuals.
         sources = (errors, fit.linear_predictor[:, self._order])
         periods = (period for own in sources if (period := _period(own, runs)) > 1)
-        may_repeat = self.time_ordered and fit.baseline is None
-        self.period = next(periods, 1) if may_repeat else 1
+        self._may_repeat = self.time_ordered and fit.baseline is None
+        self.period = dependence.period
+        if self._may_repeat and self.period == 1:
+            self.period = next(periods, 1)
         if self.period > 1:
             phases = runs.positions % self.period
-            unsorted = phases[codes.argsort(kind="stable").argsort()]
+            unsorted = phases[dependence.codes.argsort(kind="stable").argsort()]
             fit = _without_season(fit, unsorted, sd)
             trend = orthonormal(centred(trend, phases, ones), ones, 0.0)
             errors = centred(errors, phases, ones)
@@ -195,7 +221,7 @@ class Whitening(Weighting):
         return reflected
 
 
-def _period(values: Array, runs: GroupRuns) -> int:
+def _period(values: Array, runs: GroupRuns, level: float = SEASON_LEVEL) -> int:
     """The period of some series, once an AR(1) filter has made them about white.
 
     ``values`` has the shape (n_outputs, n_rows), and is sorted by group. The result is
@@ -208,11 +234,11 @@ def _period(values: Array, runs: GroupRuns) -> int:
     """
     partials = np.array([first_lag(values, runs, _BAR_IF_TIMED)])
     white = AutoregressiveFilter(partials, runs)(values)
-    if (period := period_of(white, runs)) > 1:
+    if (period := period_of(white, runs, level)) > 1:
         return period
     changes = np.abs(np.diff(values, prepend=values[:, :1])).round(9)
     both = np.vstack([white, stats.rankdata(changes, axis=1)])
-    return period_of(standardised(both, np.ones(both.shape[1])), runs)
+    return period_of(standardised(both, np.ones(both.shape[1])), runs, level)
 
 
 def _without_season(fit: NullFit, phases: Array, sd: Array) -> NullFit:

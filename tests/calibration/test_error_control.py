@@ -78,11 +78,13 @@ def test_calibration_costs_little_power(case):
     assert found >= 0.95 * measure(case, range(RUNS), textbook=True)[1] > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", MESSY, ids=lambda case: case.name)
 def test_the_error_rate_holds_on_messy_tables(case):
     assert not is_over(measured(case)[0], RUNS)
 
 
+@pytest.mark.slow
 def test_the_pooled_error_rate_holds():
     """One cell passes a true rate of 10% half the time. Together they do not."""
     cases = [case for case, _ in HARD] + EASY + MESSY

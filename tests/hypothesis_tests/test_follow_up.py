@@ -73,9 +73,9 @@ def test_strata_by_name_are_kept_and_never_tested():
 @pytest.mark.parametrize("series", [1, 10])
 @pytest.mark.parametrize("kind", ["lags", "rolling means"])
 def test_the_past_of_y_and_its_driver_are_found_and_other_series_are_not(kind, series):
-    draws = [lag_table(kind, np.random.default_rng(s), series) for s in range(15)]
+    draws = [lag_table(kind, np.random.default_rng(s), series) for s in range(30)]
     kept = np.array(
         [fit(X, y, groups=g, time_ordered=True).support_ for X, y, g in draws]
     )
-    assert kept[:, 1:6].any(axis=1).all() and kept[:, 0].sum() >= 14
-    assert kept[:, 6:].any(axis=1).sum() <= 2
+    assert kept[:, 1:6].any(axis=1).all() and kept[:, 0].sum() >= 28
+    assert kept[:, 6:].any(axis=1).sum() <= 3

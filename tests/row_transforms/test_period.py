@@ -1,6 +1,8 @@
 """A period is found where there is one, and nowhere else."""
 
 import numpy as np
+import pytest
+from helpers import fit, may_select_nothing
 from scipy import signal
 
 from sklearn_seqfwer._row_transforms.autoregression import GroupRuns, period_of
@@ -15,3 +17,25 @@ def test_smooth_errors_show_a_period_only_if_they_have_one():
         false += period_of(errors, runs) > 1
         found += period_of(errors + season, runs) == 60
     assert false <= 1 and found >= 18
+
+
+@may_select_nothing
+@pytest.mark.parametrize(
+    ("n", "period", "swing", "drift"),
+    [(120, 12, 0.3, 0), (260, 52, 0.25, 0), (120, 12, 0.5, 1)],
+    ids=["months", "weeks", "random walks"],
+)
+def test_a_season_that_y_barely_shows_selects_no_seasonal_noise(
+    n, period, swing, drift
+):
+    errors = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        angles = 2 * np.pi * np.arange(n) / period + rng.uniform(0, 6, size=(10, 1))
+        seasons = np.sin(angles) + np.sin(2 * angles)
+        noise = signal.lfilter([0.7], [1, -drift], rng.normal(size=(10, n)))
+        X = (3 * seasons + noise)[1:].T
+        y = swing * seasons[0] + noise[0]
+        errors += fit(X, y, time_ordered=True).support_.any()
+    assert errors <= 1
+    assert fit(X, y + 2 * X[:, 0], time_ordered=True).support_[0]
