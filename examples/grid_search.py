@@ -23,8 +23,9 @@ print("Selected:", model.selected_, "of which guaranteed:", model.n_guaranteed_)
 model.plot_scores()
 
 # %%
-# To tune a model on features that are all guaranteed, put the plain selector in a
-# pipeline. ``min_features=1`` keeps the model supplied if a fold finds nothing.
+# To tune a model on features that are guaranteed, put the plain selector in a pipeline.
+# If a fold finds nothing, ``min_features=1`` forces in one feature, which may be noise.
+# The selector's summary then marks it as forced.
 
 selector = SequentialFWERSelector("nonlinear", keep="relevant", min_features=1)
 pipeline = Pipeline([("select", selector), ("model", KNeighborsRegressor())])

@@ -20,6 +20,9 @@ _STRIDES, _MIN_POINTS = (1, 2, 4, 8), 30
 # rows. Shorter ones, such as nights and weekends, repeat often enough to be taken out
 # as a season, and a caution would be needless.
 _LONG_STANDSTILL = 30
+# Weights look like a survey's from so many rows and this mean weight. Lower limits
+# would caution more tables of true counts.
+_SURVEY_ROWS, _SURVEY_WEIGHT = 100, 10
 
 
 def codes_taken_for_numbers(y: Outcome) -> Iterator[str]:
@@ -83,7 +86,7 @@ def means_taken_for_repeats(y: Outcome) -> Iterator[str]:
             f"{freq_weights[row]:g} rows each had y = {values[row]:.4g} like row "
             f"{y.samples.positions(row)}. If y is a proportion, a rate or a mean over "
             "that many units, noise gets selected: pass weight_kind='precision'. For "
-            "true repeats pass weight_kind='frequency'."
+            "a survey pass 'sampling', and for true repeats 'frequency'."
         )
 
 
@@ -102,6 +105,18 @@ def class_weights_taken_for_repeats(y: Outcome) -> Iterator[str]:
                 "weight_kind='sampling', or for true repeats weight_kind='frequency'."
             )
             return
+
+
+def survey_weights_taken_for_repeats(y: Outcome) -> Iterator[str]:
+    """A caution if weights read as frequencies are large on many rows, whatever y."""
+    n_rows, total = len(y.values), y.samples.total
+    if n_rows >= _SURVEY_ROWS and total >= _SURVEY_WEIGHT * n_rows:
+        yield (
+            "sample_weight holds large whole numbers, as survey weights do. They are "
+            f"read as repeats, as if the {n_rows:,} rows were {total:,.0f} independent "
+            "ones, so noise gets selected. Pass weight_kind='sampling'. If y is a mean "
+            "over so many units pass 'precision', and for true repeats 'frequency'."
+        )
 
 
 def interpolated(y: Outcome) -> Iterator[str]:

@@ -143,8 +143,8 @@ def about_left_out(
         yield (
             f"{one_line(candidates.name((seasonal,)), 60)} is left out, though it "
             "repeats with a fixed period and is correlated with y. With "
-            "time_ordered=True, its effect cannot be told from any other seasonal "
-            f"pattern of that period. {_KEEP}"
+            "time_ordered=True only its departures from its usual season count, and "
+            f"they show no clear effect. {_KEEP}"
         )
     left_out = [
         own for own in overruled if own[1].candidates[0] not in [*kept, seasonal]

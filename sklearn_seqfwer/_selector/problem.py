@@ -175,8 +175,11 @@ class Problem:
             texts += outcome.codes_taken_for_numbers(y)
             texts += outcome.status_taken_for_an_outcome(y)
         if settings.weight_kind == "auto":
-            texts += outcome.means_taken_for_repeats(y)
-            texts += outcome.class_weights_taken_for_repeats(y)
+            specific = [
+                *outcome.means_taken_for_repeats(y),
+                *outcome.class_weights_taken_for_repeats(y),
+            ]
+            texts += specific or outcome.survey_weights_taken_for_repeats(y)
         if not len(found):
             return texts
         texts += outcome.interpolated(y)

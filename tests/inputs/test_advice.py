@@ -45,6 +45,9 @@ def cases():
     yield "read as repeats", shares | {"sample_weight": trials}, precision
     weighted = {"y": Y > 0, "sample_weight": np.where(Y > 0, 25, 1)}
     yield "class weights", weighted, {"weight_kind": "sampling"}
+    for outcome in Y > 0, np.c_[Y, Y**2]:
+        survey = {"y": outcome, "sample_weight": trials}
+        yield "survey weights", survey, {"weight_kind": "sampling"}
     codes = np.digitize(Y + rng.normal(size=300), np.arange(-4, 5))
     encoded = TargetEncoder().fit(codes[:, None], Y + 9).transform(codes[:, None])
     yield "TargetEncoder", {"X": encoded / 2 + encoded.mean() / 2, "y": Y + 9}, plain
