@@ -156,6 +156,7 @@ def _without_season(tester: "AddedVariableTest", columns: Array, new: Array) -> 
 
 
 # Users see these names, in hints and with verbose=2.
+WITHOUT_SEASON = "the test without its season"
 DISTRIBUTIONS = {
     "score test": log_score_pvalue,
     "permutation": _permutation,
@@ -164,5 +165,5 @@ DISTRIBUTIONS = {
     "parametric bootstrap": _bootstrap,
     "sandwich": _sandwich,
     "the test before whitening": _unwhitened,
-    "the test without its season": _without_season,
+    WITHOUT_SEASON: _without_season,
 }

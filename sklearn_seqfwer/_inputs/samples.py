@@ -29,6 +29,16 @@ class Dependence(NamedTuple):
     ordered: bool = True
     # The period of a season to take out. If it is 1, one is sought in the data.
     period: int = 1
+    # Each row's place in its series before rows were left out, or None if none were.
+    times: Array | None = None
+
+    def subset_rows(self, rows: Array) -> "Dependence":
+        """The dependence in a mask of rows, which keep their places in time."""
+        if (times := self.times) is None:
+            order = self.codes.argsort(kind="stable")
+            times = order.argsort() - self.codes[order].searchsorted(self.codes)
+        codes = np.unique(self.codes[rows], return_inverse=True)[1]
+        return self._replace(codes=codes, times=times[rows] - times[rows].min())
 
 
 @dataclass(frozen=True)
@@ -66,19 +76,16 @@ class SampleInfo:
         return self.to_all_rows(self.freq_weights[None])[0]
 
     def subset_rows(self, rows: Array) -> "SampleInfo":
-        """The information for a mask over the kept rows, as if no others existed."""
+        """The information for a mask over the kept rows, which are then all rows."""
         sampling_weights, dependence = self.sampling_weights, self.dependence
         if sampling_weights is not None:
             sampling_weights = sampling_weights[rows] / sampling_weights[rows].mean()
-        if dependence is not None:
-            codes = np.unique(dependence.codes[rows], return_inverse=True)[1]
-            dependence = dependence._replace(codes=codes)
         return replace(
             self,
             freq_weights=self.freq_weights[rows],
             sampling_weights=sampling_weights,
             kept=None,
-            dependence=dependence,
+            dependence=dependence and dependence.subset_rows(rows),
         )
 
     def keep(self, values: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from .._calibration.distributions import WITHOUT_SEASON
 from .._candidates import Candidates
 from .._hypothesis_tests.linear import LinearTest
 from .._hypothesis_tests.logistic import LogisticTest
@@ -201,7 +202,9 @@ def _why_overruled(
         np.unique(columns[0], return_inverse=True)[1], samples.freq_weights
     )
     n_differing = samples.total - sizes.max()
-    if missing is not None and missing.mean() > _RARE:
+    if result.source.startswith(WITHOUT_SEASON):
+        advice = f"Only its departures from its usual season count. {_KEEP}"
+    elif missing is not None and missing.mean() > _RARE:
         advice = (
             "It is tested only on the rows where it has a value. If being missing "
             "means something, add a column that marks the missing values."

@@ -42,24 +42,35 @@ _COST, _ISOLATED = 2.5, 3.7
 _MAX_PERIOD, SEASON_LEVEL = 400, 4e-4
 # A series must hold a season so many times. With fewer, the means of its phases would
 # take a larger part of the degrees of freedom.
-LEAST_CYCLES = 4
+_LEAST_CYCLES = 4
 
 
 class GroupRuns(NamedTuple):
     """The layout of rows that are sorted by group.
 
     ``starts`` and ``sizes`` have the first row and the length of each group.
-    ``positions`` has each row's index within its group.
+    ``positions`` has each row's index within its group. ``times`` has its place in
+    the series, which differs from that if rows were left out for a missing value.
     """
 
     starts: Array
     sizes: Array
     positions: Array
+    times: Array
 
     @classmethod
     def of(cls, sizes: Array) -> "GroupRuns":
         starts = sizes.cumsum() - sizes
-        return cls(starts, sizes, np.arange(sizes.sum()) - starts.repeat(sizes))
+        positions = np.arange(sizes.sum()) - starts.repeat(sizes)
+        return cls(starts, sizes, positions, positions)
+
+    @property
+    def longest_period(self) -> int:
+        """The longest season that the series hold often enough to take it out.
+
+        It must be seen `_LEAST_CYCLES` times, and leave half the degrees of freedom.
+        """
+        return int(min((self.times.max() + 1) // _LEAST_CYCLES, self.sizes.max() // 2))
 
     def totals(self, values: Array) -> Array:
         """The sum in each group, from (..., n_rows) to (..., n_groups)."""
@@ -81,7 +92,7 @@ def first_lag(errors: Array, runs: GroupRuns, min_gain: float) -> float:
 
     The result is 0 unless it lowers the deviance by more than ``min_gain``.
     """
-    (outputs, n), (starts, sizes, positions) = errors.shape, runs
+    (outputs, n), (starts, sizes, positions, _) = errors.shape, runs
     total = np.vdot(errors, errors)
     errors = errors - runs.to_rows(runs.totals(errors) / sizes)
     squares = np.vdot(errors, errors)
@@ -147,18 +158,17 @@ def period_of(errors: Array, runs: GroupRuns, level: float = SEASON_LEVEL) -> in
     P phases explain about ``(P / n) * (c_0 + 2 c_P + 2 c_2P + ...)`` of the sum of
     squares. The result is the period whose gain in deviance is farthest above the
     critical value of a chi-square with P - 1 degrees of freedom for each output, at
-    ``level / (P - 1)``. Only periods that fit `LEAST_CYCLES` times into the longest
-    group are tried.
+    ``level / (P - 1)``.
     """
-    (outputs, n), length = errors.shape, runs.sizes.max()
-    periods = np.arange(2, min(length // LEAST_CYCLES, _MAX_PERIOD) + 1)
+    (outputs, n), length = errors.shape, runs.times.max() + 1
+    periods = np.arange(2, min(runs.longest_period, _MAX_PERIOD) + 1)
     if not (outputs and len(periods)):
         return 1
     # This floor keeps the rounding errors of a constant series from showing a season.
     floor = 1e-12 * np.vdot(errors, errors) + 1e-300
     errors = errors - runs.to_rows(runs.totals(errors) / runs.sizes)
     products = _lagged_products(
-        np.array([np.bincount(runs.positions, own) for own in errors]), length
+        np.array([np.bincount(runs.times, own) for own in errors]), length
     )
     sums = np.array([2 * products[:length:p].sum() - products[0] for p in periods])
     explained = (sums * periods / n / (np.vdot(errors, errors) + floor)).clip(

@@ -37,7 +37,6 @@ from .._models.baseline import Baseline, centred
 from .._models.linalg import orthonormal, standardised
 from .._utils.typing import Array
 from .autoregression import (
-    LEAST_CYCLES,
     SEASON_LEVEL,
     AutoregressiveFilter,
     GroupRuns,
@@ -100,6 +99,8 @@ class Whitening(Weighting):
         self.runs = runs = GroupRuns.of(np.bincount(codes := dependence.codes))
         in_order = (codes[1:] >= codes[:-1]).all()
         self._order = slice(None) if in_order else codes.argsort(kind="stable")
+        if dependence.times is not None:
+            self.runs = runs = runs._replace(times=dependence.times[self._order])
         weights = fit.design.freq_weights if fit.weights is None else fit.weights
         weights = fit.sd**2 if fit.by_outcome else weights
         sd = np.sqrt(weights / (weights.mean() + 1e-300)).clip(_LEAST_SPREAD)
@@ -153,7 +154,7 @@ class Whitening(Weighting):
         if (added := period_of(together, self.runs, _CANDIDATE_LEVEL)) == 1:
             added = _period(together, self.runs, _CANDIDATE_LEVEL)
         both = math.lcm(self.period, added)
-        return both if LEAST_CYCLES * both <= self.runs.sizes.max() else self.period
+        return both if both <= self.runs.longest_period else self.period
 
     def _without_trend_and_season(
         self, fit: NullFit, sd: Array, dependence: Dependence
@@ -165,7 +166,7 @@ class Whitening(Weighting):
         fit that is returned has a `Baseline` with a block for each phase.
         """
         runs, ones = self.runs, fit.design.freq_weights  # dependent rows never repeat
-        times = runs.positions - runs.to_rows((runs.sizes - 1) / 2)
+        times = runs.times - runs.to_rows(runs.totals(runs.times) / runs.sizes)
         trend = orthonormal(times[None], ones, 0.0)[: int(self.time_ordered)]
         errors = orthonormal(fit.residuals / sd, ones, 0.0)[:, self._order]
         errors = errors - errors @ trend.T @ trend
@@ -177,7 +178,7 @@ class Whitening(Weighting):
         if self._may_repeat and self.period == 1:
             self.period = next(periods, 1)
         if self.period > 1:
-            phases = runs.positions % self.period
+            phases = np.unique(runs.times % self.period, return_inverse=True)[1]
             unsorted = phases[dependence.codes.argsort(kind="stable").argsort()]
             fit = _without_season(fit, unsorted, sd)
             trend = orthonormal(centred(trend, phases, ones), ones, 0.0)

@@ -39,3 +39,28 @@ def test_a_season_that_y_barely_shows_selects_no_seasonal_noise(
         errors += fit(X, y, time_ordered=True).support_.any()
     assert errors <= 1
     assert fit(X, y + 2 * X[:, 0], time_ordered=True).support_[0]
+
+
+@may_select_nothing
+@pytest.mark.parametrize("n_series", [1, 3])
+def test_missing_values_do_not_shift_the_season(n_series):
+    found = errors = 0
+    months, groups = np.divmod(np.arange(120 * n_series), n_series)
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        angles = np.pi * months[:, None] / 6 + rng.uniform(0, 6, size=5)
+        series = 3 * np.sin(angles) + rng.normal(size=angles.shape)
+        X, y = series[:, 1:], series[:, 0] + series[:, 1]
+        X[rng.random(X.shape) < 0.1] = np.nan
+        arguments = {"groups": groups} if n_series > 1 else {}
+        support = fit(X, y, time_ordered=True, **arguments).support_
+        found, errors = found + support[0], errors + support[1:].any()
+    assert found == 8 and errors <= 1
+
+
+@may_select_nothing
+def test_the_hint_blames_the_season_of_a_column_that_y_barely_follows():
+    rng, december = np.random.default_rng(0), 1.0 * (np.arange(120) % 12 == 11)
+    X = np.c_[rng.normal(size=(120, 5)), december]
+    summary = fit(X, 1.8 * december + rng.normal(size=120), time_ordered=True).summary()
+    assert "its usual season" in " ".join(str(summary).split())
