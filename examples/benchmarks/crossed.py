@@ -79,6 +79,7 @@ SHAPES = {
     "upsampled": {"no": 4, "interpolated": 1, "filled forward": 1},
     "tol": {None: 9, 0.01: 1},
     "effect with gaps": {"on its own": 1, "follows the fixed feature": 1},
+    "panel": {"short": 1, "long, with staggered seasons": 1},
 }
 NEUTRAL = {factor: next(iter(odds)) for factor, odds in SHAPES.items()}
 PAIR, SITE, LAG = [8, 9], 10, 11
@@ -105,6 +106,7 @@ def shapes_of(levels, rng):
         "upsampled": levels["rows"] == "series" and levels["shape"][0] >= 400,
         "tol": levels["keep"] == "minimal",
         "effect with gaps": levels["gaps"] == "random",
+        "panel": levels["rows"] == "panel" and levels["shape"][0] >= 400,
     }
     drawn = {factor: _level(odds, rng) for factor, odds in SHAPES.items()}
     return NEUTRAL | {factor: drawn[factor] for factor in SHAPES if applies[factor]}
@@ -133,7 +135,7 @@ def problem(seed, **chosen):
     own = np.random.default_rng([*np.atleast_1d(seed), 1])
     levels = shapes_of(levels, own) | levels
     (n, p), outcome = levels["shape"], levels["outcome"]
-    z, groups = _normals(levels["rows"], n, p + 3, rng)
+    z, groups = _normals(levels["rows"], levels["panel"] != "short", n, p + 3, rng)
     z = _reshaped(z, groups, levels, own)
     # Rows repeat by themselves only in a table of few values.
     coarse = levels["weights"] == "frequency" and levels["rows"] == "independent"
@@ -193,11 +195,13 @@ def problem(seed, **chosen):
     return levels, _test(levels["test"], outcome), draw
 
 
-def _normals(rows, n, p, rng):
+def _normals(rows, long_groups, n, p, rng):
     """Standard normal columns whose rows depend on each other, and their groups."""
     if rows == "series":
         return autoregressive(0.7, n, p, rng), None
     groups = np.sort(np.arange(n) % rng.integers(15, max(n // 4, 16)))
+    if long_groups:
+        groups = np.arange(n) // 50
     if rows in ("independent", "idle groups"):
         return rng.normal(size=(n, p)), groups if rows == "idle groups" else None
     between = np.r_[0.3, 0.3, 0, rng.choice([0, 0.5, 1], p - 6), 0.4, 0.4, 0.4]
@@ -220,7 +224,7 @@ def _reshaped(z, groups, levels, rng):
         z = z[times // 10]
     if levels["season"] == "in the variance":
         z = z * np.array([0.1, 0.6, 0.6, 0.6, 0.6, 1, 2])[times % 7, None]
-    elif levels["season"] == "weak in y":
+    elif levels["season"] == "weak in y" or levels["panel"] != "short":
         swings = np.r_[np.ones(z.shape[1] - 3), 0.3, 0.3, 0.3]
         angles = np.pi * times[:, None] / 6 + rng.uniform(0, 2 * np.pi, len(swings))
         z = (z + swings * np.sin(angles)) / np.sqrt(1 + swings**2 / 2)

@@ -104,10 +104,10 @@ def skewed_cause(rng, test):
     return fitted(test, X, y)
 
 
-def unrelated(series):
+def unrelated(series, **arguments):
     """The last series is y. Column 0 is constant, so that all that varies is noise."""
     X = np.c_[np.zeros(len(series)), series[:, :-1]]
-    return fitted("linear", X, series[:, -1], time_ordered=True)
+    return fitted("linear", X, series[:, -1], time_ordered=True, **arguments)
 
 
 def closed_on_sundays(rng):
@@ -120,6 +120,18 @@ def seasonal(rng, n, period, swing):
     angles = 2 * np.pi * (np.arange(n)[:, None] / period + rng.random(11))
     seasons = (np.sin(angles) + np.sin(2 * angles)) * np.r_[[3] * 10, swing]
     return unrelated(seasons + rng.normal(size=(n, 11)))
+
+
+def staggered(rng, swings):
+    """Twenty shops that opened in different months, with seasons of the given swings.
+
+    The swings are those of the ten columns and of y.
+    """
+    opened = rng.integers(24, size=20)
+    months = np.concatenate([np.arange(first, 72) for first in opened])
+    angles = 2 * np.pi * (months[:, None] / 12 + rng.random(11))
+    series = np.repeat(swings, [10, 1]) * np.sin(angles) + rng.normal(size=angles.shape)
+    return unrelated(series, groups=np.arange(20).repeat(72 - opened))
 
 
 def upsampled(rng, step, degree):
@@ -145,6 +157,8 @@ NOISE = {
 NOISE["closed on Sundays"] = closed_on_sundays
 NOISE["seasonal, 48 months"] = partial(seasonal, n=48, period=12, swing=1.4)
 NOISE["seasonal, 300 weeks"] = partial(seasonal, n=300, period=52, swing=0.4)
+NOISE["staggered, strong seasons"] = partial(staggered, swings=[3, 1])
+NOISE["staggered, weak seasons"] = partial(staggered, swings=[0.4, 0.4])
 NOISE |= {
     f"every {step} days, {name}": partial(upsampled, step=step, degree=degree)
     for name, degree in [("filled forward", 0), ("linear", 1), ("cubic", 3)]

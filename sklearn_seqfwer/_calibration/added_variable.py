@@ -25,6 +25,7 @@ from time import perf_counter
 
 import numpy as np
 
+from .._inputs.samples import Season
 from .._models.base import NullFit, NullModel
 from .._models.design import Design
 from .._models.linalg import orthonormal
@@ -75,8 +76,8 @@ class AddedVariableTest:
     picked_by_y : bool
         Whether these are the rows where a candidate is observed, and y seems to have
         decided which they are.
-    period : int
-        The period of a season to take out of a series, or 1 to look for one in y.
+    season : Season or None
+        The season to take out of a series, or None to look for one in y.
 
     Attributes
     ----------
@@ -93,14 +94,14 @@ class AddedVariableTest:
         independent: bool = False,
         levels_only: bool = False,
         picked_by_y: bool = False,
-        period: int = 1,
+        season: Season | None = None,
     ) -> None:
         self.model, self.fit, self.samples = model, fit, model.y.samples
         self.design = design = fit.design
         if independent:
             self.samples = replace(self.samples, dependence=None)
         elif (given := self.samples.dependence) is not None:
-            dependence = given._replace(period=period)
+            dependence = given._replace(season=season)
             self.samples = replace(self.samples, dependence=dependence)
         self.calibrate, self.sample, self._levels_only = calibrate, sample, levels_only
         self.picked_by_y = picked_by_y
@@ -114,7 +115,7 @@ class AddedVariableTest:
             if is_associated(design, np.log(weights), unweighted):
                 self.fit = sampled_by_outcome(fit, weights)
         self._classes: dict[int, AddedVariableTest] = {}
-        self._periods: dict[int, AddedVariableTest] = {}
+        self._seasons: dict[Season, AddedVariableTest] = {}
         self.last_subset = LastResult(np.array_equal)  # the last refit of `missing`
         self._seconds = dict.fromkeys(DISTRIBUTIONS, 0.0)
         self._ruled_out = dict.fromkeys(DISTRIBUTIONS, 1)
@@ -302,18 +303,18 @@ class AddedVariableTest:
             self._classes[row] = self.with_model(*self.model.one_class(self.fit, row))
         return self._classes[row]
 
-    def of_period(self, period: int) -> "AddedVariableTest":
-        """The tester of the same fit that takes a season of this period out."""
-        if period not in self._periods:
-            self._periods[period] = AddedVariableTest(
+    def without(self, season: Season) -> "AddedVariableTest":
+        """The tester of the same fit that takes this season out."""
+        if season not in self._seasons:
+            self._seasons[season] = AddedVariableTest(
                 self.model,
                 self.fit,
                 sample=self.sample,
                 levels_only=self._levels_only,
                 picked_by_y=self.picked_by_y,
-                period=period,
+                season=season,
             )
-        return self._periods[period]
+        return self._seasons[season]
 
     # What the null distributions and the alternative statistics share among candidates.
 

@@ -149,10 +149,10 @@ def _without_season(tester: "AddedVariableTest", columns: Array, new: Array) -> 
     """
     if tester.samples.dependence is None:
         return -math.inf
-    period = tester.whitening.period_with(columns)
-    if period == tester.whitening.period:
+    season = tester.whitening.season_with(columns)
+    if season == tester.whitening.season:
         return -math.inf
-    return tester.of_period(period).usual_pvalue(columns).log
+    return tester.without(season).usual_pvalue(columns).log
 
 
 # Users see these names, in hints and with verbose=2.

@@ -240,7 +240,7 @@ class Sandwich:
         that, their sum is shrunk by the square root of this fraction.
         """
         terms, leverages = partition.terms(new, residuals), partition.terms(new, new)
-        shown = 1 - (self._whitening.period - 1) / new.shape[1]
+        shown = 1 - self._whitening.phases.max() / new.shape[1]
         scores = terms.sum(axis=-1, keepdims=True)
         return terms - (1 - math.sqrt(shown)) * scores * leverages, leverages
 

@@ -6,6 +6,7 @@ represents, and adds no evidence. A *precision* weight says that y is a mean ove
 many units, so that its variance is smaller.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -18,6 +19,23 @@ from .containers import as_array
 WEIGHT_KINDS = ("auto", "frequency", "sampling", "precision")
 
 
+class Season(NamedTuple):
+    """A pattern that repeats every ``period`` rows. A period of 1 means none."""
+
+    period: int = 1
+    # Whether each group has a pattern of its own, as when they start on other dates.
+    by_group: bool = False
+
+    def covering(self, other: "Season", longest_period: int) -> "Season":
+        """The season that holds both, or one of them if that would be too long.
+
+        One by group then goes before a shared one, which it can cause by chance.
+        """
+        if (period := math.lcm(self.period, other.period)) <= longest_period:
+            return Season(period, self.by_group or other.by_group)
+        return other if other.by_group and not self.by_group else self
+
+
 class Dependence(NamedTuple):
     """Which of the kept rows may depend on each other. A single series is one group."""
 
@@ -27,8 +45,8 @@ class Dependence(NamedTuple):
     # Whether the order of the rows within a group may be used to model their errors.
     # It is False if they are merely sorted by y.
     ordered: bool = True
-    # The period of a season to take out. If it is 1, one is sought in the data.
-    period: int = 1
+    # The season to take out. If there is none, one is sought in the data.
+    season: Season | None = None
     # Each row's place in its series before rows were left out, or None if none were.
     times: Array | None = None
 

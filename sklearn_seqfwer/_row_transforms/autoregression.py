@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, signal, special
 
+from .._models.baseline import centred
 from .._utils.typing import Array
 
 # The first partial autocorrelation is sought among these. The last is nearly a random
@@ -63,6 +64,11 @@ class GroupRuns(NamedTuple):
         starts = sizes.cumsum() - sizes
         positions = np.arange(sizes.sum()) - starts.repeat(sizes)
         return cls(starts, sizes, positions, positions)
+
+    @property
+    def groups(self) -> Array:
+        """The group of each row."""
+        return self.to_rows(np.arange(len(self.sizes)))
 
     @property
     def longest_period(self) -> int:
@@ -183,6 +189,21 @@ def period_of(errors: Array, runs: GroupRuns, level: float = SEASON_LEVEL) -> in
     critical = inflation * special.chdtri(dofs, levels)
     gains = outputs * (periods - n) * np.log1p(-explained) - critical
     return int(periods[gains.argmax()]) if gains.max() > 0 else 1
+
+
+def side_by_side(values: Array, runs: GroupRuns) -> tuple[Array, GroupRuns]:
+    """The groups as the outputs of one series, so that each may have its own season.
+
+    What all groups share at a time is left out, and so are the groups that are less
+    than half as long as the longest. A time that a group lacks gets a zero.
+    """
+    ones, length = np.ones(values.shape[1]), runs.times.max() + 1
+    departures = centred(centred(values, runs.groups, ones), runs.times, ones)
+    rows = runs.to_rows(2 * runs.sizes >= runs.sizes.max())
+    groups = np.unique(runs.groups[rows], return_inverse=True)[1]
+    table = np.zeros((len(values), groups.max() + 1, length))
+    table[:, groups, runs.times[rows]] = departures[:, rows].round(12)
+    return table.reshape(-1, length), GroupRuns.of(np.array([length]))
 
 
 def _lagged_products(errors: Array, max_lag: int) -> Array:

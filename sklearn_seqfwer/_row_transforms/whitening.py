@@ -31,7 +31,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse, stats
 
-from .._inputs.samples import Dependence
+from .._inputs.samples import Dependence, Season
 from .._models.base import NullFit
 from .._models.baseline import Baseline, centred
 from .._models.linalg import orthonormal, standardised
@@ -43,6 +43,7 @@ from .autoregression import (
     first_lag,
     further_lags,
     period_of,
+    side_by_side,
 )
 from .transform import Weighting
 
@@ -80,11 +81,14 @@ class Whitening(Weighting):
     ----------
     runs : GroupRuns
         The layout of the transformed rows, which are sorted by group.
-    period : int
-        The period of the season that is taken out, or 1 if there is none.
+    season : Season
+        The season that is taken out.
+    phases : ndarray of int of shape (n_rows,)
+        The phase of each sorted row, numbered from 0. If each group has a season of its
+        own, no two groups share a phase.
     seasonal : bool
         Whether the autoregression has clear lags beyond the first. This is found after
-        the season is taken out, so it may be True or False with any ``period``.
+        the season is taken out, so it may be True or False with any ``season``.
     time_ordered : bool
         Whether the rows of each group are in time order.
     level_weight : float
@@ -139,22 +143,24 @@ class Whitening(Weighting):
         """
         return rows[..., self._order] & (self.runs.positions > 0)
 
-    def period_with(self, columns: Array) -> int:
-        """The period that covers ``period`` and any season that a candidate adds.
+    def season_with(self, columns: Array) -> Season:
+        """``season``, widened to cover one that a candidate has, if there is any.
 
-        That season is sought in the candidate's standardised columns and the residuals
-        together. The result is ``period`` itself if the longest series holds the common
-        period too few times.
+        A season that all groups share is sought first, in the candidate's standardised
+        columns and the residuals together. One for each group is sought in the columns
+        alone, since taking it out removes the groups' levels too. A period that the
+        longest series holds too few times is passed over.
         """
         if not self._may_repeat:
-            return self.period
-        own = columns[:, self._order] / math.sqrt(columns.shape[1])
-        together = np.vstack([own - own @ self._trend.T @ self._trend, self._errors])
-        # A random walk needs the filter in `_period`, but that dampens a long season.
-        if (added := period_of(together, self.runs, _CANDIDATE_LEVEL)) == 1:
-            added = _period(together, self.runs, _CANDIDATE_LEVEL)
-        both = math.lcm(self.period, added)
-        return both if both <= self.runs.longest_period else self.period
+            return self.season
+        runs, own = self.runs, columns[:, self._order] / math.sqrt(columns.shape[1])
+        own = own - own @ self._trend.T @ self._trend
+        shared = _candidate_period(np.vstack([own, self._errors]), runs)
+        wider = self.season.covering(Season(shared), runs.longest_period)
+        if wider != self.season or len(runs.sizes) == 1 or self.drops_coordinates:
+            return wider
+        period = _candidate_period(*side_by_side(own, runs))
+        return wider.covering(Season(period, period > 1), runs.longest_period)
 
     def _without_trend_and_season(
         self, fit: NullFit, sd: Array, dependence: Dependence
@@ -162,8 +168,8 @@ class Whitening(Weighting):
         """The fit, its standardised residuals, and the trend that those are free of.
 
         The last two are sorted by group. The trend has the shape (1, n_rows) for a
-        series, and else (0, n_rows). This sets ``period``. If there is a season, the
-        fit that is returned has a `Baseline` with a block for each phase.
+        series, and else (0, n_rows). This sets ``season`` and ``phases``. If there is a
+        season, the fit that is returned has a `Baseline` with a block for each phase.
         """
         runs, ones = self.runs, fit.design.freq_weights  # dependent rows never repeat
         times = runs.times - runs.to_rows(runs.totals(runs.times) / runs.sizes)
@@ -174,11 +180,11 @@ class Whitening(Weighting):
         sources = (errors, fit.linear_predictor[:, self._order])
         periods = (period for own in sources if (period := _period(own, runs)) > 1)
         self._may_repeat = self.time_ordered and fit.baseline is None
-        self.period = dependence.period
-        if self._may_repeat and self.period == 1:
-            self.period = next(periods, 1)
-        if self.period > 1:
-            phases = np.unique(runs.times % self.period, return_inverse=True)[1]
+        found = next(periods, 1) if self._may_repeat and not dependence.season else 1
+        self.season = period, by_group = dependence.season or Season(found)
+        labels = runs.times % period + by_group * period * runs.groups
+        self.phases = phases = np.unique(labels, return_inverse=True)[1]
+        if period > 1:
             unsorted = phases[dependence.codes.argsort(kind="stable").argsort()]
             fit = _without_season(fit, unsorted, sd)
             trend = orthonormal(centred(trend, phases, ones), ones, 0.0)
@@ -194,7 +200,7 @@ class Whitening(Weighting):
         loses the rest of the total, which is the number of blocks less 1.
         """
         blocks, sizes = blocks[self._order], self.runs.sizes
-        groups = self.runs.to_rows(np.arange(len(sizes)))
+        groups = self.runs.groups
         entries = (sizes[groups] * np.bincount(blocks)[blocks]) ** -0.5
         levels = (sparse.csr_array((entries, (groups, blocks))).data ** 2).sum() - 1
         return np.array([levels, blocks.max() - levels])[: len(self.dofs)]
@@ -240,6 +246,13 @@ def _period(values: Array, runs: GroupRuns, level: float = SEASON_LEVEL) -> int:
     changes = np.abs(np.diff(values, prepend=values[:, :1])).round(9)
     both = np.vstack([white, stats.rankdata(changes, axis=1)])
     return period_of(standardised(both, np.ones(both.shape[1])), runs, level)
+
+
+def _candidate_period(values: Array, runs: GroupRuns) -> int:
+    """The period of a candidate, by a lenient test with and without a filter."""
+    # A random walk needs the filter in `_period`, but that dampens a long season.
+    period = period_of(values, runs, _CANDIDATE_LEVEL)
+    return period if period > 1 else _period(values, runs, _CANDIDATE_LEVEL)
 
 
 def _without_season(fit: NullFit, phases: Array, sd: Array) -> NullFit:

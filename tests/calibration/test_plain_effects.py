@@ -11,6 +11,7 @@ from scipy import special, stats
 from scipy.signal import lfilter
 
 from sklearn_seqfwer import CoxTest, SequentialFWERSelector
+from sklearn_seqfwer._inputs.samples import Dependence
 from sklearn_seqfwer._row_transforms.autoregression import GroupRuns, period_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn_seqfwer.DataCaution")
@@ -112,14 +113,25 @@ def test_the_effect_is_found_and_the_noise_is_not(design):
     assert found >= 14 and noise <= 2
 
 
-def test_a_random_walk_with_missing_values_has_the_pvalue_of_its_observed_rows():
+def test_a_random_walk_with_missing_values_has_the_pvalue_of_its_observed_rows(
+    monkeypatch,
+):
     rng = np.random.default_rng(0)
     X = with_missing_values(walks := rng.normal(size=(400, 2)).cumsum(axis=0), rng)
-    y, seen = walks @ [0.5, 1], ~np.isnan(X[:, 0])
-    selector = SequentialFWERSelector(time_ordered=True)
-    expected = selector.fit(X[seen, :1], y[seen]).path_["log_pvalue"][0]
+    x, y, seen = X[:, :1], walks @ [0.5, 1], ~np.isnan(X[:, 0])
+
+    def log_pvalue(x, y):
+        selector = SequentialFWERSelector(time_ordered=True)
+        return selector.fit(x, y).path_["log_pvalue"][0]
+
+    expected = log_pvalue(x[seen], y[seen])
     assert expected < np.log(1e-8)
-    assert selector.fit(X[:, :1], y).path_["log_pvalue"][0] == pytest.approx(expected)
+    # The two differ only in that the observed rows alone have lost their times.
+    assert log_pvalue(x, y) == pytest.approx(expected, rel=0.05)
+    monkeypatch.setattr(
+        Dependence, "subset_rows", lambda own, rows: own._replace(codes=own.codes[rows])
+    )
+    assert log_pvalue(x, y) == pytest.approx(expected)
 
 
 @may_select_nothing

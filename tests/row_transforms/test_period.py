@@ -64,3 +64,37 @@ def test_the_hint_blames_the_season_of_a_column_that_y_barely_follows():
     X = np.c_[rng.normal(size=(120, 5)), december]
     summary = fit(X, 1.8 * december + rng.normal(size=120), time_ordered=True).summary()
     assert "its usual season" in " ".join(str(summary).split())
+
+
+@may_select_nothing
+@pytest.mark.parametrize("gaps", ["one long", "random"])
+def test_missing_values_do_not_bend_the_trend(gaps):
+    found = errors = 0
+    for seed in range(10):
+        rng, times = np.random.default_rng(seed), np.arange(200)
+        noise = rng.normal(size=(200, 5))
+        X, y = times[:, None] + noise[:, 1:], times + noise[:, 0]
+        X[abs(times - 100) < 30 if gaps == "one long" else rng.random(200) < 0.2] = (
+            np.nan
+        )
+        errors += fit(X, y, time_ordered=True).support_.any()
+        found += fit(X, y + 0.5 * noise[:, 1], time_ordered=True).support_[0]
+    assert found == 10 and errors <= 1
+
+
+@may_select_nothing
+@pytest.mark.parametrize("differ", ["in their start", "in their swing"])
+def test_groups_may_have_seasons_of_their_own(differ):
+    found = errors = 0
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        opened = rng.integers(24, size=30) * (differ == "in their start")
+        months = np.concatenate([np.arange(first, 72) for first in opened])
+        shops = np.arange(30).repeat(72 - opened)
+        swings = rng.uniform(0, 4, 30)[shops, None] if differ == "in their swing" else 2
+        angles = np.pi * months[:, None] / 6 + rng.uniform(0, 6, size=5)
+        series = swings * np.sin(angles) + rng.normal(size=angles.shape)
+        X, y = series[:, 1:], series[:, 0] + series[:, 1]
+        support = fit(X, y, time_ordered=True, groups=shops).support_
+        found, errors = found + support[0], errors + support[1:].any()
+    assert found == 8 and errors <= 1
