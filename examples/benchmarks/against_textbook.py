@@ -77,7 +77,7 @@ def power(case):
         "table": case.name,
         "plain": lost or any(pvalue < PLAIN for pvalue in before),
         "lost": lost,
-        "silent": lost and f"{feature} is left out" not in summary,
+        "silent": lost and f"{feature} did not pass" not in summary,
         "step": len(selected) + 1,
         "feature": feature,
         "textbook": least,

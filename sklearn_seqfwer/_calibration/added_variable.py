@@ -187,7 +187,7 @@ class AddedVariableTest:
             return pvalue_on_observed_rows(self, columns, missing, *limits)
         if stop_below > -math.inf:
             new = self._for_bounds.complement(columns)
-            [bound] = log_bounds(self._for_bounds, new[None]).tolist()
+            [bound] = log_bounds(self._for_bounds, columns[None], new[None]).tolist()
             if bound <= stop_below:
                 return PValue(bound, BOUND)
         new = self.transform.complement(columns)

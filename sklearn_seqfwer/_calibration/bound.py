@@ -40,11 +40,12 @@ from .sandwich import partitions_of
 _TAU = 30.0
 
 
-def log_bounds(transform: RowTransform, new: Array) -> Array:
+def log_bounds(transform: RowTransform, candidates: Array, new: Array) -> Array:
     """The bound on each candidate's log p-value, of shape (n_candidates,).
 
-    ``new`` has the shape (n_candidates, width, n_rows). Each candidate in it is
-    transformed, orthonormal and outside the design.
+    ``candidates`` and ``new`` have the shape (n_candidates, width, n_rows). The first
+    are standardised. In the second, each is transformed, orthonormal and outside the
+    design.
     """
     residuals, freq_weights = transform.residuals, transform.freq_weights
     if not (df := new.shape[1] * len(residuals)):
@@ -56,9 +57,17 @@ def log_bounds(transform: RowTransform, new: Array) -> Array:
         new, residuals = left.swapaxes(1, 2) @ new, right @ residuals
     terms = new * residuals
     scores, squares = terms @ freq_weights, np.square(terms, out=terms) @ freq_weights
-    # Dependent rows have the terms of whichever partition has the largest squares.
-    for part in partitions_of(transform) if isinstance(transform, Whitening) else ():
-        squares = np.maximum(squares, (part.terms(new, residuals) ** 2).sum(axis=-1))
+    if isinstance(transform, Whitening):
+        # Dependent rows have the terms of whichever partition has the largest squares.
+        for part in partitions_of(transform):
+            squares = np.maximum(
+                squares, (part.terms(new, residuals) ** 2).sum(axis=-1)
+            )
+        # A season that is still in the terms can give them all a mean, so there is no
+        # bound for a candidate that has one.
+        scores[
+            [transform.season_with(own) != transform.season for own in candidates]
+        ] = 0
     variances = np.maximum(squares * transform.dof, 1.0)
     exponents = transform.dof * scores**2 / (variances + 1 / _TAU)
     logs = np.minimum((np.log1p(_TAU * variances) - exponents) / 2, 0.0)
@@ -75,7 +84,7 @@ def log_bounds_of_columns(
     new = transform.apply(candidates[:, 0])
     sizes = new**2 @ transform.freq_weights
     new /= np.sqrt(np.where(sizes > SPANNED, sizes, np.inf))[:, None]
-    return (log_bounds(transform, new[:, None]) + cost,)
+    return (log_bounds(transform, candidates, new[:, None]) + cost,)
 
 
 def transform_for_bounds(

@@ -114,8 +114,9 @@ def survey_weights_taken_for_repeats(y: Outcome) -> Iterator[str]:
         yield (
             "sample_weight holds large whole numbers, as survey weights do. They are "
             f"read as repeats, as if the {n_rows:,} rows were {total:,.0f} independent "
-            "ones, so noise gets selected. Pass weight_kind='sampling'. If y is a mean "
-            "over so many units pass 'precision', and for true repeats 'frequency'."
+            "ones. If they are no true counts, noise gets selected. Pass "
+            "weight_kind='sampling' for survey weights, 'precision' if y is a mean "
+            "over so many units, and 'frequency' for true counts."
         )
 
 
@@ -159,7 +160,7 @@ def standing_still(y: Outcome) -> Iterator[str]:
             yield (
                 f"y stands still for {len(long)} long stretches, {long.sum()} rows in "
                 "all, as during a closure. A column that stands still on the same rows "
-                "can be selected for that alone. Drop those rows."
+                "can be selected for that alone. Give those rows a sample_weight of 0."
             )
             return
 

@@ -33,10 +33,12 @@ def with_dependence(
     if groups is None and not time_ordered:
         return samples, []
     n, labels = len(samples.freq_weights), None
-    codes = np.zeros(n, dtype=np.intp)
+    codes = np.zeros(len(samples.all_freq_weights), dtype=np.intp)
     if groups is not None:
-        labels = _labels(groups, len(samples.all_freq_weights))
-        labels, codes = samples.keep(labels), samples.keep(_codes(labels))
+        labels = _labels(groups, len(codes))
+        labels, codes = samples.keep(labels), _codes(labels)
+    # A row of weight zero is dropped, but still counts as a step in time.
+    times, codes = samples.keep(_places(codes)), samples.keep(codes)
     _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
     codes = first.argsort().argsort()[codes]  # in order of appearance
     if (
@@ -65,9 +67,15 @@ def with_dependence(
         samples,
         freq_weights=np.ones(n),
         sampling_weights=weights,
-        dependence=Dependence(codes, labels, time_ordered),
+        dependence=Dependence(codes, labels, time_ordered, times),
     )
     return samples, []
+
+
+def _places(codes: Array) -> Array:
+    """The index of each row among the rows of its group."""
+    order = codes.argsort(kind="stable")
+    return order.argsort() - codes[order].searchsorted(codes)
 
 
 def _labels(groups: Any, n_rows: int) -> Array:

@@ -42,21 +42,22 @@ class Dependence(NamedTuple):
     codes: Array  # the group of each row, numbered in order of appearance
     labels: Array | None  # as the user gave them
     time_ordered: bool  # whether the rows of a group are in time order
+    times: Array  # each row's place in its group, before any rows were left out
     # Whether the order of the rows within a group may be used to model their errors.
     # It is False if they are merely sorted by y.
     ordered: bool = True
     # The season to take out. If there is none, one is sought in the data.
     season: Season | None = None
-    # Each row's place in its series before rows were left out, or None if none were.
-    times: Array | None = None
 
     def subset_rows(self, rows: Array) -> "Dependence":
-        """The dependence in a mask of rows, which keep their places in time."""
-        if (times := self.times) is None:
-            order = self.codes.argsort(kind="stable")
-            times = order.argsort() - self.codes[order].searchsorted(self.codes)
+        """The dependence in a mask of rows, which keep their places in time.
+
+        The times are shifted to end where they did, so that they still show how often
+        the whole series holds a season.
+        """
+        times = self.times[rows]
         codes = np.unique(self.codes[rows], return_inverse=True)[1]
-        return self._replace(codes=codes, times=times[rows] - times[rows].min())
+        return self._replace(codes=codes, times=times - times.max() + self.times.max())
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,8 @@ class Baseline(NamedTuple):
     residuals : ndarray of shape (1, n_rows) or (0, n_rows)
         The model's residuals with a norm of 1, unless the fit is exact.
     freq_weights : ndarray of shape (n_rows,)
+    groups : ndarray of int of shape (n_rows,), or None
+        Sets of whole blocks whose levels are not absorbed. See `departures`.
     """
 
     blocks: Array
@@ -43,6 +45,7 @@ class Baseline(NamedTuple):
     kept: Array
     residuals: Array
     freq_weights: Array
+    groups: Array | None = None
 
     def remove(self, columns: Array, weights: Array) -> Array:
         """Columns (width, n_rows) less the absorbed part, with their scores unchanged.
@@ -56,7 +59,22 @@ class Baseline(NamedTuple):
             lost = (along * (1 - np.sqrt(self.kept))) @ self.drifts
             scored = (lost * self.freq_weights) @ self.residuals.T @ self.residuals
             columns = columns - lost + scored
-        return centred(columns, self.blocks, weights)
+        return departures(columns, self.blocks, self.groups, weights)
+
+
+def departures(
+    vectors: Array, blocks: Array, groups: Array | None, weights: Array
+) -> Array:
+    """As `centred`, but if the blocks lie within groups, each group keeps its level.
+
+    The level is the plain average of the means of the group's blocks. So it does not
+    depend on which phases of a season the group holds more often.
+    """
+    within = centred(vectors, blocks, weights)
+    if groups is None:
+        return within
+    shares = weights / np.bincount(blocks, weights)[blocks]
+    return within + vectors - centred(vectors, groups, shares)
 
 
 def centred(vectors: Array, blocks: Array, weights: Array) -> Array:

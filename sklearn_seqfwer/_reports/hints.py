@@ -142,7 +142,7 @@ def about_left_out(
             )
     if (seasonal := _seasonal_candidate(candidates, y, kept)) is not None:
         yield (
-            f"{one_line(candidates.name((seasonal,)), 60)} is left out, though it "
+            f"{one_line(candidates.name((seasonal,)), 60)} did not pass, though it "
             "repeats with a fixed period and is correlated with y. With "
             "time_ordered=True only its departures from its usual season count, and "
             f"they show no clear effect. {_KEEP}"
@@ -242,7 +242,7 @@ def _why_overruled(
             f"varies more. {_KEEP}"
         )
     return (
-        f"{one_line(candidates.name(result.candidates), 60)} is left out, though a "
+        f"{one_line(candidates.name(result.candidates), 60)} did not pass, though a "
         f"textbook test gives p = {format_log(textbook_log_pvalue)}. The calibrated "
         f"test gives p = {format_log(result.log_pvalue)} ({result.source}). {advice}"
     )

@@ -51,7 +51,7 @@ class GroupRuns(NamedTuple):
 
     ``starts`` and ``sizes`` have the first row and the length of each group.
     ``positions`` has each row's index within its group. ``times`` has its place in
-    the series, which differs from that if rows were left out for a missing value.
+    the series, which differs from that if rows were left out.
     """
 
     starts: Array
@@ -194,15 +194,24 @@ def period_of(errors: Array, runs: GroupRuns, level: float = SEASON_LEVEL) -> in
 def side_by_side(values: Array, runs: GroupRuns) -> tuple[Array, GroupRuns]:
     """The groups as the outputs of one series, so that each may have its own season.
 
-    What all groups share at a time is left out, and so are the groups that are less
-    than half as long as the longest. A time that a group lacks gets a zero.
+    What all groups share at a time is left out, and a time that a group lacks gets a
+    zero. To keep the zeros few, a group that lasts over twice as long as is typical is
+    cut into pieces, and pieces with under half the typical number of rows are dropped.
+    What is *typical* is the median over the rows.
     """
-    ones, length = np.ones(values.shape[1]), runs.times.max() + 1
-    departures = centred(centred(values, runs.groups, ones), runs.times, ones)
-    rows = runs.to_rows(2 * runs.sizes >= runs.sizes.max())
-    groups = np.unique(runs.groups[rows], return_inverse=True)[1]
-    table = np.zeros((len(values), groups.max() + 1, length))
-    table[:, groups, runs.times[rows]] = departures[:, rows].round(12)
+    ones = np.ones(values.shape[1])
+    values = centred(centred(values, runs.groups, ones), runs.times, ones)
+    times = runs.times - runs.to_rows(runs.times[runs.starts])
+    spans = runs.to_rows(times[runs.starts + runs.sizes - 1] + 1)
+    length = min(runs.times.max() + 1, int(2 * np.median(spans)))
+    cuts, times = np.divmod(times, length)
+    pieces = np.unique(runs.groups * (cuts.max() + 1) + cuts, return_inverse=True)[1]
+    sizes = np.bincount(pieces)[pieces]
+    rows = 2 * sizes >= np.median(sizes)
+    labels, pieces = np.unique(pieces[rows], return_inverse=True)
+    table = np.zeros((len(values), len(labels), length))
+    # Rounding keeps the errors left of a column that all groups share from counting.
+    table[:, pieces, times[rows]] = values[:, rows].round(12)
     return table.reshape(-1, length), GroupRuns.of(np.array([length]))
 
 

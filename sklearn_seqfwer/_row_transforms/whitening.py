@@ -33,7 +33,7 @@ from scipy import sparse, stats
 
 from .._inputs.samples import Dependence, Season
 from .._models.base import NullFit
-from .._models.baseline import Baseline, centred
+from .._models.baseline import Baseline, departures
 from .._models.linalg import orthonormal, standardised
 from .._utils.typing import Array
 from .autoregression import (
@@ -100,11 +100,11 @@ class Whitening(Weighting):
     ) -> None:
         self.name = " between groups" if levels_only else " after whitening"
         self.drops_coordinates, self.time_ordered = levels_only, dependence.time_ordered
-        self.runs = runs = GroupRuns.of(np.bincount(codes := dependence.codes))
+        codes = dependence.codes
         in_order = (codes[1:] >= codes[:-1]).all()
         self._order = slice(None) if in_order else codes.argsort(kind="stable")
-        if dependence.times is not None:
-            self.runs = runs = runs._replace(times=dependence.times[self._order])
+        times = dependence.times[self._order]
+        self.runs = runs = GroupRuns.of(np.bincount(codes))._replace(times=times)
         weights = fit.design.freq_weights if fit.weights is None else fit.weights
         weights = fit.sd**2 if fit.by_outcome else weights
         sd = np.sqrt(weights / (weights.mean() + 1e-300)).clip(_LEAST_SPREAD)
@@ -146,20 +146,19 @@ class Whitening(Weighting):
     def season_with(self, columns: Array) -> Season:
         """``season``, widened to cover one that a candidate has, if there is any.
 
-        A season that all groups share is sought first, in the candidate's standardised
-        columns and the residuals together. One for each group is sought in the columns
-        alone, since taking it out removes the groups' levels too. A period that the
+        It is sought in the candidate's standardised columns and the residuals together:
+        first one that all groups share, and then one for each group. A period that the
         longest series holds too few times is passed over.
         """
         if not self._may_repeat:
             return self.season
         runs, own = self.runs, columns[:, self._order] / math.sqrt(columns.shape[1])
-        own = own - own @ self._trend.T @ self._trend
-        shared = _candidate_period(np.vstack([own, self._errors]), runs)
-        wider = self.season.covering(Season(shared), runs.longest_period)
+        together = np.vstack([own - own @ self._trend.T @ self._trend, self._errors])
+        shared = Season(_candidate_period(together, runs))
+        wider = self.season.covering(shared, runs.longest_period)
         if wider != self.season or len(runs.sizes) == 1 or self.drops_coordinates:
             return wider
-        period = _candidate_period(*side_by_side(own, runs))
+        period = _candidate_period(*side_by_side(together, runs))
         return wider.covering(Season(period, period > 1), runs.longest_period)
 
     def _without_trend_and_season(
@@ -186,9 +185,12 @@ class Whitening(Weighting):
         self.phases = phases = np.unique(labels, return_inverse=True)[1]
         if period > 1:
             unsorted = phases[dependence.codes.argsort(kind="stable").argsort()]
-            fit = _without_season(fit, unsorted, sd)
-            trend = orthonormal(centred(trend, phases, ones), ones, 0.0)
-            errors = centred(errors, phases, ones)
+            fit = _without_season(
+                fit, unsorted, dependence.codes if by_group else None, sd
+            )
+            groups = runs.groups if by_group else None
+            trend = orthonormal(departures(trend, phases, groups, ones), ones, 0.0)
+            errors = departures(errors, phases, groups, ones)
             errors = errors - errors @ trend.T @ trend
         return fit, errors, trend
 
@@ -197,13 +199,15 @@ class Whitening(Weighting):
 
         The stratum of the levels loses ``sum(n_gb**2 / (n_g * n_b)) - 1``, where
         ``n_gb`` is the number of rows that group g has in block b. The other stratum
-        loses the rest of the total, which is the number of blocks less 1.
+        loses the rest of the total, which is the number of blocks less 1. Seasons by
+        group leave the levels in place, and so cost them nothing.
         """
         blocks, sizes = blocks[self._order], self.runs.sizes
         groups = self.runs.groups
         entries = (sizes[groups] * np.bincount(blocks)[blocks]) ** -0.5
         levels = (sparse.csr_array((entries, (groups, blocks))).data ** 2).sum() - 1
-        return np.array([levels, blocks.max() - levels])[: len(self.dofs)]
+        lost = [0.0 if self.season.by_group else levels, blocks.max() - levels]
+        return np.array(lost)[: len(self.dofs)]
 
     def _reflect(
         self, vectors: Array, shrink: Array | float = 1.0, levels_only: bool = False
@@ -255,11 +259,15 @@ def _candidate_period(values: Array, runs: GroupRuns) -> int:
     return period if period > 1 else _period(values, runs, _CANDIDATE_LEVEL)
 
 
-def _without_season(fit: NullFit, phases: Array, sd: Array) -> NullFit:
+def _without_season(
+    fit: NullFit, phases: Array, groups: Array | None, sd: Array
+) -> NullFit:
     """The fit with a baseline that absorbs the mean of each phase."""
     none, weights = fit.residuals[:0], sd**2
-    residuals = weights * centred(fit.residuals / weights, phases, weights)
-    baseline = Baseline(phases, none, np.empty(0), none, fit.design.freq_weights)
+    residuals = weights * departures(fit.residuals / weights, phases, groups, weights)
+    baseline = Baseline(
+        phases, none, np.empty(0), none, fit.design.freq_weights, groups
+    )
     return replace(fit, residuals=residuals, baseline=baseline)
 
 

@@ -128,9 +128,8 @@ def test_a_random_walk_with_missing_values_has_the_pvalue_of_its_observed_rows(
     assert expected < np.log(1e-8)
     # The two differ only in that the observed rows alone have lost their times.
     assert log_pvalue(x, y) == pytest.approx(expected, rel=0.05)
-    monkeypatch.setattr(
-        Dependence, "subset_rows", lambda own, rows: own._replace(codes=own.codes[rows])
-    )
+    alone = Dependence(np.zeros(seen.sum(), int), None, True, np.arange(seen.sum()))
+    monkeypatch.setattr(Dependence, "subset_rows", lambda *_: alone)
     assert log_pvalue(x, y) == pytest.approx(expected)
 
 
@@ -140,7 +139,7 @@ def test_every_overruled_feature_is_named():
     X[:3] = 60 * np.eye(3)
     y = np.r_[50, 50, 50, np.random.default_rng(1).normal(size=197)]
     summary = " ".join(SequentialFWERSelector(alpha=0.01).fit(X, y).summary().split())
-    assert all(f"x{j} is left out" in summary for j in range(3))
+    assert all(f"x{j} did not pass" in summary for j in range(3))
 
 
 @may_select_nothing
@@ -156,7 +155,7 @@ def test_a_rare_feature_in_a_sample_of_high_outcomes_is_never_lost_in_silence():
         robust = sm.WLS(y, sm.add_constant(X[:, 0]), weights).fit(cov_type="HC3")
         selector = SequentialFWERSelector(alpha=1e-4).fit(X, y, sample_weight=weights)
         if robust.pvalues[1] < 1e-7 and not selector.support_[0]:
-            assert "x0 is left out" in " ".join(selector.summary().split())
+            assert "x0 did not pass" in " ".join(selector.summary().split())
             assert SequentialFWERSelector(alpha=1e-4).fit(X, y).support_[0]
             named += 1
     assert named

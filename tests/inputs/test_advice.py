@@ -94,7 +94,7 @@ def cases():
     weekend = ROWS % 7 >= 5
     days = {"X": frame(weekend=weekend), "y": Y + 5 * weekend, "time_ordered": True}
     yield (
-        "weekend is left out, though it repeats",
+        "weekend did not pass, though it repeats",
         days,
         {"fixed_features": ["weekend"]},
     )
@@ -198,9 +198,9 @@ def test_a_routed_test_that_is_given_a_groups_argument_gets_them():
 def test_a_season_gets_one_hint_and_none_once_it_is_selected():
     weekend = ROWS % 7 >= 5
     given = {"X": frame(weekend=weekend), "y": Y + 5 * weekend, "time_ordered": True}
-    assert text_of(fit(**given)).count("weekend is left out") == 1
+    assert text_of(fit(**given)).count("weekend did not pass") == 1
     selector = fit(**given, min_features=21)
-    assert selector.support_[20] and "left out" not in text_of(selector)
+    assert selector.support_[20] and "did not pass" not in text_of(selector)
 
 
 def test_a_pixel_with_the_mean_of_y_is_not_target_encoded():

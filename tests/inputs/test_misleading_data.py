@@ -186,7 +186,7 @@ def test_the_summary_names_what_overruled_plain_evidence():
     selector = fit(X, y)
     assert not selector.support_.any()
     text = " ".join(selector.summary().split())
-    assert "x2 is left out, though a textbook test gives" in text
+    assert "x2 did not pass, though a textbook test gives" in text
     assert "(permutation)" in text and "test='rank'" in text
 
 

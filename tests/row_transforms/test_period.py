@@ -98,3 +98,53 @@ def test_groups_may_have_seasons_of_their_own(differ):
         support = fit(X, y, time_ordered=True, groups=shops).support_
         found, errors = found + support[0], errors + support[1:].any()
     assert found == 8 and errors <= 1
+
+
+def shops(rng, sizes, n_columns=4):
+    """Unrelated seasonal series, of which the first is y, in shops that open apart."""
+    opened = rng.integers(12, size=len(sizes))
+    groups = np.arange(len(sizes)).repeat(sizes)
+    months = opened[groups] + np.concatenate([np.arange(size) for size in sizes])
+    angles = np.pi * months[:, None] / 6 + rng.uniform(0, 6, size=n_columns)
+    series = 1.5 * np.sin(angles) + rng.normal(size=angles.shape)
+    return series[:, 1:], series[:, 0], groups
+
+
+@may_select_nothing
+@pytest.mark.parametrize("keep", ["minimal", "relevant"])
+def test_no_bound_on_the_pvalue_skips_the_season(keep):
+    X, y, groups = shops(np.random.default_rng(0), [60] * 1000)
+    settings = {"time_ordered": True, "keep": keep, "alpha": 0.001}
+    assert list(fit(X, y + X[:, 0], groups=groups, **settings).selected_) == [0]
+
+
+@may_select_nothing
+@pytest.mark.parametrize(
+    "flaw", ["one long group", "zero weights", "a late column", "mostly missing"]
+)
+def test_an_uneven_panel_loses_its_seasons(flaw):
+    found = errors = 0
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        X, y, groups = shops(rng, [60] * 50 + [130] * (flaw == "one long group"))
+        y, weights = y + X[:, 0], np.ones(len(y))
+        if flaw == "zero weights":
+            weights[rng.random(len(y)) < 0.05] = 0
+        elif flaw == "a late column":
+            X[np.arange(len(y)) % 60 < 15] = np.nan
+        elif flaw == "mostly missing":
+            X[rng.random(len(y)) < 0.65] = np.nan
+        arguments = {"groups": groups, "sample_weight": weights}
+        support = fit(X, y, time_ordered=True, **arguments).support_
+        found, errors = found + support[0], errors + support[1:].any()
+    assert found == 6 and errors <= 1
+
+
+def test_seasons_by_group_leave_an_effect_between_few_groups():
+    found = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X, y, groups = shops(rng, [60] * 11)
+        X[:, 0] = 0.1 * X[:, 0] + 3 * rng.normal(size=11)[groups]
+        found += fit(X, y + X[:, 0], time_ordered=True, groups=groups).support_[0]
+    assert found >= 8

@@ -111,7 +111,7 @@ def test_the_cheap_bound_holds_under_permutation(power):
         standardised(x, design.freq_weights).repeat(100_000, 0), axis=1
     )
     rows = RowTransform(design, design.complement(y))
-    bounds = np.exp(log_bounds(rows, rows.apply(columns)[:, None]))
+    bounds = np.exp(log_bounds(rows, columns[:, None], rows.apply(columns)[:, None]))
     assert all((bounds <= t).mean() <= t for t in (0.3, 0.01, 1e-4))
     assert bounds.min() < 1
 
