@@ -60,14 +60,12 @@ def log_bounds(transform: RowTransform, candidates: Array, new: Array) -> Array:
     if isinstance(transform, Whitening):
         # Dependent rows have the terms of whichever partition has the largest squares.
         for part in partitions_of(transform):
-            squares = np.maximum(
-                squares, (part.terms(new, residuals) ** 2).sum(axis=-1)
-            )
+            own = (part.terms(new, residuals) ** 2).sum(axis=-1)
+            squares = np.maximum(squares, own)
         # A season that is still in the terms can give them all a mean, so there is no
         # bound for a candidate that has one.
-        scores[
-            [transform.season_with(own) != transform.season for own in candidates]
-        ] = 0
+        seasons = map(transform.season_with, candidates)
+        scores[[season != transform.season for season in seasons]] = 0
     variances = np.maximum(squares * transform.dof, 1.0)
     exponents = transform.dof * scores**2 / (variances + 1 / _TAU)
     logs = np.minimum((np.log1p(_TAU * variances) - exponents) / 2, 0.0)

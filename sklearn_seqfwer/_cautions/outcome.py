@@ -114,7 +114,7 @@ def survey_weights_taken_for_repeats(y: Outcome) -> Iterator[str]:
         yield (
             "sample_weight holds large whole numbers, as survey weights do. They are "
             f"read as repeats, as if the {n_rows:,} rows were {total:,.0f} independent "
-            "ones. If they are no true counts, noise gets selected. Pass "
+            "ones. Unless they are true counts, noise gets selected. Pass "
             "weight_kind='sampling' for survey weights, 'precision' if y is a mean "
             "over so many units, and 'frequency' for true counts."
         )

@@ -210,7 +210,7 @@ def side_by_side(values: Array, runs: GroupRuns) -> tuple[Array, GroupRuns]:
     rows = 2 * sizes >= np.median(sizes)
     labels, pieces = np.unique(pieces[rows], return_inverse=True)
     table = np.zeros((len(values), len(labels), length))
-    # Rounding keeps the errors left of a column that all groups share from counting.
+    # Of a column that all groups share, only rounding errors are left. They become 0.
     table[:, pieces, times[rows]] = values[:, rows].round(12)
     return table.reshape(-1, length), GroupRuns.of(np.array([length]))
 

@@ -148,3 +148,18 @@ def test_seasons_by_group_leave_an_effect_between_few_groups():
         X[:, 0] = 0.1 * X[:, 0] + 3 * rng.normal(size=11)[groups]
         found += fit(X, y + X[:, 0], time_ordered=True, groups=groups).support_[0]
     assert found >= 8
+
+
+@may_select_nothing
+def test_the_waves_that_the_manual_advises_cover_a_year_seen_only_twice():
+    found = errors = 0
+    angles = 2 * np.pi * np.arange(730)[:, None] / 365.25
+    waves = np.c_[np.sin(angles * [1, 2, 3]), np.cos(angles * [1, 2, 3])]
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        noise = signal.lfilter([1], [1, -0.5], rng.normal(size=(730, 5)), axis=0)
+        series = 3 * waves @ rng.normal(size=(6, 5)) + noise
+        X, y = np.c_[waves, series[:, 1:]], series[:, 0] + 0.3 * series[:, 1]
+        support = fit(X, y, time_ordered=True, fixed_features=list(range(6))).support_
+        found, errors = found + support[6], errors + support[7:].any()
+    assert found == 10 and errors <= 1
