@@ -41,14 +41,19 @@ _FOR_CURVES = "Pass test='nonlinear', or transform the column."
 
 
 def about_residuals(
-    table: Table, y: Outcome, fit: NullFit, features: Array, straight: bool
+    table: Table,
+    y: Outcome,
+    fit: NullFit,
+    features: Array,
+    n_fixed: int,
+    straight: bool,
 ) -> list[str]:
     """At most one caution, on dependent rows or else on a curved effect.
 
     ``fit`` is the model of y on the selected candidates, each a feature or a feature
     group. ``features`` holds the position in X of each candidate's first feature. Only
-    the first design column of each candidate is examined. ``straight`` says that the
-    test fits only linear effects.
+    the first design column of each candidate is examined. The first ``n_fixed``
+    candidates are fixed. ``straight`` says that the test fits only linear effects.
     """
     first, in_design = slice(_MAX_ROWS), fit.design.features[:_MAX_FEATURES]
     columns = np.array([feature.columns[0, first] for feature in in_design])
@@ -56,7 +61,7 @@ def about_residuals(
     if not y.samples.dependence:
         found += _dependent_rows(table, y, fit.residuals[0, first], columns, features)
     may_miss_curves = straight and not found and len(fit.residuals) == 1 < len(features)
-    if may_miss_curves and (places := _stands_for_a_curve(fit, columns)):
+    if may_miss_curves and (places := _stands_for_a_curve(fit, columns, n_fixed)):
         curved, other = (table.name(features[j]) for j in places)
         found.append(
             f"The effect of {curved!r} is curved, and {other!r} adds little once that "
@@ -124,7 +129,9 @@ def _lag_beyond_curve(residuals: Array, column: Array) -> Array:
     return _autocorrelation(_winsorised(residuals - curve))
 
 
-def _stands_for_a_curve(fit: NullFit, columns: Array) -> tuple[int, int] | None:
+def _stands_for_a_curve(
+    fit: NullFit, columns: Array, n_fixed: int
+) -> tuple[int, int] | None:
     """Find a column with a curved effect, and one selected as a substitute for it.
 
     ``columns`` has shape (n_columns, n_rows), and the result is two indices into it, or
@@ -154,7 +161,7 @@ def _stands_for_a_curve(fit: NullFit, columns: Array) -> tuple[int, int] | None:
     needed = (3 * count + _CLEAR_CHI2) * variance  # each curve has three more terms
     if n < 3 * len(owners) or linear_ss - curved_ss < needed:
         return None
-    for j in range(count):
+    for j in range(n_fixed, count):  # a fixed column was not selected
         chi2 = (rss(linear_terms & (owners != j)) - linear_ss) / linear_ss * n
         negligible = min(chi2 / 2, _CLEAR_CHI2) * variance
         if chi2 > _CLEAR_CHI2 and rss(owners != j) - curved_ss < negligible:

@@ -191,7 +191,9 @@ class Problem:
         if has_residuals and design.selected and not about_rows:
             features = np.array([candidates.features_of(c)[0] for c in design.selected])
             linear_only = isinstance(self.test, ModelTest)
-            texts += about_residuals(table, y, builder.fit(), features, linear_only)
+            texts += about_residuals(
+                table, y, builder.fit(), features, len(candidates.fixed), linear_only
+            )
         one_selected = len(design.selected) == len(candidates.fixed) + 1
         texts += leaks.leak(table, y, found, one_selected and not has_residuals)
         return [*texts, *leaks.target_encoded(table, y, found, scaling)]
