@@ -27,9 +27,10 @@ class Season(NamedTuple):
     by_group: bool = False
 
     def covering(self, other: "Season", longest_period: int) -> "Season":
-        """The season that holds both, or one of them if that would be too long.
+        """The shortest season that holds both, if its period is not too long.
 
-        One by group then goes before a shared one, which it can cause by chance.
+        Otherwise this season stays, unless it is shared and the other is by group.
+        Seasons that differ between groups can add up to a false shared one.
         """
         if (period := math.lcm(self.period, other.period)) <= longest_period:
             return Season(period, self.by_group or other.by_group)

@@ -86,6 +86,10 @@ class GroupRuns(NamedTuple):
         """Each group's value on all its rows, from (..., n_groups) to (..., n_rows)."""
         return values.repeat(self.sizes, axis=-1)
 
+    def centred(self, values: Array) -> Array:
+        """Values of shape (..., n_rows), less the mean of their group."""
+        return values - self.to_rows(self.totals(values) / self.sizes)
+
 
 def first_lag(errors: Array, runs: GroupRuns, min_gain: float) -> float:
     """The coefficient of an AR(1) model in which each group has a mean of its own.
@@ -100,7 +104,7 @@ def first_lag(errors: Array, runs: GroupRuns, min_gain: float) -> float:
     """
     (outputs, n), (starts, sizes, positions, _) = errors.shape, runs
     total = np.vdot(errors, errors)
-    errors = errors - runs.to_rows(runs.totals(errors) / sizes)
+    errors = runs.centred(errors)
     squares = np.vdot(errors, errors)
     if sizes.max() < 3 or squares <= 1e-12 * total:
         return 0.0
@@ -132,7 +136,7 @@ def further_lags(errors: Array, runs: GroupRuns, first: float) -> Array:
     order, a lag is set to 0 unless it is over `_ISOLATED` standard errors from zero.
     The result ends at the last lag that is not 0, and may be empty.
     """
-    forward = errors - runs.to_rows(runs.totals(errors) / runs.sizes)
+    forward = runs.centred(errors)
     backward, typical_size = forward, runs.sizes @ runs.sizes // runs.sizes.sum()
     partials, scores = [], []
     max_lag = min(typical_size // 4, _MAX_LAG, _MAX_WORK // errors.size)
@@ -172,7 +176,7 @@ def period_of(errors: Array, runs: GroupRuns, level: float = SEASON_LEVEL) -> in
         return 1
     # This floor keeps the rounding errors of a constant series from showing a season.
     floor = 1e-12 * np.vdot(errors, errors) + 1e-300
-    errors = errors - runs.to_rows(runs.totals(errors) / runs.sizes)
+    errors = runs.centred(errors)
     products = _lagged_products(
         np.array([np.bincount(runs.times, own) for own in errors]), length
     )
@@ -199,8 +203,7 @@ def side_by_side(values: Array, runs: GroupRuns) -> tuple[Array, GroupRuns]:
     cut into pieces, and pieces with under half the typical number of rows are dropped.
     What is *typical* is the median over the rows.
     """
-    ones = np.ones(values.shape[1])
-    values = centred(centred(values, runs.groups, ones), runs.times, ones)
+    values = centred(runs.centred(values), runs.times, np.ones(values.shape[1]))
     times = runs.times - runs.to_rows(runs.times[runs.starts])
     spans = runs.to_rows(times[runs.starts + runs.sizes - 1] + 1)
     length = min(runs.times.max() + 1, int(2 * np.median(spans)))

@@ -68,7 +68,7 @@ def made_from_the_past(candidates: Candidates, model: NullModel) -> Array:
     max_lag = max(runs.sizes.max() // 2, 1)
     threshold = 2 * math.log(2 * max_lag * len(columns) * len(model.observed) / _LEVEL)
     for outcome in model.observed[:, order]:
-        centred = _centred_in_groups(outcome[None], runs)
+        centred = runs.centred(outcome[None])
         whiten = AutoregressiveFilter(
             partial_autocorrelations(centred, runs, dependence), runs
         )
@@ -120,7 +120,7 @@ def _follows_the_past(
     column therefore also counts if it lies in the ``span`` of the lags of y.
     """
     columns = columns[:, order]
-    filtered = whiten(_centred_in_groups(columns, runs))
+    filtered = whiten(runs.centred(columns))
     # A rolling mean of w terms spreads its correlation with y over w lags, but its
     # change from the row before has only two terms. So each column is also filtered by
     # an AR(1) model of its own, which about takes that difference.
@@ -166,13 +166,9 @@ def _is_computed(rows: Array, basis: Array, columns: Array) -> Array:
     return exact & (len(rows) >= len(basis) + _LEAST_DOF)
 
 
-def _centred_in_groups(values: Array, runs: GroupRuns) -> Array:
-    return values - runs.to_rows(runs.totals(values) / runs.sizes)
-
-
 def _squashed(values: Array, runs: GroupRuns) -> Array:
     """Centred vectors with a norm of about 1, whose large values tanh has pulled in."""
-    values = _centred_in_groups(values, runs)
+    values = runs.centred(values)
     typical = np.abs(values).mean(axis=1, keepdims=True) + 1e-9
-    values = _centred_in_groups(np.tanh(values / typical), runs)
+    values = runs.centred(np.tanh(values / typical))
     return values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-3)

@@ -62,7 +62,7 @@ _LEAST_SPREAD = 0.4
 # seasonal. A lower value calls on the sandwich more often, which costs power.
 _SEASONAL = 10.0
 # The level of the test for a season that a candidate shares with the residuals. It is
-# lenient, since a false season costs only that candidate some degrees of freedom.
+# lenient, since a false season can only raise that candidate's p-value.
 _CANDIDATE_LEVEL = 0.01
 
 
@@ -108,6 +108,7 @@ class Whitening(Weighting):
         weights = fit.design.freq_weights if fit.weights is None else fit.weights
         weights = fit.sd**2 if fit.by_outcome else weights
         sd = np.sqrt(weights / (weights.mean() + 1e-300)).clip(_LEAST_SPREAD)
+        self._may_repeat = self.time_ordered and fit.baseline is None
         fit, errors, trend = self._without_trend_and_season(fit, sd, dependence)
         self._errors, self._trend = errors, trend
 
@@ -171,16 +172,12 @@ class Whitening(Weighting):
         season, the fit that is returned has a `Baseline` with a block for each phase.
         """
         runs, ones = self.runs, fit.design.freq_weights  # dependent rows never repeat
-        times = runs.times - runs.to_rows(runs.totals(runs.times) / runs.sizes)
+        times = runs.centred(runs.times)
         trend = orthonormal(times[None], ones, 0.0)[: int(self.time_ordered)]
         errors = orthonormal(fit.residuals / sd, ones, 0.0)[:, self._order]
         errors = errors - errors @ trend.T @ trend
-        # The selected features may have taken the season out of the residuals.
-        sources = (errors, fit.linear_predictor[:, self._order])
-        periods = (period for own in sources if (period := _period(own, runs)) > 1)
-        self._may_repeat = self.time_ordered and fit.baseline is None
-        found = next(periods, 1) if self._may_repeat and not dependence.season else 1
-        self.season = period, by_group = dependence.season or Season(found)
+        self.season = dependence.season or self._season_of_y(fit, errors)
+        period, by_group = self.season
         labels = runs.times % period + by_group * period * runs.groups
         self.phases = phases = np.unique(labels, return_inverse=True)[1]
         if period > 1:
@@ -194,6 +191,15 @@ class Whitening(Weighting):
             errors = errors - errors @ trend.T @ trend
         return fit, errors, trend
 
+    def _season_of_y(self, fit: NullFit, errors: Array) -> Season:
+        """The season that all groups share in the errors, or in the fitted values."""
+        if not self._may_repeat:
+            return Season()
+        if (period := _period(errors, self.runs)) == 1:
+            # The selected features may have taken the season out of the errors.
+            period = _period(fit.linear_predictor[:, self._order], self.runs)
+        return Season(period)
+
     def _dofs_lost_to(self, blocks: Array) -> Array:
         """The degrees of freedom that the two strata lose to the blocks' means.
 
@@ -202,8 +208,7 @@ class Whitening(Weighting):
         loses the rest of the total, which is the number of blocks less 1. Seasons by
         group leave the levels in place, and so cost them nothing.
         """
-        blocks, sizes = blocks[self._order], self.runs.sizes
-        groups = self.runs.groups
+        blocks, sizes, groups = blocks[self._order], self.runs.sizes, self.runs.groups
         entries = (sizes[groups] * np.bincount(blocks)[blocks]) ** -0.5
         levels = (sparse.csr_array((entries, (groups, blocks))).data ** 2).sum() - 1
         lost = [0.0 if self.season.by_group else levels, blocks.max() - levels]
