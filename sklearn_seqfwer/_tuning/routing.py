@@ -78,7 +78,9 @@ def route_fit(owner: Any, params: dict[str, Any]) -> Metadata:
     params = {name: value for name, value in params.items() if value is not None}
     weights = {k: v for k, v in params.items() if k == "sample_weight"}
     scorers = [*map(scorer_key, scorers_of(owner.scoring, owner.estimator))]
-    if get_config()["enable_metadata_routing"]:
+    # With nothing to route, process_routing returns a placeholder that has every key.
+    # Asking whether it holds one would never return.
+    if params and get_config()["enable_metadata_routing"]:
         routed = process_routing(owner, "fit", **params)
         # The default splitter keeps whole the groups that the selector gets.
         groups = {k: v for k, v in routed.selector.fit.items() if k == "groups"}

@@ -151,6 +151,14 @@ def test_the_default_score_follows_the_request_of_the_model(request_):
     assert_allclose(within, bare)
 
 
+@pytest.mark.parametrize("params", [{}, {"groups": None, "sample_weight": None}])
+def test_routing_with_no_metadata_changes_nothing(params):
+    X, y = make(n=N, p=P)
+    with config_context(enable_metadata_routing=True):
+        routed = CV(Ridge(), cv=2).fit(X, y, **params)
+    assert_allclose(routed.predict(X), CV(Ridge(), cv=2).fit(X, y).predict(X))
+
+
 def test_a_second_metric_that_fails_leaves_the_first():
     X, y = make(n=N, p=P)
     scoring = ["r2", "neg_mean_squared_log_error"]
