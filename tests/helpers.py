@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from real_data import survival
+from simulations.simulate import survival
 
 from sklearn_seqfwer import SequentialFWERSelector
 

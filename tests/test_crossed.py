@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from crossed import FACTORS, NEUTRAL, SHAPES, levels_of, problem
-from crossed_error import faults, fitted, margins, one_fit
 from numpy.testing import assert_array_equal
 from scipy import stats
+from simulations.crossed import FACTORS, NEUTRAL, SHAPES, levels_of, problem
+from simulations.crossed_fits import faults, fitted, margins, one_fit
 from test_generated import SHORTCUTS
 
 from sklearn_seqfwer import SequentialFWERSelector

@@ -37,8 +37,8 @@ TESTS = {
 }
 
 SHORTCUTS = [
-    (model_builder, "_TALL", 0),
-    (likelihood, "_TALL", 0),
+    (model_builder, "_BOUND_ROWS", 0),
+    (likelihood, "_LBFGS_ROWS", 0),
     (likelihood, "_CHEAP", 0),
     (gram, "_LEAST_CELLS", 0),
     (lookahead, "_LOOKAHEAD_CELLS", 0),

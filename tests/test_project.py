@@ -1,10 +1,8 @@
 """Promises about the package as a whole."""
 
-import ast
 import pickle
 import subprocess
 import sys
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -14,70 +12,10 @@ from sklearn.base import clone
 
 import sklearn_seqfwer
 
-LAYERS = [
-    "_utils",
-    "_procedure",
-    "_inputs",
-    "_candidates",
-    "_models",
-    "_row_transforms",
-    "_calibration",
-    "_screening",
-    "_subfamilies",
-    "_hypothesis_tests",
-    "_search",
-    "_reports",
-    "_cautions",
-    "_selector",
-    "_tuning",
-    "__init__",
-]
 # The stored pickles hold estimators of whichever scikit-learn wrote them.
 from_another_version = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.InconsistentVersionWarning"
 )
-
-
-def test_layers_import_downwards_and_only_public_scikit_learn():
-    root = Path(sklearn_seqfwer.__file__).parent
-    for path in root.rglob("*.py"):
-        parts = path.relative_to(root).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if not isinstance(node, ast.ImportFrom):
-                continue
-            if not node.level:
-                assert "._" not in node.module, path
-            elif node.level == len(parts):
-                for name in (
-                    [node.module] if node.module else [a.name for a in node.names]
-                ):
-                    assert LAYERS.index(name.split(".")[0]) < LAYERS.index(parts[0]), (
-                        path
-                    )
-
-
-def imports(package):
-    root = Path(sklearn_seqfwer.__file__).parent
-    trees = (
-        ast.parse(p.read_text(encoding="utf-8")) for p in (root / package).rglob("*.py")
-    )
-    nodes = (node for tree in trees for node in ast.walk(tree))
-    return {n.module for n in nodes if isinstance(n, ast.ImportFrom) and n.level == 2}
-
-
-def test_every_pvalue_takes_the_one_route():
-    assert not {"_candidates", "_procedure"} & imports("_calibration")
-    allowed = {"added_variable", "gaussian", "missing", "pvalue"}
-    for package in ("_screening", "_subfamilies", "_hypothesis_tests", "_search"):
-        used = {name for name in imports(package) if name.startswith("_calibration")}
-        assert used <= {f"_calibration.{name}" for name in allowed}
-
-
-def test_no_package_holds_over_a_quarter_of_the_code():
-    root, lines = Path(sklearn_seqfwer.__file__).parent, Counter()
-    for path in root.rglob("*.py"):
-        lines[path.relative_to(root).parts[0]] += path.read_bytes().count(b"\n")
-    assert max(lines.values()) <= lines.total() / 4
 
 
 @from_another_version

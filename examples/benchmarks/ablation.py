@@ -1,62 +1,99 @@
 """Does each null distribution, tuned constant and shortcut earn its place?
 
-Each distribution is switched off, and each constant halved and doubled, on the cells of
-the error benchmark where it applies. Each shortcut is switched off on a shape it suits.
+Each is switched off in turn. A distribution or a constant is measured on the cells of
+the error benchmark and on the crossed problems where it applies, always with the same
+seeds. The report gives the error rate, the effects found and the time, each beside that
+of the unchanged package. A shortcut is timed on a shape that it suits.
 """
 
 import argparse
 import re
-from functools import partial
+import time
+from contextlib import nullcontext
+from functools import cache, partial
 from importlib import import_module
 from unittest import mock
 
 import numpy as np
-from cells import cells
-from crossed_error import one_fit
-from error_control import measure
 from joblib import Parallel, delayed
+from simulations.cell_fits import one_run
+from simulations.cells import cells
+from simulations.crossed_fits import one_fit
 from timing import fit, outcome, rng, seconds
 
-from sklearn_seqfwer._calibration.distributions import DISTRIBUTIONS
+from sklearn_seqfwer._calibration.route import DISTRIBUTIONS
 
 FIRST_SEED = 10_000  # no constant was chosen on these
-SMALL = r"(?!.*(x[125]000|2000x|10000 rows))"  # the others take ten times as long
-WHERE = {
-    "score test": "(grid|tables).*five classes",
-    "permutation": "grid",
-    "permutation of the raw column": "outputs.*classes",
-    "scaled permutation": "variance",
-    "parametric bootstrap": "variance.*(classes|overdispersed|censored)",
-    "sandwich": "groups.*(scales|slopes|AR)|series",
-    "the test before whitening": "(groups|series).*class",
-    "the test without its season": "series.*season",
+SMALL = r"(?!.*(x[125]000|2000x|10000 rows|500 groups))"  # the others take too long
+# For each part of the method: a pattern for its cells, and levels of the crossed
+# problems.
+DESIGNS = {
+    "any": ("grid", {}),
+    "labels": ("outputs.*classes", {"outcome": "three labels"}),
+    "variance": (
+        "variance.*(scaled|unequal)|power.*gaussian y",
+        {"outcome": "unequal", "rows": "independent"},
+    ),
+    "rare classes": (
+        "variance.*(classes|overdispersed|censored)",
+        {"outcome": "rare class", "rows": "independent"},
+    ),
+    "strata": ("wrong link|uneven", {"outcome": "rare class", "rows": "independent"}),
+    "gaps": ("tables.*informative", {"gaps": "above a y", "rows": "independent"}),
+    "groups": ("groups.*(scales|slopes)|known.*groups", {"rows": "groups"}),
+    "series": ("series.*(100|300) rows|known cov(?!.*groups)", {"rows": "series"}),
+    "curves": ("nonlinear", {"test": "nonlinear", "outcome": "gaussian"}),
 }
+WHERE = {
+    "score test": "any",
+    "permutation": "any",
+    "permutation of the raw column": "labels",
+    "scaled permutation": "variance",
+    "parametric bootstrap": "rare classes",
+    "sandwich by row": "gaps",
+    "sandwich": "groups",
+    "the test before whitening": "groups",
+    "the test without its season": "series",
+}
+# For each constant: where it applies, and the value that switches its mechanism off.
 CONSTANTS = {
-    "_calibration.variance": (
-        "variance.*(scaled|unequal)",
-        "_CLEAR _CLEAR_IN_CANDIDATE _LEAST_SPREAD _STRONG_SHARE _STRONG_ERRORS "
-        "_MAX_MISFIT _BALANCED _BALANCED_ERRORS _MARGIN _MAX_TRENDS",
-    ),
-    "_calibration.picking": ("tables.*informative", "_CLEARLY_PICKED _MAX_RAMPS"),
-    "_calibration.sandwich": (
-        "groups.*(scales|slopes)|series.*season",
-        "_OWN _CLEAR _UNEVEN _LEAST_EXCESS _WALD _LEAST_SERIES",
-    ),
-    "_row_transforms.strata": ("wrong link", "_EVEN _LEAST_ROWS _LEAST_WITHIN _MOST"),
-    "_row_transforms.whitening": (
-        "groups.*AR|series",
-        "_BAR _BAR_IF_TIMED _LEAST_SPREAD",
-    ),
-    "_row_transforms.autoregression": ("series", "_COST _ISOLATED"),
-    "_row_transforms.lags": ("series", "_LEAST_CORRELATION"),
-    "_subfamilies.splines": ("nonlinear", "_CLEAR"),
+    "_calibration.variance._TREND_Z": ("variance", 0),
+    "_calibration.variance._CANDIDATE_TREND_Z": ("variance", 99),
+    "_calibration.variance._MAX_TRENDS": ("variance", 999),
+    "_calibration.variance._LEAST_FITTED_SD": ("variance", 1e-9),
+    "_calibration.variance._STRONG_SHARE": ("variance", 0),
+    "_calibration.variance._STRONG_ERRORS": ("variance", 0),
+    "_calibration.variance._MAX_MISFIT": ("variance", np.inf),
+    "_calibration.variance._BALANCED": ("variance", np.inf),
+    "_calibration.variance._BALANCED_ERRORS": ("variance", 0),
+    "_calibration.variance._VARIANCE_MARGIN": ("variance", 0),
+    "_calibration.informative_missingness._CLEARLY_INFORMATIVE": ("gaps", -np.inf),
+    "_calibration.informative_missingness._MAX_RAMPS": ("gaps", 999),
+    "_calibration.sandwich._CANDIDATE_MISFIT": ("groups", np.inf),
+    "_calibration.sandwich._UNEVEN": ("series", 0),
+    "_calibration.sandwich._LEAST_EXCESS": ("groups", -np.inf),
+    "_calibration.sandwich._LOG_WALD_FACTOR": ("groups", 0),
+    "_calibration.sandwich.CLEAR_MISFIT": ("groups", np.inf),
+    "_row_transforms.strata._EVEN_FRACTION": ("strata", 1),
+    "_row_transforms.strata._LEAST_ROWS": ("strata", 5),
+    "_row_transforms.strata._LEAST_WITHIN": ("strata", 1e-9),
+    "_row_transforms.strata._MAX_STRATA": ("strata", 999),
+    "_row_transforms.whitening._LEAST_WORKING_SD": ("groups", 1e-9),
+    "_row_transforms.grouped._LEAST_GAIN_IN_GROUPS": ("groups", 0),
+    "_row_transforms.series._LEAST_SERIES": ("series", 0),
+    "_row_transforms.series._LEAST_GAIN_OF_CYCLES": ("series", np.inf),
+    "_row_transforms.autoregression._LEAST_GAIN": ("series", 0),
+    "_row_transforms.autoregression._LAG_PENALTY": ("series", 2),
+    "_row_transforms.autoregression._ISOLATED_Z": ("series", 99),
+    "_row_transforms.lags._LEAST_CORRELATION": ("series", 0),
+    "_subfamilies.splines._OPTIONAL_TERM_Z": ("curves", 99),
 }
 # What switches a shortcut off, and the rows, columns, effects and settings it is for.
 SHORTCUTS = {
     "_screening.lookahead._LOOKAHEAD_CELLS": (np.inf, 5000, 10_000, 20, {}),
     "_screening.gram._LEAST_CELLS": (np.inf, 100_000, 200, 50, {}),
-    "_subfamilies.model_builder._TALL": (np.inf, 100_000, 50, 20, {}),
-    "_models.likelihood._TALL": (np.inf, 50_000, 100, 50, {"test": "logistic"}),
+    "_subfamilies.model_builder._BOUND_ROWS": (np.inf, 100_000, 50, 20, {}),
+    "_models.likelihood._LBFGS_ROWS": (np.inf, 50_000, 100, 50, {"test": "logistic"}),
     "_candidates.columns._HELD_CELLS": (0, 10_000, 100, 15, {"test": "nonlinear"}),
     "_subfamilies.model_builder.ModelBuilder.leaving_out": (
         lambda _: None,
@@ -70,63 +107,68 @@ def patched(target, value):
 
 
 def without(name):
-    kept = {key: own for key, own in DISTRIBUTIONS.items() if key != name}
-    return patched("_calibration.added_variable.DISTRIBUTIONS", kept)
+    return mock.patch.dict(DISTRIBUTIONS, {name: lambda *_: -np.inf})
 
 
-def on_cells(change, pattern, runs):
-    """Each cell's name, error rate and effects found."""
-    seeds = range(FIRST_SEED, FIRST_SEED + runs)
+def measured(design, change, runs):
+    """For each fit: whether it selected noise, the effects that it found, its time."""
+    pattern, levels = DESIGNS[design]
     chosen = [c for c in cells() if re.match(f"{SMALL}({pattern})", f"{c[0]}: {c[1]}")]
 
-    def one(cell):
+    def crossed(seed):
+        shape = [(120, 12), (400, 30)][seed % 2]
+        settled = {"test": "plain", "weights": "none", "categories": False}
+        own = one_fit(seed, **settled | levels, shape=shape, storage="array")
+        return own["error"], 2 * own["power"]
+
+    def timed(job):
         with change():
-            return cell.name, *measure(cell, seeds)[:2]
+            start = time.process_time()
+            return *job()[:2], time.process_time() - start
 
-    return list(zip(*Parallel(-1)(map(delayed(one), chosen)), strict=True))
-
-
-def on_crossed(change, runs):
-    def one(seed):
-        with change():
-            own = one_fit(seed, shape=(120, 12))
-        return own["error"], own["power"]
-
-    seeds = range(FIRST_SEED, FIRST_SEED + runs)
-    return np.mean(Parallel(-1)(map(delayed(one), seeds)), axis=0)
+    jobs = [
+        partial(one_run, c, FIRST_SEED + i, False) for c in chosen for i in range(runs)
+    ]
+    jobs += [partial(crossed, FIRST_SEED + i) for i in range(10 * runs)]
+    return np.array(Parallel(-1)(map(delayed(timed), jobs)), dtype=float)
 
 
-def distributions(runs):
-    for name in ["", *WHERE]:
-        change = partial(without, name)
-        error, power = on_crossed(change, 6 * runs)
-        print(f"without {name or 'none'}: crossed {error:.1%}, power {power:.3f}")
-        if name:
-            names, errors, found = on_cells(change, WHERE[name], runs)
-            print(
-                f"  {len(names)} cells: {np.mean(errors):.1%}, {np.mean(found):.3f} "
-                "found"
-            )
-            for i in np.argsort(errors)[:-4:-1]:
-                print(f"  {errors[i]:.1%} in {names[i]}", flush=True)
+@cache
+def unchanged(design, runs):
+    return measured(design, nullcontext, runs)
 
 
-def constants(runs):
-    for module, (pattern, names) in CONSTANTS.items():
-        for i, name in enumerate(names.split()):
-            value, line = getattr(import_module(f"sklearn_seqfwer.{module}"), name), ""
-            for factor in (0.5, 2) if i else (1, 0.5, 2):
-                changed = type(value)(factor * value)
-                change = partial(patched, f"{module}.{name}", changed)
-                _, errors, _ = on_cells(change, pattern, max(runs // 2, 1))
-                line += f"; times {factor}: {np.mean(errors):.1%}"
-            print(
-                f"{module}.{name} = {value:.3g}, {len(errors)} cells{line}", flush=True
-            )
+def report(label, design, change, runs):
+    before, after = unchanged(design, runs), measured(design, change, runs)
+    (error, found, time), (was_error, was_found, was_time) = (
+        after.mean(0),
+        before.mean(0),
+    )
+    print(
+        f"{label} ({design}, {len(after)} fits): error {error:.1%} ({was_error:.1%}), "
+        f"found {found:.3f} ({was_found:.3f}), time {time / was_time:.2f}, "
+        f"{(before != after)[:, :2].any(axis=1).sum()} fits differ",
+        flush=True,
+    )
 
 
-def shortcuts(runs):
-    for target, (off, n, p, effects, settings) in SHORTCUTS.items():
+def distributions(runs, names):
+    for name, design in WHERE.items():
+        if re.search(names, name):
+            report(f"without {name}", design, partial(without, name), runs)
+
+
+def constants(runs, names):
+    for target, (design, off) in CONSTANTS.items():
+        if re.search(names, target):
+            module, name = f"sklearn_seqfwer.{target}".rsplit(".", 1)
+            label = f"{name} at {off:g} for {getattr(import_module(module), name):.3g}"
+            report(label, design, partial(patched, target, off), runs)
+
+
+def shortcuts(runs, names):
+    for target in filter(partial(re.search, names), SHORTCUTS):
+        off, n, p, effects, settings = SHORTCUTS[target]
         X = rng.standard_normal((n if runs >= 20 else 300, p))
         y = outcome(X, effects)
         job = fit(X, y > 0 if settings.get("test") == "logistic" else y, **settings)
@@ -139,8 +181,11 @@ def shortcuts(runs):
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (distributions, constants, shortcuts)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--runs", type=int, default=25)
+    parser.add_argument(
+        "--names", default="", help="a pattern for what is switched off"
+    )
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     args = parser.parse_args()
     for name in args.only:
-        parts[name](args.runs)
+        parts[name](args.runs, args.names)

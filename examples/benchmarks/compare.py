@@ -16,7 +16,7 @@ from joblib import Parallel, delayed
 from next_model import guaranteed, ordinary, small_sets
 from record import Record
 from scipy import sparse
-from simulate import COLUMNS, OUTCOMES
+from simulations.simulate import COLUMNS, OUTCOMES
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.feature_selection import SelectFwe, f_classif, f_regression

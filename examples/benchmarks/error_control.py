@@ -9,77 +9,19 @@ The cells of the section "limits" lie outside the promise, and are only reported
 import argparse
 import re
 import sys
-import warnings
-import zlib
 from functools import partial
 
 import numpy as np
-from cells import cells
-from joblib import Parallel, delayed
+from real_cells import real_cells
 from record import Record
-from scipy import linalg, stats
-from simulate import UNKNOWN, Draw
-from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
+from scipy import stats
+from simulations.cell_fits import ALPHA, TEXTBOOK, is_over, measure
+from simulations.cells import cells
 
-from sklearn_seqfwer import (
-    CoxTest,
-    DataCaution,
-    LinearTest,
-    LogisticTest,
-    PoissonTest,
-    SequentialFWERSelector,
-)
-
-ALPHA = 0.05
 # Of --runs. Power needs more to be compared, and the large real sets are slow.
 SHARES = {"power": 2, "real": 0.5, "real, relevant": 0.2}
 SHARES |= {"real, dependent": 0.2, "long series": 0.2}
 COMPARED = ("power", "uneven", "known covariance")
-TEXTBOOK = {
-    "linear": LinearTest(calibrate=False),
-    "logistic": LogisticTest(calibrate=False),
-    "poisson": PoissonTest(calibrate=False),
-    "cox": CoxTest(calibrate=False),
-}
-
-
-def taken_as_independent(draw):
-    """The draw without what it says of its rows. A known covariance is divided out."""
-    X, y, settings = draw.X, draw.y, draw.settings | {"time_ordered": False}
-    if draw.covariance is not None:
-        root = np.linalg.cholesky(draw.covariance)
-        both = linalg.solve_triangular(root, np.c_[X, np.ones(len(y)), y], lower=True)
-        X, y, settings = both[:, :-1], both[:, -1], {"fixed_features": [X.shape[1]]}
-    return Draw(X, y, np.append(draw.roles, UNKNOWN), draw.weights, settings)
-
-
-def one_run(cell, seed, textbook):
-    """Whether noise was selected, how many effects were found, and any caution."""
-    draw = cell.draw(np.random.default_rng([zlib.crc32(cell.name.encode()), seed]))
-    test = TEXTBOOK[cell.test] if textbook else cell.test
-    if textbook and (draw.groups is not None or "time_ordered" in draw.settings):
-        draw = taken_as_independent(draw)
-    if test == "estimator":
-        tree = DecisionTreeClassifier if draw.y.dtype == bool else DecisionTreeRegressor
-        test = tree(min_samples_leaf=10)
-    selector = SequentialFWERSelector(test, random_state=seed, **draw.settings)
-    # A textbook test can run on through hundreds of noise columns.
-    if textbook:
-        selector.set_params(max_features=30 if cell.section == "real" else 12)
-    with warnings.catch_warnings(action="ignore", category=DataCaution):
-        warnings.filterwarnings("ignore", "No feature was selected")
-        selector.fit(draw.X, draw.y, draw.weights, draw.groups)
-    return *draw.score(selector.selected_), bool(selector.cautions_)
-
-
-def measure(cell, seeds, textbook=False, n_jobs=None):
-    """The means of what `one_run` gives."""
-    runs = Parallel(n_jobs)(delayed(one_run)(cell, seed, textbook) for seed in seeds)
-    return np.mean(runs, axis=0)
-
-
-def is_over(rate, runs):
-    return rate > ALPHA + 2 * np.sqrt(ALPHA * (1 - ALPHA) / runs)
 
 
 def run_cell(cell, first, runs, n_jobs):
@@ -139,7 +81,7 @@ def main():
     print(f"{'':84}calibrated{'':24}textbook")
     print(f"{'cell':76} runs  error  95% interval  found   error  found")
     rows, record = [], Record(args.csv, ["section", "cell"])
-    for cell in cells(args.data):
+    for cell in [*cells(), *(real_cells(args.data) if args.data else ())]:
         if re.search(args.only, label := f"{cell.section}: {cell.name}"):
             measure_it = partial(
                 run_cell, cell, args.first_seed, args.runs, args.n_jobs

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import sparse
+from simulations.simulate import survival
 
 TESTS = {
     "prostate_esl": "linear",
@@ -21,13 +22,6 @@ TESTS = {
 }
 # Wide sets with classes, on which selectors are compared.
 NINE = "leukemia colon srbct tox171 arcene lymphoma warppie pcmac relathe".split()  # noqa: SIM905
-
-
-def survival(event, time):
-    """An outcome in scikit-survival's form."""
-    y = np.empty(len(time), dtype=[("event", bool), ("time", float)])
-    y["event"], y["time"] = event, time
-    return y
 
 
 @cache

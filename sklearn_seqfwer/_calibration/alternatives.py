@@ -1,7 +1,7 @@
 """Alternative statistics, for three kinds of effect that the usual one misses.
 
-`AddedVariableTest.pvalue` tries these after the usual statistic. Each is the usual
-statistic of another tester, so it goes through the same null distributions. Each gets a
+`route.pvalue` tries these after the usual statistic. Each is the usual statistic in
+another context, so it goes through the same null distributions. Each gets a
 Bonferroni weight w, and the p-value is
 
     ``min(p_0 / (1 - w_1 - w_2 - w_3), p_1 / w_1, p_2 / w_2, p_3 / w_3)``.
@@ -9,34 +9,32 @@ Bonferroni weight w, and the p-value is
 The weights follow from the shape of the candidate and not from its score. They are zero
 or small where an alternative statistic has nothing to add.
 
-To add one, write a function like `_between`, list it in `alternative_statistics`, and
-add its largest weight to `most_taken`.
+To add one, write a function like `_between_groups`, list it in
+`alternative_statistics`, and add its largest weight to `largest_total_weight`.
 """
 
 import math
 from collections.abc import Callable
-from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._models.baseline import centred
+from .._models.nuisance import centred
 from .._row_transforms.strata import means_within
 from .._utils.typing import Array
+from .context import Context, refitted
+from .distributions import f_test
 from .gaussian import log_chi2_tail
-
-if TYPE_CHECKING:
-    from .added_variable import AddedVariableTest
 
 # The largest Bonferroni weights. Larger ones would find weaker effects of these kinds,
 # and fewer of the usual kind.
-_BETWEEN, _ONE_CLASS, _EVENED = 0.5, 0.4, 0.05
+_BETWEEN_GROUPS, _ONE_VS_REST, _BOUNDED_LEVERAGE = 0.5, 0.4, 0.05
 # The smallest weight of the test between groups. It is enough for a strong effect, and
 # costs the usual statistic next to nothing.
-_LEAST = 0.01
-# `_evened` is tried only below this log p-value of the F-test. A higher threshold finds
-# weaker effects, at the cost of a fit for each further candidate.
-_PLAIN = math.log(1e-6)
+_LEAST_WEIGHT = 0.01
+# `_bounded_leverage` is tried only below this log p-value of the F-test. A higher
+# threshold finds weaker effects, at the cost of a fit for each further candidate.
+_WORTH_A_REFIT = math.log(1e-6)
 
 
 class AlternativeStatistic(NamedTuple):
@@ -45,46 +43,43 @@ class AlternativeStatistic(NamedTuple):
     Attributes
     ----------
     bonferroni_weight : float
-    tester : callable
-        Returns the tester whose usual statistic this is.
+    context : callable
+        Returns the context whose usual statistic this is.
     floor : callable
         Returns a cheap value below which the weighted log p-value is not allowed to
-        fall. It often shows that the tester is not needed.
+        fall. It often shows that the context is not needed.
     n_tests : int
         The statistic was picked as the best of so many, which split the weight.
     """
 
     bonferroni_weight: float
-    tester: Callable[[], "AddedVariableTest"]
+    context: Callable[[], Context]
     floor: Callable[[], float]
     n_tests: int = 1
 
 
 def alternative_statistics(
-    tester: "AddedVariableTest", columns: Array
+    context: Context, columns: Array
 ) -> list[AlternativeStatistic]:
     """The alternative statistics for standardised columns (width, n_rows)."""
-    kinds = (_between, _one_class, _evened) if tester.calibrate else ()
     return [
         own
-        for kind in kinds
-        if (own := kind(tester, columns)) and own.bonferroni_weight
+        for kind in (_between_groups, _one_vs_rest, _bounded_leverage)
+        if (own := kind(context, columns)) and own.bonferroni_weight
     ]
 
 
-def most_taken(tester: "AddedVariableTest") -> float:
+def largest_total_weight(context: Context) -> float:
     """The largest total Bonferroni weight that they can have for any candidate."""
     applying = (
-        tester.between is not None,
-        len(tester.by_class) > 0,
-        tester.model.is_linear,
+        context.between_groups is not None,
+        len(context.class_residuals) > 0,
+        context.model.is_linear,
     )
-    return float(np.dot(applying, [_BETWEEN, _ONE_CLASS, _EVENED]))
+    return float(np.dot(applying, [_BETWEEN_GROUPS, _ONE_VS_REST, _BOUNDED_LEVERAGE]))
 
 
-def _between(
-    tester: "AddedVariableTest", columns: Array
-) -> AlternativeStatistic | None:
+def _between_groups(context: Context, columns: Array) -> AlternativeStatistic | None:
     """The regression between groups, which uses only each group's level.
 
     Where y hardly changes within a group, whitening gives nearly all weight to the
@@ -93,52 +88,53 @@ def _between(
     before and after whitening. The Bonferroni weight is in proportion to
     ``max(a - b, 0)**2``.
     """
-    groups = tester.samples.dependence
-    if (between := tester.between) is None or groups is None:
+    groups = context.rows.groups
+    if (between := context.between_groups) is None or groups is None:
         return None
-    raw, whitened = tester.plain.apply(columns), tester.transform.apply(columns)
-    means = centred(raw, groups.codes, tester.samples.freq_weights) - raw
-    levels = whitened[:, tester.whitening.runs.starts]
+    raw, whitened = context.unweighted.apply(columns), context.transform.apply(columns)
+    means = centred(raw, groups, context.samples.freq_weights) - raw
+    levels = whitened[:, context.transform.strata == 0]
     before, after = (
         np.vdot(part, part) / (np.vdot(whole, whole) + 1e-300)
         for part, whole in ((means, raw), (levels, whitened))
     )
-    bonferroni_weight = max(_BETWEEN * max(before - after, 0.0) ** 2, _LEAST)
+    bonferroni_weight = max(
+        _BETWEEN_GROUPS * max(before - after, 0.0) ** 2, _LEAST_WEIGHT
+    )
     return AlternativeStatistic(bonferroni_weight, lambda: between, lambda: -math.inf)
 
 
-def _one_class(
-    tester: "AddedVariableTest", columns: Array
-) -> AlternativeStatistic | None:
+def _one_vs_rest(context: Context, columns: Array) -> AlternativeStatistic | None:
     """The test of the class that goes most with the columns, against all others.
 
     The joint test of K classes reads one exact tail as a chi-square with K - 1 degrees
     of freedom. Its p-value is far too large for a rare column that marks one small
     class.
     """
-    if not (count := len(tester.by_class)):
+    if not (count := len(context.class_residuals)):
         return None
-    new = tester.design.complement(columns)
-    bonferroni_weight = _ONE_CLASS * _heaviness(tester, columns)
-    explained = (tester.design.inner(new, tester.by_class) ** 2).sum(axis=0)
+    new = context.design.complement(columns)
+    bonferroni_weight = _ONE_VS_REST * _tail_weight(context, columns)
+    explained = (context.design.inner(new, context.class_residuals) ** 2).sum(axis=0)
 
     def floor() -> float:
         """The class's score test spares most fits of its model."""
-        alone = log_chi2_tail(explained.max() * tester.design.dof, len(new))
+        alone = log_chi2_tail(explained.max() * context.design.dof, len(new))
         return max(
-            tester.f_test(columns).log,
+            f_test(context, columns).log,
             float(alone) + math.log(count / bonferroni_weight),
         )
 
-    return AlternativeStatistic(
-        bonferroni_weight,
-        partial(tester.of_class, int(explained.argmax())),
-        floor,
-        count,
-    )
+    def of_class() -> Context:
+        if (best := int(explained.argmax())) not in context.variants:
+            model, design = context.model.one_class(context.fit, best)
+            context.variants[best] = refitted(context, model, design)
+        return context.variants[best]
+
+    return AlternativeStatistic(bonferroni_weight, of_class, floor, count)
 
 
-def _evened(tester: "AddedVariableTest", columns: Array) -> AlternativeStatistic | None:
+def _bounded_leverage(context: Context, columns: Array) -> AlternativeStatistic | None:
     """Weighted least squares, in which no row or group holds much of the column.
 
     Where a few rows are far larger than the rest, as large countries are, the usual
@@ -146,39 +142,37 @@ def _evened(tester: "AddedVariableTest", columns: Array) -> AlternativeStatistic
     there. A row gets the weight ``1 / (v + median(v))``, where v is the square of the
     column outside the design, or the mean of that in the row's group.
     """
-    is_single = tester.model.is_linear and len(columns) == 1
-    if not is_single or not len(new := tester.design.complement(columns)):
+    is_single = context.model.is_linear and len(columns) == 1
+    if not is_single or not len(new := context.design.complement(columns)):
         return None
-    testers = [tester] if tester.between is None else [tester, tester.between]
+    contexts = [own for own in (context, context.between_groups) if own]
 
-    def weighted() -> "AddedVariableTest":
-        squares, samples = new[0] ** 2, tester.samples
-        if samples.dependence is not None and samples.dependence.codes.any():
-            squares = means_within(
-                samples.dependence.codes, squares, samples.freq_weights
-            )
+    def weighted() -> Context:
+        squares, samples = new[0] ** 2, context.samples
+        if (groups := context.rows.groups) is not None:
+            squares = means_within(groups, squares, samples.freq_weights)
         order = squares.argsort()
         median = squares[
             order[samples.freq_weights[order].cumsum().searchsorted(samples.total / 2)]
         ]
-        model = tester.model.reweighted(1 / (squares + median + 1e-6 * squares.max()))
-        best = min(testers, key=lambda own: own.f_test(columns).log)
-        return best.with_model(model, tester.design)
+        model = context.model.reweighted(1 / (squares + median + 1e-6 * squares.max()))
+        best = min(contexts, key=lambda own: f_test(own, columns).log)
+        return refitted(best, model, context.design)
 
     def floor() -> float:
-        log = min(own.f_test(columns).log for own in testers)
-        return log if log < _PLAIN else 0.0
+        log = min(f_test(own, columns).log for own in contexts)
+        return log if log < _WORTH_A_REFIT else 0.0
 
     return AlternativeStatistic(
-        _EVENED * _heaviness(tester, new), weighted, floor, len(testers)
+        _BOUNDED_LEVERAGE * _tail_weight(context, new), weighted, floor, len(contexts)
     )
 
 
-def _heaviness(tester: "AddedVariableTest", columns: Array) -> float:
+def _tail_weight(context: Context, columns: Array) -> float:
     """``(1 - 3 / kurtosis)**2``: 0 for a normal column, and near 1 for a rare one.
 
     Of several columns, the one with the lightest tails counts.
     """
-    squares, fractions = columns**2, tester.design.freq_weights / tester.design.n
+    squares, fractions = columns**2, context.design.freq_weights / context.design.n
     kurtosis = (squares**2 @ fractions / (squares @ fractions + 1e-100) ** 2).min()
     return (1 - 3 / max(float(kurtosis), 3)) ** 2

@@ -17,8 +17,7 @@ _RANKS = np.unique(np.concatenate([[1, 2, 3], np.floor(4 * 1.7 ** np.arange(60))
 # Further cuts, as fractions of the range, separate clusters of values. They are off any
 # round grid, so that rounding cannot move a value across one, and symmetric, so that
 # the variable's sign cannot matter.
-_CUTS = (np.arange(4) + 0.4142) / 8
-_CUTS = np.concatenate([_CUTS, 1 - _CUTS])
+_CUTS = np.abs([[0], [1]] - (np.arange(4) + 0.4142) / 8).ravel()
 
 
 class Bins(NamedTuple):

@@ -31,7 +31,7 @@ _NEVER = 1e-13
 # Among several classes, a nearly separated one has a few outcomes that are this
 # unlikely and so large that they would dominate the tail. They are left out, and their
 # probability is added to the p-value. A higher value thus raises the smallest p-values.
-_RARE = 1e-7
+_UNLIKELY = 1e-7
 # A Poisson count is approximated by many Bernoulli trials with this probability. A
 # smaller one is closer, and loses more digits.
 _CHANCE = 0.001
@@ -55,8 +55,7 @@ def log_bootstrap_pvalue(fit: NullFit, samples: SampleInfo, new: Array) -> float
     if not df:
         return 0.0
     mean, freq_weights = response_distribution.mean, samples.freq_weights
-    if fit.baseline is not None:
-        direction = fit.baseline.remove(direction, freq_weights * mean[0])
+    direction = fit.nuisance.remove(direction, freq_weights * mean[0])
     if samples.sampling_weights is not None:
         # A weighted fit expects other totals than y has, and given those y may be
         # impossible. Many more rows that add nothing to the score set the totals free.
@@ -88,7 +87,7 @@ def _classes(
         steps = np.outer([0, 1], spacing_steps(direction[0]))
         return ConditionalSum(values, probabilities, freq_weights, steps), 0.0
     variance = (probabilities * values**2).sum(axis=0) @ freq_weights
-    extreme = (probabilities < _RARE) & (values**2 > variance)
+    extreme = (probabilities < _UNLIKELY) & (values**2 > variance)
     values[extreme] = 0.0
     omitted = (probabilities * extreme).sum(axis=0) @ freq_weights
     return ConditionalSum(values, probabilities, freq_weights), omitted

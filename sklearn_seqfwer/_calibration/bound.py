@@ -23,77 +23,84 @@ References
    Probability 32, 1902-1933.
 """
 
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
-from .._models.base import NullFit
 from .._models.linalg import SPANNED
-from .._row_transforms import strata
+from .._row_transforms.partitions import Partition
 from .._row_transforms.transform import RowTransform
-from .._row_transforms.whitening import Whitening
 from .._utils.typing import Array
+from .context import Context
 from .gaussian import log_chi2_tail
-from .sandwich import partitions_of
+from .pvalue import BOUND, PValue
 
 # The bound is tightest near a squared score of tau, which is where decisions fall. A
 # larger tau tightens it for stronger effects, and loosens it for weaker ones.
 _TAU = 30.0
 
 
-def log_bounds(transform: RowTransform, candidates: Array, new: Array) -> Array:
-    """The bound on each candidate's log p-value, of shape (n_candidates,).
+class Bound(NamedTuple):
+    """The bound in one context. It holds little, as it may be sent to a Dask worker.
 
-    ``candidates`` and ``new`` have the shape (n_candidates, width, n_rows). The first
-    are standardised. In the second, each is transformed, orthonormal and outside the
-    design.
+    Dependent rows have the terms of whichever of their ``partitions`` has the largest
+    squares. ``has_season`` tells whether a candidate has a season that the transform
+    leaves in. That could give all terms a mean, so such a candidate gets no bound.
     """
-    residuals, freq_weights = transform.residuals, transform.freq_weights
-    if not (df := new.shape[1] * len(residuals)):
-        return np.zeros(len(new))
-    if df > 1:
-        left, _, right = np.linalg.svd(
-            new * freq_weights @ residuals.T, full_matrices=False
-        )
-        new, residuals = left.swapaxes(1, 2) @ new, right @ residuals
-    terms = new * residuals
-    scores, squares = terms @ freq_weights, np.square(terms, out=terms) @ freq_weights
-    if isinstance(transform, Whitening):
-        # Dependent rows have the terms of whichever partition has the largest squares.
-        for part in partitions_of(transform):
-            own = (part.terms(new, residuals) ** 2).sum(axis=-1)
+
+    transform: RowTransform
+    partitions: tuple[Partition, ...]
+    has_season: Callable[[Array], object]
+
+    @classmethod
+    def of(cls, context: Context) -> "Bound":
+        transform = context.transform_for_bounds
+        has_season = partial(context.rows.without_season_of, transform)
+        return cls(transform, context.clustering.partitions, has_season)
+
+    def of_candidate(self, columns: Array) -> PValue:
+        """The bound for standardised columns of shape (width, n_rows)."""
+        new = self.transform.complement(columns)
+        [log], [sign] = self.log_bounds(columns[None], new[None])
+        return PValue(float(log), BOUND, int(sign))
+
+    def of_single_columns(self, cost: float, candidates: Array) -> tuple[Array, Array]:
+        """`log_bounds` plus ``cost``, for the shape (n_candidates, 1, n_rows)."""
+        new = self.transform.apply(candidates[:, 0])
+        sizes = new**2 @ self.transform.freq_weights
+        new /= np.sqrt(np.where(sizes > SPANNED, sizes, np.inf))[:, None]
+        logs, signs = self.log_bounds(candidates, new[:, None])
+        return logs + cost, signs
+
+    def log_bounds(self, candidates: Array, new: Array) -> tuple[Array, Array]:
+        """The bound on each candidate's log p-value, and the sign of its score.
+
+        ``candidates`` and ``new`` have the shape (n_candidates, width, n_rows). The
+        first are standardised. In the second, each is transformed, orthonormal and
+        outside the design.
+        """
+        residuals, freq_weights = self.transform.residuals, self.transform.freq_weights
+        if not (df := new.shape[1] * len(residuals)):
+            return np.zeros(len(new)), np.zeros(len(new))
+        if df > 1:
+            left, _, right = np.linalg.svd(
+                new * freq_weights @ residuals.T, full_matrices=False
+            )
+            new, residuals = left.swapaxes(1, 2) @ new, right @ residuals
+        terms = new * residuals
+        scores = terms @ freq_weights
+        squares = np.square(terms, out=terms) @ freq_weights
+        for partition in self.partitions:
+            own = (partition.terms(new, residuals) ** 2).sum(axis=-1)
             squares = np.maximum(squares, own)
-        # A season that is still in the terms can give them all a mean, so there is no
-        # bound for a candidate that has one.
-        seasons = map(transform.season_with, candidates)
-        scores[[season != transform.season for season in seasons]] = 0
-    variances = np.maximum(squares * transform.dof, 1.0)
-    exponents = transform.dof * scores**2 / (variances + 1 / _TAU)
-    logs = np.minimum((np.log1p(_TAU * variances) - exponents) / 2, 0.0)
-    if df == 1:
-        return logs[:, 0]
-    scores = np.minimum(special.ndtri_exp(logs - np.log(2)), 0.0)
-    return log_chi2_tail((scores**2).sum(axis=1), df)
-
-
-def log_bounds_of_columns(
-    transform: RowTransform, cost: float, candidates: Array
-) -> tuple[Array]:
-    """`log_bounds` plus ``cost``, for standardised (n_candidates, 1, n_rows)."""
-    new = transform.apply(candidates[:, 0])
-    sizes = new**2 @ transform.freq_weights
-    new /= np.sqrt(np.where(sizes > SPANNED, sizes, np.inf))[:, None]
-    return (log_bounds(transform, candidates, new[:, None]) + cost,)
-
-
-def transform_for_bounds(
-    fit: NullFit, residuals: Array, may_have_strata: bool
-) -> RowTransform:
-    """The transform under which to bound the p-values of independent rows.
-
-    The bound holds for any variances, so the rows need no weights. The mean of each
-    stratum is still taken out of the residuals, because that absorbs a wrong link.
-    """
-    if may_have_strata and (labels := strata.by_fitted_value(fit)) is not None:
-        means = strata.means_within(labels, residuals[0], fit.design.freq_weights)
-        residuals = fit.design.complement(residuals - means, 1e-20)
-    return RowTransform(fit.design, residuals)
+        scores[[bool(self.has_season(own)) for own in candidates]] = 0
+        variances = np.maximum(squares * self.transform.dof, 1.0)
+        exponents = self.transform.dof * scores**2 / (variances + 1 / _TAU)
+        logs = np.minimum((np.log1p(_TAU * variances) - exponents) / 2, 0.0)
+        if df > 1:
+            z = np.minimum(special.ndtri_exp(logs - np.log(2)), 0.0)
+            logs = log_chi2_tail((z**2).sum(axis=1, keepdims=True), df)
+        return logs[:, 0], np.sign(scores[:, 0])

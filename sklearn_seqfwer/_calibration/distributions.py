@@ -1,28 +1,22 @@
 """The null distributions of the statistic. A p-value is the largest that they give.
 
 Each rests on an assumption of its own, which the first line of its docstring states. So
-the result is valid if any one of the assumptions is true.
+the result is valid if any one of the assumptions is true. The F-test always applies.
+The structure of the rows lists which of the others do, and `route` calls them with:
 
-To add a null distribution, write a function and list it in `DISTRIBUTIONS`. It takes:
-
-tester : AddedVariableTest
-    The fitted null model. Cache on it whatever does not depend on the candidate.
+context : Context
+    The fitted null model. It caches whatever does not depend on the candidate.
 columns : ndarray of shape (width, n_rows)
-    The candidate, standardised.
+    The candidate, standardised. It has no missing values.
 new : ndarray of shape (rank, n_rows)
-    An orthonormal basis of the candidate's part outside the design, after the row
-    transform ``tester.transform``.
+    An orthonormal basis of the candidate's part outside the design, after
+    ``context.transform``.
 
-It returns a log p-value. Where it does not apply it returns minus infinity, which is
-never the largest.
-
-The function is not always called. It is skipped if ``calibrate`` is False, if another
-p-value has ruled out the candidate already, or if the inequality in `bound` settles the
-decision. It need not handle missing values, since `missing` first drops those rows.
+They return a log p-value. One that does not suit the model returns minus infinity,
+which is never the largest.
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -30,32 +24,49 @@ from .._models.linalg import orthonormal
 from .._row_transforms.transform import RowTransform
 from .._utils.typing import Array
 from .bootstrap import log_bootstrap_pvalue
-from .gaussian import log_chi2_tail
+from .context import Context
+from .gaussian import log_chi2_tail, log_f_tail
 from .permutation import log_permutation_pvalue
+from .pvalue import UNTESTABLE, PValue
 from .sandwich import log_pvalue_by_rows
 
-if TYPE_CHECKING:
-    from .added_variable import AddedVariableTest
+
+def f_test(context: Context, columns: Array, factor: float = 1.0) -> PValue:
+    """The transformed residuals are normal. No calibrated p-value is below this one.
+
+    It is the partial F-test, or Pillai's for several outputs. The explained sum of
+    squares is multiplied by ``factor``.
+    """
+    return f_test_of(context.transform, context.transform.complement(columns), factor)
 
 
-def log_score_pvalue(tester: "AddedVariableTest", columns: Array, new: Array) -> float:
+def f_test_of(transform: RowTransform, new: Array, factor: float = 1.0) -> PValue:
+    """`f_test`, from the transformed part of the columns outside the design."""
+    cross = transform.design.inner(new, transform.residuals)
+    if not cross.size or max(cross.shape) >= (dof := transform.effective_dof(new)):
+        return UNTESTABLE
+    trace = np.vdot(cross, cross) * factor * transform.dof / dof
+    log = float(log_f_tail(trace, len(new), len(transform.residuals), dof))
+    return PValue(log, f"F-test{transform.name}", int(np.sign(cross[0, 0])))
+
+
+def score_test(context: Context, columns: Array, new: Array) -> float:
     """The likelihood is right and its score is normal. This is the textbook test.
 
     It applies only where y could literally be a draw from the likelihood, and so not to
-    rates, to weighted rows or to dependent ones.
+    rates or to weighted rows.
     """
-    fit, samples = tester.fit, tester.samples
+    fit, is_weighted = context.fit, context.samples.sampling_weights is not None
     is_literal = fit.response_distribution or not fit.dispersed
-    is_simple = samples.sampling_weights is None and not samples.dependence
-    if fit.information is None or not (is_literal and is_simple):
+    if fit.information is None or is_weighted or not is_literal:
         return -math.inf
-    statistic = fit.information.statistic(columns, tester.design)
+    statistic = fit.information.statistic(columns, context.design)
     return float(log_chi2_tail(*statistic)[0])
 
 
-def _permutation(tester: "AddedVariableTest", columns: Array, new: Array) -> float:
-    """The candidate or the residuals are exchangeable within strata."""
-    transform = tester.transform
+def permutation(context: Context, columns: Array, new: Array) -> float:
+    """The candidate or the transformed residuals are exchangeable within strata."""
+    transform = context.transform
     return log_permutation_pvalue(
         new,
         transform.residuals,
@@ -65,15 +76,15 @@ def _permutation(tester: "AddedVariableTest", columns: Array, new: Array) -> flo
     )
 
 
-def _raw_permutation(tester: "AddedVariableTest", columns: Array, new: Array) -> float:
+def raw_permutation(context: Context, columns: Array, new: Array) -> float:
     """The candidate is exchangeable as it came, before the design is projected out.
 
     Projecting blurs a rare column and a rare label alike, so that one row in which they
     meet by chance seems to agree in every row. The bootstrap guards against that for
     classes. Several labels have no bootstrap, and get this instead.
     """
-    design, residuals = tester.design, tester.residuals
-    if not tester.fit.labels or len(design.basis) == 1 or tester.samples.dependence:
+    design, residuals = context.design, context.residuals
+    if not context.fit.labels or len(design.basis) == 1:
         return -math.inf
     new = design.complement(columns)
     raw = np.linalg.pinv(design.inner(columns, new)) @ columns
@@ -92,78 +103,30 @@ def _raw_permutation(tester: "AddedVariableTest", columns: Array, new: Array) ->
     )
 
 
-def _scaled(tester: "AddedVariableTest", columns: Array, new: Array) -> float:
+def scaled_permutation(context: Context, columns: Array, new: Array) -> float:
     """The residuals are exchangeable once divided by fitted standard deviations."""
-    if not tester.fit.dispersed or tester.samples.dependence is not None:
+    if not context.fit.dispersed:
         return -math.inf
-    return tester.variance.log_pvalue(columns, tester.plain.complement(columns))
+    return context.variance.log_pvalue(columns, context.unweighted.complement(columns))
 
 
-def _bootstrap(tester: "AddedVariableTest", columns: Array, new: Array) -> float:
+def parametric_bootstrap(context: Context, columns: Array, new: Array) -> float:
     """The likelihood is right, and each row of y is an independent draw from it."""
-    if tester.samples.dependence is not None:
-        return -math.inf
-    untransformed = tester.design.complement(columns)
-    return log_bootstrap_pvalue(tester.fit, tester.samples, untransformed)
+    untransformed = context.design.complement(columns)
+    return log_bootstrap_pvalue(context.fit, context.samples, untransformed)
 
 
-def _sandwich(tester: "AddedVariableTest", columns: Array, new: Array) -> float:
-    """Groups of rows, stretches of time or single rows are independent of each other.
+def sandwich_by_row(context: Context, columns: Array, new: Array) -> float:
+    """The rows are independent, whatever their variances.
 
-    Single rows get this test only where y picked them. Leaving out a range of y gives
-    its variance a bump, which no likelihood and no fitted trend follows.
+    This counts only under informative missingness. Leaving out a range of y gives its
+    variance a bump, which no likelihood and no fitted trend follows.
     """
-    if tester.samples.dependence is not None:
-        return tester.sandwich.log_pvalue(new)
-    if tester.picked_by_y:
-        return log_pvalue_by_rows(tester.transform, new)
-    return -math.inf
-
-
-def _unwhitened(tester: "AddedVariableTest", columns: Array, new: Array) -> float:
-    """The rows that were declared dependent are independent after all.
-
-    Whitening spreads one row over several. If a rare value meets a rare class there by
-    chance, it then looks like several coincidences. So the p-value for independent rows
-    counts too, multiplied by ``min(q_whitened / q_unmixed, 1)``. Each q is the p-value
-    of a chi-square test of the score, after whitening or without it. Weights alone can
-    inflate such a row as well, so ``q_unmixed`` is the smaller of the p-values with and
-    without the whitening's weights.
-    """
-    if tester.samples.dependence is None:
+    if not context.missingness_is_informative:
         return -math.inf
-
-    def score_test(transform: RowTransform) -> float:
-        cross = transform.complement(columns) @ transform.residuals.T
-        return float(log_chi2_tail(transform.dof * np.vdot(cross, cross), cross.size))
-
-    gain = min(score_test(tester.transform) - min(map(score_test, tester.unmixed)), 0.0)
-    return tester.as_independent.usual_pvalue(columns).log + gain
+    return log_pvalue_by_rows(context.transform, new)
 
 
-def _without_season(tester: "AddedVariableTest", columns: Array, new: Array) -> float:
-    """The candidate has a season, and y has one of that period for another reason.
-
-    A short series can hide its season, and still go with any column that has the same
-    period. So the candidate's season is taken out, even if y shows none.
-    """
-    if tester.samples.dependence is None:
-        return -math.inf
-    season = tester.whitening.season_with(columns)
-    if season == tester.whitening.season:
-        return -math.inf
-    return tester.without(season).usual_pvalue(columns).log
-
-
-# Users see these names, in hints and with verbose=2.
-WITHOUT_SEASON = "the test without its season"
-DISTRIBUTIONS = {
-    "score test": log_score_pvalue,
-    "permutation": _permutation,
-    "permutation of the raw column": _raw_permutation,
-    "scaled permutation": _scaled,
-    "parametric bootstrap": _bootstrap,
-    "sandwich": _sandwich,
-    "the test before whitening": _unwhitened,
-    WITHOUT_SEASON: _without_season,
-}
+def sandwich(context: Context, columns: Array, new: Array) -> float:
+    """Groups of rows, or stretches of time, are independent of each other."""
+    return context.sandwich.log_pvalue(new)

@@ -8,13 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._models.design import Design
-from .._models.linalg import SPANNED
 from .._utils.typing import Array
 
-# Sampling weights count as depending on y below this log p-value. A higher
-# threshold guards more data sets, and costs power in those that did not need it.
-_INFORMATIVE = np.log(0.05)
+# No decision depends on a log p-value below this, so no work is spent on refining one.
+LOG_TINY = float(np.log(1e-16))
 # Below this tail a series takes over, and these are the indices of its terms.
 _UNDERFLOW = 1e-270
 _TERMS = np.arange(1.0, 80.0)[:, None]
@@ -74,16 +71,3 @@ def log_f_tail(
 def squared_score(log_tail: float) -> float:
     """The squared normal score with this log upper tail, or 0 for a tail over 1/2."""
     return min(float(special.ndtri_exp(min(log_tail, 0.0))), 0.0) ** 2
-
-
-def is_associated(design: Design, values: Array, residuals: Array) -> bool:
-    """Whether the F-test finds that a value for each row explains the residuals.
-
-    It shows whether sampling weights depend on y. ``residuals`` are orthonormal and
-    outside the design.
-    """
-    new = design.complement(values[None] * 1.0, SPANNED * design.n)
-    trace = float((design.inner(new, residuals) ** 2).sum())
-    return 0 < len(residuals) < design.dof and bool(
-        log_f_tail(trace, 1, len(residuals), design.dof) < _INFORMATIVE
-    )

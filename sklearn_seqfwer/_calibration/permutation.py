@@ -24,7 +24,7 @@ from .saddlepoint import log_both_tails, log_tail
 
 # A stratum with a smaller fraction of the variance is left out of both the sum and its
 # distribution. A higher value makes smaller tables, and discards more evidence.
-_NEGLIGIBLE = 0.002
+_NEGLIGIBLE_STRATUM = 0.002
 
 
 def log_permutation_pvalue(
@@ -69,7 +69,11 @@ def log_permutation_pvalue(
     for a, b in zip(first, second, strict=True):
         squares = [np.bincount(strata, freq_weights * v**2) for v in (a, b)]
         variances = squares[0] * squares[1] / np.maximum(sizes - 1, 1)
-        kept = (variances > _NEGLIGIBLE * variances.sum()) & (dofs >= 1) & (sizes > 1.5)
+        kept = (
+            (variances > _NEGLIGIBLE_STRATUM * variances.sum())
+            & (dofs >= 1)
+            & (sizes > 1.5)
+        )
         if kept.any():
             members = [strata == k for k in kept.nonzero()[0]]
             tables = [_binned(a[at], b[at], freq_weights[at]) for at in members]

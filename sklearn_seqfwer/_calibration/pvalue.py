@@ -4,18 +4,33 @@ from typing import NamedTuple
 
 # The source of a value that is only an upper bound on the p-value.
 BOUND = "a bound"
+# What follows the source if the candidate has missing values.
+ON_COMPLETE_CASES = " on the rows where it is observed"
 
 
 class PValue(NamedTuple):
-    """The natural logarithm of a p-value. Two are compared by that logarithm."""
+    """The natural logarithm of a p-value. Two are compared by that logarithm.
+
+    ``source`` names the null distribution that gave it, or is `BOUND`. ``sign`` is that
+    of the score under test. It means something only for one column and one output.
+    """
 
     log: float
-    source: str  # the name of the null distribution that gave it, or BOUND
+    source: str
+    sign: int = 0
 
-    def larger(self, other: "PValue") -> "PValue":
-        """The larger of two p-values, which is only a bound if either of them is."""
-        log, source = max(self, other)
-        return PValue(log, BOUND if BOUND in (self.source, other.source) else source)
+    def plus(self, cost: float) -> "PValue":
+        """The p-value over a Bonferroni weight w, whose *cost* is ``-log(w)``."""
+        return PValue(self.log + cost, self.source, self.sign)
+
+    def at_least(self, other: "PValue") -> "PValue":
+        """The larger of two p-values, with the sign of this one.
+
+        It is only a bound if either of them is.
+        """
+        log, source, _ = max(self, other)
+        is_bound = BOUND in (self.source, other.source)
+        return PValue(log, BOUND if is_bound else source, self.sign)
 
 
 UNTESTABLE = PValue(0.0, "nothing to test")

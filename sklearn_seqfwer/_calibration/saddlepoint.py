@@ -46,13 +46,13 @@ from .solver import Solution, find_saddlepoint, half_log_determinant, solve_defi
 
 # Below this, one tail is doubled and the other not solved for. A higher value saves
 # more time, and costs up to a factor of two where decisions are made.
-_FAR = math.log(1e-7)
+_DOUBLED_BELOW = math.log(1e-7)
 # The least fraction of alpha that a tail gets, however much heavier the other is. A
 # larger one finds more effects against the skew, and fewer with it.
 _LIGHT = 0.05
 # The other tail is only bounded once its logarithm is this far below. A smaller
 # distance saves steps, and adds more to the p-value.
-_NEGLIGIBLE = 25
+_NEGLIGIBLE_TAIL = 25
 # Closer to the centre, in w squared and in the rate, (4) and (5) are 0 / 0.
 _CENTRE, _LEAST_RATE = 1e-6, 1e-7
 # Gosper's constant. It keeps Stirling's formula right for counts down to zero.
@@ -90,17 +90,20 @@ def log_both_tails(
     clipped to lie between ``p / (1 - _LIGHT)`` and ``p / _LIGHT``, and capped at 1.
     ``lowest`` and ``highest`` are the ends of the distribution's support, if known, and
     q is 0 if ``-total`` lies outside them. Otherwise the result is ``2 p`` if p is
-    below both ``exp(_FAR)`` and the normal bound ``exp(-total**2 / (2 variance))``.
+    below both ``exp(_DOUBLED_BELOW)`` and the normal bound
+    ``exp(-total**2 / (2 variance))``.
     """
     own = log_tail(distribution, min(max(total, lowest), highest))
     tolerance = 1e-9 * abs(total)
     if not lowest - tolerance <= -total <= highest + tolerance:
         return min(0.0, own - math.log1p(-_LIGHT))
-    if own < min(_FAR, -(total**2) / distribution.start.hessian[0, 0] / 2):
+    if own < min(_DOUBLED_BELOW, -(total**2) / distribution.start.hessian[0, 0] / 2):
         # Twice one tail is a valid p-value too, and costs no power where that tail is
         # as light as a normal one.
         return own + math.log(2)
-    other = log_tail(distribution, min(max(-total, lowest), highest), own - _NEGLIGIBLE)
+    other = log_tail(
+        distribution, min(max(-total, lowest), highest), own - _NEGLIGIBLE_TAIL
+    )
     both = max(float(np.logaddexp(own, other)), own - math.log1p(-_LIGHT))
     return min(0.0, both, own - math.log(_LIGHT))
 

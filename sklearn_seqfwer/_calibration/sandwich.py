@@ -26,109 +26,23 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._row_transforms.autoregression import GroupRuns, period_of
+from .._row_transforms.partitions import CLEAR_MISFIT, Clustering, Partition
 from .._row_transforms.transform import RowTransform
-from .._row_transforms.whitening import Whitening
 from .._utils.typing import Array
-from .gaussian import log_chi2_tail, log_f_tail, squared_score
+from .gaussian import LOG_TINY, log_chi2_tail, log_f_tail, squared_score
 
-# So many series are needed to take each as a term. With fewer, only stretches and
-# frequencies are used. A lower number is safer, but a t-test of so few has little
-# power.
-_LEAST_SERIES = 12
-# The excess variance, in standard errors, that is a sign of misfit: in one candidate,
-# and in the sample or the residuals. Lower thresholds are safer, and cost power.
-_OWN, _CLEAR = 0.6, 2.5
+# The excess variance of one candidate's terms, in standard errors, that is a sign of
+# misfit. A lower threshold is safer, and costs power.
+_CANDIDATE_MISFIT = 0.6
 # In a series, a candidate's own sign counts only if its leverages are more uneven than
 # those of white noise, by so many standard errors. Lower is safer, and costs power.
 _UNEVEN = 0.5
 # The sample's mean excess variance must also be this large. With a lower value, a
 # misfit too small to matter would cost power in a large data set.
 _LEAST_EXCESS = 0.08
-# Below this log p-value the test counts with no sign of misfit. That saves looking for
-# one, and a higher value would cost power.
-_FAR = math.log(1e-16)
 # The log of the factor on Wald's p-value, whose tail is less reliable than the
 # t-test's. A smaller factor finds more effects that rest on few terms, and more noise.
-_WALD = math.log(10)
-
-
-class Blocks:
-    """A partition into runs of rows: the groups, or stretches of ``width`` rows.
-
-    ``within`` is a mask of the whitened coordinates that are not a group's level.
-    """
-
-    def __init__(
-        self, runs: GroupRuns, within: Array, width: int | None = None
-    ) -> None:
-        self._runs, self._within, self.width = runs, within, width
-
-    def terms(self, first: Array, second: Array) -> Array:
-        """Each run's part of the inner product: (..., n_rows) to (..., n_terms)."""
-        return self._runs.totals(first * second)
-
-    def uneven_variances(self, residuals: Array) -> Array | None:
-        """The residuals' relative variance in each run, or None if they are alike.
-
-        They differ if an analysis of variance of the absolute residuals says so. Each
-        variance is shrunk towards 1 by one imaginary row.
-        """
-        sizes, within = self._runs.totals(1.0 * self._within), self._within
-        if (count := np.count_nonzero(sizes) - 1) < 1 or within.sum() <= count + 1:
-            return None
-        squares = (residuals**2).sum(axis=0) * within
-        values = np.sqrt(squares)
-        values = (values - values[within].mean()) * within
-        between = self._runs.totals(values) ** 2 @ (1 / np.maximum(sizes, 1)) / count
-        excess = between * (within.sum() - 1) / (values @ values + 1e-300) - 1
-        if excess <= _CLEAR * math.sqrt(2 / count):
-            return None
-        return (self._runs.totals(squares) / squares[within].mean() + 1) / (sizes + 1)
-
-
-class Frequencies:
-    """A partition into Fourier components, uncorrelated in any stationary series."""
-
-    width: int | None = 2
-
-    def __init__(self, seasonal: bool) -> None:
-        self._seasonal = seasonal  # a filter only dampens a season's peaks
-
-    def terms(self, first: Array, second: Array) -> Array:
-        """Each frequency's part of the inner product, by Parseval's identity."""
-        products = np.fft.rfft(first) * np.fft.rfft(second).conj()
-        return products.real[..., 1:] * (2 / first.shape[-1])
-
-    def uneven_variances(self, residuals: Array) -> Array | None:
-        """The residuals' relative periodogram, or None without a peak or season."""
-        powers = self.terms(residuals, residuals)
-        powers = (powers / powers.mean(axis=1, keepdims=True)).max(axis=0)
-        peaked = powers.max() > math.log(residuals.size / 2) + _CLEAR
-        return powers if peaked or self._seasonal else None
-
-
-def has_few_series(whitening: Whitening) -> bool:
-    """Whether the rows form too few series for a test that takes each as a term."""
-    return whitening.time_ordered and len(whitening.runs.sizes) < _LEAST_SERIES
-
-
-def partitions_of(whitening: Whitening) -> list[Blocks | Frequencies]:
-    """The partitions that apply: the groups first, then stretches and frequencies."""
-    runs, time_ordered = whitening.runs, whitening.time_ordered
-    within, partitions = runs.positions > 0, list[Blocks | Frequencies]()
-    if not has_few_series(whitening) or not within.any():
-        partitions.append(Blocks(runs, within))
-    if time_ordered:
-        # A stretch has several rows, since the filter smears an outlier over a few.
-        length = int(np.clip(len(within) // 100, 3, 12))
-        partitions += [_stretches(within, length), Frequencies(whitening.seasonal)]
-    return partitions
-
-
-def _stretches(within: Array, length: int) -> Blocks:
-    sizes = np.diff(np.arange(0, len(within), length), append=len(within))
-    return Blocks(GroupRuns.of(sizes), within, length)
+_LOG_WALD_FACTOR = math.log(10)
 
 
 class Sandwich:
@@ -139,29 +53,21 @@ class Sandwich:
     """
 
     def __init__(
-        self, whitening: Whitening, sample: Callable[[], Array] | None
+        self,
+        whitening: RowTransform,
+        clustering: Clustering,
+        sample: Callable[[], Array],
     ) -> None:
-        self._whitening, self._sample = whitening, sample
-        self._partitions = partitions_of(whitening)
+        self._whitening, self._clustering, self._sample = whitening, clustering, sample
+        self._partitions = clustering.partitions
         self._variances = [
             p.uneven_variances(whitening.residuals) for p in self._partitions
         ]
-        # No working covariance allows for a variance that follows a season.
-        # Capped at 1.5 standard deviations, two outliers cannot pass for one.
-        sizes = np.abs(whitening.residuals * whitening.dof**0.5).clip(0, 1.5)
-        self._seasonal_variance = (
-            whitening.time_ordered
-            and not whitening.drops_coordinates
-            and period_of(sizes, whitening.runs) > 1
-        )
 
     @cached_property
     def _columns(self) -> Array:
         """The sample's columns, transformed and with the norm 1."""
-        whitening = self._whitening
-        sample = (
-            whitening.apply(self._sample()) if self._sample else whitening.residuals[:0]
-        )
+        sample = self._whitening.apply(self._sample())
         sizes = np.linalg.norm(sample, axis=1)
         return sample[sizes > 1e-4] / sizes[sizes > 1e-4, None]
 
@@ -172,7 +78,7 @@ class Sandwich:
         terms = stretches.terms(sample, self._whitening.residuals)
         terms -= terms.sum(axis=-1, keepdims=True) * stretches.terms(sample, sample)
         products = terms[..., 1:] * terms[..., :-1]
-        return bool(products.sum() > _CLEAR * np.linalg.norm(products))
+        return bool(products.sum() > CLEAR_MISFIT * np.linalg.norm(products))
 
     @cached_property
     def _misfit_in_sample(self) -> list[bool]:
@@ -184,7 +90,7 @@ class Sandwich:
                 terms = partition.terms(sample, residuals) * math.sqrt(whitening.dof)
                 excess, errors = _excess(terms, leverages)
                 score = np.minimum(excess / errors, 3).sum() / math.sqrt(len(sample))
-                found |= bool(score > _CLEAR and excess.mean() > _LEAST_EXCESS)
+                found |= bool(score > CLEAR_MISFIT and excess.mean() > _LEAST_EXCESS)
             signs.append(found)
         return signs
 
@@ -194,10 +100,10 @@ class Sandwich:
         It is minus infinity if none does. ``new`` has the shape (rank, n_rows), and is
         whitened, orthonormal and outside the design.
         """
-        whitening = self._whitening
+        whitening, clustering = self._whitening, self._clustering
         df = len(new) * len(whitening.residuals)
         new, residuals = _canonical_pairs(whitening, new)
-        varies_within = new[0] ** 2 @ (whitening.runs.positions > 0) > 0.05
+        varies_within = new[0] ** 2 @ (whitening.strata > 0) > 0.05
         result = -math.inf
         for i, partition in enumerate(self._partitions):
             terms, leverages = self._terms(partition, new, residuals)
@@ -209,9 +115,9 @@ class Sandwich:
                 varies_within or leverages[0] @ variances > 1
             )
             if own > result and (
-                own < _FAR
-                or self._seasonal_variance
-                or (excess > _OWN * errors)[
+                own < LOG_TINY  # which saves looking for a sign
+                or clustering.has_seasonal_variance
+                or (excess > _CANDIDATE_MISFIT * errors)[
                     _is_concentrated(leverages, partition.width)
                 ].any()
                 or uneven
@@ -219,28 +125,24 @@ class Sandwich:
             ):
                 result = own
         # Where series have a changing variance in common, no filter makes them white.
-        # Short stretches then correlate, so stretches of sqrt(n) rows count as well.
-        if self._partitions[0].width and (
-            self._seasonal_variance or self._stretches_correlate
+        # Short stretches then correlate, so the long ones count as well.
+        if (long := clustering.long_stretches) and (
+            clustering.has_seasonal_variance or self._stretches_correlate
         ):
-            long = _stretches(
-                whitening.runs.positions > 0, math.isqrt(len(whitening.freq_weights))
-            )
             terms, leverages = self._terms(long, new, residuals)
             result = max(result, _joint_log_pvalue(terms, leverages, df))
         return result
 
     def _terms(
-        self, partition: Blocks | Frequencies, new: Array, residuals: Array
+        self, partition: Partition, new: Array, residuals: Array
     ) -> tuple[Array, Array]:
         """The terms of each canonical pair's score, and their leverages.
 
-        Taking out the means of P phases makes the terms of different cycles depend on
-        each other. They then show only ``1 - P / n`` of the score's variance. To match
-        that, their sum is shrunk by the square root of this fraction.
+        If the terms show only a fraction of the score's variance, their sum is shrunk
+        by the square root of that fraction.
         """
         terms, leverages = partition.terms(new, residuals), partition.terms(new, new)
-        shown = 1 - self._whitening.phases.max() / new.shape[1]
+        shown = self._clustering.variance_shown
         scores = terms.sum(axis=-1, keepdims=True)
         return terms - (1 - math.sqrt(shown)) * scores * leverages, leverages
 
@@ -342,4 +244,4 @@ def _log_pvalue(repeats: Array, terms: Array, leverages: Array) -> float:
     deviations = (terms - total * leverages) / np.maximum(1 - leverages, 1e-6)
     dof = max(1 / (repeats @ leverages**2) - 1, 0.1)
     r_squared = total**2 / (total**2 + dof * (repeats @ deviations**2))
-    return float(min(score, log_f_tail(r_squared, 1, 1, dof + 1) + _WALD))
+    return float(min(score, log_f_tail(r_squared, 1, 1, dof + 1) + _LOG_WALD_FACTOR))

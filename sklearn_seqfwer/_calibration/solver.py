@@ -23,10 +23,10 @@ from .conditional_sum import ConditionalSum, Tilt
 _MAX_ITERATIONS = 150
 # The Newton decrement at which to stop. Stopping short makes the tail too large, by
 # about half of this in its logarithm.
-_TOLERANCE = 1e-7
+_SADDLE_TOLERANCE = 1e-7
 # Below this log tail, a decrement of this fraction of the exponent is close enough. A
 # larger fraction saves steps, and overstates tails that no decision depends on.
-_FAR, _FAR_TOLERANCE = -40, 2e-3
+_FAR_TAIL, _FAR_TOLERANCE = -40, 2e-3
 # A step this small in every exponent, and in the decrement, is applied unchecked.
 # That saves one evaluation in about four, at an error of the third order.
 _LAST_SIZE, _LAST_DECREMENT = 0.2, 1e-2
@@ -78,7 +78,7 @@ def find_saddlepoint(
         if size < _LAST_SIZE and decrement < _LAST_DECREMENT:
             return Solution("solved", tilt, slope + step[0], decrement / 2 - objective)
         if decrement < (
-            _TOLERANCE if objective > _FAR else -_FAR_TOLERANCE * objective
+            _SADDLE_TOLERANCE if objective > _FAR_TAIL else -_FAR_TOLERANCE * objective
         ):
             return Solution("solved", tilt, slope, -objective)
         length = min(1.0, radius / size)

@@ -35,12 +35,12 @@ from .permutation import log_permutation_pvalue
 # How many standard errors a trend needs to be modelled, along the design and along the
 # candidate. Lower thresholds cost power where the variance is equal, and these cost
 # about 2% at 60 rows. Higher ones miss real trends.
-_CLEAR, _CLEAR_IN_CANDIDATE = 1.9, 2.6
+_TREND_Z, _CANDIDATE_TREND_Z = 1.9, 2.6
 # More trends fit an intricate variance better, but cost time and add noise.
 _MAX_TRENDS = 12
 # The floor on a standard deviation, relative to the typical one. A lower floor is more
 # faithful, but makes outliers of ordinary residuals.
-_LEAST_SPREAD = 0.1
+_LEAST_FITTED_SD = 0.1
 # A trend is strong if the standard deviations have this coefficient of variation, and
 # if that is so many standard errors. The sandwich estimate may then raise the variance
 # of the score, by up to the last factor. With no cap the test would be safer, but the
@@ -53,13 +53,13 @@ _BALANCED, _BALANCED_ERRORS = 0.08, 1.4
 # The test is skipped unless the score's variance exceeds the plain permutation's by
 # this many ``1 / sqrt(n)``. A smaller margin costs time and power on mere noise, and a
 # larger one overlooks a real excess.
-_MARGIN = 1.2
+_VARIANCE_MARGIN = 1.2
 # This is added to each standardised squared residual, so that rows that are fitted
 # exactly do not claim a variance of 0. A larger value flattens real trends.
 _LEAST_SQUARE = 1e-3
 # The Newton decrement at which the gamma regression stops. A lower one takes more steps
 # and gains nothing, as the slopes are noisy anyway.
-_TOLERANCE = 0.5
+_GAMMA_TOLERANCE = 0.5
 
 
 class FittedVariance:
@@ -121,7 +121,7 @@ class FittedVariance:
             )
             dispersion, variance = dispersion * misfit, variance * misfit
         plain = 0.0 if self._stratified else scores @ scores * total / design.n
-        if variance <= (1 + _MARGIN / math.sqrt(design.n)) * plain:
+        if variance <= (1 + _VARIANCE_MARGIN / math.sqrt(design.n)) * plain:
             return -math.inf
         first = orthonormal(new * sd, freq_weights, 0.0, overwrite=True)
         second = scaled[None] / math.sqrt(freq_weights @ scaled**2)
@@ -160,7 +160,7 @@ class FittedVariance:
             Feature(standardised(v[None], freq_weights), freq_weights) for v in others
         ] + list(fit.design.features)
         sd = _floored(fit.sd, freq_weights)
-        factor = _fit_sd(fit.residuals[0] / sd, features, freq_weights, _CLEAR)
+        factor = _fit_sd(fit.residuals[0] / sd, features, freq_weights, _TREND_Z)
         if factor is None:
             return sd, False, False
         variation = n * (freq_weights @ factor**2) / (freq_weights @ factor) ** 2 - 1
@@ -176,7 +176,7 @@ class FittedVariance:
         [residuals] = self._fit.residuals
         sd, weights = self._along_design[0], self._fit.weights
         features = [Feature(columns, freq_weights)]
-        threshold = math.sqrt(_CLEAR_IN_CANDIDATE**2 + 2 * math.log(len(columns)))
+        threshold = math.sqrt(_CANDIDATE_TREND_Z**2 + 2 * math.log(len(columns)))
 
         def trend_beside(terms: Array) -> tuple[Array, Array | None]:
             weighted = terms if weights is None else terms * weights
@@ -245,7 +245,7 @@ def _normal_scores(values: Array, freq_weights: Array) -> Array:
 
 def _floored(sd: Array, freq_weights: Array) -> Array:
     typical = math.sqrt(freq_weights @ sd**2 / freq_weights.sum())
-    return np.maximum(sd, _LEAST_SPREAD * typical)
+    return np.maximum(sd, _LEAST_FITTED_SD * typical)
 
 
 def _fit_sd(
@@ -287,5 +287,5 @@ def _fit_sd(
         hessian = (trends * (freq_weights * ratios)) @ trends.T + np.eye(len(trends))
         return trends @ (freq_weights * (1 - ratios)) + slopes, hessian
 
-    slopes, _ = minimise(evaluate, derivatives, np.zeros(len(trends)), _TOLERANCE)
+    slopes, _ = minimise(evaluate, derivatives, np.zeros(len(trends)), _GAMMA_TOLERANCE)
     return np.exp(np.minimum(slopes @ trends / 2, 50.0))

@@ -15,14 +15,13 @@ from scipy import sparse
 
 from .._inputs import SampleInfo
 from .._inputs.containers import is_on_disk
+from .._utils.limits import BATCH_CELLS
 from .._utils.typing import Array
 from . import tiles
 from .indicators import Indicators
 from .storage import Storage, Task, stack
 from .tiles import Basis, Scaling
 
-# The cells in one dense batch. Larger batches save calls, and take more memory.
-_BATCH_CELLS = 2**20
 # The most columns and cells for which `Columns.cache_basis` caches a basis. The cache
 # saves recomputing the basis at each step, and takes eight bytes a cell.
 _HELD_COLUMNS, _HELD_CELLS = 1000, 2**29
@@ -77,7 +76,7 @@ class Columns:
     @property
     def batch_size(self) -> int:
         """How many columns may be dense at once."""
-        return max(1, _BATCH_CELLS // len(self.samples.freq_weights))
+        return max(1, BATCH_CELLS // len(self.samples.freq_weights))
 
     def sums(self, vectors: Array, basis: Basis | None = None) -> Array:
         """The products of some vectors with functions of every column, in one pass.

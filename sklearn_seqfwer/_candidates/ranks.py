@@ -15,13 +15,13 @@ from scipy import sparse, special
 
 from .._inputs import Table
 from .._inputs.containers import block_type, is_dask_array, is_on_disk
+from .._utils.limits import DASK_TASK_CELLS
 from .._utils.typing import Array
 from .tiles import column_runs
 
-# The cells that are sorted at once, locally and in one Dask task. Larger blocks save
-# calls, but sorting takes several temporary arrays of their size.
-_BLOCK_CELLS = 2**18
-_DASK_CELLS = 2**21
+# The cells that are sorted at once. Larger blocks save calls, but sorting takes several
+# temporary arrays of their size.
+_SORTED_CELLS = 2**18
 
 
 def ranked(table: Table, freq_weights: Array) -> Table:
@@ -88,7 +88,7 @@ def scores_of(X: Any, freq_weights: Array) -> Any:
             scores: Array = np.memmap(file, np.float32, shape=X.shape, order="F")
     else:
         scores = np.empty(X.shape, np.float32, order="F")
-    step = max(_BLOCK_CELLS // len(X), 1)
+    step = max(_SORTED_CELLS // len(X), 1)
     for start in range(0, X.shape[1], step):
         block = np.ascontiguousarray(X[:, start : start + step].T)
         scores[:, start : start + step] = normal_scores(block, freq_weights).T
@@ -101,7 +101,7 @@ def _sparse_scores(X: Any, freq_weights: Array) -> Any:
     No test depends on the offset of a column, and the shift keeps the matrix sparse.
     """
     data, pointers = np.empty(X.nnz, np.float32), X.indptr
-    for start, stop in column_runs(pointers, _BLOCK_CELLS):
+    for start, stop in column_runs(pointers, _SORTED_CELLS):
         at, columns = slice(pointers[start], pointers[stop]), np.arange(stop - start)
         owners = columns.repeat(np.diff(pointers[start : stop + 1]))
         stored, weights = X.data[at], freq_weights[X.indices[at]]
@@ -130,7 +130,7 @@ def _dask_scores(X: Any, freq_weights: Array) -> Any:
     if sparse.issparse(given := block_type(X)):
         X = X.map_blocks(sparse.csc_matrix, meta=sparse.csc_matrix(given))
         meta = sparse.csc_array(meta)
-    width = min(max(_DASK_CELLS // X.shape[0], 1), max(X.chunks[1]))
+    width = min(max(DASK_TASK_CELLS // X.shape[0], 1), max(X.chunks[1]))
     scores = X.rechunk((-1, width)).map_blocks(
         partial(_block_scores, freq_weights), meta=meta
     )

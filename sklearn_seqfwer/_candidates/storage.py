@@ -18,6 +18,7 @@ from scipy import sparse
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._inputs.containers import block_type, is_dask_array
+from .._utils.limits import DASK_TASK_CELLS
 from .._utils.typing import Array
 
 Task = tuple[Callable[..., Any], tuple[Any, ...]]
@@ -26,9 +27,8 @@ Task = tuple[Callable[..., Any], tuple[Any, ...]]
 # ones make each matrix product more efficient.
 _STRIP_CELLS = 2**25
 _MIN_STRIP_WIDTH = 2048
-# The size and the least number of strips that are sent to a cluster. More strips keep
-# more workers busy, and each costs the scheduler a task in every pass.
-_CLUSTER_STRIP_CELLS = 2**21
+# The least number of strips that are sent to a cluster. More strips keep more workers
+# busy, and each costs the scheduler a task in every pass.
 _MIN_CLUSTER_STRIPS = 4
 
 
@@ -175,7 +175,7 @@ def _local_width(part: Any) -> int:
 
 
 def _cluster_width(part: Any) -> int:
-    n_strips = max(_MIN_CLUSTER_STRIPS, part.size // _CLUSTER_STRIP_CELLS)
+    n_strips = max(_MIN_CLUSTER_STRIPS, part.size // DASK_TASK_CELLS)
     return -(-part.shape[1] // n_strips)
 
 

@@ -17,14 +17,14 @@ from .._utils.typing import Array
 
 # _CODES holds the numbers that commonly stand for a missing value, with both signs.
 _NINES = [10.0**digits - 1 for digits in range(2, 11)]
-_CODES = np.array([*_NINES, 99.9, 999.9, 9999.9, 99.99, 999.99, 888, 8888, 7777])
-_CODES = np.sort(np.concatenate([_CODES, -_CODES]))
+_POSITIVE = [*_NINES, 99.9, 999.9, 9999.9, 99.99, 999.99, 888, 8888, 7777]
+_CODES = np.sort([*_POSITIVE, *np.negative(_POSITIVE)])
 # A column with a smaller norm cannot hold such a code far from its other values.
 _MIN_NORM = 80
-# About _SAMPLE_CELLS cells are sampled to find the columns that may hold a code, and at
-# most _MAX_SUSPECTS of those columns are read whole. Higher limits would find rarer
+# About _PROBED_CELLS cells are sampled to find the columns that may hold a code, and at
+# most _MAX_CODED of those columns are read whole. Higher limits would find rarer
 # codes in wide tables, and slow every fit.
-_SAMPLE_CELLS, _MAX_SUSPECTS = 2**14, 32
+_PROBED_CELLS, _MAX_CODED = 2**14, 32
 
 
 def mostly_pooled(table: Table, samples: SampleInfo, selected: Array) -> Iterator[str]:
@@ -92,7 +92,7 @@ def _suspects(table: Table, samples: SampleInfo, norms: Array) -> Array:
     if not len(eligible):
         return eligible
     n = len(samples.freq_weights)
-    size = min(n, int(np.clip(_SAMPLE_CELLS // len(eligible), 12, 2048)))
+    size = min(n, int(np.clip(_PROBED_CELLS // len(eligible), 12, 2048)))
     sample = table.block(
         eligible, samples.positions(np.linspace(0, n - 1, size).astype(int))
     )
@@ -101,7 +101,7 @@ def _suspects(table: Table, samples: SampleInfo, norms: Array) -> Array:
         # A standard deviation is never above half the range, and seldom a third.
         suspicion = norms[eligible] / samples.total**0.5 / (high - low + 1)
     suspicion[_is_code(low) | _is_code(high)] = np.inf
-    first = np.argsort(-suspicion, kind="stable")[:_MAX_SUSPECTS]
+    first = np.argsort(-suspicion, kind="stable")[:_MAX_CODED]
     some = np.sort(eligible[first[suspicion[first] > 0.4]])
     if len(some) < 4 or len(some) * n > 2**18:
         return some

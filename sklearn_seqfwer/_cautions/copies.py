@@ -11,6 +11,7 @@ from scipy import sparse
 
 from .._inputs.outcome import Outcome
 from .._inputs.table import Table
+from .._utils.limits import BATCH_CELLS
 from .._utils.typing import Array
 
 # Copies raise a test's variance by the fraction 2 * n_pairs / n_rows, where n_pairs
@@ -20,12 +21,12 @@ _MIN_PAIR_FRACTION, _MIN_COPIES = 0.04, 5
 # 1 / (_RARITY * n_rows). A lower value would find copies in tables with fewer columns,
 # with more false alarms.
 _RARITY = 1000
-# These bound the time of the check: the cells read at once, the columns from which a
-# row's probability is estimated, and the columns that are examined as keys.
-_MAX_CELLS, _MAX_COLUMNS, _MAX_KEYS = 2**20, 512, 4
+# These bound the time of the check: the columns from which a row's probability is
+# estimated, and the columns that are examined as keys.
+_MAX_COMPARED, _MAX_KEYS = 512, 4
 # The probabilities of _N_EXAMPLES copies are estimated from _N_COMPARED other rows.
-# With over _TALL rows, such a sample first shows whether the check is worth making.
-_N_EXAMPLES, _N_COMPARED, _TALL = 7, 200, 10_000
+# With over _MANY_ROWS rows, such a sample first shows whether the check is worthwhile.
+_N_EXAMPLES, _N_COMPARED, _MANY_ROWS = 7, 200, 10_000
 
 
 def copied_rows(table: Table, y: Outcome, norms: Array) -> Iterator[str]:
@@ -42,7 +43,7 @@ def copied_rows(table: Table, y: Outcome, norms: Array) -> Iterator[str]:
     categorical, norms = _without_keys(table, y, norms)
     columns = np.flatnonzero(norms)
     threshold = np.log(_RARITY * n)
-    if n > _TALL:  # if every row could repeat by chance, spare the pass over X
+    if n > _MANY_ROWS:  # if every row could repeat by chance, spare the pass over X
         some = np.linspace(0, n - 1, _N_COMPARED).astype(int)
         if _surprise(table, categorical, y, columns, some[::7], some).max() < threshold:
             return
@@ -133,7 +134,7 @@ def _fingerprints(
             rows, fingerprints = rows[shared], fingerprints[shared]
         if (done := done + width) >= len(columns):
             return rows, fingerprints
-        width = max(min(max(24, 2 * done), _MAX_CELLS // len(rows)), 1)
+        width = max(min(max(24, 2 * done), BATCH_CELLS // len(rows)), 1)
 
 
 def _surprise(
@@ -149,14 +150,14 @@ def _surprise(
     The probability of each value is its frequency in a sample of the rows ``distinct``,
     with 1 added to the count and to the sample size. ``examples`` and ``distinct``
     index the kept rows, and the result has shape (n_examples,). The values are those of
-    ``categorical`` and of at most `_MAX_COLUMNS` numeric ``columns``. For a sparse X,
+    ``categorical`` and of at most `_MAX_COMPARED` numeric ``columns``. For a sparse X,
     the columns in which an example is nonzero are used in place of ``columns``.
     """
     compared = distinct[:: -(-len(distinct) // _N_COMPARED)]
     rows = y.samples.positions(np.concatenate([examples, compared]))
     if sparse.issparse(table.numbers):
         columns = np.unique(table.numbers[rows[: len(examples)]].nonzero()[1])
-    block = table.block(columns[:: len(columns) // _MAX_COLUMNS + 1], rows)
+    block = table.block(columns[:: len(columns) // _MAX_COMPARED + 1], rows)
     block = np.vstack([block, *(codes[rows] for codes in categorical)])
     block[np.isnan(block)] = np.inf
     values, others = block[:, : len(examples), None], block[:, None, len(examples) :]

@@ -18,7 +18,7 @@ _ID_NAME = re.compile(r"(.*[^a-z]|^)(id|subject|patient|person|participant)")
 # In fewer rows, a column can sort or fit y by chance.
 _MIN_ROWS = 10
 # A column that leaks y is among the first to be selected, so only this many are read.
-_MAX_FEATURES = 5
+_MAX_LEAKS = 5
 
 
 def leak(table: Table, y: Outcome, selected: Array, exact: bool) -> Iterator[str]:
@@ -29,7 +29,7 @@ def leak(table: Table, y: Outcome, selected: Array, exact: bool) -> Iterator[str
     """
     if len(y.values) < _MIN_ROWS:
         return
-    for feature in selected[:_MAX_FEATURES]:
+    for feature in selected[:_MAX_LEAKS]:
         if _numbers_the_rows(table, y, feature):
             yield (
                 f"Column {table.name(feature)!r} is selected, but looks like an ID or "
@@ -90,9 +90,8 @@ def target_encoded(
     repeat but do not lie on a grid. ``scaling`` holds the mean and the norm of each
     numeric column.
     """
-    n, dependence = y.samples.total, y.samples.dependence
-    time_ordered = dependence and dependence.time_ordered
-    if y.values.ndim > 1 or y.kind == "survival" or time_ordered or not len(selected):
+    n = y.samples.total
+    if y.values.ndim > 1 or y.kind == "survival":
         return
     if y.kind == "classes":
         means = np.bincount(y.row_codes(), y.samples.freq_weights) / n
@@ -112,7 +111,7 @@ def target_encoded(
         informative = margins < max(abs(y_mean), y_deviation / n**0.5) / 2
         if (matches & informative & (np.abs(scaling.mean) > 1e-6 * margins)).any():
             alike |= matches
-    for j in np.flatnonzero(alike & np.isin(table.numeric, selected))[:_MAX_FEATURES]:
+    for j in np.flatnonzero(alike & np.isin(table.numeric, selected))[:_MAX_LEAKS]:
         distinct = np.unique(table.block(j[None]))
         within_y = np.allclose(distinct, distinct.clip(low, high), equal_nan=True)
         if within_y and 2 < len(distinct) < 0.95 * n and not _on_a_grid(distinct):

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._inputs.outcome import FEW_CODES, Outcome
 from .._inputs.survival import looks_like_times
+from .._row_transforms.layout import GroupLayout
 from .._utils.typing import Array
 
 # A series is checked for interpolation at each of _STRIDES that leaves more than
@@ -120,34 +121,30 @@ def survey_weights_taken_for_repeats(y: Outcome) -> Iterator[str]:
         )
 
 
-def interpolated(y: Outcome) -> Iterator[str]:
+def interpolated(y: Outcome, layout: GroupLayout) -> Iterator[str]:
     """A caution if y is a polynomial over short stretches, as after interpolation.
 
     Whitening cannot remove all autocorrelation from such a series, and the pattern that
     remains is shared by all series that were interpolated alike. Rounding can hide the
     smoothness from one row to the next, so every 2nd, 4th and 8th row is checked too.
     """
-    if (dependence := y.samples.dependence) and dependence.time_ordered:
-        order = dependence.codes.argsort(kind="stable")
-        if any(
-            _is_smooth(v[order[::k]]) for v in y.numeric_columns() for k in _STRIDES
-        ):
-            yield (
-                "y is as smooth as a series that was interpolated between fewer "
-                "measurements. time_ordered=True does not fully allow for that, so "
-                "noise may be selected. Keep only the rows at which y was measured."
-            )
+    series = [values[layout.order] for values in y.numeric_columns()]
+    if any(_is_smooth(values[::k]) for values in series for k in _STRIDES):
+        yield (
+            "y is as smooth as a series that was interpolated between fewer "
+            "measurements. time_ordered=True does not fully allow for that, so "
+            "noise may be selected. Keep only the rows at which y was measured."
+        )
 
 
-def standing_still(y: Outcome) -> Iterator[str]:
+def standing_still(y: Outcome, layout: GroupLayout) -> Iterator[str]:
     """A caution if a series that otherwise moves has long standstills, as in a closure.
 
     Series that close together also jump together. The test allows for that only if it
     finds the period, which it cannot do in a few cycles or an irregular calendar. Only
     a single series is checked, which is one whose group codes are all 0.
     """
-    dependence = y.samples.dependence
-    if not dependence or not dependence.time_ordered or dependence.codes.any():
+    if layout.codes.any():
         return
     for values in y.numeric_columns():
         lengths = np.diff(np.r_[-1, np.flatnonzero(np.diff(values)), len(values) - 1])

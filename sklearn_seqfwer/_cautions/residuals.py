@@ -2,6 +2,9 @@
 
 Both break an assumption of the test, and can get noise selected. Dependence does harm
 only if a feature shows it as well as the residuals, so the checks ask for both.
+
+``fit`` is the model of y on the selected candidates, each a feature or a feature group.
+``features`` holds the position in X of each candidate's first feature.
 """
 
 import re
@@ -40,47 +43,41 @@ _CLEAR_CHI2 = 12.0
 _FOR_CURVES = "Pass test='nonlinear', or transform the column."
 
 
-def about_residuals(
-    table: Table,
-    y: Outcome,
-    fit: NullFit,
-    features: Array,
-    n_fixed: int,
-    straight: bool,
-) -> list[str]:
-    """At most one caution, on dependent rows or else on a curved effect.
+def _first_columns(fit: NullFit) -> Array:
+    """The first column of the first candidates in a design: (n_features, n_rows)."""
+    features = fit.design.features[:_MAX_FEATURES]
+    return np.array([feature.columns[0, :_MAX_ROWS] for feature in features])
 
-    ``fit`` is the model of y on the selected candidates, each a feature or a feature
-    group. ``features`` holds the position in X of each candidate's first feature. Only
-    the first design column of each candidate is examined. The first ``n_fixed``
-    candidates are fixed. ``straight`` says that the test fits only linear effects.
+
+def curved_effect(
+    table: Table, fit: NullFit, features: Array, n_fixed: int
+) -> Iterator[str]:
+    """A caution if a feature was selected in place of another one's curve.
+
+    The first ``n_fixed`` of the ``features`` are fixed.
     """
-    first, in_design = slice(_MAX_ROWS), fit.design.features[:_MAX_FEATURES]
-    columns = np.array([feature.columns[0, first] for feature in in_design])
-    features, found = features[:_MAX_FEATURES], list[str]()
-    if not y.samples.dependence:
-        found += _dependent_rows(table, y, fit.residuals[0, first], columns, features)
-    may_miss_curves = straight and not found and len(fit.residuals) == 1 < len(features)
-    if may_miss_curves and (places := _stands_for_a_curve(fit, columns, n_fixed)):
+    if len(fit.residuals) > 1 or len(features) == 1:
+        return
+    if places := _stands_for_a_curve(fit, _first_columns(fit), n_fixed):
         curved, other = (table.name(features[j]) for j in places)
-        found.append(
+        yield (
             f"The effect of {curved!r} is curved, and {other!r} adds little once that "
             "is allowed for. Noise that is related to a feature gets selected in place "
             f"of its curve. {_FOR_CURVES}"
         )
-    return found
 
 
-def _dependent_rows(
-    table: Table, y: Outcome, raw_residuals: Array, raw_columns: Array, features: Array
+def dependent_rows(
+    table: Table, y: Outcome, fit: NullFit, features: Array
 ) -> Iterator[str]:
     """A caution if residuals and a feature cluster by an ID, or are autocorrelated.
 
-    ``raw_columns`` has shape (n_features, n_rows). Autocorrelations of r in the
-    residuals and s in a feature raise the variance of its score by a fraction of about
-    ``2 * r * s``. A curved effect of the feature by which the rows are sorted looks
-    like autocorrelation too, and gets its own advice.
+    Autocorrelations of r in the residuals and s in a feature raise the variance of its
+    score by a fraction of about ``2 * r * s``. A curved effect of the feature by which
+    the rows are sorted looks like autocorrelation too, and gets its own advice.
     """
+    raw_residuals, raw_columns = fit.residuals[0, :_MAX_ROWS], _first_columns(fit)
+    features = features[:_MAX_FEATURES]
     residuals, columns = _winsorised(raw_residuals), _winsorised(raw_columns)
     if len(residuals) < 30 or not residuals.any():
         return

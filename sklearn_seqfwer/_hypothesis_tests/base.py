@@ -11,8 +11,11 @@ from .._candidates import Candidates
 from .._inputs import Outcome, SampleInfo, Table, read_outcome, read_table, read_weights
 from .._inputs.feature_groups import read_layout
 from .._models.base import NullModel
+from .._row_transforms.independent import Independent
+from .._row_transforms.rows import Rows
 from .._subfamilies.builder import SubfamilyBuilder
 from .._subfamilies.model_builder import ModelBuilder
+from .._subfamilies.textbook import TextbookBuilder
 from .._utils.typing import Array
 
 
@@ -90,7 +93,9 @@ class BuiltInTest(CandidateTest):
         outcome = read_outcome(y, n, samples, self._wants_labels())
         layout = read_layout(table)
         candidates = Candidates(self._table(table, samples), samples, layout)
-        builder = self._builder(candidates, outcome, self._draw_seed(None))
+        builder = self._builder(
+            candidates, outcome, Independent(), self._draw_seed(None)
+        )
         for candidate in range(n_selected):
             builder.add((candidate,))
         return np.exp([builder.log_pvalue((j,)) for j in range(n_selected, width)])
@@ -117,7 +122,7 @@ class BuiltInTest(CandidateTest):
 
     @abstractmethod
     def _builder(
-        self, candidates: Candidates, y: Outcome, seed: int | None
+        self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
     ) -> SubfamilyBuilder:
         """The builder for one search, with nothing selected yet."""
 
@@ -131,12 +136,11 @@ class ModelTest(BuiltInTest):
         self.calibrate = calibrate
 
     def _builder(
-        self, candidates: Candidates, y: Outcome, seed: int | None
+        self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
     ) -> SubfamilyBuilder:
-        model, calibrate = self._model(y), check_flag("calibrate", self.calibrate)
-        return ModelBuilder(
-            candidates, model if calibrate else model.exactly(), calibrate
-        )
+        if check_flag("calibrate", self.calibrate):
+            return ModelBuilder(candidates, self._model(y), rows)
+        return TextbookBuilder(candidates, self._model(y).exactly(), rows)
 
     @abstractmethod
     def _model(self, y: Outcome) -> NullModel:

@@ -12,11 +12,12 @@ from .._inputs import Outcome
 from .._inputs.feature_groups import read_strata
 from .._inputs.survival import read_times
 from .._models.base import NullFit, NullModel, ResponseDistribution
-from .._models.baseline import Baseline, centred
 from .._models.design import Design
 from .._models.information import LikelihoodPoint
 from .._models.likelihood import Likelihood
 from .._models.linalg import eigh, orthonormal
+from .._models.nuisance import Drifts, Nuisance, centred
+from .._row_transforms.rows import Rows
 from .._subfamilies.builder import SubfamilyBuilder
 from .._utils.typing import Array
 from .base import ModelTest
@@ -28,7 +29,7 @@ from .base import ModelTest
 _MOST_TERMS = 1000
 # The most knots of the linear splines in `_shapes`. More would follow a feature that
 # changes faster with the entry time, and each costs as much as a selected feature does.
-_KNOTS = 16
+_DRIFT_KNOTS = 16
 
 
 class CoxTest(ModelTest):
@@ -77,10 +78,10 @@ class CoxTest(ModelTest):
         return ProportionalHazards(y)
 
     def _builder(
-        self, candidates: Candidates, y: Outcome, seed: int | None
+        self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
     ) -> SubfamilyBuilder:
         strata = read_strata(candidates.table, self.strata, y.samples)
-        return super()._builder(candidates, y._replace(strata=strata), seed)
+        return super()._builder(candidates, y._replace(strata=strata), rows, seed)
 
 
 class ProportionalHazards(Likelihood):
@@ -99,7 +100,7 @@ class ProportionalHazards(Likelihood):
 
     Under late entry or strata, the baseline hazard absorbs the part of a candidate that
     varies only between risk sets. `_blocks` and `_shapes` describe that part, and
-    `Baseline` removes it before the candidate is tested.
+    the fit's `Nuisance` removes it before the candidate is tested.
     """
 
     dispersed = False
@@ -133,7 +134,7 @@ class ProportionalHazards(Likelihood):
         self._shapes = _shapes(entry, self._blocks, y.samples.freq_weights)
 
     def fit(self, design: Design, previous: NullFit | None) -> NullFit:
-        """The fit, with a `Baseline` if there are strata or rows that enter late."""
+        """The fit, with a `Nuisance` if there are strata or rows that enter late."""
         fit, freq_weights, shapes = (
             super().fit(design, previous),
             design.freq_weights,
@@ -147,10 +148,9 @@ class ProportionalHazards(Likelihood):
         typical = self._events.sum() / design.n
         kept, axes = eigh(fit.information.covariance(shapes) / typical)
         unit = orthonormal(fit.residuals, freq_weights, self.floor)
-        baseline = Baseline(
-            self._blocks, axes.T @ shapes, kept.clip(0, 1), unit, freq_weights
-        )
-        return replace(fit, baseline=baseline)
+        drifts = Drifts(axes.T @ shapes, kept.clip(0, 1), unit, freq_weights)
+        nuisance = Nuisance(self._blocks, drifts=drifts if len(shapes) else None)
+        return replace(fit, nuisance=nuisance)
 
     def at(self, predictors: Array) -> LikelihoodPoint:
         """Minus the log partial likelihood, at predictors of shape (1, n_rows).
@@ -263,7 +263,9 @@ def _shapes(entry: Array, blocks: Array, freq_weights: Array) -> Array:
     if entry.min() == entry.max():
         return np.empty((0, len(entry)))
     distinct = np.unique(entry)
-    knots = distinct[np.unique(np.linspace(0, len(distinct) - 1, _KNOTS).astype(int))]
+    knots = distinct[
+        np.unique(np.linspace(0, len(distinct) - 1, _DRIFT_KNOTS).astype(int))
+    ]
     hats = np.array([np.interp(entry, knots, own) for own in np.eye(len(knots))])
     return orthonormal(centred(hats, blocks, freq_weights), freq_weights, 1e-9)
 

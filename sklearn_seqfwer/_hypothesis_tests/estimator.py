@@ -14,6 +14,7 @@ from .._inputs.containers import take_rows
 from .._models.base import NullFit, NullModel
 from .._models.design import Design
 from .._models.linalg import standardised
+from .._row_transforms.rows import Rows
 from .._subfamilies.builder import SubfamilyBuilder
 from .._subfamilies.splines import SplineBuilder
 from .._utils.typing import Array
@@ -86,7 +87,7 @@ class EstimatorTest(BuiltInTest):
         return int(check_random_state(source).randint(2**31 - 1))
 
     def _builder(
-        self, candidates: Candidates, y: Outcome, seed: int | None
+        self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
     ) -> SubfamilyBuilder:
         if not (hasattr(self.estimator, "fit") and hasattr(self.estimator, "predict")):
             raise ValueError(
@@ -103,7 +104,7 @@ class EstimatorTest(BuiltInTest):
                 "use test='logistic' or test='nonlinear'."
             )
         self._list_splits()
-        splits = make_splits(self.cv, is_classifier(estimator), seed, y)
+        splits = make_splits(self.cv, is_classifier(estimator), seed, y, rows)
         kind = "classes" if is_classifier(estimator) else "continuous"
         model = model_for("survival" if y.values.dtype.names else kind, y)
         if (
@@ -111,7 +112,7 @@ class EstimatorTest(BuiltInTest):
             and not get_config()["enable_metadata_routing"]
         ):
             weight_argument(estimator)  # refuse before any work
-        return CrossFittedBuilder(candidates, model, estimator, splits, y)
+        return CrossFittedBuilder(candidates, model, rows, estimator, splits, y)
 
 
 class CrossFittedBuilder(SplineBuilder):
@@ -125,11 +126,12 @@ class CrossFittedBuilder(SplineBuilder):
         self,
         candidates: Candidates,
         model: NullModel,
+        rows: Rows,
         estimator: Any,
         splits: list[Split],
         y: Outcome,
     ) -> None:
-        super().__init__(candidates, model)
+        super().__init__(candidates, model, rows)
         self._estimator, self._splits, self._y = estimator, splits, y
 
     def null_model(self) -> NullModel:

@@ -9,14 +9,7 @@ import numpy as np
 from sklearn import config_context, get_config
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import UnsetMetadataPassedError
-from sklearn.model_selection import (
-    GroupKFold,
-    KFold,
-    PredefinedSplit,
-    StratifiedGroupKFold,
-    StratifiedKFold,
-    check_cv,
-)
+from sklearn.model_selection import PredefinedSplit, check_cv
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.parallel import Parallel, delayed
@@ -24,6 +17,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .._inputs import Outcome
 from .._inputs.containers import take_rows
+from .._row_transforms.rows import Rows
 from .._utils.typing import Array
 
 Split = tuple[Array, Array]
@@ -31,36 +25,27 @@ Split = tuple[Array, Array]
 # This is added to each predicted probability, which keeps log odds within about 4.6. A
 # smaller one would keep more of a confident model, and make outliers of its mistakes.
 _SMOOTHING = 0.01
-_FOLDS = {False: (KFold, GroupKFold), True: (StratifiedKFold, StratifiedGroupKFold)}
 
 
-def make_splits(cv: Any, classifier: bool, seed: int | None, y: Outcome) -> list[Split]:
+def make_splits(
+    cv: Any, classifier: bool, seed: int | None, y: Outcome, rows: Rows
+) -> list[Split]:
     """The splits of ``cv``, as positions among the rows whose weight is not zero.
 
     Splits that the user lists refer to all rows of X, and are renumbered. A split that
     has a row, or a group, in both its training and its test set is refused.
     """
-    dependence = y.samples.dependence
-    groups = dependence.codes if dependence and dependence.labels is not None else None
+    groups = rows.groups
     try:
         if isinstance(cv, (int, np.integer)):
-            if (
-                dependence
-                and dependence.time_ordered
-                and dependence.codes.max() + 1 < cv
-            ):
-                cv, groups = KFold(cv), None  # stretches of time
-            else:
-                plain, grouped = _FOLDS[classifier]
-                folds = plain if groups is None else grouped
-                cv = folds(cv, shuffle=True, random_state=seed)
+            cv, groups = rows.folds(int(cv), classifier, seed)
         splitter = check_cv(cv, classifier=classifier)
         splits = list(splitter.split(y.values, y.values, groups))
         if isinstance(cv, PredefinedSplit) or not hasattr(cv, "split"):
             places = (
                 y.samples.to_all_rows(np.arange(1.0, len(y.values) + 1)[None])[0] - 1
             )
-            pairs = [[places[rows].astype(np.intp) for rows in pair] for pair in splits]
+            pairs = [[places[at].astype(np.intp) for at in pair] for pair in splits]
             splits = [(train[train >= 0], test[test >= 0]) for train, test in pairs]
     except (IndexError, TypeError, ValueError) as error:
         raise ValueError(f"cv cannot split these rows: {error}") from error

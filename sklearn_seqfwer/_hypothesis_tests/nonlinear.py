@@ -2,6 +2,7 @@
 
 from .._candidates import Candidates
 from .._inputs import Outcome
+from .._row_transforms.rows import Rows
 from .._subfamilies.builder import SubfamilyBuilder
 from .._subfamilies.pairs import PairBuilder
 from .._subfamilies.splines import SplineBuilder
@@ -45,7 +46,7 @@ class NonlinearTest(BuiltInTest):
         return self.outcome == "classes"
 
     def _builder(
-        self, candidates: Candidates, y: Outcome, seed: int | None
+        self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
     ) -> SubfamilyBuilder:
         builder = PairBuilder if check_flag("pairs", self.pairs) else SplineBuilder
-        return builder(candidates, model_for(self.outcome, y))
+        return builder(candidates, model_for(self.outcome, y), rows)

@@ -5,6 +5,7 @@ import numpy as np
 from .._candidates import Candidates
 from .._candidates.ranks import normal_scores, ranked
 from .._inputs import Outcome, SampleInfo, Table
+from .._row_transforms.rows import Rows
 from .._subfamilies.builder import SubfamilyBuilder
 from .._subfamilies.model_builder import ModelBuilder
 from .base import BuiltInTest
@@ -47,7 +48,7 @@ class RankTest(BuiltInTest):
         return ranked(table, samples.all_freq_weights)
 
     def _builder(
-        self, candidates: Candidates, y: Outcome, seed: int | None
+        self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
     ) -> SubfamilyBuilder:
         kind = self.outcome
         if kind == "auto":
@@ -58,4 +59,4 @@ class RankTest(BuiltInTest):
             values = np.array([column.ordinal() for column in y.split_columns()])
             scores = normal_scores(values, y.samples.freq_weights)
             y = Outcome(scores.T if len(scores) > 1 else scores[0], y.samples, False)
-        return ModelBuilder(candidates, model_for(kind, y))
+        return ModelBuilder(candidates, model_for(kind, y), rows)

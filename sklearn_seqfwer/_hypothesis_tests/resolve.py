@@ -13,6 +13,7 @@ from sklearn.base import clone
 
 from .._candidates import Candidates
 from .._inputs import Outcome
+from .._row_transforms.rows import Rows
 from .._subfamilies.builder import SubfamilyBuilder
 from .._subfamilies.user_test import UserTestBuilder, takes
 from .base import BuiltInTest, CandidateTest
@@ -76,6 +77,6 @@ class _UserTest(BuiltInTest):
         return takes(self._function, "groups")
 
     def _builder(
-        self, candidates: Candidates, y: Outcome, seed: int | None
+        self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
     ) -> SubfamilyBuilder:
-        return UserTestBuilder(candidates, self._function, y)
+        return UserTestBuilder(candidates, self._function, y, rows)

@@ -1,12 +1,12 @@
 """Reading and checking the arguments of ``fit``, which is the first stage of a fit.
 
 Later stages see three objects: a `Table` for X, an `Outcome` for y, and a `SampleInfo`
-for the weights and groups of the rows.
+for the weights of the rows.
 
 - `containers` hides the differences between data frame and array libraries.
 - `cells` reads one column as numbers or labels, and leaves strings to `text`.
 - `table` reads X, `outcome` reads y, and `survival` reads y as times to an event.
-- `samples` reads ``sample_weight``, and `dependence` adds the groups and time order.
+- `samples` reads ``sample_weight``, and `groups` reads ``groups``.
 - `feature_groups` finds the columns that parameters refer to by name or index.
 
 A *cell* is one entry of a column. The *levels* of a categorical column are its distinct

@@ -6,9 +6,8 @@ represents, and adds no evidence. A *precision* weight says that y is a mean ove
 many units, so that its variance is smaller.
 """
 
-import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,51 +18,9 @@ from .containers import as_array
 WEIGHT_KINDS = ("auto", "frequency", "sampling", "precision")
 
 
-class Season(NamedTuple):
-    """A pattern that repeats every ``period`` rows. A period of 1 means none."""
-
-    period: int = 1
-    # Whether each group has a pattern of its own, as when they start on other dates.
-    by_group: bool = False
-
-    def covering(self, other: "Season", longest_period: int) -> "Season":
-        """The shortest season that holds both, if its period is not too long.
-
-        Otherwise this season stays, unless it is shared and the other is by group.
-        Seasons that differ between groups can add up to a false shared one.
-        """
-        if (period := math.lcm(self.period, other.period)) <= longest_period:
-            return Season(period, self.by_group or other.by_group)
-        return other if other.by_group and not self.by_group else self
-
-
-class Dependence(NamedTuple):
-    """Which of the kept rows may depend on each other. A single series is one group."""
-
-    codes: Array  # the group of each row, numbered in order of appearance
-    labels: Array | None  # as the user gave them
-    time_ordered: bool  # whether the rows of a group are in time order
-    times: Array  # each row's place in its group, before any rows were left out
-    # Whether the order of the rows within a group may be used to model their errors.
-    # It is False if they are merely sorted by y.
-    ordered: bool = True
-    # The season to take out. If there is none, one is sought in the data.
-    season: Season | None = None
-
-    def subset_rows(self, rows: Array) -> "Dependence":
-        """The dependence in a mask of rows, which keep their places in time.
-
-        The times are shifted to end where they did, so that they still show how often
-        the whole series holds a season.
-        """
-        times = self.times[rows]
-        codes = np.unique(self.codes[rows], return_inverse=True)[1]
-        return self._replace(codes=codes, times=times - times.max() + self.times.max())
-
-
 @dataclass(frozen=True)
 class SampleInfo:
-    """The weights and groups of the kept rows, which are those of nonzero weight."""
+    """The weights of the kept rows, which are those of nonzero weight."""
 
     freq_weights: Array  # how often each kept row repeats
     # Sampling weights or relative precisions, with mean 1. None if all are equal.
@@ -71,7 +28,6 @@ class SampleInfo:
     kept: Array | None  # a mask over all rows, or None if all are kept
     # The mean of the precision weights, or None if the weights are of another kind.
     mean_precision: float | None = None
-    dependence: Dependence | None = None
 
     @property
     def total(self) -> float:
@@ -97,7 +53,7 @@ class SampleInfo:
 
     def subset_rows(self, rows: Array) -> "SampleInfo":
         """The information for a mask over the kept rows, which are then all rows."""
-        sampling_weights, dependence = self.sampling_weights, self.dependence
+        sampling_weights = self.sampling_weights
         if sampling_weights is not None:
             sampling_weights = sampling_weights[rows] / sampling_weights[rows].mean()
         return replace(
@@ -105,7 +61,6 @@ class SampleInfo:
             freq_weights=self.freq_weights[rows],
             sampling_weights=sampling_weights,
             kept=None,
-            dependence=dependence and dependence.subset_rows(rows),
         )
 
     def keep(self, values: Array) -> Array:

@@ -26,8 +26,8 @@ likelihood, newton
     The base class of the models that maximise a likelihood, and its optimisers.
 information, class_pairs
     The Fisher information and the score test.
-baseline
-    The part of a column that a baseline hazard, or a season, absorbs.
+nuisance
+    What is projected out beside the design: strata, seasons and trends.
 linalg
     Linear algebra that accepts singular matrices.
 

@@ -11,9 +11,9 @@ from typing import Literal, NamedTuple, Self
 
 from .._inputs import Outcome
 from .._utils.typing import Array
-from .baseline import Baseline
 from .design import Design
 from .information import Information
+from .nuisance import Nuisance
 
 
 class ResponseDistribution(NamedTuple):
@@ -61,11 +61,11 @@ class NullFit:
         Whether the residuals are already orthogonal to the design.
     loss : float
         Minus the log likelihood, or NaN if there is none.
-    baseline : Baseline or None
-        What the model absorbs of a column, if that is more than the column's mean.
+    nuisance : Nuisance
+        What the model absorbs of a column beside the design, such as Cox strata.
     by_outcome : bool
         Whether the sampling weights have been found to depend on y. A model leaves this
-        False, and `_calibration.weights` sets it.
+        False, and `_calibration.informative_weights` sets it.
     """
 
     design: Design
@@ -80,7 +80,7 @@ class NullFit:
     labels: bool = False
     orthogonal: bool = False
     loss: float = math.nan
-    baseline: Baseline | None = None
+    nuisance: Nuisance = Nuisance()  # noqa: RUF009 (it is immutable)
     by_outcome: bool = False
 
 

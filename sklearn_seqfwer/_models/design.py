@@ -11,9 +11,10 @@ from typing import Self
 
 import numpy as np
 
+from .._utils.limits import BATCH_CELLS
 from .._utils.memo import LastResult
 from .._utils.typing import Array
-from .linalg import PIECE, SPANNED, orthonormal, solve, standardised
+from .linalg import SPANNED, orthonormal, solve, standardised
 
 
 class Feature:
@@ -32,7 +33,7 @@ class Feature:
         ``column`` is the index of x. The regressors are ``arcsinh(x / 2)`` and its
         absolute value, both standardised. The arcsinh limits the leverage of outliers.
         """
-        if self.columns.size <= 2 * PIECE:
+        if self.columns.size <= 2 * BATCH_CELLS:
             return self._all_trends[2 * column : 2 * column + 2]
         return self._trends_of(self.columns[column : column + 1])
 

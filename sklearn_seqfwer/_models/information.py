@@ -22,11 +22,12 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.linalg.lapack import dpotrs, dpstrf, dtrtri
 
+from .._utils.limits import BATCH_CELLS
 from .._utils.memo import LastResult
 from .._utils.typing import Array
 from .class_pairs import ClassPairs
 from .design import Design
-from .linalg import PIECE, cholesky, eigh, quadratic_forms
+from .linalg import cholesky, eigh, quadratic_forms
 
 # The coupling of classes is computed on slices of the rows, of at most so many cells.
 # More cells take more memory, and fewer take more calls.
@@ -192,7 +193,7 @@ class Information:
         """The faster route for many classes, where it takes no more memory."""
         (outputs, n), width = self._observed.shape, len(self._basis)
         count = outputs * (outputs + 1) // 2
-        max_cells = min(max(PIECE, outputs * width * n), _COUPLED_CELLS)
+        max_cells = min(max(BATCH_CELLS, outputs * width * n), _COUPLED_CELLS)
         is_multinomial = outputs > 1 and self._point.coupling is not None
         if not is_multinomial or count < width or count * n > max_cells:
             return None

@@ -31,7 +31,7 @@ _TOLERANCE = 1e-8
 _CHEAP, _DEAR = 2 * 10**5, 5 * 10**9
 # The fewest rows for L-BFGS with an approximate Hessian. With fewer, fits are often
 # near separation, where it converges slowly.
-_TALL = 2000
+_LBFGS_ROWS = 2000
 # A larger model is refused. The information of this many coefficients takes 800 MB.
 MAX_COEFFICIENTS = 10_000
 # A `flexible` model has a normal prior on its standardised coefficients. With this
@@ -227,7 +227,7 @@ class Likelihood(NullModel):
         if not len(basis):
             return evaluate(start)[1]
         work = n * len(start) ** 2
-        if n >= _TALL and work > (_DEAR if self._exact else _CHEAP):
+        if n >= _LBFGS_ROWS and work > (_DEAR if self._exact else _CHEAP):
             steps = 40 if work < _DEAR else 300
             start, state, done = lbfgs(
                 evaluate,

@@ -11,15 +11,13 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
+from .._utils.limits import BATCH_CELLS
 from .._utils.typing import Array
 
 # A column counts as spanned by others if they leave less than this fraction of its
 # variance. A lower value would test rounding errors, and a higher one drop real
 # columns.
 SPANNED = 1e-9
-# Arrays of more cells are worked on in pieces. Larger pieces take more memory, and
-# smaller ones more calls.
-PIECE = 2**20
 
 
 def cholesky(matrix: Array) -> tuple[Array, Array]:
@@ -88,9 +86,9 @@ def orthonormal(
     eigenvalues, eigenvectors = eigh(weighted @ vectors.T)
     kept = eigenvalues > max(floor, 1e-13 * eigenvalues.max(initial=0.0))
     mixture = (eigenvectors[:, kept] / np.sqrt(eigenvalues[kept])).T
-    if not overwrite or vectors.size <= PIECE:
+    if not overwrite or vectors.size <= BATCH_CELLS:
         return mixture @ vectors
-    for start in range(0, vectors.shape[1], step := PIECE // len(vectors)):
+    for start in range(0, vectors.shape[1], step := BATCH_CELLS // len(vectors)):
         piece = vectors[:, start : start + step]
         piece[: len(mixture)] = mixture @ piece
     return vectors[: len(mixture)]

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from .._calibration.distributions import WITHOUT_SEASON
 from .._candidates import Candidates
 from .._hypothesis_tests.linear import LinearTest
 from .._hypothesis_tests.logistic import LogisticTest
@@ -18,6 +17,9 @@ from .._hypothesis_tests.rank import RankTest
 from .._inputs import Outcome
 from .._inputs.outcome import FEW_CODES
 from .._models.linalg import standardised
+from .._row_transforms.independent import Independent
+from .._row_transforms.rows import Distribution, Rows
+from .._row_transforms.series import Series
 from .._subfamilies.subfamily import StepResult
 from .._utils.typing import Array
 from .wording import format_log, one_line
@@ -37,7 +39,7 @@ _RARE, _HEAVY, _FAR = 0.1, 3.0, 4.0
 # `_why_overruled` explains at most this many candidates. If y has a trend, every column
 # with a trend may qualify, and their hints would bury the others.
 _MAX_OVERRULED = 3
-_KEEP = "If you know that it matters, name it in fixed_features."
+_IF_IT_MATTERS = "If you know that it matters, name it in fixed_features."
 
 
 def hints(test: Any, automatic: bool, y: Outcome) -> Iterator[str]:
@@ -118,6 +120,7 @@ def _for_a_quantity(values: Array, freq_weights: Array) -> Iterator[str]:
 def about_left_out(
     candidates: Candidates,
     y: Outcome,
+    rows: Rows,
     kept: list[int],
     overruled: list[tuple[float, StepResult]],
 ) -> Iterator[str]:
@@ -140,22 +143,22 @@ def about_left_out(
                 "test can judge. To test its words, turn it into columns with a "
                 "vectoriser such as CountVectorizer."
             )
-    if (seasonal := _seasonal_candidate(candidates, y, kept)) is not None:
+    if (seasonal := _seasonal_candidate(candidates, y, rows, kept)) is not None:
         yield (
             f"{one_line(candidates.name((seasonal,)), 60)} did not pass, though it "
             "repeats with a fixed period and is correlated with y. With "
             "time_ordered=True only its departures from its usual season count, and "
-            f"they show no clear effect. {_KEEP}"
+            f"they show no clear effect. {_IF_IT_MATTERS}"
         )
     left_out = [
         own for own in overruled if own[1].candidates[0] not in [*kept, seasonal]
     ]
     for own in left_out[:_MAX_OVERRULED]:
-        yield _why_overruled(*own, candidates)
+        yield _why_overruled(*own, candidates, rows)
 
 
 def _seasonal_candidate(
-    candidates: Candidates, y: Outcome, kept: list[int]
+    candidates: Candidates, y: Outcome, rows: Rows, kept: list[int]
 ) -> int | None:
     """A candidate that is not in the model, is periodic, and is correlated with y.
 
@@ -165,8 +168,8 @@ def _seasonal_candidate(
     autocorrelation, having fallen below zero, comes back to nearly 1. The result is
     None if there is no such column, or if the rows are not in time order.
     """
-    dependence, n = y.samples.dependence, len(y.values)
-    if dependence is None or not dependence.time_ordered:
+    n = len(y.values)
+    if not isinstance(rows, Series):
         return None
     ranks = standardised(1.0 * y.row_codes()[None], y.samples.freq_weights)
     # Each score is |correlation| * sqrt(sample size), a z-score for independent rows.
@@ -175,7 +178,7 @@ def _seasonal_candidate(
     best = np.argsort(-scores, kind="stable")[:_MAX_SEASONAL]
     for j in best[scores[best] > _SEASONAL_Z]:
         [column], _ = candidates.columns.fetch(j[None])
-        column = column[dependence.codes.argsort(kind="stable")]
+        column = column[rows.layout.order]
         # The column has variance 1. These are its lagged products, up to lag n // 2.
         sums = fft.irfft(np.abs(fft.rfft(column, 2 * n)) ** 2)[: n // 2 + 1]
         autocorrelations = sums / (n - np.arange(len(sums)))
@@ -187,7 +190,7 @@ def _seasonal_candidate(
 
 
 def _why_overruled(
-    textbook_log_pvalue: float, result: StepResult, candidates: Candidates
+    textbook_log_pvalue: float, result: StepResult, candidates: Candidates, rows: Rows
 ) -> str:
     """The hint for an overruled candidate: both p-values, a likely cause, and advice.
 
@@ -202,8 +205,8 @@ def _why_overruled(
         np.unique(columns[0], return_inverse=True)[1], samples.freq_weights
     )
     n_differing = samples.total - sizes.max()
-    if result.source.startswith(WITHOUT_SEASON):
-        advice = f"Only its departures from its usual season count. {_KEEP}"
+    if result.source.startswith(Distribution.WITHOUT_SEASON):
+        advice = f"Only its departures from its usual season count. {_IF_IT_MATTERS}"
     elif missing is not None and missing.mean() > _RARE:
         advice = (
             "It is tested only on the rows where it has a value. If being missing "
@@ -212,24 +215,25 @@ def _why_overruled(
     elif len(columns) == 1 and n_differing < _RARE * samples.total:
         advice = (
             f"It has the same value in all but {n_differing:g} rows, so the evidence "
-            f"rests on those alone. Only more such rows could settle it. {_KEEP}"
+            "rests on those alone. Only more such rows could settle it. "
+            + _IF_IT_MATTERS
         )
-    elif samples.dependence and samples.dependence.time_ordered:
+    elif isinstance(rows, Series):
         advice = (
             "It may only share a trend, a season or a few unusual times with y, as "
             "unrelated series often do. If you know that it matters, or computed it "
             "from earlier values of y, name it in fixed_features."
         )
-    elif samples.dependence:
+    elif not isinstance(rows, Independent):
         advice = (
             "Its effect may rest on a few groups, or on a slow drift within groups "
-            f"whose rows are in time order. {_KEEP}"
+            f"whose rows are in time order. {_IF_IT_MATTERS}"
         )
     elif weights is not None and weights.max() > _HEAVY * weights.min():
         advice = (
             "The evidence may rest on a few heavily weighted rows. If the weights "
             "depend only on y, fit without them. If they depend only on columns of X, "
-            f"name those in fixed_features and fit without weights. {_KEEP}"
+            f"name those in fixed_features and fit without weights. {_IF_IT_MATTERS}"
         )
     elif len(sizes) > 2 and np.abs(columns[0]).max() > _FAR:
         advice = (
@@ -239,7 +243,7 @@ def _why_overruled(
     else:
         advice = (
             "Its effect may rest on a few rows or small classes, or on rows where y "
-            f"varies more. {_KEEP}"
+            f"varies more. {_IF_IT_MATTERS}"
         )
     return (
         f"{one_line(candidates.name(result.candidates), 60)} did not pass, though a "

@@ -1,48 +1,44 @@
-"""Which row transform a fitted null model gets. This is the package's entry point."""
+"""Which structure of rows a fit has. This is the package's entry point."""
 
-import numpy as np
+from typing import Any
 
-from .._inputs import SampleInfo
-from .._models.base import NullFit
-from .._utils.typing import Array
-from . import strata
-from .transform import RowTransform, Weighting
-from .whitening import Whitening
+from .._inputs import Outcome
+from .._inputs.groups import read_groups
+from .grouped import Grouped
+from .independent import Independent
+from .layout import GroupLayout
+from .rows import Rows
+from .series import Series
+
+# With fewer groups, nothing could be significant: even an effect that has the same sign
+# in every group arises by chance in over 5% of tables.
+_MIN_GROUPS = 6
+# A shorter series says too little about its autocorrelation.
+_MIN_SERIES_LENGTH = 20
 
 
-def needed_transform(
-    fit: NullFit, samples: SampleInfo, calibrate: bool, levels_only: bool
-) -> Weighting | None:
-    """The transform that makes the rows alike, or None if they are alike already.
+def rows_of(y: Outcome, groups: Any, time_ordered: bool) -> tuple[Rows, list[str]]:
+    """The structure that the user declared, and any caution about it.
 
-    Dependent rows are whitened, and ``levels_only`` is passed on to `Whitening`.
-    Independent rows are put into strata if ``calibrate`` is True and they have
-    precision weights or very unequal variances. If ``calibrate`` is False, the test is
-    the textbook one, in which precision weights give weighted least squares.
+    There is a caution if the groups are too few to use. The rows are then independent.
     """
-    if samples.dependence is not None:
-        return Whitening(fit, samples.dependence, levels_only)
-    if samples.mean_precision is None:
-        labels = strata.by_fitted_value(fit) if calibrate else None
-        return None if labels is None else strata.stratified(fit, labels, centred=True)
-    if calibrate:
-        return strata.stratified(fit, strata.by_precision(fit), centred=False)
-    return None if fit.weights is None else weighted(fit, fit.sd)
-
-
-def plain_transform(fit: NullFit, residuals: Array) -> RowTransform:
-    """The transform that takes the rows to be independent and equally variable.
-
-    It is the identity, unless the fit has a `Baseline`. Then it removes the part of a
-    column that a Cox model's baseline hazard absorbs, such as the mean of each block.
-    ``residuals`` are those of the fit, orthonormal and orthogonal to its design.
-    """
-    if fit.baseline is None:
-        return RowTransform(fit.design, residuals)
-    return weighted(fit, np.ones(len(fit.design.freq_weights)))
-
-
-def weighted(fit: NullFit, sd: Array) -> Weighting:
-    """The transform for residuals with these standard deviations, in one stratum."""
-    one_stratum = np.zeros(len(sd), dtype=np.intp)
-    return Weighting(fit, sd, one_stratum, nuisance=fit.linear_predictor[:0])
+    if groups is None and not time_ordered:
+        return Independent(), []
+    layout = GroupLayout(*read_groups(groups, y.samples))
+    n_rows, n_groups = len(layout.codes), len(layout.runs.sizes)
+    if time_ordered:
+        if n_rows - n_groups < _MIN_SERIES_LENGTH and n_groups < _MIN_GROUPS:
+            raise ValueError(
+                f"time_ordered=True needs more than {_MIN_SERIES_LENGTH} rows to "
+                f"estimate the autocorrelation, but there are {n_rows}."
+            )
+        return Series(layout), []
+    if n_groups < _MIN_GROUPS:
+        return Independent(), [
+            f"groups has only {n_groups} distinct labels, and nothing can be "
+            f"significant with fewer than {_MIN_GROUPS} groups. So the rows are "
+            "taken as independent, and noise that varies by group may be selected. "
+            "Put the labels in X as a category, and name it in fixed_features or in "
+            "the strata of a CoxTest. For series, pass time_ordered=True."
+        ]
+    return Grouped(layout, y.is_sorted(layout.order, layout.runs.groups)), []

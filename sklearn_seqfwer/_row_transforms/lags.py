@@ -24,8 +24,8 @@ from scipy import fft
 from .._candidates import Candidates
 from .._models.base import NullModel
 from .._utils.typing import Array
-from .autoregression import AutoregressiveFilter, GroupRuns
-from .whitening import partial_autocorrelations
+from .autoregression import AutoregressiveFilter, partial_autocorrelations
+from .layout import GroupLayout, GroupRuns
 
 # The peak cross-correlation is 1 for a lag of y, and 0.7 for a rolling mean of y. A
 # lower threshold would find noisier copies of y, but also what the filter leaves of a
@@ -45,33 +45,26 @@ _LEAST_DOF = 15
 _MOST_ROWS = 20_000
 
 
-def made_from_the_past(candidates: Candidates, model: NullModel) -> Array:
+def made_from_the_past(
+    candidates: Candidates, model: NullModel, layout: GroupLayout
+) -> Array:
     """Which candidates have a column that is made from earlier values of y.
 
-    The result is a mask of shape (n_candidates,). It is all False unless the rows are
-    in time order. With several outputs, the past of any one of them counts.
+    The result is a mask of shape (n_candidates,). With several outputs, the past of any
+    one of them counts.
     """
-    past, dependence = (
-        np.zeros(len(candidates), dtype=bool),
-        candidates.samples.dependence,
-    )
-    if (
-        dependence is None
-        or not dependence.time_ordered
-        or dependence.codes.max() + 1 == len(dependence.codes)
-    ):
+    past = np.zeros(len(candidates), dtype=bool)
+    if layout.runs.sizes.max() == 1:
         return past
-    order = dependence.codes.argsort(kind="stable")[-_MOST_ROWS:]
-    runs = GroupRuns.of(np.unique(dependence.codes[order], return_counts=True)[1])
+    order = np.arange(len(layout.codes))[layout.order][-_MOST_ROWS:]
+    runs = GroupRuns.of(np.unique(layout.codes[order], return_counts=True)[1])
     columns = np.arange(len(candidates.owner))
     batches = candidates.batches(columns[:, None])
     max_lag = max(runs.sizes.max() // 2, 1)
     threshold = 2 * math.log(2 * max_lag * len(columns) * len(model.observed) / _LEVEL)
     for outcome in model.observed[:, order]:
         centred = runs.centred(outcome[None])
-        whiten = AutoregressiveFilter(
-            partial_autocorrelations(centred, runs, dependence), runs
-        )
+        whiten = AutoregressiveFilter(partial_autocorrelations(centred, runs), runs)
         innovations, span = (
             _squashed(whiten(centred), runs),
             _span_of_lags(outcome, runs),

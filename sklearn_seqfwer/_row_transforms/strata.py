@@ -6,6 +6,8 @@ strata. `by_fitted_value` or `by_precision` labels the rows from 0, and `stratif
 makes the transform for those labels.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._models.base import NullFit
@@ -14,18 +16,18 @@ from .transform import Weighting
 
 # A variance v is uneven if the effective sample size ``sum(v)**2 / sum(v**2)`` is below
 # this fraction of n. Above it, strata win back next to no power and cost time.
-_EVEN = 0.75
+_EVEN_FRACTION = 0.75
 # The most strata, the fewest rows for each, and the fewest rows that `by_precision`
 # splits at all. More strata follow the variance more closely. But each costs a degree
 # of freedom, and a real effect inflates the variance of a small one.
-_MOST, _LEAST_ROWS, _LEAST_TO_SPLIT = 7, 30, 20
+_MAX_STRATA, _LEAST_ROWS, _LEAST_TO_SPLIT = 7, 30, 20
 # Floors on a row's standard deviation relative to its stratum's, and on a stratum's
 # relative to the largest. Lower floors follow the model more closely, but make outliers
 # of the residuals that are divided by them.
 _LEAST_WITHIN, _LEAST_BETWEEN = 0.5, 1e-3
 # Quantiles are read from a histogram with this many bins on each side of the mean. More
 # bins cut more exactly, and take longer.
-_CELLS = 1024
+_BINS = 1024
 
 
 def by_fitted_value(fit: NullFit) -> Array | None:
@@ -38,10 +40,10 @@ def by_fitted_value(fit: NullFit) -> Array | None:
         return None
     freq_weights, count = (
         design.freq_weights,
-        min(int(design.dof // _LEAST_ROWS), _MOST),
+        min(int(design.dof // _LEAST_ROWS), _MAX_STRATA),
     )
     total = freq_weights @ variance
-    if total**2 >= _EVEN * design.n * (freq_weights @ variance**2):
+    if total**2 >= _EVEN_FRACTION * design.n * (freq_weights @ variance**2):
         return None
     mass = freq_weights / design.n
     # For classes and survival times, the shape of the residuals' distribution changes
@@ -62,7 +64,7 @@ def by_precision(fit: NullFit) -> Array:
     `_LEAST_TO_SPLIT` residual degrees of freedom on.
     """
     freq_weights, dof = fit.design.freq_weights, fit.design.dof
-    count = np.clip(dof // (2 * _LEAST_ROWS), 1 + (dof >= _LEAST_TO_SPLIT), _MOST)
+    count = np.clip(dof // (2 * _LEAST_ROWS), 1 + (dof >= _LEAST_TO_SPLIT), _MAX_STRATA)
     return _quantile_strata(
         np.log(np.maximum(fit.sd, 1e-100)), freq_weights, count, freq_weights
     )
@@ -83,12 +85,13 @@ def stratified(fit: NullFit, strata: Array, centred: bool) -> Weighting:
     ]
     between = np.sqrt(means_within(strata, np.sum(squares, axis=0), freq_weights))
     sd *= np.maximum(between / (between.max() + 1e-300), _LEAST_BETWEEN)
-    nuisance = strata == np.arange(strata.max() + 1 if centred else 0)[:, None]
+    indicators = strata == np.arange(strata.max() + 1 if centred else 0)[:, None]
     # If the sampling weights depend on y, then so does sd, and the residuals have a
     # mean of zero only before they are divided by it.
     if fit.by_outcome:
-        nuisance = nuisance * sd
-    return Weighting(fit, sd, strata, nuisance)
+        indicators = indicators * sd
+    nuisance = fit.nuisance._replace(regressors=tuple(indicators))
+    return Weighting(replace(fit, nuisance=nuisance), sd, strata)
 
 
 def means_within(strata: Array, values: Array, freq_weights: Array) -> Array:
@@ -109,7 +112,7 @@ def _quantile_strata(
     values = values - np.average(values, weights=freq_weights)
     scales = np.abs(values)
     scales += np.average(scales, weights=freq_weights) + 1e-9
-    cells = (values / scales * _CELLS + (_CELLS + 0.4142)).astype(np.intp)
+    cells = (values / scales * _BINS + (_BINS + 0.4142)).astype(np.intp)
     masses = np.bincount(cells, mass)
     middles = (masses.cumsum() - masses / 2) / masses.sum()
     return (middles * count * (1 - 1e-7)).astype(np.intp)[cells]

@@ -27,9 +27,17 @@ class RowTransform:
         The residual degrees of freedom of each stratum.
     dof : float
         Their sum over the strata whose residuals vary.
+    sd : ndarray of shape (n_rows,), or 1
+        The standard deviations by which the residuals were divided.
+    is_identity : bool
+        Whether the transform does no more than project out the design.
+    only_rescales : bool
+        Whether it combines no rows, and removes no means of blocks.
     """
 
     name = ""
+    sd: Array | float = 1.0
+    is_identity = only_rescales = True
 
     def __init__(self, design: Design, residuals: Array) -> None:
         self.design, self.freq_weights, self.residuals = (
@@ -61,6 +69,15 @@ class RowTransform:
         """The degrees of freedom of the F-test of ``new``, a result of `complement`."""
         return self.dof
 
+    def as_weights(self) -> tuple[Array, Array, Array] | None:
+        """The transform as weights of the rows, or None if it cannot be written so.
+
+        The results are the weights w, an orthonormal basis of the weighted design, and
+        the vectors whose products with an untransformed column are its scores. With
+        them, all of X can be screened without being copied.
+        """
+        return None
+
     def traces(self, candidates: Array) -> tuple[Array, Array]:
         """Pillai's trace with the residuals, and the rank, of transformed candidates.
 
@@ -83,8 +100,10 @@ class Weighting(RowTransform):
 
     Dividing one and multiplying the other leaves their inner product, the score, as it
     is. `mix` is the identity unless a subclass overrides it, `free` projects out the
-    design, and ``scale`` gives all strata the same residual variance. If the fit has a
-    `Baseline`, the part of x that it absorbs is removed first.
+    design, and ``scale`` gives all strata the same residual variance.
+
+    This is the one place that takes out the fit's `Nuisance`. Its blocks and drifts are
+    removed from x first, and its regressors are projected out with the design.
 
     Parameters
     ----------
@@ -93,42 +112,41 @@ class Weighting(RowTransform):
         The standard deviation of each residual, up to a factor.
     strata : ndarray of int of shape (n_rows,)
         The stratum of each row that `mix` returns, numbered from 0.
-    nuisance : ndarray of shape (n_vectors, n_rows)
-        Further vectors to project out with the design. They are used as given, so
-        they must be weighted and mixed already. There may be none.
 
     Attributes
     ----------
     basis : ndarray of shape (rank, n_rows)
-        An orthonormal basis of the transformed design and of ``nuisance``.
+        An orthonormal basis of the transformed design and of the nuisance regressors.
     scale : ndarray of shape (n_rows,)
         The residuals' standard deviation in each row's stratum. It is 0 for a stratum
         that has no degree of freedom or no variance.
     """
 
+    sd: Array
+    is_identity = False
     # Whether `mix` sets some of the coordinates to zero.
     drops_coordinates = False
 
-    def __init__(self, fit: NullFit, sd: Array, strata: Array, nuisance: Array) -> None:
-        design = fit.design
+    def __init__(self, fit: NullFit, sd: Array, strata: Array) -> None:
+        design, nuisance = fit.design, fit.nuisance
         super().__init__(design, fit.residuals)  # the residuals are replaced below
-        self.baseline, self.sd, self.strata = fit.baseline, sd, strata
+        self.nuisance, self.sd, self.strata = nuisance, sd, strata
+        self.only_rescales &= not nuisance.absorbs
         self.name = self.name or (" within strata" if strata.any() else "")
-        regressors = self.mix(design.basis[:1] * sd), self._weighted(design.basis[1:])
-        self.basis = _orthonormal(np.vstack([*regressors, nuisance]), self.freq_weights)
+        regressors = [self.mix(design.basis[:1] * sd), self._weighted(design.basis[1:])]
+        regressors += [self.mix(own[None]) for own in nuisance.regressors]
+        self.basis = _orthonormal(np.vstack(regressors), self.freq_weights)
         # Each stratum loses the degrees of freedom that the design takes from it.
         leverages = np.einsum("ij,ij->j", self.basis, self.basis)
         self.dofs = self._stratum_totals(1 - leverages)
-        if (baseline := self.baseline) is not None:
-            # A drift, which is a function of the entry time, costs ``1 - kept`` degrees
-            # of freedom. The rows share that cost in proportion to the drift's squares.
-            drifts = self.mix(baseline.drifts * sd) ** 2
-            lost = (
-                (1 - baseline.kept) / (drifts @ self.freq_weights + 1e-300)
-            ) @ drifts
-            self.dofs -= self._stratum_totals(lost) + self._dofs_lost_to(
-                baseline.blocks
-            )
+        if nuisance.blocks is not None:
+            self.dofs -= self._dofs_lost_to(nuisance.blocks)
+        if (drifts := nuisance.drifts) is not None:
+            # A drift costs ``1 - kept`` degrees of freedom. The rows share that cost in
+            # proportion to the drift's squares.
+            squares = self.mix(drifts.basis * sd) ** 2
+            costs = (1 - drifts.kept) / (squares @ self.freq_weights + 1e-300)
+            self.dofs -= self._stratum_totals(costs @ squares)
         residuals = orthonormal(self.mix(fit.residuals / sd), self.freq_weights, 0.0)
         residuals = orthonormal(self.free(residuals), self.freq_weights, 1e-20)
         variances = self._stratum_totals((residuals**2).sum(axis=0)) / np.maximum(
@@ -157,9 +175,10 @@ class Weighting(RowTransform):
 
     def apply(self, columns: Array) -> Array:
         mixed = self._weighted(columns)
-        # The baseline or `mix` may leave only rounding errors of a column. Its norm is
+        # The nuisance or `mix` may leave only rounding errors of a column. Its norm is
         # then taken before those steps, so that the division does not magnify them.
-        whole = columns * self.sd if self.baseline or self.drops_coordinates else mixed
+        may_vanish = self.nuisance.absorbs or self.drops_coordinates
+        whole = columns * self.sd if may_vanish else mixed
         norms = np.sqrt(whole**2 @ self.freq_weights)[:, None] * self.scale.max()
         mixed = self.free(mixed)
         mixed *= self.scale
@@ -191,15 +210,22 @@ class Weighting(RowTransform):
         )
         return float(np.clip(1 / inverse_dof, 1, self.dof))
 
+    def as_weights(self) -> tuple[Array, Array, Array] | None:
+        if not self.only_rescales:
+            return None
+        design = orthonormal(self.basis * self.scale, self.freq_weights, 0.0)
+        scores = self.sd * self.free(self.residuals * self.scale)
+        return self.sd * self.scale, design, scores
+
     def _weighted(self, columns: Array) -> Array:
-        if self.baseline is not None:
-            columns = self.baseline.remove(columns, self.freq_weights * self.sd**2)
+        if self.nuisance.absorbs:
+            columns = self.nuisance.remove(columns, self.freq_weights * self.sd**2)
         return self.mix(columns * self.sd)
 
     def _dofs_lost_to(self, blocks: Array) -> Array:
         """The degrees of freedom that each stratum loses to the blocks' means.
 
-        ``blocks`` is `Baseline.blocks`, and a column's mean in each block is removed.
+        ``blocks`` is `Nuisance.blocks`, and a column's mean in each block is removed.
         The leverage of a row is its fraction of its block's weight, less its fraction
         of all the weight, which the intercept has taken already.
         """
@@ -209,6 +235,22 @@ class Weighting(RowTransform):
 
     def _stratum_totals(self, values: Array) -> Array:
         return np.bincount(self.strata, values * self.freq_weights)
+
+
+def weighted(fit: NullFit, sd: Array) -> Weighting:
+    """The transform for residuals with these standard deviations, in one stratum."""
+    return Weighting(fit, sd, np.zeros(len(sd), dtype=np.intp))
+
+
+def unweighted(fit: NullFit, residuals: Array) -> RowTransform:
+    """The transform that takes the rows to be independent and equally variable.
+
+    It is the identity, unless the fit has a nuisance to take out. ``residuals`` are
+    those of the fit, orthonormal and orthogonal to its design.
+    """
+    if fit.nuisance.absorbs:
+        return weighted(fit, np.ones(len(fit.design.freq_weights)))
+    return RowTransform(fit.design, residuals)
 
 
 def _orthonormal(basis: Array, freq_weights: Array) -> Array:

@@ -48,7 +48,7 @@ Products = Callable[
 # With several outputs, a trace within this fraction of its maximum counts as a perfect
 # fit. A smaller value would let rounding order such fits, and a larger one would tie
 # fits that differ.
-_EXACT = 1e-6
+_PERFECT_FIT = 1e-6
 
 
 class Block(NamedTuple):
@@ -112,7 +112,9 @@ class Scan:
         if len(residuals) > 1:
             # A column that is a function of the class label lies wholly in the span of
             # the residuals. Such candidates tie, and rounding must not set their order.
-            np.minimum(traces, (1 - _EXACT) * ranks.clip(0, len(residuals)), out=traces)
+            np.minimum(
+                traces, (1 - _PERFECT_FIT) * ranks.clip(0, len(residuals)), out=traces
+            )
         self._last = FStatistics(traces, ranks, cross, design.dof, error_bounds)
         return self._last
 

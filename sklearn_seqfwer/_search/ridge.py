@@ -12,6 +12,7 @@ import numpy as np
 
 from .._candidates import Candidates, Columns
 from .._subfamilies.builder import SubfamilyBuilder
+from .._utils.limits import BATCH_CELLS
 from .._utils.typing import Array
 
 # The ridge penalty, in units of a column's sum of squares. A larger one favours near
@@ -22,9 +23,9 @@ _PENALTY = 0.3
 # change by then, and each update costs more than the one before.
 _DEPTH = 128
 # One pass over X prefetches the correlations of at most _AHEAD columns that are likely
-# to be added next, and at most _AHEAD_CELLS correlations in all. More would save
+# to be added next, and at most BATCH_CELLS correlations in all. More would save
 # passes, but waste work on columns that are never added.
-_AHEAD, _AHEAD_CELLS = 16, 2**20
+_AHEAD = 16
 # `_Subset` copies at most this many values of X. A copy takes memory, but saves passes.
 _COPIED_CELLS = 2**24
 
@@ -116,7 +117,7 @@ class _Ridge:
 
     def add(self, candidate: int, others: Array, gains: Array) -> None:
         """Put a candidate into the model, and prefetch the best of the ``others``."""
-        count = min(_AHEAD, _AHEAD_CELLS // len(self._columns), len(others))
+        count = min(_AHEAD, BATCH_CELLS // len(self._columns), len(others))
         likely = others[np.argpartition(-gains, count - 1)[:count]]
         added, ahead = (
             self._columns.searchsorted(self._candidates.columns_of(some))

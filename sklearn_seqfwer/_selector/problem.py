@@ -1,6 +1,5 @@
 """The arguments of ``fit``, read and checked once."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +8,16 @@ from sklearn import get_config
 from .._candidates import Candidates
 from .._cautions import columns, leaks, outcome
 from .._cautions.copies import copied_rows
-from .._cautions.residuals import about_residuals
+from .._cautions.residuals import curved_effect, dependent_rows
 from .._cautions.totals import totals_row
 from .._hypothesis_tests.base import ModelTest
 from .._hypothesis_tests.resolve import adapted, resolve_test
 from .._inputs import read_outcome, read_table, read_weights
-from .._inputs.dependence import with_dependence
 from .._inputs.feature_groups import read_layout
 from .._reports.hints import about_left_out, hints
+from .._row_transforms.choice import rows_of
+from .._row_transforms.independent import Independent
+from .._row_transforms.series import Series
 from .._subfamilies.builder import SubfamilyBuilder
 from .._subfamilies.subfamily import Hypothesis, StepResult
 from .._utils.typing import Array
@@ -43,6 +44,8 @@ class Problem:
     ----------
     candidates : Candidates
         The features and groups of features that the search can select.
+    rows : Rows
+        How the rows depend on each other.
     test : CandidateTest or callable
         The test as ``test_`` shows it, with ``"auto"`` replaced by the test chosen.
     """
@@ -67,16 +70,11 @@ class Problem:
                 "The test has no groups argument, so the rows are taken as independent "
                 "and noise may be selected. Give it one, or use a built-in test."
             )
-        samples, about_groups = with_dependence(samples, groups, settings.time_ordered)
         as_labels = test._wants_labels() and samples.mean_precision is None
-        self._y = read_outcome(y, n_rows, samples, as_labels)
-        if (given := samples.dependence) and not given.time_ordered:
-            # If the rows of each group are sorted by y, their residuals are correlated
-            # for that reason alone. No autoregression must then be fitted to them.
-            order = given.codes.argsort(kind="stable")
-            if self._y.is_sorted(order, given.codes[order]):
-                samples = replace(samples, dependence=given._replace(ordered=False))
-                self._y = self._y._replace(samples=samples)
+        y = read_outcome(y, n_rows, samples, as_labels)
+        self.rows, about_groups = rows_of(y, groups, settings.time_ordered)
+        samples = self.rows.weighted(samples)
+        self._y = y._replace(samples=samples)
         if samples.total < 2:
             raise ValueError("X has 1 sample, and a test needs several rows.")
         self.test = resolve_test(settings.test, self._y)
@@ -100,11 +98,11 @@ class Problem:
     @property
     def n_groups(self) -> int:
         """The number of groups of rows, or 0 if the fit uses no ``groups``."""
-        dependence = self._y.samples.dependence
+        groups = self.rows.groups
         return (
-            int(dependence.codes.max()) + 1
-            if dependence and dependence.labels is not None
-            else 0
+            int("groups" in self.rows.declared)
+            if groups is None
+            else int(groups.max()) + 1
         )
 
     def start_with(self, selected: list[Hypothesis]) -> SubfamilyBuilder:
@@ -115,7 +113,9 @@ class Problem:
                 "weight_kind='precision' works with the linear, logistic and Poisson "
                 "tests. With this one, pass weight_kind='sampling'."
             )
-        builder = self._adapted._builder(self.candidates, self._y, self._seed)
+        builder = self._adapted._builder(
+            self.candidates, self._y, self.rows, self._seed
+        )
         for hypothesis in [(c,) for c in self.candidates.fixed] + selected:
             builder.add(hypothesis)
         return builder
@@ -146,7 +146,7 @@ class Problem:
         """
         given = self._settings.test
         automatic = isinstance(given, str) and given == "auto"
-        left_out = about_left_out(self.candidates, self._y, kept, overruled)
+        left_out = about_left_out(self.candidates, self._y, self.rows, kept, overruled)
         return [*hints(self.test, automatic, self._y), *left_out]
 
     def cautions(self, found: Array, builder: SubfamilyBuilder) -> list[str]:
@@ -166,7 +166,8 @@ class Problem:
         texts += columns.mostly_pooled(table, y.samples, found)
         texts += columns.missing_codes(table, y, scaling.norm)
         about_rows = list(totals_row(table, y, scaling.norm))
-        if not y.samples.dependence:
+        are_independent = isinstance(self.rows, Independent)
+        if are_independent:
             about_rows += copied_rows(table, y, scaling.norm)
         # A row of totals or copied rows would also set off the checks of the residuals,
         # so those checks are skipped below if either was found.
@@ -182,18 +183,23 @@ class Problem:
             texts += specific or outcome.survey_weights_taken_for_repeats(y)
         if not len(found):
             return texts
-        texts += outcome.interpolated(y)
-        texts += outcome.standing_still(y)
+        if isinstance(self.rows, Series):
+            texts += outcome.interpolated(y, self.rows.layout)
+            texts += outcome.standing_still(y, self.rows.layout)
+        else:
+            texts += leaks.target_encoded(table, y, found, scaling)
         # An exact fit to ranks in single precision leaves residuals up to this size.
         has_residuals = (
             len(builder.residuals()) and np.abs(builder.fit().residuals).max() > 1e-5
         )
         if has_residuals and design.selected and not about_rows:
             features = np.array([candidates.features_of(c)[0] for c in design.selected])
-            linear_only = isinstance(self.test, ModelTest)
-            texts += about_residuals(
-                table, y, builder.fit(), features, len(candidates.fixed), linear_only
-            )
+            fit, about_fit = builder.fit(), list[str]()
+            if are_independent:
+                about_fit += dependent_rows(table, y, fit, features)
+            if isinstance(self.test, ModelTest) and not about_fit:
+                about_fit += curved_effect(table, fit, features, len(candidates.fixed))
+            texts += about_fit
         one_selected = len(design.selected) == len(candidates.fixed) + 1
         texts += leaks.leak(table, y, found, one_selected and not has_residuals)
-        return [*texts, *leaks.target_encoded(table, y, found, scaling)]
+        return texts

@@ -11,8 +11,9 @@ p-values in the order of those bounds, until no other hypothesis can win.
 
 The lower bounds come from the *screen*, which is the F-test of every candidate. A
 *textbook* p-value relies on the assumptions of the model. A *calibrated* one is the
-largest under several null distributions, and a *tester* (`AddedVariableTest`) computes
-it. An array of columns has the shape (width, n_rows), and y has one or more *outputs*.
+largest under several null distributions. `_calibration.route` computes it in a
+*context*, which holds the fitted null model. An array of columns has the shape (width,
+n_rows), and y has one or more *outputs*.
 
 builder
     The interface that the search uses.
@@ -24,6 +25,8 @@ shortlist
     The further hypotheses of a step that pass, for ``keep="relevant"``.
 model_builder, linear
     The builder for any model of y, and its hypotheses about linear effects.
+textbook
+    Their counterparts for ``calibrate=False``.
 splines, spline_basis
     The builder and the hypotheses for curves, and for interactions with the design.
 pairs, pair_terms
@@ -34,7 +37,7 @@ user_test
 To test each candidate for a new form of effect, follow the example of `splines`:
 
 1. Subclass `LinearHypotheses`, as `SplineHypotheses` does for functions of one column.
-   Its ``task`` passes the new terms to the tester. Its ``screen`` must give the F
+   Its ``task`` passes the new terms to the route. Its ``screen`` must give the F
    statistics of the same terms, or a hypothesis that should win may never be tested.
 2. Subclass `ModelBuilder`, and return the new set from ``parts``, after the linear one.
    The Bonferroni weights of those sets must add up to at most 1.

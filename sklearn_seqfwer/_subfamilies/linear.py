@@ -15,19 +15,20 @@ from itertools import islice
 
 import numpy as np
 
-from .._calibration.added_variable import AddedVariableTest
-from .._calibration.gaussian import log_chi2_tail
-from .._calibration.missing import (
+from .._calibration import route
+from .._calibration.complete_cases import (
     dilution_bound,
     dilution_of,
     observed_variance_ratio,
     undiluted,
 )
+from .._calibration.context import Context
 from .._calibration.pvalue import PValue
+from .._calibration.textbook import log_textbook_pvalue
 from .._candidates import Candidates
 from .._candidates.tiles import Basis
-from .._models.linalg import SPANNED, orthonormal, quadratic_forms
-from .._row_transforms.transform import RowTransform, Weighting
+from .._models.linalg import SPANNED, quadratic_forms
+from .._row_transforms.transform import RowTransform
 from .._screening.f_statistics import FStatistics, KnownPValues
 from .._utils.typing import Array
 from .race import Task
@@ -49,8 +50,8 @@ _SMALL_DILUTION = 0.1
 class LinearHypotheses(HypothesisSet):
     """A hypothesis for each candidate, with the candidate's number as its index.
 
-    ``tester`` gives the p-values. ``screen(rough)`` gives the plain F statistics of all
-    candidates, which may be approximate if ``rough`` is True. Subclasses test other
+    They are tested in ``context``. ``screen(rough)`` gives the plain F statistics of
+    all candidates, which may be approximate if ``rough`` is True. Subclasses test other
     forms of effect with the same bounds.
     """
 
@@ -62,12 +63,12 @@ class LinearHypotheses(HypothesisSet):
     def __init__(
         self,
         candidates: Candidates,
-        tester: AddedVariableTest,
+        context: Context,
         screen: Callable[[bool], FStatistics],
         bonferroni_weight: float = 1.0,
     ) -> None:
         super().__init__(bonferroni_weight)
-        self.candidates, self.tester, self._screen = candidates, tester, screen
+        self.candidates, self.context, self._screen = candidates, context, screen
 
     def owners(self, indices: Array) -> Array:
         """The candidate of each hypothesis."""
@@ -92,14 +93,11 @@ class LinearHypotheses(HypothesisSet):
         return self.task(index)(stop_above, stop_below)
 
     def task(self, index: int) -> Task:
-        return partial(self.tester.pvalue, *self.candidates.fetch(index))
+        return partial(route.pvalue, self.context, *self.candidates.fetch(index))
 
     def leader(self) -> tuple[float, int] | None:
-        if not (self.tester.calibrate or type(self.tester.transform) is RowTransform):
-            return None  # a textbook test takes the smallest p-value, however small
         indices, logs = self._screen(True).leaders(1)
-        known = len(indices) and not self.tester.is_score_test
-        return (float(logs[0]), int(indices[0])) if known else None
+        return (float(logs[0]), int(indices[0])) if len(indices) else None
 
     def ascending(self) -> Iterator[tuple[float, int]]:
         return self.lower_bounds.ascending()
@@ -110,28 +108,25 @@ class LinearHypotheses(HypothesisSet):
         If the rows are in groups, the F-test for independent rows does not count by
         itself, since it finds noise in nearly every table.
         """
-        tester, leaders = self.tester, list(islice(self.f_tests.ascending(), _LEADERS))
+        leaders = list(islice(self.f_tests.ascending(), _LEADERS))
         plain = list(islice(self._screen(False).ascending(), _LEADERS))
-        if tester.calibrate:
-            indices, fetch = (
-                {index for _, index in leaders + plain},
-                self.candidates.fetch,
-            )
-            leaders += [(tester.textbook(fetch(index)[0]), index) for index in indices]
-        grouped = (given := tester.samples.dependence) is not None and given.codes.any()
-        return leaders if grouped else leaders + plain
+        leaders += [
+            (log_textbook_pvalue(self.context, self.candidates.fetch(index)[0]), index)
+            for index in {index for _, index in leaders + plain}
+        ]
+        return leaders + plain if self.context.rows.groups is None else leaders
 
     @cached_property
     def lower_bounds(self) -> FStatistics:
         """Statistics whose p-values are never above the calibrated ones."""
         tested = self.f_tests.ranks.nonzero()[0]
         incomplete = tested[self._missing_fractions()[tested] > 0]
-        if not (self.tester.calibrate and len(incomplete)):
+        if not len(incomplete):
             return self.f_tests
         logs = np.full(len(self.f_tests.ranks), np.inf)
         logs[tested] = self.f_tests.log_pvalues(tested)
         logs[incomplete] = undiluted(logs[incomplete], self._dilutions(incomplete))
-        floors_of = partial(_with_mask, self.tester.picking.log_floors, self.basis)
+        floors_of = partial(_with_mask, self.context.missingness.log_floors, self.basis)
         for same_width, [floors] in self._apply(floors_of, incomplete, raw=True):
             logs[same_width] = np.minimum(logs[same_width], floors)
         return KnownPValues.of(logs)
@@ -141,9 +136,9 @@ class LinearHypotheses(HypothesisSet):
 
         The exact values need dense columns, so a cheap bound is used if it is small.
         """
-        candidates, transform = self.candidates, self.tester.transform
+        candidates, transform = self.candidates, self.context.transform
         dilutions = np.ones(len(self.f_tests.ranks))
-        if type(transform) is RowTransform and self.basis is None:
+        if transform.is_identity and self.basis is None:
             products = candidates.columns.products(transform.design.basis[1:])
             explained = np.zeros(len(candidates))
             np.maximum.at(explained, candidates.owner, (products**2).sum(axis=0))
@@ -157,70 +152,50 @@ class LinearHypotheses(HypothesisSet):
     @cached_property
     def f_tests(self) -> FStatistics:
         """The F-tests after the row transform, with missing values filled."""
-        if self.tester.between is None:
-            return self._f_tests_of(self.tester)
+        if (between := self.context.between_groups) is None:
+            return self._f_tests_in(self.context)
         logs = np.full(len(self._screen(False).ranks), np.inf)
-        for screen in map(self._f_tests_of, (self.tester, self.tester.between)):
+        for screen in map(self._f_tests_in, (self.context, between)):
             at = screen.ranks.nonzero()[0]  # either statistic may give the p-value
             logs[at] = np.minimum(logs[at], screen.log_pvalues(at))
         return KnownPValues.of(logs)
 
-    def _f_tests_of(self, tester: AddedVariableTest) -> FStatistics:
-        """`f_tests` for one tester: the step's own, or that between groups of rows."""
+    def _f_tests_in(self, context: Context) -> FStatistics:
+        """`f_tests` in one context: the step's own, or that between groups of rows."""
         screen = self._screen(False)
         traces, ranks, tested = screen.traces.copy(), screen.ranks, screen.ranks > 0
-        if tester.is_score_test:
-            assert tester.fit.information is not None
-            logs = np.full(len(ranks), np.inf)
-            scores = tester.fit.information.statistics
-            for same_width, results in self._apply(scores, tested.nonzero()[0]):
-                logs[same_width] = log_chi2_tail(*results)
-            return KnownPValues.of(logs)
-        if not len((transform := tester.transform).residuals):
+        if not len((transform := context.transform).residuals):
             return KnownPValues.of(np.where(tested, 0.0, np.inf))
-        if isinstance(transform, Weighting):
+        if not transform.is_identity:
             traces, ranks = self._transformed(transform, tested)
             # Evidence is not looked for where the transform leaves too few rows.
             traces[np.maximum(ranks, len(transform.residuals)) >= transform.dof] = 0.0
-        if (
-            tester.calibrate
-            and (mostly_missing := self._missing_fractions() * tested > 0.5).any()
-        ):
-            ratios_of = partial(
-                _variance_ratios, tester.residuals, tester.design.freq_weights
-            )
-            for same_width, [factors] in self._apply(
-                ratios_of, mostly_missing.nonzero()[0], raw=True
-            ):
-                traces[same_width] *= factors
+        mostly_missing = np.flatnonzero(self._missing_fractions() * tested > 0.5)
+        weights = context.design.freq_weights
+        ratios_of = partial(_variance_ratios, context.residuals, weights)
+        for same_width, [factors] in self._apply(ratios_of, mostly_missing, raw=True):
+            traces[same_width] *= factors
         dof = max(transform.dof, ranks.max(initial=0) + len(transform.residuals))
         return FStatistics(traces, ranks, transform.residuals, dof)
 
-    def upper_bounds(self, indices: Array) -> Array:
+    def upper_bounds(self, indices: Array) -> tuple[Array, Array]:
         """Only a single column with no missing values has a cheap upper bound."""
-        logs = np.zeros(len(self.f_tests.ranks))
-        if self.tester.calibrate and self.basis is None:
+        logs, signs = np.zeros((2, len(self.f_tests.ranks)))
+        if self.basis is None:
             plain = indices[self.candidates.widths[indices] == 1]
             plain = np.sort(plain[self._missing_fractions()[plain] == 0])
-            for same_width, [bounds] in self._apply(self.tester.upper_bounds, plain):
-                logs[same_width] = bounds
-        return logs[indices]
+            for same_width, results in self._apply(
+                route.upper_bounds(self.context), plain
+            ):
+                logs[same_width], signs[same_width] = results
+        return logs[indices], signs[indices]
 
-    def direction(self, index: int) -> int:
-        tester = self.tester
+    def has_sign(self, index: int) -> bool:
         columns = self.candidates.columns_of(*self.hypothesis(index))
         # A weight below 1 means that curves are tested too, and those have no sign.
         is_straight = self.bonferroni_weight == 1
-        single = is_straight and len(columns) == len(tester.model.observed) == 1
-        if not single or columns[0] >= self.candidates.n_numeric:
-            return 0
-        if tester.samples.dependence is None:
-            return int(np.sign(self._screen(True).cross[0, columns[0]]))
-        # Within groups an effect may have the other sign than over all rows.
-        values = self.candidates.fetch(index)[0]
-        testers = tester, tester.between or tester
-        transform = min(testers, key=lambda own: own.f_test(values).log).transform
-        return int(np.sign((transform.apply(values) @ transform.residuals.T).sum()))
+        single = is_straight and len(columns) == len(self.context.model.observed) == 1
+        return single and columns[0] < self.candidates.n_numeric
 
     def n_jobs(self) -> int | None:
         return self.candidates.columns.storage.n_jobs
@@ -235,17 +210,18 @@ class LinearHypotheses(HypothesisSet):
         np.maximum.at(largest, candidates.owner[missing > 0], missing[missing > 0])
         return largest
 
-    def _transformed(self, transform: Weighting, tested: Array) -> tuple[Array, Array]:
+    def _transformed(
+        self, transform: RowTransform, tested: Array
+    ) -> tuple[Array, Array]:
         """The trace and the rank of each hypothesis in the mask, after the transform.
 
         If the rows are only weighted, single columns are screened without being copied.
         """
         traces, ranks = np.zeros(len(tested)), np.zeros(len(tested), dtype=np.intp)
         dense = tested.copy()
-        only_weighted = type(transform) is Weighting and transform.baseline is None
         for same_width, columns in self.columns_of(tested.nonzero()[0]):
-            if columns.shape[1] == 1 and only_weighted:
-                both = _weighted_traces(self.candidates, transform, self.basis)
+            if columns.shape[1] == 1 and (weighting := transform.as_weights()):
+                both = _weighted_traces(self.candidates, self.basis, *weighting)
                 traces[same_width], ranks[same_width] = (
                     own[columns[:, 0]] for own in both
                 )
@@ -308,19 +284,21 @@ def _variance_ratios(
 
 
 def _weighted_traces(
-    candidates: Candidates, transform: Weighting, basis: Basis | None
+    candidates: Candidates,
+    basis: Basis | None,
+    weights: Array,
+    design: Array,
+    scores: Array,
 ) -> tuple[Array, Array]:
     """Upper bounds on each column's trace after weighting, and its rank.
 
     The trace is ``s' inv(V) s``, with s the column's products with the weighted
     residuals. That score is exact. V is what least squares on the design leaves of the
     weighted column's sum of squares, which is at most the score's variance, and close
-    to it. Each takes one pass over X.
+    to it. Each takes one pass over X. The last three arguments are the results of
+    `RowTransform.as_weights`.
     """
-    columns, outputs = candidates.columns, len(transform.residuals)
-    weights = transform.sd * transform.scale
-    design = orthonormal(transform.basis * transform.scale, transform.freq_weights, 0.0)
-    scores = transform.sd * transform.free(transform.residuals * transform.scale)
+    columns, outputs = candidates.columns, len(scores)
     sums = columns.sums(np.vstack([scores, design * weights]), basis).T
     cross, taken = sums[:, :, :outputs], sums[:, :, outputs:]
     grams = columns.grams(weights**2, basis)

@@ -8,11 +8,13 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from .._calibration.added_variable import AddedVariableTest
+from .._calibration.context import Context
+from .._calibration.informative_weights import allowing_for_weights
 from .._candidates import Candidates
 from .._models.base import NullFit, NullModel
 from .._models.downdate import Downdates
-from .._row_transforms.lags import made_from_the_past
+from .._row_transforms.independent import Independent
+from .._row_transforms.rows import Rows
 from .._screening.f_statistics import FStatistics
 from .._screening.lookahead import Lookahead
 from .._utils.typing import Array
@@ -22,7 +24,7 @@ from .subfamily import Hypothesis, HypothesisSet, Subfamily
 
 # From so many rows, a decisive step may take a bound for its p-value. With fewer the
 # calibration is quick, and the user gets the exact value.
-_TALL = 2000
+_BOUND_ROWS = 2000
 # The most columns, and the most cells, in the sample of X that shows whether the
 # covariance assumed for dependent rows fits the data. A larger sample would reveal a
 # smaller misfit, and take longer to whiten at every step.
@@ -30,38 +32,35 @@ _SAMPLE, _SAMPLE_CELLS = 32, 2**21
 
 
 class ModelBuilder(SubfamilyBuilder):
-    """Fits the null model once a step, and tests all candidates against its residuals.
+    """Fits the null model once a step, and tests all candidates against that fit."""
 
-    With ``calibrate=False`` the p-values are the textbook ones.
-    """
-
-    def __init__(
-        self, candidates: Candidates, model: NullModel, calibrate: bool = True
-    ) -> None:
+    def __init__(self, candidates: Candidates, model: NullModel, rows: Rows) -> None:
         super().__init__(candidates, model.intercept())
-        self.model, self._calibrate = model, calibrate
-        self._tester: AddedVariableTest | None = None
+        self.model, self.rows = model, rows
+        self._context: Context | None = None
         self._sample = _Sample(candidates)
-        self._is_lag = cache(partial(made_from_the_past, candidates, model))
+        self._is_lag = cache(partial(rows.lags, candidates, model))
         fixed = np.isin(np.arange(len(candidates)), candidates.fixed)
         widths = candidates.widths
         model.refuse_width(1 + widths[fixed].sum() + widths[~fixed].max(initial=0))
 
-    def tester(self) -> AddedVariableTest:
-        """The tester for the present design. The last fit is its starting point."""
-        if self._tester is None or self._tester.design is not self.design:
-            previous = self._tester.fit if self._tester else None
+    def context(self) -> Context:
+        """The context of the present design. The last fit is its starting point."""
+        if self._context is None or self._context.design is not self.design:
+            previous = self._context.fit if self._context else None
             model = self.null_model()
-            fit = model.fit(self.design, previous)
-            self._tester = AddedVariableTest(model, fit, self._calibrate, self._sample)
-        return self._tester
+            self._context = self.context_of(model, model.fit(self.design, previous))
+        return self._context
+
+    def context_of(self, model: NullModel, fit: NullFit) -> Context:
+        return Context(model, allowing_for_weights(model, fit), self.rows, self._sample)
 
     def null_model(self) -> NullModel:
         """The model to fit at this step. A subclass may change it from step to step."""
         return self.model
 
     def parts(
-        self, tester: AddedVariableTest, screen: Callable[[bool], FStatistics]
+        self, context: Context, screen: Callable[[bool], FStatistics]
     ) -> list[LinearHypotheses]:
         """The sets of hypotheses that are each about a single candidate.
 
@@ -69,7 +68,7 @@ class ModelBuilder(SubfamilyBuilder):
         leave out the candidates whose rank is 0 there. The Bonferroni weights of the
         sets add up to at most 1, less the share of `joint_parts`.
         """
-        return [LinearHypotheses(self.candidates, tester, screen)]
+        return [LinearHypotheses(self.candidates, context, screen)]
 
     def joint_parts(self, size: int) -> list[HypothesisSet]:
         """The sets of hypotheses that each name several of ``size`` candidates."""
@@ -77,7 +76,7 @@ class ModelBuilder(SubfamilyBuilder):
 
     def subfamily(self) -> Subfamily:
         singles, size = self._singles()
-        is_tall = len(self.design.freq_weights) >= _TALL
+        is_tall = len(self.design.freq_weights) >= _BOUND_ROWS
         return Subfamily([*singles, *self.joint_parts(size)], size, is_tall)
 
     def leaving_out(self) -> Callable[[int], SubfamilyBuilder] | None:
@@ -88,14 +87,14 @@ class ModelBuilder(SubfamilyBuilder):
         design must span only the intercept and the selected columns. A subclass whose
         `add` brings in other terms must return None.
         """
-        downdates, tester, design = Downdates(self.design), self.tester(), self.design
+        downdates, context, design = Downdates(self.design), self.context(), self.design
 
         @cache
         def products() -> Lookahead:
             # With no residuals, this only brings the scan up to date with the design.
-            self.scan().screen(design, tester.residuals[:0])
+            self.scan().screen(design, context.residuals[:0])
             known = Lookahead(self.candidates)
-            known.remember(np.concatenate([design.basis[1:], tester.residuals]))
+            known.remember(np.concatenate([design.basis[1:], context.residuals]))
             return known
 
         def without(candidate: int) -> SubfamilyBuilder:
@@ -108,10 +107,10 @@ class ModelBuilder(SubfamilyBuilder):
         return without
 
     def residuals(self) -> Array:
-        return self.tester().residuals
+        return self.context().residuals
 
     def fit(self) -> NullFit:
-        return self.tester().fit
+        return self.context().fit
 
     def targets(self) -> Array:
         return self.model.targets()
@@ -119,10 +118,13 @@ class ModelBuilder(SubfamilyBuilder):
     def log_pvalue(
         self, hypothesis: Hypothesis, stop_below: float = -math.inf
     ) -> float:
-        [candidate], tester, best = hypothesis, self.tester(), 0.0
-        tester = tester.as_independent if self._is_lag()[candidate] else tester
-        stop_below = stop_below if len(self.design.freq_weights) >= _TALL else -math.inf
-        for part in self.parts(tester, partial(self.screen, tester.residuals)):
+        [candidate], context, best = hypothesis, self.context(), 0.0
+        if self._is_lag()[candidate]:
+            context = context.with_rows(Independent())
+        stop_below = (
+            stop_below if len(self.design.freq_weights) >= _BOUND_ROWS else -math.inf
+        )
+        for part in self.parts(context, partial(self.screen, context.residuals)):
             for index in part.indices_of(candidate).tolist():
                 if best > stop_below:
                     best = min(best, part.weighted_pvalue(index, best, stop_below).log)
@@ -144,20 +146,22 @@ class ModelBuilder(SubfamilyBuilder):
         """The parts about single candidates, and how many candidates are tested."""
         if len(self.design.selected) == len(self.candidates):
             raise Exhausted("no_candidates")
-        if not len((tester := self.tester()).residuals):
+        if not len((context := self.context()).residuals):
             spent = self.design.dof < 1
             raise Exhausted("no_degrees_of_freedom" if spent else "no_residual")
         is_lag = self._is_lag()
-        first = self.screen(tester.residuals, rough=not is_lag.any())
+        first = self.screen(context.residuals, rough=not is_lag.any())
         size = int(np.count_nonzero(first.ranks))
         if not is_lag.any():
-            exact = partial(self.screen, tester.residuals)
-            return self.parts(tester, _RoughUntilNeeded(first, exact)), size
+            exact = partial(self.screen, context.residuals)
+            return self.parts(context, _RoughUntilNeeded(first, exact)), size
         # A *lag* is a candidate made from earlier values of y. It is a real predictor,
         # but whitening the rows would remove its effect. So the lags are tested apart
         # from the other candidates, as if the rows were independent.
-        others = self.parts(tester, lambda _: first.without(is_lag))
-        lags = self.parts(tester.as_independent, lambda _: first.without(~is_lag))
+        others = self.parts(context, lambda _: first.without(is_lag))
+        lags = self.parts(
+            context.with_rows(Independent()), lambda _: first.without(~is_lag)
+        )
         return others + lags, size
 
 

@@ -15,7 +15,7 @@ from .._candidates.ranks import normal_scores
 from .._utils.typing import Array
 
 # Terms with more cells are kept in a temporary file, which is slower than memory.
-_HELD_CELLS = 2**26
+_IN_MEMORY_CELLS = 2**26
 
 
 class PairTerms:
@@ -37,7 +37,7 @@ class PairTerms:
         self.columns = columns_of_units(candidates)
         self.owners = candidates.owner[self.columns[:, 0]]
         shape = len(self.owners), 2, len(candidates.samples.freq_weights)
-        if math.prod(shape) > _HELD_CELLS:
+        if math.prod(shape) > _IN_MEMORY_CELLS:
             with tempfile.TemporaryFile() as file:  # the map outlives the handle
                 self.values: Array = np.memmap(file, np.float32, shape=shape)
         else:

@@ -19,11 +19,13 @@ import numpy as np
 from scipy import special
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._calibration.added_variable import AddedVariableTest
+from .._calibration import route
+from .._calibration.context import Context, refitted
 from .._calibration.gaussian import log_chi2_tail
 from .._calibration.pvalue import UNTESTABLE, PValue
 from .._candidates import Candidates
 from .._models.base import NullModel
+from .._row_transforms.rows import Rows
 from .._utils.typing import Array
 from .pair_terms import PairTerms, columns_of_units
 from .spline_basis import curves, products
@@ -45,14 +47,14 @@ class PairBuilder(SplineBuilder):
 
     bonferroni_weight, has_pairs = 1 - PAIR_WEIGHT, True
 
-    def __init__(self, candidates: Candidates, model: NullModel) -> None:
+    def __init__(self, candidates: Candidates, model: NullModel, rows: Rows) -> None:
         if (width := len(candidates.owner)) > MAX_COLUMNS:
             raise ValueError(
                 f"X has {width} columns, counting each level of a category, and the "
                 f"pairs of at most {MAX_COLUMNS} can be tested. Drop columns without "
                 "looking at y, for instance by their variance, or use test='nonlinear'."
             )
-        super().__init__(candidates, model)
+        super().__init__(candidates, model, rows)
         self._terms = cache(partial(PairTerms, candidates))
 
     def add(self, hypothesis: Hypothesis) -> None:
@@ -93,7 +95,7 @@ class PairBuilder(SplineBuilder):
 
     def _pairs(self, size: int) -> "PairHypotheses":
         """The pairs of a step that tests ``size`` candidates."""
-        return PairHypotheses(self.candidates, self.tester(), self._terms, size)
+        return PairHypotheses(self.candidates, self.context(), self._terms, size)
 
     def _strongest(self, terms: Array) -> Array:
         """The indices of the 64 terms that are most correlated with the residuals."""
@@ -113,13 +115,13 @@ class PairHypotheses(HypothesisSet):
     def __init__(
         self,
         candidates: Candidates,
-        tester: AddedVariableTest,
+        context: Context,
         terms: Callable[[], PairTerms],
         size: int,
     ) -> None:
-        self._candidates, self._tester, self._terms = candidates, tester, terms
+        self._candidates, self._context, self._terms = candidates, context, terms
         self.owners = candidates.owner[columns_of_units(candidates)[:, 0]]
-        self._open = np.flatnonzero(~np.isin(self.owners, tester.design.selected))
+        self._open = np.flatnonzero(~np.isin(self.owners, context.design.selected))
         sizes = np.bincount(self.owners[self._open])
         count = int(len(self._open) ** 2 - sizes @ sizes) // 2
         super().__init__(PAIR_WEIGHT * size / max(count, size))
@@ -141,7 +143,7 @@ class PairHypotheses(HypothesisSet):
         ]
 
     def pvalue(self, index: int, stop_above: float, stop_below: float) -> PValue:
-        tester, terms, best = self._tester, self._terms(), UNTESTABLE
+        context, terms, best = self._context, self._terms(), UNTESTABLE
         pair = np.array(divmod(index, len(self.owners)))
         members = [own[own.any(axis=1)].astype(float) for own in terms.values[pair]]
         scores, missing = self._candidates.in_ranks.columns.fetch(
@@ -149,7 +151,7 @@ class PairHypotheses(HypothesisSet):
         )
         missing = None if missing is None else np.any(missing, axis=0, keepdims=True)
         designs = [
-            tester.design.on_trial(np.vstack([own, curves(z)]))
+            context.design.on_trial(np.vstack([own, curves(z)]))
             for own, z in zip(members, scores, strict=True)
         ]
         # The pair is tested with the first term of each member, and with both terms.
@@ -161,13 +163,16 @@ class PairHypotheses(HypothesisSet):
             for member, other in [(0, 1), (1, 0)]:
                 if pvalue.log + math.log(2) < to_beat:
                     model = ResidualsTimesPartners(
-                        tester.model, members[other][:width], tester.fit
+                        context.model, members[other][:width], context.fit
                     )
-                    own = tester.with_model(model, designs[other]).pvalue(
-                        members[member][:width], missing, to_beat - math.log(2)
+                    own = route.pvalue(
+                        refitted(context, model, designs[other]),
+                        members[member][:width],
+                        missing,
+                        to_beat - math.log(2),
                     )
                     pvalue = max(pvalue, own)
-            best = min(best, PValue(pvalue.log + math.log(2), pvalue.source))
+            best = min(best, pvalue.plus(math.log(2)))
         return best
 
     def between(
@@ -227,8 +232,8 @@ class PairHypotheses(HypothesisSet):
         v is the largest of three: that if a were permuted, that if b were, and ``sum((a
         * b * r)**2)``, which holds where the score rests on a few rows.
         """
-        residuals = self._tester.residuals
-        freq_weights = self._tester.design.freq_weights
+        residuals = self._context.residuals
+        freq_weights = self._context.design.freq_weights
         a, b = (
             self._terms().values[at].reshape(-1, len(freq_weights))
             for at in (first, second)

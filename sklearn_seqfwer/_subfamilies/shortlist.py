@@ -30,17 +30,17 @@ class Shortlist:
         passed, parts = dict[int, StepResult](), self._subfamily.parts
         for part, entries in zip(parts, self._below, strict=True):
             entries = [e for e in entries if e[1] in candidates and e[1] not in passed]
-            bounds = part.upper_bounds(np.array([e[0] for e in entries], dtype=np.intp))
+            indices = np.array([e[0] for e in entries], dtype=np.intp)
+            bounds = zip(entries, *part.upper_bounds(indices), strict=True)
             limit = self._limit - part.cost
-            for (index, candidate, floor), bound in zip(entries, bounds, strict=True):
+            for (index, candidate, floor), bound, sign in bounds:
                 if candidate in passed:
                     continue
-                log, source = max(float(bound), floor), BOUND
-                if log >= limit:
-                    log, source = part.pvalue(index, limit, limit)
-                if log < limit:
-                    pvalue = PValue(log + part.cost, source)
-                    result = self._subfamily.result(part, index, pvalue)
+                pvalue = PValue(max(float(bound), floor), BOUND, int(sign))
+                if pvalue.log >= limit:
+                    pvalue = part.pvalue(index, limit, limit)
+                if pvalue.log < limit:
+                    result = self._subfamily.result(part, index, pvalue.plus(part.cost))
                     # A later part, which was not asked, might give a smaller p-value.
                     is_bound = result.bound or len(parts) > 1
                     passed[candidate] = result._replace(

@@ -11,13 +11,15 @@ from typing import Self
 
 import numpy as np
 
-from .._calibration.added_variable import AddedVariableTest
+from .._calibration import route
+from .._calibration.context import Context, refitted
 from .._calibration.pvalue import UNTESTABLE, PValue
 from .._candidates import Candidates
 from .._models.base import NullFit, NullModel
 from .._models.design import Design
 from .._models.likelihood import Likelihood
 from .._models.linalg import orthonormal, standardised
+from .._row_transforms.rows import Rows
 from .._screening.f_statistics import FStatistics
 from .._screening.scan import Block, Scan
 from .._utils.typing import Array
@@ -32,7 +34,7 @@ from .subfamily import Hypothesis, with_cost
 _MAX_INTERACTIONS = 32
 # How many standard errors an optional term needs to join the design. A lower bar leaves
 # less of a curve for other columns to claim, and spends more degrees of freedom.
-_CLEAR = 2.5
+_OPTIONAL_TERM_Z = 2.5
 # How many coefficients one set of optional terms may add to a likelihood. More would
 # fit closer, and the time of a fit grows with their square.
 _MAX_OPTIONAL = 64
@@ -48,8 +50,8 @@ class SplineBuilder(ModelBuilder):
     # The weight that the sets of hypotheses about single candidates share equally.
     bonferroni_weight = 1.0
 
-    def __init__(self, candidates: Candidates, model: NullModel) -> None:
-        super().__init__(candidates, model.flexible())
+    def __init__(self, candidates: Candidates, model: NullModel, rows: Rows) -> None:
+        super().__init__(candidates, model.flexible(), rows)
         self._curve_scan = cache(partial(_curve_scan, candidates.in_ranks))
         self._partners = np.empty((0, len(self.design.freq_weights)))
 
@@ -62,13 +64,13 @@ class SplineBuilder(ModelBuilder):
         return None  # each feature's optional terms depend on the other features
 
     def parts(
-        self, tester: AddedVariableTest, screen: Callable[[bool], FStatistics]
+        self, context: Context, screen: Callable[[bool], FStatistics]
     ) -> list[LinearHypotheses]:
         candidates, design = self.candidates, self.design
 
         @cache
         def of_curves() -> FStatistics:
-            screened = self._curve_scan().screen(design, tester.residuals)
+            screened = self._curve_scan().screen(design, context.residuals)
             spanned = screen(False).ranks[candidates.owner[: len(screened.ranks)]] == 0
             return screened.without(spanned | (screened.ranks >= screened.dof))
 
@@ -81,17 +83,17 @@ class SplineBuilder(ModelBuilder):
         # At most one partner is used for every 8 residual degrees of freedom.
         partners, times_partners = (
             self._partners[: max(int(design.dof) // 8, 1)],
-            tester,
+            context,
         )
         if len(partners):
-            model = ResidualsTimesPartners(tester.model, partners, tester.fit)
-            times_partners = tester.with_model(model, design)
+            model = ResidualsTimesPartners(context.model, partners, context.fit)
+            times_partners = refitted(context, model, design)
         interacts = bool(len(partners) and len(times_partners.residuals))
         weight = self.bonferroni_weight / (3 if interacts else 2)
         parts = [
-            LinearHypotheses(candidates, tester, lambda _: screen(False), weight),
+            LinearHypotheses(candidates, context, lambda _: screen(False), weight),
             SplineHypotheses(
-                candidates.in_ranks, tester, lambda _: of_curves(), weight
+                candidates.in_ranks, context, lambda _: of_curves(), weight
             ),
         ]
         if interacts:
@@ -101,7 +103,7 @@ class SplineBuilder(ModelBuilder):
                     times_partners,
                     lambda _: of_products(),
                     weight,
-                    tester,
+                    context,
                     partners,
                 )
             )
@@ -148,7 +150,7 @@ class SplineBuilder(ModelBuilder):
             gains = np.square(design.inner(terms, unit)).sum(axis=1) * design.dof
             gains /= np.maximum(squares_outside, 1e-6 * design.n)
             best, start = int(gains.round(6).argmax()), len(design.basis)
-            if gains[best] < _CLEAR**2 + 1.5 * (len(unit) - 1):
+            if gains[best] < _OPTIONAL_TERM_Z**2 + 1.5 * (len(unit) - 1):
                 return
             design = self.design = design.extended(terms[best : best + 1])
             if len(design.basis) == start:  # spanned, though rounding said otherwise
@@ -177,14 +179,16 @@ class SplineHypotheses(LinearHypotheses):
         column, missing = self.candidates.columns.fetch(np.array([index]))
         # The columns of one candidate share its Bonferroni weight.
         cost = math.log(self.candidates.widths[self.candidates.owner[index]])
-        terms = standardised(curves(column[0]), self.tester.design.freq_weights)
-        return partial(with_cost, cost, partial(self.tester.pvalue, terms, missing))
+        terms = standardised(curves(column[0]), self.context.design.freq_weights)
+        return partial(
+            with_cost, cost, partial(route.pvalue, self.context, terms, missing)
+        )
 
 
 class InteractionHypotheses(LinearHypotheses):
     """For each candidate, the hypothesis that its slope is the same for any partner.
 
-    The score of a product is ``sum(x * partner * residual)``. So ``tester`` has the
+    The score of a product is ``sum(x * partner * residual)``. So ``context`` has the
     residuals times the ``partners`` as its residuals, a candidate x is tested as it is,
     and one more pass over X screens all products. The products themselves must add to
     the ``plain`` model too, and the larger p-value counts.
@@ -193,26 +197,26 @@ class InteractionHypotheses(LinearHypotheses):
     def __init__(
         self,
         candidates: Candidates,
-        tester: AddedVariableTest,
+        context: Context,
         screen: Callable[[bool], FStatistics],
         bonferroni_weight: float,
-        plain: AddedVariableTest,
+        plain: Context,
         partners: Array,
     ) -> None:
-        super().__init__(candidates, tester, screen, bonferroni_weight)
+        super().__init__(candidates, context, screen, bonferroni_weight)
         self.plain, self.partners = plain, partners
 
     def task(self, index: int) -> Task:
-        shared = self.tester, self.plain, self.partners
+        shared = self.context, self.plain, self.partners
         return partial(_interaction_pvalue, *shared, *self.candidates.fetch(index))
 
-    def upper_bounds(self, indices: Array) -> Array:
-        return np.zeros(len(indices))
+    def upper_bounds(self, indices: Array) -> tuple[Array, Array]:
+        return np.zeros(len(indices)), np.zeros(len(indices))
 
 
 def _interaction_pvalue(
-    tester: AddedVariableTest,
-    plain: AddedVariableTest,
+    context: Context,
+    plain: Context,
     partners: Array,
     columns: Array,
     missing: Array | None,
@@ -220,21 +224,21 @@ def _interaction_pvalue(
     stop_below: float,
 ) -> PValue:
     """The p-value of one candidate in `InteractionHypotheses`."""
-    design, limits = tester.design, (stop_above, stop_below)
+    design, limits = context.design, (stop_above, stop_below)
     if not len(new := design.complement(columns)):
         return UNTESTABLE
     # The test against the residuals times the partners goes first, because it
     # reuses the complement that the design has just cached, and rules out more.
-    if (first := tester.pvalue(columns, missing, *limits)).log >= stop_above:
+    if (first := route.pvalue(context, columns, missing, *limits)).log >= stop_above:
         return first
     # Several columns would give too many products, so only their combination that
     # best fits the residuals times the partners is used.
     if len(new) > 1:
-        axes = np.linalg.svd(design.inner(new, tester.residuals))[0]
+        axes = np.linalg.svd(design.inner(new, context.residuals))[0]
         new = axes[:, :1].T @ new
     terms = standardised(products(new, partners), design.freq_weights)
     missing = None if missing is None else np.all(missing, axis=0, keepdims=True)
-    return first.larger(plain.pvalue(terms, missing, *limits))
+    return first.at_least(route.pvalue(plain, terms, missing, *limits))
 
 
 class ResidualsTimesPartners(NullModel):

@@ -30,7 +30,7 @@ DECISIVE = math.log(1e-8)
 # The summary explains why a candidate was left out if a textbook test gives it less
 # than this after Bonferroni's correction. A higher bar would add hints about mere
 # noise.
-_PLAIN = math.log(1e-5)
+_OVERWHELMING = math.log(1e-5)
 
 # A null hypothesis is given by the numbers of one or two candidates. It says that at
 # least one of them adds nothing to the design.
@@ -50,8 +50,7 @@ class StepResult(NamedTuple):
 
 def with_cost(cost: float, task: Task, stop_above: float, stop_below: float) -> PValue:
     """A task's log p-value plus ``cost``, where the limits apply to that sum."""
-    log, source = task(stop_above - cost, stop_below - cost)
-    return PValue(log + cost, source)
+    return task(stop_above - cost, stop_below - cost).plus(cost)
 
 
 class HypothesisSet(ABC):
@@ -116,13 +115,16 @@ class HypothesisSet(ABC):
         leading = takewhile(lambda entry: entry[0] <= limit, self.ascending())
         return [(index, self.hypothesis(index)[0], log) for log, index in leading]
 
-    def upper_bounds(self, indices: Array) -> Array:
-        """Upper bounds on many log p-values at once, or 0 where none is cheap."""
-        return np.zeros(len(indices))
+    def upper_bounds(self, indices: Array) -> tuple[Array, Array]:
+        """Upper bounds on many log p-values at once, and the signs of their scores.
 
-    def direction(self, index: int) -> int:
-        """The sign of the effect, or 0 if it has none."""
-        return 0
+        Both are 0 where no bound is cheap.
+        """
+        return np.zeros(len(indices)), np.zeros(len(indices))
+
+    def has_sign(self, index: int) -> bool:
+        """Whether the effect under test is a single slope."""
+        return False
 
     def n_jobs(self) -> int | None:
         """How many workers may share the tasks."""
@@ -172,7 +174,7 @@ class Subfamily:
         them, so that no plain evidence is passed over in silence. The candidate that
         came closest to being selected is first. Only the first part is examined.
         """
-        part, bar = self.parts[0], _PLAIN - math.log(self.size)
+        part, bar = self.parts[0], _OVERWHELMING - math.log(self.size)
         # In this order, a candidate's smallest p-value is the one that stays.
         plain = {i: log for log, i in sorted(part.textbook())[::-1] if log <= bar}
         results = [
@@ -183,8 +185,8 @@ class Subfamily:
 
     def result(self, part: HypothesisSet, index: int, pvalue: PValue) -> StepResult:
         """The record of a hypothesis with a weighted p-value, which is capped at 1."""
-        log, source = pvalue
-        candidates, sign = part.hypothesis(index), part.direction(index)
+        log, source, sign = pvalue
+        candidates, sign = part.hypothesis(index), sign if part.has_sign(index) else 0
         return StepResult(
             candidates, min(log, 0.0), self.size, sign, source, source == BOUND
         )

@@ -15,10 +15,10 @@ import numpy as np
 from .._calibration.pvalue import PValue
 from .._candidates import Candidates
 from .._inputs import Outcome
-from .._inputs.samples import Dependence
 from .._models.design import Design
 from .._models.linalg import standardised
 from .._procedure import check_pvalues
+from .._row_transforms.rows import Rows
 from .._screening.f_statistics import KnownPValues
 from .._utils.typing import Array
 from .builder import SubfamilyBuilder
@@ -37,16 +37,25 @@ class UserTestBuilder(SubfamilyBuilder):
     """
 
     def __init__(
-        self, candidates: Candidates, function: Callable[..., Any], y: Outcome
+        self,
+        candidates: Candidates,
+        function: Callable[..., Any],
+        y: Outcome,
+        rows: Rows,
     ) -> None:
         super().__init__(
             candidates, Design.of_intercept(candidates.samples.freq_weights)
         )
         self._function, self._y = function, y
         samples = candidates.samples
-        self._repeats, self._options = None, {}
-        if samples.dependence:
-            self._options = _about_rows(function, samples.dependence)
+        self._repeats, self._options = None, rows.declared
+        for argument in self._options:
+            if not takes(function, argument):
+                raise ValueError(
+                    f"The test {_name(function)} has no {argument} argument, so it "
+                    "would take the rows to be independent. Give it one, or use a "
+                    "built-in test."
+                )
         if samples.sampling_weights is not None:
             if not takes(function, "sample_weight"):
                 raise ValueError(
@@ -158,20 +167,6 @@ class _Call:
 def takes(function: Callable[..., Any], argument: str) -> bool:
     """Whether a function has a parameter of this name."""
     return argument in inspect.signature(function).parameters
-
-
-def _about_rows(function: Callable[..., Any], dependence: Dependence) -> dict[str, Any]:
-    """The arguments that tell a test which rows depend on each other."""
-    options: dict[str, Any] = {"time_ordered": True} if dependence.time_ordered else {}
-    if dependence.labels is not None:
-        options["groups"] = dependence.labels
-    for argument in options:
-        if not takes(function, argument):
-            raise ValueError(
-                f"The test {_name(function)} has no {argument} argument, so it would "
-                "take the rows to be independent. Give it one, or use a built-in test."
-            )
-    return options
 
 
 def _name(function: Callable[..., Any]) -> str:

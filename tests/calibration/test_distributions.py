@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from helpers import fit, make, may_select_nothing
-from simulate import shared_scale
+from simulations.simulate import shared_scale
 
 from sklearn_seqfwer import LinearTest, NonlinearTest
-from sklearn_seqfwer._calibration.distributions import DISTRIBUTIONS
+from sklearn_seqfwer._calibration.route import DISTRIBUTIONS
+from sklearn_seqfwer._row_transforms.grouped import Grouped
 
 
 def sources(capsys, *arguments, **settings):
@@ -26,18 +27,29 @@ def test_the_distribution_that_fits_the_data_decides(capsys):
 
 
 @may_select_nothing
-def test_a_new_distribution_is_a_function_and_an_entry(capsys, monkeypatch):
-    def doubt(null, columns, new):
-        return -1.0 if null.samples.dependence else -2.0
-
-    monkeypatch.setitem(DISTRIBUTIONS, "doubt", doubt)
+def test_a_distribution_counts_for_the_rows_that_list_it(capsys, monkeypatch):
+    monkeypatch.setitem(DISTRIBUTIONS, "doubt", lambda context, columns, new: -1.0)
+    monkeypatch.setattr(Grouped, "distributions", (*Grouped.distributions, "doubt"))
     X, y = make()
-    assert sources(capsys, X, y) == ["doubt"]
+    assert "doubt" not in sources(capsys, X, y)
     X[::7] = np.nan
     groups = np.arange(300) // 3
     assert sources(capsys, X, y, groups=groups) == [
         "doubt on the rows where it is observed"
     ]
+
+
+@pytest.mark.parametrize("keep", ["minimal", "relevant"])
+@pytest.mark.parametrize("groups", [None, np.arange(3000) // 5])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_sign_is_that_of_the_test_on_the_complete_cases(sign, groups, keep):
+    rng = np.random.default_rng(0)
+    z, own, noise = rng.normal(size=(3, 3000))
+    x, y = z + 0.3 * own, z + 0.18 * own + noise
+    x[y > np.quantile(y, 0.6)] = np.nan  # filled with its mean, x falls with y
+    X = sign * np.c_[z, x, x + 0.05 * rng.normal(size=3000)]
+    path = fit(X, y, groups=groups, fixed_features=[0], keep=keep).path_
+    assert set(path["direction"][path["selected"]]) == {sign}
 
 
 @pytest.mark.parametrize("seed", range(6))

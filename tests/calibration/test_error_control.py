@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 import pytest
-from cells import Cell, cells
-from error_control import ALPHA, is_over, measure
 from helpers import fit
 from scipy import stats
-from simulate import OUTCOMES, shaped_scale, shared_scale, table
+from simulations.cell_fits import ALPHA, is_over, measure, planted
+from simulations.cells import Cell, cells
+from simulations.simulate import OUTCOMES, shaped_scale, shared_scale, table
 
 RUNS = 80
 
@@ -33,15 +33,16 @@ def stepped(rng):
     return shaped_scale(lambda z: 1 + 3 * (z > 1.5), 300, 30, rng)
 
 
+# Each cell, and how many of its effects must be found, or None if it has none.
 HARD = [
     (Cell("", "stepped scale", "linear", stepped), 1),
-    (cell("lognormal", "lognormal", "none"), 0),
-    (cell("rare", "classes 10%", "none", p=300), 0),
-    (cell("counts", "five classes", "none"), 0),
+    (cell("lognormal", "lognormal", "none"), None),
+    (cell("rare", "classes 10%", "none", p=300), None),
+    (cell("counts", "five classes", "none"), None),
     (cell("rare", "t3", "correlated"), 2),
     (cell("counts", "classes 10%", "independent"), 1),
     (cell("gaussian", "overdispersed", "independent", p=30), 1),
-    (cell("rare", "90% censored", "none"), 0),
+    (cell("rare", "90% censored", "none"), None),
     (
         Cell(
             "", "scale", "linear", lambda rng: shared_scale("unequal", 200, 50, 2, rng)
@@ -67,6 +68,8 @@ MESSY = [
 def test_the_error_rate_holds_where_the_textbook_test_fails(case, effects):
     error, found, _ = measured(case)
     assert not is_over(error, RUNS)
+    if effects is None:
+        found, effects = measure(planted(case), range(5))[1], 0.8
     assert found >= effects
     assert is_over(measure(case, range(RUNS // 2), textbook=True)[0], RUNS // 2)
 
@@ -82,6 +85,7 @@ def test_calibration_costs_little_power(case):
 @pytest.mark.parametrize("case", MESSY, ids=lambda case: case.name)
 def test_the_error_rate_holds_on_messy_tables(case):
     assert not is_over(measured(case)[0], RUNS)
+    assert measure(planted(case), range(5))[1] >= 0.8
 
 
 @pytest.mark.slow

@@ -11,8 +11,8 @@ from scipy import special, stats
 from scipy.signal import lfilter
 
 from sklearn_seqfwer import CoxTest, SequentialFWERSelector
-from sklearn_seqfwer._inputs.samples import Dependence
-from sklearn_seqfwer._row_transforms.autoregression import GroupRuns, period_of
+from sklearn_seqfwer._row_transforms.layout import GroupLayout, GroupRuns
+from sklearn_seqfwer._row_transforms.seasons import period_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn_seqfwer.DataCaution")
 
@@ -128,8 +128,8 @@ def test_a_random_walk_with_missing_values_has_the_pvalue_of_its_observed_rows(
     assert expected < np.log(1e-8)
     # The two differ only in that the observed rows alone have lost their times.
     assert log_pvalue(x, y) == pytest.approx(expected, rel=0.05)
-    alone = Dependence(np.zeros(seen.sum(), int), None, True, np.arange(seen.sum()))
-    monkeypatch.setattr(Dependence, "subset_rows", lambda *_: alone)
+    alone = GroupLayout(np.zeros(seen.sum(), int), np.arange(seen.sum()))
+    monkeypatch.setattr(GroupLayout, "subset", lambda *_: alone)
     assert log_pvalue(x, y) == pytest.approx(expected)
 
 

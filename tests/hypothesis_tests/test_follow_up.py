@@ -6,8 +6,8 @@ import pytest
 import statsmodels.api as sm
 from helpers import assert_same_path, fit, may_select_nothing
 from numpy.testing import assert_allclose
-from over_time import follow_up, lag_table
 from scipy import stats
+from simulations.timed import follow_up, lag_table
 
 from sklearn_seqfwer import CoxTest
 

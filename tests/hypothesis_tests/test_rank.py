@@ -7,8 +7,8 @@ import pyarrow as pa
 import pytest
 from helpers import assert_same_path, fit, make, may_select_nothing, peak
 from numpy.testing import assert_allclose, assert_array_equal
-from outcome_cells import DISTORTIONS, distorted
 from scipy import sparse, stats
+from simulations.outcome_cells import DISTORTIONS, distorted
 from sklearn.datasets import load_diabetes, load_digits, load_iris, load_wine
 
 from sklearn_seqfwer import LinearTest, RankTest

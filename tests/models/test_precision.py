@@ -5,8 +5,8 @@ import pytest
 import statsmodels.api as sm
 from helpers import assert_same_path, fit, make, may_select_nothing
 from numpy.testing import assert_allclose
-from outcome_cells import means
 from reference import partial_f
+from simulations.outcome_cells import means
 
 from sklearn_seqfwer import LinearTest, LogisticTest, PoissonTest
 

@@ -5,9 +5,6 @@ import pandas as pd
 import polars as pl
 import pytest
 import statsmodels.api as sm
-from cells import cells
-from dependent_cells import autoregressive, grouped, in_groups, in_time
-from error_control import is_over, measure
 from helpers import (
     KINDS,
     assert_same_path,
@@ -21,6 +18,9 @@ from helpers import (
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import partial_f
 from scipy import linalg, sparse
+from simulations.cell_fits import is_over, measure, planted
+from simulations.cells import cells
+from simulations.dependent_cells import autoregressive, grouped, in_groups, in_time
 from sklearn import config_context
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GroupKFold, KFold, cross_validate
@@ -34,10 +34,8 @@ from sklearn_seqfwer import (
     LinearTest,
     SequentialFWERSelector,
 )
-from sklearn_seqfwer._row_transforms.autoregression import (
-    AutoregressiveFilter,
-    GroupRuns,
-)
+from sklearn_seqfwer._row_transforms.autoregression import AutoregressiveFilter
+from sklearn_seqfwer._row_transforms.layout import GroupRuns
 
 quiet = pytest.mark.filterwarnings("ignore::sklearn_seqfwer.DataCaution")
 
@@ -90,8 +88,8 @@ def test_textbook_value_in_a_series_is_close_to_generalised_least_squares():
         ("15 groups, between, levels", 1.8),
         ("60 groups, both, scales", 1.8),
         ("60 groups, any, AR, shuffled", 1.8),
-        ("60 groups, between, levels, rare", 0),
-        ("a row each", 0),
+        ("60 groups, between, levels, rare", None),
+        ("a row each", None),
         ("random walks, 100 rows", 1.5),
         ("seasons, 300 rows, gaussian", 1),
         ("AR(0.8), 300 rows, lognormal", 1),
@@ -101,6 +99,8 @@ def test_the_error_rate_holds_where_assuming_independent_rows_fails(name, least)
     case = next(cell for cell in cells() if cell.name.startswith(name))
     error, found, _ = measure(case, range(40))
     assert not is_over(error, 40)
+    if least is None:  # the cell has no effect of its own
+        found, least = measure(planted(case), range(5))[1], 0.8
     assert found >= least
     assert measure(case, range(10), textbook=True)[0] >= 0.5
 

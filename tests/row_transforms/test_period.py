@@ -5,7 +5,8 @@ import pytest
 from helpers import fit, may_select_nothing
 from scipy import signal
 
-from sklearn_seqfwer._row_transforms.autoregression import GroupRuns, period_of
+from sklearn_seqfwer._row_transforms.layout import GroupRuns
+from sklearn_seqfwer._row_transforms.seasons import period_of
 
 
 def test_smooth_errors_show_a_period_only_if_they_have_one():

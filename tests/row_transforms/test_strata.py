@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from cells import cells
-from error_control import is_over, measure
 from scipy import stats
+from simulations.cell_fits import is_over, measure, planted
+from simulations.cells import cells
 from sklearn.datasets import load_breast_cancer
 
 from sklearn_seqfwer import LogisticTest
@@ -35,12 +35,14 @@ def test_a_feature_that_is_large_where_the_class_is_settled_is_found():
     [
         ("candidates that grow with", 0.7),
         ("a weak effect on a steep", 0.62),
-        ("3% of labels flipped, related", 0),
-        ("softplus mean, mixed", 0),
+        ("3% of labels flipped, related", None),
+        ("softplus mean, mixed", None),
     ],
 )
 def test_power_is_won_back_and_a_wrong_link_does_no_harm(name, least):
     case = next(cell for cell in cells() if cell.name.startswith(name))
     error, found, _ = measure(case, range(60))
     assert not is_over(error, 60)
+    if least is None:  # the cell has no effect of its own
+        found, least = measure(planted(case), range(5))[1], 0.8
     assert found >= least

@@ -15,7 +15,7 @@ from helpers import (
 )
 from reference import forward, oracle, partial_f
 from scipy import sparse
-from simulate import table
+from simulations.simulate import table
 
 from sklearn_seqfwer import (
     CoxTest,
@@ -116,8 +116,8 @@ def tall(kind):
 def test_tall_shortcuts_change_no_selection(monkeypatch, kind):
     X, y = tall(kind)
     quick = fit(X, y, name_of_test(kind))
-    monkeypatch.setattr(model_builder, "_TALL", np.inf)
-    monkeypatch.setattr(likelihood, "_TALL", np.inf)
+    monkeypatch.setattr(model_builder, "_BOUND_ROWS", np.inf)
+    monkeypatch.setattr(likelihood, "_LBFGS_ROWS", np.inf)
     monkeypatch.setattr(gram, "_LEAST_CELLS", np.inf)
     plain = fit(X, y, name_of_test(kind))
     assert list(quick.selected_) == list(plain.selected_)

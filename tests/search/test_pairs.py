@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import KINDS, fit, outcome
-from interactions import no_pair, xor
 from scipy import sparse
+from simulations.pairs import no_pair, xor
 
 from sklearn_seqfwer import NonlinearTest
 

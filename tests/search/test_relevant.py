@@ -9,8 +9,8 @@ from scipy import sparse, stats
 from sklearn.tree import DecisionTreeRegressor
 
 from sklearn_seqfwer import LinearTest, LogisticTest
-from sklearn_seqfwer._calibration.bound import log_bounds
-from sklearn_seqfwer._calibration.distributions import DISTRIBUTIONS
+from sklearn_seqfwer._calibration.bound import Bound
+from sklearn_seqfwer._calibration.route import DISTRIBUTIONS
 from sklearn_seqfwer._models.design import Design
 from sklearn_seqfwer._models.linalg import standardised
 from sklearn_seqfwer._procedure import Budget
@@ -111,7 +111,8 @@ def test_the_cheap_bound_holds_under_permutation(power):
         standardised(x, design.freq_weights).repeat(100_000, 0), axis=1
     )
     rows = RowTransform(design, design.complement(y))
-    bounds = np.exp(log_bounds(rows, columns[:, None], rows.apply(columns)[:, None]))
+    bound = Bound(rows, partitions=(), has_season=lambda _: False)
+    bounds = np.exp(bound.of_single_columns(0.0, columns[:, None])[0])
     assert all((bounds <= t).mean() <= t for t in (0.3, 0.01, 1e-4))
     assert bounds.min() < 1
 

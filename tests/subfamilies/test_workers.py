@@ -4,11 +4,11 @@ import pickle
 
 import numpy as np
 import pytest
-from crossed import NEUTRAL, problem
-from crossed_error import fitted
 from helpers import assert_same_path, fit, make, may_select_nothing
 from joblib import parallel_config, wrap_non_picklable_objects
 from numpy.testing import assert_allclose
+from simulations.crossed import NEUTRAL, problem
+from simulations.crossed_fits import fitted
 from test_crossed import seeds
 
 from sklearn_seqfwer import DataCaution

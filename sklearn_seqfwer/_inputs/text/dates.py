@@ -8,8 +8,8 @@ import math
 import re
 from typing import NamedTuple
 
-# No date is longer, and the cap keeps every pattern's time bounded.
-_MAX_LENGTH = 64
+from .numerals import MAX_LENGTH
+
 _MONTHS = [
     *("january", "february", "march", "april", "may", "june", "july", "august"),
     *("september", "october", "november", "december"),
@@ -35,7 +35,7 @@ _YEAR, _FULL_YEAR = r"(?P<year>\d{4}|\d\d)", r"(?P<year>[12]\d{3})"
 # - "quarter", from 1 to 4, which stands for the first day of that quarter;
 # - "first" and "second", which are the day and the month in an order that the column
 #   has to settle, and "mark", which is the separator between them.
-_FORMS = [
+_DATE_FORMS = [
     re.compile(form)
     for form in (
         rf"{_FULL_YEAR}(?P<mark>[-/.])(?P<month>\d\d?|[a-z]{{3}})(?P=mark){_DAY}",
@@ -111,10 +111,11 @@ def written(seconds: float) -> str:
 def _split(text: str) -> tuple[dict[str, str], float] | None:
     """The named fields of a date and its time of day in seconds, or None for a stray.
 
-    The fields are the groups of the matching pattern in `_FORMS`, and a time without a
-    date has none. The time is converted to UTC, so it can be negative or exceed a day.
+    The fields are the groups of the matching pattern in `_DATE_FORMS`, and a time
+    without a date has none. The time is converted to UTC, so it can be negative or
+    exceed a day.
     """
-    if len(text) > _MAX_LENGTH:
+    if len(text) > MAX_LENGTH:
         return None
     text, time = text.lower().removeprefix("'"), 0.0
     if weekday := _WEEKDAY.match(text):
@@ -129,7 +130,7 @@ def _split(text: str) -> tuple[dict[str, str], float] | None:
         time += zone if sign == "-" else -zone
         if not (text := text[: clock.start()]):
             return {}, time
-    for form in _FORMS:
+    for form in _DATE_FORMS:
         if match := form.fullmatch(text):
             return match.groupdict(), time
     return None

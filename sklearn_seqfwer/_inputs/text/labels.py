@@ -8,8 +8,10 @@ import unicodedata
 
 # A table for str.translate. It deletes invisible characters, and maps the micro sign to
 # the Greek mu and full-width characters to ASCII.
-_PLAIN = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, 0xAD]) | {0xB5: 0x3BC}
-_PLAIN |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_TO_PLAIN = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, 0xAD]) | {
+    0xB5: 0x3BC
+}
+_TO_PLAIN |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 # The markers of a missing value in any column, in lower case.
 _MISSING_LABELS = frozenset(
     {"?", "-", "--", "---", ".", "\u2013", "\u2014", "\\n", "<na>", "na", "n/a", "n.a."}
@@ -35,7 +37,7 @@ _MAX_NORMALISED_LENGTH = 1000  # normalising can take quadratic time
 def tidy(text: str) -> str:
     """Normalise the Unicode of a string, and leave only single spaces between words."""
     if not text.isascii():
-        text = text.translate(_PLAIN)
+        text = text.translate(_TO_PLAIN)
         if len(text) <= _MAX_NORMALISED_LENGTH:
             # NFKC would turn 10 with a superscript 2 into 102.
             text = unicodedata.normalize("NFC", text)

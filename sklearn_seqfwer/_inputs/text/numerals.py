@@ -10,8 +10,8 @@ from collections import Counter
 from statistics import median
 from typing import NamedTuple
 
-# No number is longer, and the cap keeps every pattern's time bounded.
-_MAX_LENGTH = 64
+# No number or date is longer, and the cap keeps every pattern's time bounded.
+MAX_LENGTH = 64
 _CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪₫₱₦฿¢]|Rs\.?|kr\.?|Fr\.|zł|Kč|USD|EUR|GBP|JPY|CHF|CAD"
     r"|AUD|NZD|CNY|RMB|HKD|SGD|INR|KRW|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|BRL|MXN|ZAR|AED)"
@@ -25,7 +25,7 @@ _CELL = re.compile(
     r"(?P<close>\)?)(?P<trailing>-?)(?P<space> ?)(?P<unit>\D*(?:(?<=m)[23])?)"
 )
 # Typographic dashes and apostrophes are mapped to their ASCII forms.
-_MARKS = str.maketrans("\u2212\u2013\u2012\u2010\u2019`", "----''")
+_TO_ASCII = str.maketrans("\u2212\u2013\u2012\u2010\u2019`", "----''")
 # Digits with optional thousands separators and a decimal mark {1}. A separator is {0},
 # an apostrophe or a space. Inner groups may have two digits, as in the Indian 1,23,456.
 _GROUPED = r"(?:\d*|[1-9]\d?\d?(?:(?:[{0}' ]\d\d)*[{0}' ]\d\d\d)+)(?:[{1}]\d*)?"
@@ -83,9 +83,9 @@ def units_in(texts: list[str]) -> list[str]:
 
 def _split(text: str) -> _Parts | None:
     """The parts of one cell, or None if it is not a number. Brackets mean minus."""
-    if len(text) > _MAX_LENGTH:
+    if len(text) > MAX_LENGTH:
         return None
-    text = text.translate(_MARKS).removeprefix("'")  # a spreadsheet's mark for text
+    text = text.translate(_TO_ASCII).removeprefix("'")  # a spreadsheet's mark for text
     bracketed = text.startswith("(") and text.endswith(")")
     match = _CELL.fullmatch(text[1:-1].strip() if bracketed else text)
     if not match or (match["inner"] == "(") != bool(match["close"]):

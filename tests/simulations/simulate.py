@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from real_data import survival
 from scipy import special
 
 INDEPENDENT, EFFECT, UNKNOWN = -1, -2, -3
@@ -47,6 +46,13 @@ class Cell(NamedTuple):
     name: str
     test: object
     draw: Callable[[np.random.Generator], Draw]
+
+
+def survival(event, time):
+    """An outcome in scikit-survival's form."""
+    y = np.empty(len(time), dtype=[("event", bool), ("time", float)])
+    y["event"], y["time"] = event, time
+    return y
 
 
 def first_are_effects(count, p):

@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from dependent_cells import autoregressive, grouped
-from real_data import survival
 from scipy import sparse, special, stats
-from simulate import COLUMNS, EFFECT, INDEPENDENT, UNKNOWN, Draw
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from sklearn_seqfwer import CoxTest, NonlinearTest, RankTest
+
+from .dependent_cells import autoregressive, grouped
+from .simulate import COLUMNS, EFFECT, INDEPENDENT, UNKNOWN, Draw, survival
 
 # For each outcome, its plain test and what the tests that build on that one call it.
 OUTCOMES = {

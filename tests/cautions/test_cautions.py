@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from helpers import assert_same_path, fit, make, may_select_nothing
 from scipy import sparse
-from simulate import COLUMNS, OUTCOMES, table
+from simulations.simulate import COLUMNS, OUTCOMES, table
 from sklearn import datasets
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline

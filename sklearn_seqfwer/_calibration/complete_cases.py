@@ -1,34 +1,33 @@
-"""The p-value of a candidate that has missing values.
+"""Complete cases: the rows on which a candidate with missing values is tested.
 
 Whether a value is missing may depend on y. Filled with its mean, a column of noise
-could then seem to have an effect. Among the rows where it is observed it cannot, so the
-null model is refitted to those rows, and the candidate is tested there.
+could then seem to have an effect. Among the rows where it is observed it cannot, so
+`complete_cases` refits the null model to those rows, and `route` tests it there.
 
-A refit for each candidate would be slow. So most are ruled out by the textbook tests of
-the filled column on all rows, once those allow for the evidence that filling can hide.
-If y has clearly picked the rows, least squares on them must agree (see `picking`).
+A refit for each candidate would be slow. So most are ruled out by `imputed_floor`: the
+textbook tests of the filled column on all rows, once those allow for the evidence that
+filling can hide. Under informative missingness, least squares on the complete cases
+must rule the candidate out too.
 """
 
 import math
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
-from .._models.linalg import standardised
+from .._row_transforms.rows import Distribution
 from .._row_transforms.transform import RowTransform
 from .._utils.typing import Array
-from .distributions import log_score_pvalue
-from .picking import POSSIBLY_PICKED
-from .pvalue import BOUND, UNTESTABLE, PValue
-
-if TYPE_CHECKING:
-    from .added_variable import AddedVariableTest
+from .context import Context, refitted
+from .distributions import f_test, score_test
+from .informative_missingness import POSSIBLY_INFORMATIVE
+from .pvalue import ON_COMPLETE_CASES, PValue
 
 # The margin for chance in `undiluted`, in standard errors. With a larger one fewer
 # effects are ruled out by mistake, and more candidates need a refit.
-_MARGIN = 3.0
+_CHANCE_MARGIN = 3.0
 # The error of filling is taken to be so many times what lies in the filled rows. A
 # difference from the row before, or from the other of a pair, moves half of it
 # elsewhere, so 2 is needed and the rest is a margin. With a larger value fewer effects
@@ -36,59 +35,68 @@ _MARGIN = 3.0
 _SPILL = 3.0
 
 
-def pvalue_on_observed_rows(
-    tester: "AddedVariableTest",
-    columns: Array,
-    missing: Array,
-    stop_above: float,
-    stop_below: float,
-) -> PValue:
-    """`AddedVariableTest.usual_pvalue` for columns with missing values.
+def subsets_to_test(missing: Array) -> list[tuple[list[int], Array]]:
+    """The subsets of a candidate's columns to test, each with a mask of its rows.
 
-    If the columns are missing in different rows, they are tested together on the rows
-    that they share, and apart on their own rows, with Bonferroni's correction. The
-    result is never below `_floor`.
+    ``missing`` has the shape (width, n_rows). The columns are tested together on the
+    rows that they share. If they are missing in different rows, each pattern is also
+    tested on its own rows, and the caller applies Bonferroni's correction.
     """
-    floor = _floor(tester, columns, missing, stop_above)
-    if floor.log >= stop_above:
-        return floor
-
     patterns: dict[bytes, list[int]] = {}
     for i, row in enumerate(missing):
         patterns.setdefault(row.tobytes(), []).append(i)
-    subsets = [list(range(len(columns)))]
+    subsets = [list(range(len(missing)))]
     subsets += patterns.values() if len(patterns) > 1 else []
-    cost, best = math.log(len(subsets)), UNTESTABLE
-    for subset in subsets:
-        if best.log <= stop_below:
-            return floor.larger(PValue(best.log, BOUND))
-        observed = ~np.any(np.broadcast_to(missing, columns.shape)[subset], axis=0)
-        refit: AddedVariableTest | None = tester
-        if not observed.all():
-            refit = tester.last_subset.get(partial(_refitted, tester), observed)
-        if refit is not None:
-            own = standardised(columns[subset][:, observed], refit.design.freq_weights)
-            limits = stop_above - cost, stop_below - cost
-            log, source = refit.usual_pvalue(own, None, *limits)
-            source += "" if source == BOUND else " on the rows where it is observed"
-            best = min(best, PValue(log + cost, source))
-    return floor.larger(best)
+    return [(subset, np.all(~missing[subset], axis=0)) for subset in subsets]
 
 
-def _floor(
-    tester: "AddedVariableTest", columns: Array, missing: Array, stop_above: float
+def complete_cases(context: Context, observed: Array) -> Context | None:
+    """The context on the rows of a mask, or None if they leave nothing to test.
+
+    The rows keep their structure. If the missingness may be informative, the design
+    gets a curve in the fitted values.
+    """
+    if observed.all():
+        return context
+    return context.last_complete_cases.get(partial(_on_mask, context), observed)
+
+
+def _on_mask(context: Context, observed: Array) -> Context | None:
+    design = context.design
+    if design.freq_weights[observed].sum() < 3:
+        return None
+    try:
+        model = context.model.subset_rows(observed)
+    except ValueError:  # y is constant there
+        return None
+    smaller = design.subset_rows(observed, model.intercept())
+    logs = context.missingness.log_pvalues(observed[None])[:, 0]
+    informative = len(design.basis) > 1 and bool(logs.min() < POSSIBLY_INFORMATIVE)
+    if informative:
+        smaller = smaller.extended(context.missingness.curves(observed, logs))
+    refit = refitted(context, model, smaller, observed)
+    return replace(refit, missingness_is_informative=informative)
+
+
+def imputed_floor(
+    context: Context, columns: Array, missing: Array, stop_above: float
 ) -> PValue:
-    """The `undiluted` textbook tests on all rows, or `Picking.log_floors` if lower."""
-    weights = tester.design.freq_weights
-    [factor] = observed_variance_ratio(tester.residuals, weights, ~missing[None])
-    [dilution] = dilution_of(tester.transform, columns[None], missing[None])
-    log, source = tester.f_test(columns, factor)
-    floor = PValue(float(undiluted(log, dilution)), source)
-    if floor.log < stop_above and factor == 1:
-        score = float(undiluted(log_score_pvalue(tester, columns, columns), dilution))
-        floor = max(floor, PValue(score, "score test"))
-    [log] = tester.picking.log_floors(columns[None], missing[None]).tolist()
-    return min(floor, PValue(log, "F-test on the rows where it is observed"))
+    """A cheap lower bound on the p-value of a candidate with missing values.
+
+    It is the `undiluted` textbook test on all rows, or `MissingnessTest.log_floors` if
+    that is lower.
+    """
+    weights = context.design.freq_weights
+    [factor] = observed_variance_ratio(context.residuals, weights, ~missing[None])
+    [dilution] = dilution_of(context.transform, columns[None], missing[None])
+    floor = f_test(context, columns, factor)
+    floor = floor._replace(log=float(undiluted(floor.log, dilution)))
+    has_score = Distribution.SCORE in context.rows.distributions and factor == 1
+    if has_score and floor.log < stop_above:
+        score = float(undiluted(score_test(context, columns, columns), dilution))
+        floor = floor.at_least(PValue(score, Distribution.SCORE))
+    [log] = context.missingness.log_floors(columns[None], missing[None]).tolist()
+    return min(floor, PValue(log, "F-test" + ON_COMPLETE_CASES))
 
 
 def dilution_of(transform: RowTransform, candidates: Array, missing: Array) -> Array:
@@ -135,10 +143,10 @@ def undiluted(log_pvalues: Array | float, dilutions: Array) -> Array:
     Let z be the normal score of the filled column, and d its dilution. Then
     ``z = sqrt(1 - d) * z_observed + sqrt(d) * e``, where e is a standard normal score
     that comes from the error of filling. This solves for ``z_observed``, with e at
-    `_MARGIN` against the effect.
+    `_CHANCE_MARGIN` against the effect.
     """
     z = -special.ndtri_exp(np.minimum(log_pvalues, 0.0) - math.log(2))
-    z = (z + _MARGIN * np.sqrt(dilutions)) / np.sqrt(1 - dilutions)
+    z = (z + _CHANCE_MARGIN * np.sqrt(dilutions)) / np.sqrt(1 - dilutions)
     return np.minimum(special.log_ndtr(-z) + math.log(2), log_pvalues)
 
 
@@ -166,20 +174,3 @@ def observed_variance_ratio(
     squares -= ((weights @ residuals.T) ** 2).sum(axis=1) / sizes
     ratios = len(residuals) * sizes / n / np.maximum(squares, 1e-300)
     return np.where(2 * sizes < n, np.maximum(ratios, 1.0), 1.0)
-
-
-def _refitted(tester: "AddedVariableTest", rows: Array) -> "AddedVariableTest | None":
-    """The tester on the rows of a mask, or None if they leave nothing to test."""
-    design = tester.design
-    if design.freq_weights[rows].sum() < 3:
-        return None
-    try:
-        model = tester.model.subset_rows(rows)
-    except ValueError:
-        return None
-    smaller = design.subset_rows(rows, model.intercept())
-    logs = tester.picking.log_pvalues(rows[None])[:, 0]
-    picked = len(design.basis) > 1 and bool(logs.min() < POSSIBLY_PICKED)
-    if picked:
-        smaller = smaller.extended(tester.picking.curves(rows, logs))
-    return tester.with_model(model, smaller, rows, picked)

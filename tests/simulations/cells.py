@@ -3,31 +3,28 @@
 from functools import partial
 from itertools import product
 
-import dependent_cells
 import numpy as np
-import outcome_cells
 import pandas as pd
-import real_data
-import simulate
 from scipy import signal, sparse
-from simulate import (
+from sklearn.utils.class_weight import compute_sample_weight
+
+from . import dependent_cells, outcome_cells, simulate
+from .simulate import (
     COLUMNS,
     EFFECT,
     INDEPENDENT,
     OUTCOMES,
-    UNKNOWN,
     Cell,
     Draw,
     first_are_effects,
 )
-from sklearn.utils.class_weight import compute_sample_weight
 
 SHAPES = [(40, 20), (200, 1000), (2000, 200), (40, 5000), (200, 50), (2000, 20)]
 EFFECTS = ["none", "independent", "correlated"]
 
 
-def cells(folder=None):
-    """Every cell; those on real data only if their folder is given."""
+def cells():
+    """Every simulated cell."""
     yield from _grid()
     yield from _variance()
     yield from _power()
@@ -35,9 +32,7 @@ def cells(folder=None):
     yield from _other_tests()
     yield from _relevant()
     yield from outcome_cells.cells()
-    yield from dependent_cells.cells(folder)
-    if folder:
-        yield from _real(folder)
+    yield from dependent_cells.cells()
     yield from _limits()
 
 
@@ -232,10 +227,10 @@ def _related(columns, outcome, n, p, rng):
     z[:, count::2] += other[:, None]
     X = COLUMNS[columns](z / z.std(axis=0), rng)
     y = OUTCOMES[outcome][1](1.2 * cause, cause, rng)
-    return _all_relevant(lambda rng: Draw(X, y, first_are_effects(count, p)), rng)
+    return all_relevant(lambda rng: Draw(X, y, first_are_effects(count, p)), rng)
 
 
-def _all_relevant(make, rng):
+def all_relevant(make, rng):
     draw = make(rng)
     draw.settings = draw.settings | {"keep": "relevant"}
     return draw
@@ -289,32 +284,3 @@ def _limits():
         ("the same curved effect, 3000 rows", partial(_wrong_shape, n=3000)),
     ]:
         yield Cell("limits", name, "linear", draw)
-
-
-def _shuffled(folder, name, rng):
-    X, y = real_data.load(folder, name)
-    return Draw(X, rng.permutation(y), np.full(X.shape[1], INDEPENDENT))
-
-
-def _decoys(folder, name, rng):
-    X, y = real_data.load(folder, name)
-    order, roles = (
-        rng.permutation(len(y)),
-        np.repeat([UNKNOWN, INDEPENDENT], X.shape[1]),
-    )
-    if isinstance(X, pd.DataFrame):
-        return Draw(X.join(X.iloc[order].set_index(X.index), rsuffix="'"), y, roles)
-    stack = sparse.hstack if sparse.issparse(X) else np.hstack
-    return Draw(stack([X, X[order]]), y, roles)
-
-
-def _real(folder):
-    for name, test in real_data.TESTS.items():
-        yield Cell(
-            "real", f"{name}, y shuffled", test, partial(_shuffled, folder, name)
-        )
-        yield Cell("real", f"{name}, decoys", test, partial(_decoys, folder, name))
-    for name in [*real_data.NINE, "riboflavin"]:
-        draw = partial(_all_relevant, partial(_decoys, folder, name))
-        test = real_data.TESTS.get(name, "logistic")
-        yield Cell("real, relevant", f"{name}, decoys", test, draw)

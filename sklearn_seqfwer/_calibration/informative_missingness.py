@@ -1,8 +1,9 @@
-"""Rows that y has picked: how to recognise them, and the curve that they need.
+"""Informative missingness: how to detect it, and the curve that corrects for it.
 
-A candidate is tested on the rows where it has a value. If y decides which rows those
-are, the mean of y in them is no longer linear in the design, but a curve in the fitted
-values. Any column that is a curve in the design would be selected for it.
+A candidate is tested on its complete cases. Missingness is *informative* if y decides
+which rows those are. The mean of y in them is then no longer linear in the design, but
+a curve in the fitted values. Any column that is a curve in the design would be selected
+for it.
 """
 
 import math
@@ -12,25 +13,25 @@ from scipy import special
 
 from .._models.base import NullFit, NullModel
 from .._models.linalg import SPANNED, orthonormal, standardised
-from .._row_transforms.transform import RowTransform, Weighting
+from .._row_transforms.transform import RowTransform
 from .._utils.typing import Array
 from .gaussian import log_chi2_tail, log_f_tail
 
 # Below this log p-value the rows get a curve. A higher threshold guards more data sets,
 # and costs degrees of freedom in those that did not need it.
-POSSIBLY_PICKED = math.log(0.1)
+POSSIBLY_INFORMATIVE = math.log(0.1)
 # Below this one the F-test on all rows is not trusted to bound the p-value. A higher
 # threshold rules out fewer effects by mistake, and more candidates need a refit.
-_CLEARLY_PICKED = math.log(1e-3)
+_CLEARLY_INFORMATIVE = math.log(1e-3)
 # So many outputs get a curve of their own. More would guard a column that many outputs
-# pick separately, and each curve costs degrees of freedom.
+# affect separately, and each curve costs degrees of freedom.
 _MAX_CURVES = 3
 # A curve has as many ramps as the cube root of the rows, up to this number. More would
 # follow a sharper bend, and each costs a degree of freedom.
 _MAX_RAMPS = 16
 
 
-class Picking:
+class MissingnessTest:
     """Tests whether masks of rows go with any output of a fitted null model.
 
     For each output, a mask is regressed on a cubic in the fitted values, and on a
@@ -42,12 +43,10 @@ class Picking:
     """
 
     def __init__(self, model: NullModel, fit: NullFit, transform: RowTransform) -> None:
-        self._sd = transform.sd if isinstance(transform, Weighting) else 1.0
+        self._sd, self._is_weighted_only = transform.sd, transform.only_rescales
         self._design = fit.design.basis
         inexact = fit.residuals**2 @ fit.design.freq_weights > model.floor
         self._residuals = fit.residuals[inexact]
-        mixes_rows = type(transform) not in (RowTransform, Weighting)
-        self._is_weighted_only = not mixes_rows and fit.baseline is None
         self._weights, self._dispersed = fit.design.freq_weights, fit.dispersed
         self._fitted = model.location(fit)
         self._bases = [self._polynomials(z, 3) for z in self._fitted]
@@ -81,22 +80,22 @@ class Picking:
     def log_floors(self, candidates: Array, missing: Array) -> Array:
         """Log p-values that replace the F-test on all rows, if they are lower.
 
-        Where y has clearly picked a candidate's rows, the model of all rows fits them
-        badly, and a test on all rows can miss a plain effect. Such a candidate gets the
-        F-test of its own rows. If the rows are whitened or in risk sets, that test is
-        no guide either, and the result is minus infinity. A candidate whose rows are
-        not clearly picked gets 0, which replaces nothing.
+        Where missingness is clearly informative, the model of all rows fits the
+        complete cases badly, and a test on all rows can miss a plain effect. Such a
+        candidate gets the F-test of its own rows. If the rows are whitened or in risk
+        sets, that test is no guide either, and the result is minus infinity. Any other
+        candidate gets 0, which replaces nothing.
 
         Parameters
         ----------
         candidates : ndarray of shape (n_candidates, width, n_rows)
         missing : ndarray of bool of shape (n_candidates, width or 1, n_rows)
         """
-        picked = self.log_pvalues(missing).min(axis=(0, 2)) < _CLEARLY_PICKED
-        logs = np.where(picked, -np.inf, 0.0)
-        if self._is_weighted_only and picked.any() and len(self._residuals):
-            observed = ~missing[picked].all(axis=1)
-            logs[picked] = self._log_f_tests(candidates[picked], observed)
+        clear = self.log_pvalues(missing).min(axis=(0, 2)) < _CLEARLY_INFORMATIVE
+        logs = np.where(clear, -np.inf, 0.0)
+        if self._is_weighted_only and clear.any() and len(self._residuals):
+            observed = ~missing[clear].all(axis=1)
+            logs[clear] = self._log_f_tests(candidates[clear], observed)
         return logs
 
     def _log_f_tests(self, candidates: Array, observed: Array) -> Array:
@@ -120,7 +119,7 @@ class Picking:
         """The terms of a curve in the fitted values, on the rows of a mask.
 
         They are for the outputs that have the smallest of the mask's ``log_pvalues``.
-        Several numeric outputs may pick rows together, as by their sum, so one mixture
+        Several numeric outputs may decide together, as by their sum, so one mixture
         of them gets a curve too.
         """
         order = np.argsort(log_pvalues[: len(self._fitted)], kind="stable")
@@ -128,7 +127,7 @@ class Picking:
         if self._dispersed and len(fitted) > 1:
             fitted = np.vstack([fitted, self._mixture(rows)])
         z = _clipped(fitted[:, rows], weights)
-        # Picking rows by class only shifts the log odds, so classes share their ramps.
+        # Gaps that go by class only shift the log odds, so classes share their ramps.
         sharing = 1 if self._dispersed else len(z)
         count = int(np.clip(weights.sum() ** (1 / 3) / sharing, 1, _MAX_RAMPS))
         centres = special.ndtri((np.arange(count) + 0.5) / count)[:, None, None]

@@ -1,17 +1,15 @@
 """Cells of the error-control benchmark whose rows depend on each other."""
 
-from functools import cache, partial
+from functools import partial
 from itertools import product
 
 import numpy as np
-import pandas as pd
-import real_data
 from scipy import linalg, signal
-from simulate import (
+
+from .simulate import (
     COLUMNS,
     INDEPENDENT,
     OUTCOMES,
-    UNKNOWN,
     Cell,
     Draw,
     first_are_effects,
@@ -21,12 +19,10 @@ P = 60
 TIMED = {"time_ordered": True}
 
 
-def cells(folder=None):
+def cells():
     yield from _groups()
     yield from _series()
     yield from _against_gls()
-    if folder:
-        yield from _real(folder)
 
 
 def grouped(sizes, p, between, rho, rng):
@@ -243,39 +239,3 @@ def _against_gls():
         yield Cell(
             "known covariance", name, "linear", partial(known_covariance, kind, size)
         )
-
-
-@cache
-def _split(folder, name):
-    X, y = real_data.load(folder, name)
-    return X.iloc[:, 1:], y, pd.factorize(X.iloc[:, 0])[0]
-
-
-def _joined(X, y, decoys, **said):
-    decoys = pd.DataFrame(decoys).reset_index(drop=True).add_prefix("decoy ")
-    roles = np.repeat([UNKNOWN, INDEPENDENT], [X.shape[1], decoys.shape[1]])
-    return Draw(X.join(decoys), y, roles, **said)
-
-
-def _level_decoys(folder, name, rng):
-    X, y, groups = _split(folder, name)
-    decoys = COLUMNS["mixed"](rng.normal(size=(groups.max() + 1, 50)), rng)
-    return _joined(X, y, decoys[groups], groups=groups)
-
-
-def _series_decoys(folder, shifted, rng):
-    X, y = real_data.load(folder, "bikeshare")
-    decoys = autoregressive(0.95, len(y), 20, rng)
-    if shifted:
-        rows = np.roll(np.arange(len(y)), rng.integers(1000, len(y) - 1000))
-        decoys = X[["temp", "atemp", "hum", "windspeed", "weathersit"]].iloc[rows]
-    return _joined(X, y, decoys, settings=TIMED)
-
-
-def _real(folder):
-    for name in ("schools", "wage_panel", "contraception"):
-        draw = partial(_level_decoys, folder, name)
-        yield Cell("real, dependent", f"{name}, decoys for each group", "auto", draw)
-    for name, shifted in [("AR(0.95)", False), ("time-shifted", True)]:
-        draw = partial(_series_decoys, folder, shifted)
-        yield Cell("real, dependent", f"bikeshare, {name} decoys", "poisson", draw)

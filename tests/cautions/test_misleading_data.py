@@ -6,7 +6,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from helpers import assert_same_path, fit, make, may_select_nothing
-from simulate import table
+from simulations.simulate import table
 from sklearn import config_context
 from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LinearRegression

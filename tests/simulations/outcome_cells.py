@@ -5,7 +5,10 @@ from itertools import product
 
 import numpy as np
 from scipy import special
-from simulate import (
+
+from sklearn_seqfwer import RankTest
+
+from .simulate import (
     COLUMNS,
     EFFECT,
     OUTCOMES,
@@ -17,8 +20,6 @@ from simulate import (
     shared_scale,
     table,
 )
-
-from sklearn_seqfwer import RankTest
 
 
 def cells():

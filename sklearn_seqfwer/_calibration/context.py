@@ -1,0 +1,153 @@
+"""The `Context` of a test: a null model, its fit, and the structure of its rows.
+
+A step of the search makes one context and tests many candidates in it. So the context
+caches all that does not depend on the candidate. It computes no p-value.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from .._inputs import SampleInfo
+from .._models.base import NullFit, NullModel
+from .._models.design import Design
+from .._models.linalg import orthonormal
+from .._row_transforms.partitions import Clustering
+from .._row_transforms.rows import Rows
+from .._row_transforms.transform import RowTransform, unweighted, weighted
+from .._utils.memo import LastResult
+from .._utils.typing import Array
+from .informative_missingness import MissingnessTest
+from .informative_weights import allowing_for_weights
+from .sandwich import Sandwich
+from .variance import FittedVariance
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What a candidate is tested against.
+
+    Attributes
+    ----------
+    model, fit
+        The model of y, and its fit to the features that are selected so far.
+    rows : Rows
+        How the rows depend on each other.
+    sample : callable
+        Returns a few standardised columns of X, from which `Sandwich` judges whether
+        the working covariance of dependent rows fits the data.
+    missingness_is_informative : bool
+        Whether these are the complete cases of a candidate, and y seems to have decided
+        which rows those are.
+    variants : dict
+        The contexts that were derived from this one, by a key of the caller's.
+    last_complete_cases : LastResult
+        The last context on the complete cases of a candidate.
+    """
+
+    model: NullModel
+    fit: NullFit
+    rows: Rows
+    sample: Callable[[], Array]
+    missingness_is_informative: bool = False
+    variants: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    last_complete_cases: LastResult = field(
+        default_factory=partial(LastResult, np.array_equal), init=False
+    )
+
+    @property
+    def design(self) -> Design:
+        return self.fit.design
+
+    @property
+    def samples(self) -> SampleInfo:
+        return self.model.y.samples
+
+    def with_rows(self, rows: Rows) -> Self:
+        """The context of the same fit, under another structure of rows."""
+        if rows not in self.variants:
+            self.variants[rows] = replace(self, rows=rows)
+        return self.variants[rows]
+
+    @cached_property
+    def between_groups(self) -> Self | None:
+        """The context that compares only the groups' means, if that is worth a test."""
+        rows = self.rows.between_groups(self.transform)
+        return None if rows is None else self.with_rows(rows)
+
+    @cached_property
+    def residuals(self) -> Array:
+        """The fit's residuals, orthonormal and outside the design.
+
+        The shape is (n_outputs, n_rows). The array is empty if the fit is exact.
+        """
+        fit, design = self.fit, self.design
+        own = fit.residuals if fit.orthogonal else design.residualise(fit.residuals)
+        return orthonormal(own, design.freq_weights, self.model.floor)
+
+    @cached_property
+    def class_residuals(self) -> Array:
+        """Each class's residuals, of shape (n_classes, n_rows) and with the norm 1.
+
+        The array is empty unless there are three or more classes. The residuals of a
+        class that the design separates stay close to zero.
+        """
+        residuals = self.design.residualise(self.model.by_class(self.fit))
+        squares = residuals**2 @ self.design.freq_weights
+        return residuals / np.sqrt(squares + 1e-6)[:, None]
+
+    @cached_property
+    def transform(self) -> RowTransform:
+        """The transform that allows for dependence, precisions and uneven variance."""
+        return self.rows.transform(self.fit, self.samples) or self.unweighted
+
+    @cached_property
+    def unweighted(self) -> RowTransform:
+        """The transform that allows for none of those."""
+        return unweighted(self.fit, self.residuals)
+
+    @cached_property
+    def weighted(self) -> RowTransform:
+        """The transform that has the weights of `transform`, and combines no rows."""
+        return weighted(self.fit, self.transform.sd * np.ones(self.fit.sd.shape[-1]))
+
+    @cached_property
+    def transform_for_bounds(self) -> RowTransform:
+        cheaper = self.rows.transform_for_bounds(self.fit, self.samples, self.residuals)
+        return cheaper or self.transform
+
+    @cached_property
+    def clustering(self) -> Clustering:
+        return self.rows.clustering(self.transform_for_bounds)
+
+    @cached_property
+    def sandwich(self) -> Sandwich:
+        return Sandwich(self.transform, self.clustering, self.sample)
+
+    @cached_property
+    def variance(self) -> FittedVariance:
+        stratified = self.transform is not self.unweighted
+        return FittedVariance(self.fit, self.samples.sampling_weights, stratified)
+
+    @cached_property
+    def missingness(self) -> MissingnessTest:
+        return MissingnessTest(self.model, self.fit, self.transform)
+
+
+def refitted(
+    context: Context, model: NullModel, design: Design, mask: Array | None = None
+) -> Context:
+    """The context of another model and design, on all rows or on those of a mask."""
+    start, rows, sample = context.fit, context.rows, context.sample
+    if mask is not None:
+        start = replace(start, linear_predictor=start.linear_predictor[:, mask])
+        rows, sample = rows.subset(mask), partial(_on_rows, sample, mask)
+    fit = allowing_for_weights(model, model.fit(design, start))
+    return Context(model, fit, rows, sample)
+
+
+def _on_rows(sample: Callable[[], Array], mask: Array) -> Array:
+    return sample()[:, mask]

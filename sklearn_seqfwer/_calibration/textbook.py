@@ -1,0 +1,72 @@
+"""Textbook p-values, which rely on the assumptions of the model.
+
+They serve ``calibrate=False``, and the hint that says why a candidate was left out
+although a textbook test finds it significant.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .._models.information import Information
+from .._row_transforms.independent import Independent
+from .._row_transforms.rows import Distribution
+from .._row_transforms.transform import RowTransform, weighted
+from .._utils.typing import Array
+from .context import Context
+from .distributions import f_test, score_test
+from .gaussian import log_chi2_tail
+from .pvalue import UNTESTABLE, PValue
+from .sandwich import log_robust_pvalue
+
+
+class Textbook(Context):
+    """The context of ``calibrate=False``. A missing value counts as the mean."""
+
+    between_groups = None
+
+    @cached_property
+    def transform(self) -> RowTransform:
+        return self.rows.textbook_transform(self.fit, self.samples) or self.unweighted
+
+    @property
+    def information(self) -> Information | None:
+        """The Fisher information, if the test is the likelihood's score test.
+
+        With survey weights or dependent rows it is not, since the information is then
+        not the variance of the score.
+        """
+        applies = Distribution.SCORE in self.rows.distributions
+        is_survey = self.samples.survey_weights is not None
+        return self.fit.information if applies and not is_survey else None
+
+    def pvalue(self, columns: Array, *limits: float) -> PValue:
+        """The score test of a candidate if that applies, and else the F-test."""
+        if not len(self.residuals):
+            return UNTESTABLE
+        if self.information is None:
+            return f_test(self, columns)
+        [log] = log_chi2_tail(*self.information.statistics(columns[None]))
+        score = self.design.inner(columns, self.residuals)[0, 0]
+        return PValue(min(float(log), 0.0), Distribution.SCORE, int(np.sign(score)))
+
+
+def log_textbook_pvalue(context: Context, columns: Array) -> float:
+    """The log p-value of the textbook's test other than F, or 0 if there is none.
+
+    That is the likelihood's score test, or the robust t-test if there are groups or
+    survey weights. It decides nothing, and is only quoted in a hint.
+    """
+    groups, weights = context.rows.groups, context.fit.weights
+    if len(columns) == 1 and groups is not None:
+        robust = log_robust_pvalue(context.unweighted, columns, groups)
+        return max(robust, f_test(context.with_rows(Independent()), columns).log)
+    if Distribution.SCORE not in context.rows.distributions:
+        return 0.0
+    is_survey = context.samples.survey_weights is not None
+    if len(columns) == 1 and is_survey and weights is not None:
+        transform = weighted(context.fit, np.sqrt(weights + 1e-300))
+        return log_robust_pvalue(transform, columns)
+    log = score_test(context, columns, columns)
+    return log if log > -math.inf else 0.0

@@ -1,0 +1,74 @@
+"""Reading ``groups``: which group each row is in, and its place there.
+
+The package `_row_transforms` decides from this how the rows depend on each other.
+"""
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .._utils.typing import Array
+from .cells import distinct
+from .containers import as_array, as_frame, objects_of
+from .samples import SampleInfo
+
+
+def read_groups(groups: Any, samples: SampleInfo) -> tuple[Array, Array, Array | None]:
+    """For each kept row: its group, its place in that group, and the group's label.
+
+    Groups are numbered from 0 in order of appearance. If ``groups`` is None, all rows
+    are in one group, which has no label.
+    """
+    codes, labels = np.zeros(len(samples.all_freq_weights), dtype=np.intp), None
+    if groups is not None:
+        labels = _as_vector(groups, len(codes))
+        labels, codes = samples.keep(labels), _group_codes(labels)
+    # A row of weight zero is dropped, but still counts as a step in time.
+    places, codes = samples.keep(_places(codes)), samples.keep(codes)
+    _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
+    return first.argsort().argsort()[codes], places, labels
+
+
+def _places(codes: Array) -> Array:
+    """The index of each row among the rows of its group."""
+    order = codes.argsort(kind="stable")
+    return order.argsort() - codes[order].searchsorted(codes)
+
+
+def _as_vector(groups: Any, n_rows: int) -> Array:
+    """``groups`` as a vector, whether it came as a frame, a series or an array."""
+    if (frame := as_frame(groups)) is not None and frame.shape[1] == 1:
+        groups = next(iter(frame.iter_columns())).to_native()
+    series = nw.from_native(groups, series_only=True, pass_through=True)
+    if isinstance(series, nw.Series):
+        labels = series.to_numpy() if series.dtype.is_numeric() else objects_of(series)
+    elif isinstance(groups, list) and groups and isinstance(groups[0], tuple):
+        labels = np.fromiter(groups, dtype=object, count=len(groups))
+    else:
+        labels = as_array(groups)
+    if labels.shape not in ((n_rows,), (n_rows, 1)):
+        raise ValueError(
+            f"groups has shape {labels.shape}, but X has {n_rows} rows. Give one label "
+            "per row. To test features together, use feature_groups."
+        )
+    return np.asarray(labels).ravel()
+
+
+def _group_codes(labels: Array) -> Array:
+    """An integer for each distinct label. Missing and blank labels are refused."""
+    if labels.dtype.kind in "biufmM":
+        codes = np.where(
+            labels != labels, -1, np.unique(labels, return_inverse=True)[1]
+        )
+    else:
+        cells, codes = distinct(labels, "groups")
+        blank = [i for i, c in enumerate(cells) if isinstance(c, str) and not c.strip()]
+        codes[np.isin(codes, blank)] = -1
+    if (missing := codes < 0).any():
+        raise ValueError(
+            f"groups has a missing value at row {missing.argmax()} ({missing.sum()} in "
+            "all). Drop those rows, or give each a label of its own if it is "
+            "independent of all other rows."
+        )
+    return codes

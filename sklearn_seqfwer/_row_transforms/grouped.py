@@ -1,0 +1,94 @@
+"""Rows in groups that are independent of each other, such as a patient's visits."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
+
+from .._inputs import SampleInfo
+from .._models.base import NullFit
+from .._utils.typing import Array
+from .autoregression import first_lag
+from .layout import GroupLayout
+from .partitions import Clustering, Runs
+from .rows import Distribution, Rows
+from .whitening import Whitening, pearson_residuals
+
+# The deviance that a first lag must gain within groups. It is high because the order of
+# the rows may mean nothing, and should then not change the result. A higher value
+# misses weak autocorrelation.
+_LEAST_GAIN_IN_GROUPS = 11.0
+# The test between groups is skipped if `Whitening.level_weight` exceeds this. A higher
+# threshold would spend alpha on that test where the usual statistic sees an effect
+# between groups nearly as well.
+_AMPLE_LEVEL_WEIGHT = 0.5
+
+
+@dataclass(frozen=True)
+class Grouped(Rows):
+    """Rows that may depend on the others in their group in any way.
+
+    They are whitened for a random intercept and at most one lag.
+
+    Attributes
+    ----------
+    layout : GroupLayout
+    sorted_by_y : bool
+        Whether the rows of each group are sorted by y. Their residuals are then
+        correlated for that reason alone, and get no autoregression.
+    levels_only : bool
+        Whether to compare only the groups' means, and nothing within the groups.
+    """
+
+    layout: GroupLayout
+    sorted_by_y: bool = False
+    levels_only: bool = False
+
+    distributions: ClassVar[tuple[Distribution, ...]] = (
+        Distribution.SANDWICH,
+        Distribution.PERMUTATION,
+        Distribution.BEFORE_WHITENING,
+    )
+
+    def transform(self, fit: NullFit, samples: SampleInfo) -> Whitening:
+        errors, sd = pearson_residuals(fit, self.layout)
+        partials = np.empty(0)
+        if len(errors) and not self.sorted_by_y:
+            first = first_lag(errors, self.layout.runs, _LEAST_GAIN_IN_GROUPS)
+            partials = np.trim_zeros(np.array([first]))
+        return Whitening(fit, self.layout, errors, sd, partials, self.levels_only)
+
+    def clustering(self, transform: Any) -> Clustering:
+        runs = self.layout.runs
+        return Clustering((Runs(runs, runs.positions > 0),))
+
+    def subset(self, mask: Array) -> Self:
+        return replace(self, layout=self.layout.subset(mask))
+
+    def between_groups(self, transform: Whitening) -> Self | None:
+        if transform.level_weight > _AMPLE_LEVEL_WEIGHT:
+            return None
+        return replace(self, levels_only=True)
+
+    @property
+    def groups(self) -> Array | None:
+        return self.layout.codes if len(self.layout.runs.sizes) > 1 else None
+
+    @property
+    def declared(self) -> dict[str, Any]:
+        return {} if self.layout.labels is None else {"groups": self.layout.labels}
+
+    def weighted(self, samples: SampleInfo) -> SampleInfo:
+        """Frequency weights become sampling weights.
+
+        The copies of a row lie in its group, and so add no evidence.
+        """
+        if (weights := samples.weights) is not None:
+            weights = weights / weights.mean() if np.ptp(weights) else None
+        ones = np.ones(len(samples.freq_weights))
+        return replace(samples, freq_weights=ones, sampling_weights=weights)
+
+    def folds(self, n_folds: int, stratify: bool, seed: int | None) -> tuple[Any, Any]:
+        splitter = StratifiedGroupKFold if stratify else GroupKFold
+        return splitter(n_folds, shuffle=True, random_state=seed), self.groups

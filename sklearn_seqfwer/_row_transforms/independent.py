@@ -1,0 +1,54 @@
+"""Rows that are independent of each other, though their variances may differ."""
+
+from dataclasses import dataclass
+
+from .._inputs import SampleInfo
+from .._models.base import NullFit
+from .._utils.typing import Array
+from . import strata
+from .rows import Distribution, Rows
+from .transform import RowTransform, weighted
+
+
+@dataclass(frozen=True)
+class Independent(Rows):
+    """Independent rows. Where their variances are uneven, they are put into strata."""
+
+    distributions = (
+        Distribution.SCORE,
+        Distribution.SANDWICH_BY_ROW,
+        Distribution.PERMUTATION,
+        Distribution.SCALED_PERMUTATION,
+        Distribution.BOOTSTRAP,
+        Distribution.RAW_PERMUTATION,
+    )
+
+    def transform(self, fit: NullFit, samples: SampleInfo) -> RowTransform | None:
+        if samples.mean_precision is not None:
+            return strata.stratified(fit, strata.by_precision(fit), centred=False)
+        labels = strata.by_fitted_value(fit)
+        return None if labels is None else strata.stratified(fit, labels, centred=True)
+
+    def textbook_transform(
+        self, fit: NullFit, samples: SampleInfo
+    ) -> RowTransform | None:
+        """Precision weights give weighted least squares, and there are no strata."""
+        if samples.mean_precision is None or fit.weights is None:
+            return None
+        return weighted(fit, fit.sd)
+
+    def transform_for_bounds(
+        self, fit: NullFit, samples: SampleInfo, residuals: Array
+    ) -> RowTransform | None:
+        """The bound holds for any variances, so the rows need no weights.
+
+        The mean of each stratum is still taken out of the residuals, because that
+        absorbs a wrong link function.
+        """
+        if fit.nuisance.absorbs:
+            return None
+        labels = strata.by_fitted_value(fit) if samples.mean_precision is None else None
+        if labels is not None:
+            means = strata.means_within(labels, residuals[0], fit.design.freq_weights)
+            residuals = fit.design.complement(residuals - means, 1e-20)
+        return RowTransform(fit.design, residuals)

@@ -1,0 +1,109 @@
+"""`Rows`: the interface to a structure of rows, such as groups or a series.
+
+Only the subclasses know how the rows depend on each other. All other code asks them for
+what it needs. The defaults here are those of a structure that has no groups.
+"""
+
+from abc import ABC, abstractmethod
+from enum import StrEnum
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.model_selection import KFold, StratifiedKFold
+
+from .._candidates import Candidates
+from .._inputs import SampleInfo
+from .._models.base import NullFit, NullModel
+from .._utils.typing import Array
+from .partitions import Clustering
+from .transform import RowTransform
+
+
+class Distribution(StrEnum):
+    """The names of the null distributions, which `_calibration` computes.
+
+    Users see them in hints, and with ``verbose=2``.
+    """
+
+    SCORE = "score test"
+    PERMUTATION = "permutation"
+    RAW_PERMUTATION = "permutation of the raw column"
+    SCALED_PERMUTATION = "scaled permutation"
+    BOOTSTRAP = "parametric bootstrap"
+    SANDWICH_BY_ROW = "sandwich by row"
+    SANDWICH = "sandwich"
+    BEFORE_WHITENING = "the test before whitening"
+    WITHOUT_SEASON = "the test without its season"
+
+
+class Rows(ABC):
+    """How the rows depend on each other. A subclass is a frozen dataclass.
+
+    A method with the argument ``transform`` gets what `transform` returned for a fit.
+    """
+
+    # The null distributions that apply beside the F-test, in the order in which they
+    # are tried. Those go first that rule out the most candidates for their time.
+    distributions: ClassVar[tuple[Distribution, ...]]
+
+    # What a p-value needs.
+
+    @abstractmethod
+    def transform(self, fit: NullFit, samples: SampleInfo) -> RowTransform | None:
+        """The transform that makes the rows alike, or None if they are so already."""
+
+    def textbook_transform(
+        self, fit: NullFit, samples: SampleInfo
+    ) -> RowTransform | None:
+        """`transform` for ``calibrate=False``."""
+        return self.transform(fit, samples)
+
+    def transform_for_bounds(
+        self, fit: NullFit, samples: SampleInfo, residuals: Array
+    ) -> RowTransform | None:
+        """A cheaper transform that suffices for `_calibration.bound`, if there is one.
+
+        ``residuals`` are those of the fit, orthonormal and outside its design.
+        """
+        return None
+
+    def clustering(self, transform: Any) -> Clustering:
+        """The partitions of the transformed rows, for the cluster-robust test."""
+        return Clustering()
+
+    def subset(self, mask: Array) -> Self:
+        """The structure of some of the rows, such as those where a column is known."""
+        return self
+
+    def between_groups(self, transform: Any) -> Self | None:
+        """The variant that compares only the groups' means, if that is worth a test."""
+        return None
+
+    def without_season_of(self, transform: Any, columns: Array) -> Self | None:
+        """The variant that also takes out a candidate's season, if it has one."""
+        return None
+
+    # What the rest of a fit needs.
+
+    @property
+    def groups(self) -> Array | None:
+        """The group of each row, numbered from 0, or None unless there are several."""
+        return None
+
+    @property
+    def declared(self) -> dict[str, Any]:
+        """The arguments that tell a test of the user's own about this structure."""
+        return {}
+
+    def weighted(self, samples: SampleInfo) -> SampleInfo:
+        """The weights of the rows, as they count in this structure."""
+        return samples
+
+    def lags(self, candidates: Candidates, model: NullModel) -> Array:
+        """A mask of the candidates that are made from earlier values of y."""
+        return np.zeros(len(candidates), dtype=bool)
+
+    def folds(self, n_folds: int, stratify: bool, seed: int | None) -> tuple[Any, Any]:
+        """A splitter for cross-fitting, and the ``groups`` that it must keep whole."""
+        splitter = StratifiedKFold if stratify else KFold
+        return splitter(n_folds, shuffle=True, random_state=seed), None
