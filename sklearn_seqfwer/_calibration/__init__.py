@@ -6,13 +6,19 @@ the few candidates that could win. Each null distribution gives a p-value under 
 assumption of its own, and the largest counts. Nothing is simulated, so nothing is
 random.
 
-added_variable, pvalue
-    `AddedVariableTest`, which is the entry point, and the `PValue` that it returns.
-missing, picking, weights
-    Candidates with missing values, missing values that depend on y, and sampling
-    weights that depend on y.
+Read `route` first. It calls all the other modules, and none of them calls it.
+
+route, pvalue
+    The one route to a p-value, which is the entry point, and the `PValue` it returns.
+context
+    What a candidate is tested against: a fitted null model and the structure of its
+    rows. How rows depend on each other is known only to `_row_transforms`.
+alternatives
+    Alternative statistics, for effects that the usual one misses.
+complete_cases, informative_missingness, informative_weights
+    Candidates with missing values, and missingness or weights that depend on y.
 distributions
-    The list of null distributions, which the next five modules compute.
+    The null distributions, which the next five modules compute.
 gaussian, permutation, variance, bootstrap, sandwich
     The F and chi-square tails, the permutation test, the scaled permutation for unequal
     variances, the parametric bootstrap, and the cluster-robust test.
@@ -20,15 +26,16 @@ bins, conditional_sum, solver, saddlepoint
     The saddlepoint approximation, which stands in for resampling.
 bound
     An inequality that saves the saddlepoints where the evidence is overwhelming.
-alternatives
-    Alternative statistics, for effects that the usual one misses.
+textbook
+    The uncalibrated p-values of ``calibrate=False``, and of hints.
 
-To add a null distribution, write a function in `distributions` and list it in
-``DISTRIBUTIONS``. That module gives the signature. If the statistic is a sum in which
-each row draws one of a few values, describe it as a `ConditionalSum`, and call
-`saddlepoint.log_both_tails`. A new distribution can only raise p-values, so it needs a
-case whose error rate is too high without it. The ablation benchmark in
-``examples/benchmarks/ablation.py`` runs such cases.
+To add a null distribution, write a function in `distributions`, which gives the
+signature. Name it in `_row_transforms.rows.Distribution`, enter it in
+``route.DISTRIBUTIONS``, and list it in each structure of rows that it applies to. If
+the statistic is a sum in which each row draws one of a few values, describe it as a
+`ConditionalSum`, and call `saddlepoint.log_both_tails`. A new distribution can only
+raise p-values, so it needs a case whose error rate is too high without it. The
+benchmark ``examples/benchmarks/ablation.py`` runs such cases.
 
 Throughout, p-values are natural logarithms. A *row* is an observation and a *column* is
 a variable, as in X, but arrays are transposed: their last axis has the length

@@ -83,8 +83,8 @@ def imputed_floor(
 ) -> PValue:
     """A cheap lower bound on the p-value of a candidate with missing values.
 
-    It is the `undiluted` textbook test on all rows, or `MissingnessTest.log_floors` if
-    that is lower.
+    It is the `undiluted` textbook test on all rows, or the first result of
+    `MissingnessTest.screen` if that is lower.
     """
     weights = context.design.freq_weights
     [factor] = observed_variance_ratio(context.residuals, weights, ~missing[None])
@@ -95,7 +95,7 @@ def imputed_floor(
     if has_score and floor.log < stop_above:
         score = float(undiluted(score_test(context, columns, columns), dilution))
         floor = floor.at_least(PValue(score, Distribution.SCORE))
-    [log] = context.missingness.log_floors(columns[None], missing[None]).tolist()
+    [[log, _]] = context.missingness.screen(columns[None], missing[None]).tolist()
     return min(floor, PValue(log, "F-test" + ON_COMPLETE_CASES))
 
 

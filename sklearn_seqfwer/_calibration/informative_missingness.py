@@ -77,8 +77,11 @@ class MissingnessTest:
         ]
         return np.array(logs) + math.log(len(logs))
 
-    def log_floors(self, candidates: Array, missing: Array) -> Array:
-        """Log p-values that replace the F-test on all rows, if they are lower.
+    def screen(self, candidates: Array, missing: Array) -> Array:
+        """Two log p-values for each candidate, of shape (n_candidates, 2).
+
+        The first replaces the F-test on all rows, if it is lower. The second is that of
+        the test of the mask against the residuals, or 0 if that shows nothing clear.
 
         Where missingness is clearly informative, the model of all rows fits the
         complete cases badly, and a test on all rows can miss a plain effect. Such a
@@ -91,12 +94,14 @@ class MissingnessTest:
         candidates : ndarray of shape (n_candidates, width, n_rows)
         missing : ndarray of bool of shape (n_candidates, width or 1, n_rows)
         """
-        clear = self.log_pvalues(missing).min(axis=(0, 2)) < _CLEARLY_INFORMATIVE
+        tests = self.log_pvalues(missing).min(axis=2)
+        tests[tests >= _CLEARLY_INFORMATIVE] = 0.0
+        clear = tests.any(axis=0)
         logs = np.where(clear, -np.inf, 0.0)
         if self._is_weighted_only and clear.any() and len(self._residuals):
             observed = ~missing[clear].all(axis=1)
             logs[clear] = self._log_f_tests(candidates[clear], observed)
-        return logs
+        return np.c_[logs, tests[len(self._fitted) :].min(axis=0, initial=0.0)]
 
     def _log_f_tests(self, candidates: Array, observed: Array) -> Array:
         """Pillai's test of each candidate against the residuals, on its own rows."""

@@ -147,14 +147,19 @@ class Sandwich:
         return terms - (1 - math.sqrt(shown)) * scores * leverages, leverages
 
 
-def log_pvalue_by_rows(transform: RowTransform, new: Array) -> float:
-    """The log p-value of the test in which each independent row is a term.
+def log_pvalue_by_rows(
+    transform: RowTransform, new: Array, groups: Array | None = None
+) -> float:
+    """The log p-value with a term for each row, or for each of their ``groups``.
 
     ``new`` has the shape (rank, n_rows), and is a result of ``transform.complement``.
     """
     df = len(new) * len(transform.residuals)
     new, residuals = _canonical_pairs(transform, new)
-    return _joint_log_pvalue(new * residuals, new**2, df, transform.freq_weights)
+    if groups is None:
+        return _joint_log_pvalue(new * residuals, new**2, df, transform.freq_weights)
+    terms = [[np.bincount(groups, own) for own in v] for v in (new * residuals, new**2)]
+    return _joint_log_pvalue(np.array(terms[0]), np.array(terms[1]), df)
 
 
 def log_robust_pvalue(

@@ -18,7 +18,7 @@ from .context import Context
 from .distributions import f_test, score_test
 from .gaussian import log_chi2_tail
 from .pvalue import UNTESTABLE, PValue
-from .sandwich import log_robust_pvalue
+from .sandwich import log_pvalue_by_rows, log_robust_pvalue
 
 
 class Textbook(Context):
@@ -70,3 +70,15 @@ def log_textbook_pvalue(context: Context, columns: Array) -> float:
         return log_robust_pvalue(transform, columns)
     log = score_test(context, columns, columns)
     return log if log > -math.inf else 0.0
+
+
+def log_cluster_pvalue(context: Context, columns: Array) -> float:
+    """The log p-value of the cluster-robust test by group, without any whitening.
+
+    It is 0 unless the rows are in independent groups.
+    """
+    groups = context.rows.independent_groups
+    new = context.unweighted.complement(columns)
+    if groups is None or not len(new):
+        return 0.0
+    return log_pvalue_by_rows(context.unweighted, new, groups)

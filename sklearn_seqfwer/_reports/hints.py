@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from .._candidates import Candidates
 from .._hypothesis_tests.linear import LinearTest
@@ -16,11 +15,8 @@ from .._hypothesis_tests.logistic import LogisticTest
 from .._hypothesis_tests.rank import RankTest
 from .._inputs import Outcome
 from .._inputs.outcome import FEW_CODES
-from .._models.linalg import standardised
-from .._row_transforms.independent import Independent
-from .._row_transforms.rows import Distribution, Rows
-from .._row_transforms.series import Series
-from .._subfamilies.subfamily import StepResult
+from .._row_transforms.rows import Distribution, Reason
+from .._subfamilies.subfamily import LeftOut
 from .._utils.typing import Array
 from .wording import format_log, one_line
 
@@ -28,18 +24,17 @@ from .wording import format_log, one_line
 # extreme 1% of the rows hold over _OUTLYING of its variance. A normal y has 8% there,
 # and a lognormal one 50%. Lower limits would advise ranks where they gain little.
 _SKEWED, _OUTLYING = 1.5, 0.3
-# Up to _MAX_SEASONAL columns are examined for a season, if their correlation with y is
-# over _SEASONAL_Z standard errors. A column is periodic if its autocorrelation returns
-# to _PERIODIC. Looser limits would cost time, and give hints about noise.
-_MAX_SEASONAL, _SEASONAL_Z, _PERIODIC = 12, 5.0, 0.9
-# These choose only the wording of a hint. A column is nearly constant if under _RARE of
-# its rows differ, and incomplete if over _RARE are missing. A weight is heavy from
-# _HEAVY times the least, and a value is extreme from _FAR standard deviations.
-_RARE, _HEAVY, _FAR = 0.1, 3.0, 4.0
-# `_why_overruled` explains at most this many candidates. If y has a trend, every column
-# with a trend may qualify, and their hints would bury the others.
-_MAX_OVERRULED = 3
+# At most so many candidates are explained. More would bury the other hints.
+_MAX_EXPLAINED = 3
 _IF_IT_MATTERS = "If you know that it matters, name it in fixed_features."
+# The advice for a calibrated p-value whose source holds one of these texts.
+_ADVICE = {
+    Distribution.WITHOUT_SEASON: "Only its departures from its usual season count.",
+    Distribution.SANDWICH_BY_ROW: "It is tested only on the rows where it has a value.",
+    Distribution.SANDWICH: "Its effect may rest on a few groups or stretches of time.",
+    Reason.DRIFT: "It drifts slowly within groups whose rows follow each other.",
+    "whitening": "Its effect may rest on a few groups or stretches of time.",
+}
 
 
 def hints(test: Any, automatic: bool, y: Outcome) -> Iterator[str]:
@@ -118,23 +113,11 @@ def _for_a_quantity(values: Array, freq_weights: Array) -> Iterator[str]:
 
 
 def about_left_out(
-    candidates: Candidates,
-    y: Outcome,
-    rows: Rows,
-    kept: list[int],
-    overruled: list[tuple[float, StepResult]],
+    candidates: Candidates, kept: list[int], left_out: list[LeftOut]
 ) -> Iterator[str]:
     """Yield hints on candidates that may well matter, but were not ``kept``.
 
-    ``kept`` holds the indices of the selected candidates. The hints are about free
-    text, then a seasonal column, then overruled candidates.
-
-    A candidate is *overruled* if a textbook test, such as the F-test, gives it a tiny
-    p-value, but the calibrated test, which checks that test's null distribution against
-    the data, does not select it. ``overruled`` comes from `Subfamily.overruled` at the
-    first step that was not significant. Each entry holds the textbook log p-value and
-    the calibrated result. A candidate that is both seasonal and overruled gets only the
-    hint about its season, which is more specific.
+    They are about free text, and then about the findings of the search's last step.
     """
     for text in candidates.of_features(candidates.table.free_text()):
         if text not in [*kept, *candidates.fixed]:
@@ -143,110 +126,71 @@ def about_left_out(
                 "test can judge. To test its words, turn it into columns with a "
                 "vectoriser such as CountVectorizer."
             )
-    if (seasonal := _seasonal_candidate(candidates, y, rows, kept)) is not None:
+    left_out = [own for own in left_out if own.candidate not in kept]
+    credible = [own for own in left_out if own.is_credible]
+    for own in credible[:_MAX_EXPLAINED]:
+        name = one_line(candidates.name((own.candidate,)), 60)
+        reason = _explanation(own, candidates)
+        yield f"{name} did not pass, though {reason} {_IF_IT_MATTERS}"
+    if left_out and not credible:
         yield (
-            f"{one_line(candidates.name((seasonal,)), 60)} did not pass, though it "
-            "repeats with a fixed period and is correlated with y. With "
-            "time_ordered=True only its departures from its usual season count, and "
-            f"they show no clear effect. {_IF_IT_MATTERS}"
+            "For a column that did not pass, and looks no different from noise, "
+            + _explanation(left_out[0], candidates)
         )
-    left_out = [
-        own for own in overruled if own[1].candidates[0] not in [*kept, seasonal]
-    ]
-    for own in left_out[:_MAX_OVERRULED]:
-        yield _why_overruled(*own, candidates, rows)
 
 
-def _seasonal_candidate(
-    candidates: Candidates, y: Outcome, rows: Rows, kept: list[int]
-) -> int | None:
-    """A candidate that is not in the model, is periodic, and is correlated with y.
-
-    Whitening, which removes the autocorrelation of a time series, takes a season out of
-    y, and with it the evidence for such a column. The few columns that are most
-    correlated with the ranks of y are examined. A column is periodic if its
-    autocorrelation, having fallen below zero, comes back to nearly 1. The result is
-    None if there is no such column, or if the rows are not in time order.
-    """
-    n = len(y.values)
-    if not isinstance(rows, Series):
-        return None
-    ranks = standardised(1.0 * y.row_codes()[None], y.samples.freq_weights)
-    # Each score is |correlation| * sqrt(sample size), a z-score for independent rows.
-    scores = np.abs(candidates.columns.products(ranks)[0])
-    scores[np.isin(candidates.owner, candidates.fixed + kept)] = 0.0
-    best = np.argsort(-scores, kind="stable")[:_MAX_SEASONAL]
-    for j in best[scores[best] > _SEASONAL_Z]:
-        [column], _ = candidates.columns.fetch(j[None])
-        column = column[rows.layout.order]
-        # The column has variance 1. These are its lagged products, up to lag n // 2.
-        sums = fft.irfft(np.abs(fft.rfft(column, 2 * n)) ** 2)[: n // 2 + 1]
-        autocorrelations = sums / (n - np.arange(len(sums)))
-        if (
-            autocorrelations[np.minimum.accumulate(autocorrelations) < 0] > _PERIODIC
-        ).any():
-            return int(candidates.owner[j])
-    return None
-
-
-def _why_overruled(
-    textbook_log_pvalue: float, result: StepResult, candidates: Candidates, rows: Rows
-) -> str:
-    """The hint for an overruled candidate: both p-values, a likely cause, and advice.
-
-    The cause is a guess from the column, the groups and the weights. The rank test is
-    advised only for a column with more than two values, since ranks would merely
-    rescale a binary one. Where no other test would help, the hint names
-    ``fixed_features``.
-    """
-    columns, missing = candidates.fetch(result.candidates[0])
-    samples, weights = candidates.samples, candidates.samples.sampling_weights
-    sizes = np.bincount(
-        np.unique(columns[0], return_inverse=True)[1], samples.freq_weights
+def _explanation(left_out: LeftOut, candidates: Candidates) -> str:
+    """What speaks for a candidate, and why it is out all the same."""
+    log, source, _ = left_out.pvalue
+    if source == Reason.SEASON:
+        return (
+            "it repeats with a fixed period and is correlated with y. Any two series "
+            "with the same period go together, so only its departures from its usual "
+            "season count, and it has none."
+        )
+    if source == Reason.TREND:
+        return (
+            "it is correlated with y. It follows the time, and unrelated series often "
+            "share a trend, so no test can judge it."
+        )
+    if source == Reason.BEING_MISSING:
+        return (
+            f"whether it is missing predicts y, with p = {format_log(log)}. A feature "
+            "is tested only on the rows where it has a value. To use its gaps, add a "
+            "column that marks the missing values."
+        )
+    advice = next((text for key, text in _ADVICE.items() if key in source), None)
+    return (
+        f"a textbook test gives p = {format_log(left_out.textbook_log_pvalue)}. The "
+        f"calibrated test gives p = {format_log(log)} ({source}). "
+        f"{advice or _about_few_rows(left_out.candidate, candidates)}"
     )
-    n_differing = samples.total - sizes.max()
-    if result.source.startswith(Distribution.WITHOUT_SEASON):
-        advice = f"Only its departures from its usual season count. {_IF_IT_MATTERS}"
-    elif missing is not None and missing.mean() > _RARE:
-        advice = (
-            "It is tested only on the rows where it has a value. If being missing "
-            "means something, add a column that marks the missing values."
-        )
-    elif len(columns) == 1 and n_differing < _RARE * samples.total:
-        advice = (
+
+
+def _about_few_rows(candidate: int, candidates: Candidates) -> str:
+    """The advice if a test for independent rows overruled the textbook's.
+
+    All of those guard against evidence that rests on a few rows. The way out depends on
+    the column. Ranks would merely rescale one that has two values.
+    """
+    columns, samples = candidates.fetch(candidate)[0], candidates.samples
+    codes = np.unique(columns[0], return_inverse=True)[1]
+    n_differing = samples.total - np.bincount(codes, samples.freq_weights).max()
+    if len(columns) == 1 and n_differing < samples.total / 10:
+        return (
             f"It has the same value in all but {n_differing:g} rows, so the evidence "
-            "rests on those alone. Only more such rows could settle it. "
-            + _IF_IT_MATTERS
+            "rests on those alone. Only more such rows could settle it."
         )
-    elif isinstance(rows, Series):
-        advice = (
-            "It may only share a trend, a season or a few unusual times with y, as "
-            "unrelated series often do. If you know that it matters, or computed it "
-            "from earlier values of y, name it in fixed_features."
-        )
-    elif not isinstance(rows, Independent):
-        advice = (
-            "Its effect may rest on a few groups, or on a slow drift within groups "
-            f"whose rows are in time order. {_IF_IT_MATTERS}"
-        )
-    elif weights is not None and weights.max() > _HEAVY * weights.min():
-        advice = (
+    if samples.survey_weights is not None:
+        return (
             "The evidence may rest on a few heavily weighted rows. If the weights "
             "depend only on y, fit without them. If they depend only on columns of X, "
-            f"name those in fixed_features and fit without weights. {_IF_IT_MATTERS}"
+            "name those in fixed_features and fit without weights."
         )
-    elif len(sizes) > 2 and np.abs(columns[0]).max() > _FAR:
-        advice = (
-            "Its effect may rest on a few extreme values: try test='rank', or a "
-            "logarithm of the column."
-        )
-    else:
-        advice = (
-            "Its effect may rest on a few rows or small classes, or on rows where y "
-            f"varies more. {_IF_IT_MATTERS}"
-        )
-    return (
-        f"{one_line(candidates.name(result.candidates), 60)} did not pass, though a "
-        f"textbook test gives p = {format_log(textbook_log_pvalue)}. The calibrated "
-        f"test gives p = {format_log(result.log_pvalue)} ({result.source}). {advice}"
+    text = (
+        "Its effect may rest on a few rows or small classes, or on rows where y varies "
+        "more."
     )
+    if codes.max() > 1:
+        text += " If it has a few extreme values, try test='rank' or its logarithm."
+    return text

@@ -36,6 +36,15 @@ class Distribution(StrEnum):
     WITHOUT_SEASON = "the test without its season"
 
 
+class Reason(StrEnum):
+    """Why a candidate was left out, where that is not one of the null distributions."""
+
+    SEASON = "it is a season"
+    TREND = "it is a trend"
+    DRIFT = "whitening leaves little of it"
+    BEING_MISSING = "only its being missing has an effect"
+
+
 class Rows(ABC):
     """How the rows depend on each other. A subclass is a frozen dataclass.
 
@@ -88,6 +97,15 @@ class Rows(ABC):
     @property
     def groups(self) -> Array | None:
         """The group of each row, numbered from 0, or None unless there are several."""
+        return None
+
+    @property
+    def independent_groups(self) -> Array | None:
+        """`groups`, if they are independent of each other even before the transform."""
+        return self.groups
+
+    def absorbs(self, transform: Any, columns: Array) -> Reason | None:
+        """Why the transform leaves next to nothing of a candidate, if that is so."""
         return None
 
     @property

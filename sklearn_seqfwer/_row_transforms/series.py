@@ -16,14 +16,14 @@ from .._candidates import Candidates
 from .._inputs import SampleInfo
 from .._models.base import NullFit, NullModel
 from .._models.linalg import orthonormal
-from .._models.nuisance import Nuisance, departures
+from .._models.nuisance import Nuisance, centred, departures
 from .._utils.typing import Array
 from .autoregression import partial_autocorrelations
 from .grouped import Grouped
 from .lags import made_from_the_past
 from .layout import GroupLayout
 from .partitions import Clustering, Frequencies, Partition, stretches
-from .rows import Distribution
+from .rows import Distribution, Reason
 from .seasons import (
     Season,
     candidate_period,
@@ -41,6 +41,9 @@ _LEAST_SERIES = 12
 # The deviance that the lags beyond the first must gain for the partition by frequency
 # to count. A lower value calls on it more often, which costs power.
 _LEAST_GAIN_OF_CYCLES = 10.0
+# A column is no more than a trend or a season if those leave less than this fraction of
+# its variance. A larger fraction would take unrelated random walks for trends.
+_ABSORBED = 0.01
 
 
 class SeriesWhitening(Whitening):
@@ -167,6 +170,23 @@ class Series(Grouped):
     ) -> Self | None:
         season = transform.season_with(columns)
         return None if season == transform.season else replace(self, season=season)
+
+    @property
+    def independent_groups(self) -> None:
+        """Series may share shocks, seasons and trends."""
+
+    def absorbs(self, transform: SeriesWhitening, columns: Array) -> Reason | None:
+        runs, ones = self.layout.runs, np.ones(columns.shape[1])
+        phases = runs.times % transform.season_with(columns).period
+        times = runs.times[None] * 1.0
+        left, trend = (
+            centred(v, phases, ones) for v in (columns[:, self.layout.order], times)
+        )
+        if left.var() < _ABSORBED:
+            return Reason.SEASON
+        left, trend = runs.centred(left), orthonormal(runs.centred(trend), ones, 0.0)
+        is_trend = (left - left @ trend.T @ trend).var() < _ABSORBED * left.var()
+        return Reason.TREND if is_trend else None
 
     @property
     def declared(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from .._models.base import NullFit
 from .._models.design import Design
 from .._models.linalg import SPANNED, eigh, orthonormal, quadratic_forms
+from .._models.nuisance import Nuisance
 from .._utils.typing import Array
 
 
@@ -29,6 +30,8 @@ class RowTransform:
         Their sum over the strata whose residuals vary.
     sd : ndarray of shape (n_rows,), or 1
         The standard deviations by which the residuals were divided.
+    nuisance : Nuisance
+        What the transform takes out beside the design.
     is_identity : bool
         Whether the transform does no more than project out the design.
     only_rescales : bool
@@ -37,6 +40,7 @@ class RowTransform:
 
     name = ""
     sd: Array | float = 1.0
+    nuisance = Nuisance()
     is_identity = only_rescales = True
 
     def __init__(self, design: Design, residuals: Array) -> None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from .._procedure import Budget, Decision
 from .._subfamilies.builder import Exhausted, SubfamilyBuilder
 from .._subfamilies.shortlist import Shortlist
-from .._subfamilies.subfamily import StepResult
+from .._subfamilies.subfamily import LeftOut, StepResult
 
 
 class PathEntry(NamedTuple):
@@ -66,10 +66,9 @@ class Search:
     finished : bool
         Whether the loop is over. It stays False after ``stop_reason`` has become
         "not_significant" for as long as forced steps are needed.
-    overruled : list of (float, StepResult)
-        The candidates of the first non-significant step that a textbook test finds
-        highly significant. Each has its textbook log p-value and its calibrated result,
-        which the summary reports.
+    left_out : list of LeftOut
+        The candidates of the first non-significant step that seem to matter all the
+        same. The summary reports them.
     """
 
     def __init__(
@@ -93,7 +92,7 @@ class Search:
         self.steps: list[PathEntry] = []
         self.shortlists: dict[int, Shortlist] = {}
         self.stop_reason, self.finished = "", False
-        self.overruled: list[tuple[float, StepResult]] = []
+        self.left_out: list[LeftOut] = []
 
     def advance(self) -> PathEntry | None:
         """Take the next step and return its entry, or None if no test is possible."""
@@ -125,7 +124,7 @@ class Search:
         # 4. After a step without a rejection, only forced steps can follow.
         if not decision.rejected:
             if not self.stop_reason:
-                self.overruled = subfamily.overruled()
+                self.left_out = subfamily.left_out()
             self.stop_reason = "not_significant"
             self.finished = after >= self._min_features
         if after >= self.max_features:

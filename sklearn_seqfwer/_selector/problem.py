@@ -19,7 +19,7 @@ from .._row_transforms.choice import rows_of
 from .._row_transforms.independent import Independent
 from .._row_transforms.series import Series
 from .._subfamilies.builder import SubfamilyBuilder
-from .._subfamilies.subfamily import Hypothesis, StepResult
+from .._subfamilies.subfamily import Hypothesis, LeftOut
 from .._utils.typing import Array
 
 
@@ -135,19 +135,17 @@ class Problem:
             "seed": self._seed,
         }
 
-    def hints(
-        self, kept: list[int], overruled: list[tuple[float, StepResult]]
-    ) -> list[str]:
+    def hints(self, kept: list[int], left_out: list[LeftOut]) -> list[str]:
         """The hints of the summary: a better test, and why a feature was left out.
 
-        ``kept`` are the selected candidates. ``overruled`` is `Search.overruled`: for
-        candidates that calibration made not significant, it pairs the uncalibrated log
-        p-value with the calibrated result.
+        ``kept`` are the selected candidates, and ``left_out`` is `Search.left_out`.
         """
         given = self._settings.test
         automatic = isinstance(given, str) and given == "auto"
-        left_out = about_left_out(self.candidates, self._y, self.rows, kept, overruled)
-        return [*hints(self.test, automatic, self._y), *left_out]
+        return [
+            *hints(self.test, automatic, self._y),
+            *about_left_out(self.candidates, kept, left_out),
+        ]
 
     def cautions(self, found: Array, builder: SubfamilyBuilder) -> list[str]:
         """All cautions about the data, and about a selection.

@@ -23,6 +23,8 @@ race
     The queue of hypotheses to calibrate, and how joblib's workers share it.
 shortlist
     The further hypotheses of a step that pass, for ``keep="relevant"``.
+left_out
+    The candidates that the summary mentions, though the search did not select them.
 model_builder, linear
     The builder for any model of y, and its hypotheses about linear effects.
 textbook

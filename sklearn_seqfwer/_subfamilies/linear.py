@@ -11,7 +11,6 @@ a candidate and the residuals. With one column and one output it is the partial 
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
-from itertools import islice
 
 import numpy as np
 
@@ -24,7 +23,6 @@ from .._calibration.complete_cases import (
 )
 from .._calibration.context import Context
 from .._calibration.pvalue import PValue
-from .._calibration.textbook import log_textbook_pvalue
 from .._candidates import Candidates
 from .._candidates.tiles import Basis
 from .._models.linalg import SPANNED, quadratic_forms
@@ -38,9 +36,6 @@ from .subfamily import Hypothesis, HypothesisSet
 # many cells. Larger pieces fall out of the processor's cache, and smaller ones spend
 # their time in Python.
 _CACHED_CELLS = 2**16
-# So many of the best candidates are examined for evidence that was overruled. Each
-# costs a textbook test at the last step.
-_LEADERS = 3
 # A column's *dilution* is the fraction of its evidence that is only the error of
 # filling in missing values. Up to this value, a cheap bound on it is used as it is. A
 # larger value spares more exact dilutions, and leaves more columns to be calibrated.
@@ -68,7 +63,7 @@ class LinearHypotheses(HypothesisSet):
         bonferroni_weight: float = 1.0,
     ) -> None:
         super().__init__(bonferroni_weight)
-        self.candidates, self.context, self._screen = candidates, context, screen
+        self.candidates, self.context, self.screen = candidates, context, screen
 
     def owners(self, indices: Array) -> Array:
         """The candidate of each hypothesis."""
@@ -96,40 +91,43 @@ class LinearHypotheses(HypothesisSet):
         return partial(route.pvalue, self.context, *self.candidates.fetch(index))
 
     def leader(self) -> tuple[float, int] | None:
-        indices, logs = self._screen(True).leaders(1)
+        indices, logs = self.screen(True).leaders(1)
         return (float(logs[0]), int(indices[0])) if len(indices) else None
 
     def ascending(self) -> Iterator[tuple[float, int]]:
         return self.lower_bounds.ascending()
 
-    def textbook(self) -> list[tuple[float, int]]:
-        """The leaders before and after the row transform, by each textbook test.
-
-        If the rows are in groups, the F-test for independent rows does not count by
-        itself, since it finds noise in nearly every table.
-        """
-        leaders = list(islice(self.f_tests.ascending(), _LEADERS))
-        plain = list(islice(self._screen(False).ascending(), _LEADERS))
-        leaders += [
-            (log_textbook_pvalue(self.context, self.candidates.fetch(index)[0]), index)
-            for index in {index for _, index in leaders + plain}
-        ]
-        return leaders + plain if self.context.rows.groups is None else leaders
-
     @cached_property
     def lower_bounds(self) -> FStatistics:
         """Statistics whose p-values are never above the calibrated ones."""
-        tested = self.f_tests.ranks.nonzero()[0]
-        incomplete = tested[self._missing_fractions()[tested] > 0]
-        if not len(incomplete):
+        if not len(incomplete := self._incomplete):
             return self.f_tests
+        tested = self.f_tests.ranks.nonzero()[0]
         logs = np.full(len(self.f_tests.ranks), np.inf)
         logs[tested] = self.f_tests.log_pvalues(tested)
-        logs[incomplete] = undiluted(logs[incomplete], self._dilutions(incomplete))
-        floors_of = partial(_with_mask, self.context.missingness.log_floors, self.basis)
-        for same_width, [floors] in self._apply(floors_of, incomplete, raw=True):
-            logs[same_width] = np.minimum(logs[same_width], floors)
+        diluted = undiluted(logs[incomplete], self._dilutions(incomplete))
+        logs[incomplete] = np.minimum(diluted, self._missingness[0])
         return KnownPValues.of(logs)
+
+    def with_informative_gaps(self, count: int) -> list[int]:
+        """The hypotheses whose missing values go most with the residuals."""
+        order = np.argsort(logs := self._missingness[1], kind="stable")[:count]
+        return self._incomplete[order[logs[order] < 0]].tolist()
+
+    @cached_property
+    def _incomplete(self) -> Array:
+        """The hypotheses that are tested, and have missing values."""
+        return np.flatnonzero(self._missing_fractions() * self.f_tests.ranks > 0)
+
+    @cached_property
+    def _missingness(self) -> Array:
+        """The two results of `MissingnessTest.screen` for `_incomplete`."""
+        logs = np.zeros((2, len(self.f_tests.ranks)))
+        if len(self._incomplete):
+            test = partial(_with_mask, self.context.missingness.screen, self.basis)
+            for same_width, [own] in self._apply(test, self._incomplete, raw=True):
+                logs[:, same_width] = own.T
+        return logs[:, self._incomplete]
 
     def _dilutions(self, indices: Array) -> Array:
         """For some hypotheses, upper bounds on what filling missing values hides.
@@ -154,7 +152,7 @@ class LinearHypotheses(HypothesisSet):
         """The F-tests after the row transform, with missing values filled."""
         if (between := self.context.between_groups) is None:
             return self._f_tests_in(self.context)
-        logs = np.full(len(self._screen(False).ranks), np.inf)
+        logs = np.full(len(self.screen(False).ranks), np.inf)
         for screen in map(self._f_tests_in, (self.context, between)):
             at = screen.ranks.nonzero()[0]  # either statistic may give the p-value
             logs[at] = np.minimum(logs[at], screen.log_pvalues(at))
@@ -162,7 +160,7 @@ class LinearHypotheses(HypothesisSet):
 
     def _f_tests_in(self, context: Context) -> FStatistics:
         """`f_tests` in one context: the step's own, or that between groups of rows."""
-        screen = self._screen(False)
+        screen = self.screen(False)
         traces, ranks, tested = screen.traces.copy(), screen.ranks, screen.ranks > 0
         if not len((transform := context.transform).residuals):
             return KnownPValues.of(np.where(tested, 0.0, np.inf))

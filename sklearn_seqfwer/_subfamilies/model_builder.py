@@ -19,6 +19,7 @@ from .._screening.f_statistics import FStatistics
 from .._screening.lookahead import Lookahead
 from .._utils.typing import Array
 from .builder import Exhausted, SubfamilyBuilder
+from .left_out import left_out
 from .linear import LinearHypotheses
 from .subfamily import Hypothesis, HypothesisSet, Subfamily
 
@@ -77,7 +78,8 @@ class ModelBuilder(SubfamilyBuilder):
     def subfamily(self) -> Subfamily:
         singles, size = self._singles()
         is_tall = len(self.design.freq_weights) >= _BOUND_ROWS
-        return Subfamily([*singles, *self.joint_parts(size)], size, is_tall)
+        parts = [*singles, *self.joint_parts(size)]
+        return Subfamily(parts, size, is_tall, partial(left_out, singles[0], size))
 
     def leaving_out(self) -> Callable[[int], SubfamilyBuilder] | None:
         """A function that gives this builder without one of its selected candidates.

@@ -12,9 +12,9 @@ All p-values are natural logarithms here, so a weight w adds the *cost* ``-log(w
 import heapq
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice, takewhile
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +27,6 @@ from .race import Entry, Race, Task
 # without testing those behind it, so strong features enter in the order of their
 # F-test. A higher bar would save time, and would more often miss the smallest p-value.
 DECISIVE = math.log(1e-8)
-# The summary explains why a candidate was left out if a textbook test gives it less
-# than this after Bonferroni's correction. A higher bar would add hints about mere
-# noise.
-_OVERWHELMING = math.log(1e-5)
 
 # A null hypothesis is given by the numbers of one or two candidates. It says that at
 # least one of them adds nothing to the design.
@@ -46,6 +42,15 @@ class StepResult(NamedTuple):
     direction: int = 0  # the sign of the effect, or 0 if it has none
     source: str = "no test"  # which null distribution gave the p-value
     bound: bool = True  # whether the p-value is only an upper bound
+
+
+class LeftOut(NamedTuple):
+    """A candidate that seems to matter. The source of ``pvalue`` says why it is out."""
+
+    candidate: int
+    pvalue: PValue
+    textbook_log_pvalue: float = 0.0
+    is_credible: bool = True  # False if noise often looks as this candidate does
 
 
 def with_cost(cost: float, task: Task, stop_above: float, stop_below: float) -> PValue:
@@ -102,10 +107,6 @@ class HypothesisSet(ABC):
         """The log p-value and index of the best by a cheap F-test, if there is one."""
         return None
 
-    def textbook(self) -> list[tuple[float, int]]:
-        """The textbook log p-value and the index of a few leading hypotheses."""
-        return list(islice(self.ascending(), 1))
-
     def below(self, limit: float, best: StepResult) -> list[tuple[int, int, float]]:
         """The hypotheses whose lower bound is at most the log p-value ``limit``.
 
@@ -135,13 +136,18 @@ class Subfamily:
     """The hypotheses of a step that tests ``size`` candidates.
 
     If ``trusts_bounds``, a decisive hypothesis may get an upper bound in place of its
-    p-value, which is much faster with many rows.
+    p-value, which is much faster with many rows. The search calls ``left_out`` at the
+    step where it stops, for the candidates that the summary should mention.
     """
 
     def __init__(
-        self, parts: list[HypothesisSet], size: int, trusts_bounds: bool = False
+        self,
+        parts: list[HypothesisSet],
+        size: int,
+        trusts_bounds: bool = False,
+        left_out: Callable[[], list[LeftOut]] = list,
     ) -> None:
-        self.parts, self.size = parts, size
+        self.parts, self.size, self.left_out = parts, size, left_out
         self._decisive = DECISIVE - math.log(size)
         self._stop_below = self._decisive if trusts_bounds else -math.inf
 
@@ -166,22 +172,6 @@ class Subfamily:
                 queue = heapq.merge(*map(self._queue, numbers))
                 race.run(queue, self._task, self.parts[numbers[0]].n_jobs())
         return self.result(self.parts[race.winner.part], race.winner.number, race.best)
-
-    def overruled(self) -> list[tuple[float, StepResult]]:
-        """Textbook log p-values that are overwhelming, with the calibrated results.
-
-        The search asks for these at the step where it stops. The summary then reports
-        them, so that no plain evidence is passed over in silence. The candidate that
-        came closest to being selected is first. Only the first part is examined.
-        """
-        part, bar = self.parts[0], _OVERWHELMING - math.log(self.size)
-        # In this order, a candidate's smallest p-value is the one that stays.
-        plain = {i: log for log, i in sorted(part.textbook())[::-1] if log <= bar}
-        results = [
-            (log, self.result(part, i, part.weighted_pvalue(i, math.inf, -math.inf)))
-            for i, log in plain.items()
-        ]
-        return sorted(results, key=lambda entry: (entry[1].log_pvalue, entry[0]))
 
     def result(self, part: HypothesisSet, index: int, pvalue: PValue) -> StepResult:
         """The record of a hypothesis with a weighted p-value, which is capped at 1."""

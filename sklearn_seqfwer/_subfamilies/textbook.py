@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from itertools import islice
 
 import numpy as np
 
@@ -43,16 +42,11 @@ class TextbookHypotheses(LinearHypotheses):
         is_plain = self.context.transform.is_identity and not self.context.information
         return super().leader() if is_plain else None
 
-    def textbook(self) -> list[tuple[float, int]]:
-        """The leader before the row transform, unless the rows are in groups."""
-        plain = self._screen(False).ascending()
-        return list(islice(plain, int(self.context.rows.groups is None)))
-
     @cached_property
     def f_tests(self) -> FStatistics:
         if (information := self.context.information) is None:
             return super().f_tests
-        ranks = self._screen(False).ranks
+        ranks = self.screen(False).ranks
         logs = np.full(len(ranks), np.inf)
         for same_width, results in self._apply(
             information.statistics, ranks.nonzero()[0]

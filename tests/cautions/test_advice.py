@@ -203,6 +203,36 @@ def test_a_season_gets_one_hint_and_none_once_it_is_selected():
     assert selector.support_[20] and "did not pass" not in text_of(selector)
 
 
+@may_select_nothing
+@pytest.mark.parametrize("design", ["skewed", "random walks", "shared shocks"])
+def test_hints_seldom_name_noise(design):
+    named = overruled = 0
+    for seed in range(20):
+        rng, settings = np.random.default_rng(seed), {"time_ordered": True}
+        values = rng.normal(size=(200, 61))
+        if design == "skewed":
+            values, settings = np.exp(1.5 * values), {}
+        elif design == "random walks":
+            values = values[:, :13].cumsum(axis=0)
+        else:
+            values = np.tile(values[:100, :13], (8, 1))
+            values[:, 0] += 0.5 * rng.normal(size=800)
+            settings["groups"] = np.arange(800) // 100
+        text = text_of(fit(values[:, 1:], values[:, 0], "linear", **settings))
+        named += "Hint: x" in text
+        overruled += "no different from noise" in text
+    assert named <= 2 and overruled >= 4
+
+
+def test_a_hint_names_a_column_whose_being_missing_predicts_y():
+    rng = np.random.default_rng(0)
+    gaps, values = rng.random((2, 300)) < 0.2, rng.normal(size=(2, 300))
+    bureau, other = np.where(gaps, np.nan, values)
+    text = text_of(fit(frame(bureau=bureau, other=other), Y + 2 * gaps[0]))
+    assert "bureau did not pass, though whether it is missing predicts y" in text
+    assert "other did not pass" not in text
+
+
 def test_a_pixel_with_the_mean_of_y_is_not_target_encoded():
     pixel = np.rint(8 * (Y - Y.mean()) + 127.5) / 255
     selector = fit(pixel[:, None], np.median(Y + X[:, 0]) < Y)

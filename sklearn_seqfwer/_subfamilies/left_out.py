@@ -1,0 +1,85 @@
+"""Candidates that seem to matter, though the last step of a search left them out.
+
+The summary mentions them, so that no plain evidence is passed over in silence. A
+textbook p-value alone is not enough for that, since in skewed or dependent data noise
+often has a tiny one. So a candidate is named only if a valid test speaks for it, or if
+no test can judge it.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+
+from .._calibration import route
+from .._calibration.pvalue import PValue
+from .._calibration.textbook import log_cluster_pvalue, log_textbook_pvalue
+from .._models.linalg import standardised
+from .._row_transforms.rows import Reason
+from .linear import LinearHypotheses
+from .subfamily import LeftOut
+
+# So many of the best candidates are examined for each kind of finding. Each costs a
+# test at the last step.
+_LEADERS = 3
+# Evidence is overwhelming below this log p-value, after Bonferroni's correction, and
+# suggestive below the next. The second bounds the chance that a hint names noise.
+_OVERWHELMING, _SUGGESTIVE = math.log(1e-5), math.log(0.1)
+
+
+def left_out(part: LinearHypotheses, size: int) -> list[LeftOut]:
+    """The findings among ``size`` candidates, with at most one for each."""
+    cost, findings = math.log(size), dict[int, LeftOut]()
+    plain = list(islice(part.screen(False).ascending(), _LEADERS))
+    for finding in (
+        *_absorbed(part, [i for log, i in plain if log + cost < _OVERWHELMING]),
+        *_predictive_gaps(part, cost),
+        *sorted(_overruled(part, plain, cost), key=lambda own: own.pvalue),
+    ):
+        findings.setdefault(finding.candidate, finding)
+    return list(findings.values())
+
+
+def _absorbed(part: LinearHypotheses, indices: list[int]) -> Iterator[LeftOut]:
+    """Those of some candidates that are nothing but a trend or a season."""
+    rows, transform = part.context.rows, part.context.transform
+    for index in indices:
+        if reason := rows.absorbs(transform, part.candidates.fetch(index)[0]):
+            yield LeftOut(index, PValue(0.0, reason))
+
+
+def _predictive_gaps(part: LinearHypotheses, cost: float) -> Iterator[LeftOut]:
+    """The candidates whose being missing adds to the model, by a calibrated test."""
+    context, weights = part.context, part.context.design.freq_weights
+    for index in part.with_informative_gaps(_LEADERS):
+        if (missing := part.candidates.fetch(index)[1]) is not None:
+            marks = standardised(missing.max(axis=0)[None] * 1.0, weights)
+            log = route.pvalue(context, marks, stop_above=_SUGGESTIVE - cost).log
+            if log + cost < _OVERWHELMING:
+                yield LeftOut(index, PValue(log, Reason.BEING_MISSING))
+
+
+def _overruled(
+    part: LinearHypotheses, plain: list[tuple[float, int]], cost: float
+) -> Iterator[LeftOut]:
+    """The candidates whose textbook p-value is overwhelming.
+
+    One is credible if its calibrated p-value is suggestive, or if a valid test that
+    takes the groups as they are, without whitening, is overwhelming too. If the rows
+    are in groups, the ``plain`` F-test for independent rows is no textbook test.
+    """
+    context = part.context
+    leaders = list(islice(part.f_tests.ascending(), _LEADERS))
+    known = leaders + plain if context.rows.groups is None else leaders
+    for index in sorted({index for _, index in leaders + plain}):
+        columns = part.candidates.fetch(index)[0]
+        logs = [log for log, own in known if own == index]
+        textbook = min(log_textbook_pvalue(context, columns), *logs, 0.0)
+        if textbook + cost > _OVERWHELMING:
+            continue
+        pvalue = part.weighted_pvalue(index, math.inf, -math.inf)
+        if pvalue.log + cost < _SUGGESTIVE:
+            yield LeftOut(index, pvalue, textbook)
+        elif log_cluster_pvalue(context, columns) + cost < _OVERWHELMING:
+            yield LeftOut(index, pvalue._replace(source=Reason.DRIFT), textbook)
+        else:
+            yield LeftOut(index, pvalue, textbook, is_credible=False)
