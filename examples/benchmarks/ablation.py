@@ -68,7 +68,7 @@ CONSTANTS = {
     "_calibration.variance._BALANCED_ERRORS": ("variance", 0),
     "_calibration.variance._VARIANCE_MARGIN": ("variance", 0),
     "_calibration.informative_missingness._CLEARLY_INFORMATIVE": ("gaps", -np.inf),
-    "_calibration.informative_missingness._MAX_RAMPS": ("gaps", 999),
+    "_calibration.informative_missingness._MAX_INNER_KNOTS": ("gaps", 999),
     "_calibration.sandwich._CANDIDATE_MISFIT": ("groups", np.inf),
     "_calibration.sandwich._UNEVEN": ("series", 0),
     "_calibration.sandwich._LEAST_EXCESS": ("groups", -np.inf),

@@ -73,7 +73,7 @@ def _on_mask(context: Context, observed: Array) -> Context | None:
     logs = context.missingness.log_pvalues(observed[None])[:, 0]
     informative = len(design.basis) > 1 and bool(logs.min() < POSSIBLY_INFORMATIVE)
     if informative:
-        smaller = smaller.extended(context.missingness.curves(observed, logs))
+        smaller = smaller.extended(context.missingness.curve(observed, logs))
     refit = refitted(context, model, smaller, observed)
     return replace(refit, missingness_is_informative=informative)
 

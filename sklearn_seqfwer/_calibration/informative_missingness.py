@@ -9,10 +9,10 @@ for it.
 import math
 
 import numpy as np
-from scipy import special
 
 from .._models.base import NullFit, NullModel
 from .._models.linalg import SPANNED, orthonormal, standardised
+from .._models.spline_basis import curves
 from .._row_transforms.transform import RowTransform
 from .._utils.typing import Array
 from .gaussian import log_chi2_tail, log_f_tail
@@ -26,17 +26,17 @@ _CLEARLY_INFORMATIVE = math.log(1e-3)
 # So many outputs get a curve of their own. More would guard a column that many outputs
 # affect separately, and each curve costs degrees of freedom.
 _MAX_CURVES = 3
-# A curve has as many ramps as the cube root of the rows, up to this number. More would
-# follow a sharper bend, and each costs a degree of freedom.
-_MAX_RAMPS = 16
+# A curve has three knots, and as many more as the cube root of the rows, up to this
+# number. More would follow a sharper bend, and each costs a degree of freedom.
+_MAX_INNER_KNOTS = 16
 
 
 class MissingnessTest:
     """Tests whether masks of rows go with any output of a fitted null model.
 
-    For each output, a mask is regressed on a cubic in the fitted values, and on a
-    quadratic in the residuals. Leaving out a tail of y shows in the linear terms.
-    Leaving out a middle range, or both tails, shows in the squares.
+    For each output, a mask is regressed on a spline in the fitted values, and on one in
+    the residuals. Leaving out a tail of y shows in the linear terms. Leaving out a
+    middle range, or both tails, shows in the bends.
 
     The residuals of an output that is fitted exactly are rounding errors, and are left
     out.
@@ -49,16 +49,14 @@ class MissingnessTest:
         self._residuals = fit.residuals[inexact]
         self._weights, self._dispersed = fit.design.freq_weights, fit.dispersed
         self._fitted = model.location(fit)
-        self._bases = [self._polynomials(z, 3) for z in self._fitted]
-        self._bases += [self._polynomials(r, 2) for r in self._residuals]
+        self._bases = [self._spline(z, 4) for z in self._fitted]
+        self._bases += [self._spline(r, 3) for r in self._residuals]
 
-    def _polynomials(self, values: Array, degree: int) -> Array:
-        """An orthonormal basis of the powers of a vector, outside the intercept."""
-        powers = (
-            _clipped(values[None], self._weights) ** np.arange(1, degree + 1)[:, None]
-        )
+    def _spline(self, values: Array, n_knots: int) -> Array:
+        """An orthonormal basis of a spline in a vector, outside the intercept."""
+        terms = curves(_clipped(values[None], self._weights)[0], n_knots)
         floor = SPANNED * self._weights.sum()
-        return orthonormal(standardised(powers, self._weights), self._weights, floor)
+        return orthonormal(standardised(terms, self._weights), self._weights, floor)
 
     def log_pvalues(self, masks: Array) -> Array:
         """The chi-square tests of masks (..., n_rows), with shape (n_tests, ...).
@@ -120,7 +118,7 @@ class MissingnessTest:
         dof = np.maximum(weights.sum(axis=1) - k, ranks + outputs)
         return log_f_tail(traces.clip(0), ranks, outputs, dof)
 
-    def curves(self, rows: Array, log_pvalues: Array) -> Array:
+    def curve(self, rows: Array, log_pvalues: Array) -> Array:
         """The terms of a curve in the fitted values, on the rows of a mask.
 
         They are for the outputs that have the smallest of the mask's ``log_pvalues``.
@@ -132,11 +130,10 @@ class MissingnessTest:
         if self._dispersed and len(fitted) > 1:
             fitted = np.vstack([fitted, self._mixture(rows)])
         z = _clipped(fitted[:, rows], weights)
-        # Gaps that go by class only shift the log odds, so classes share their ramps.
+        # Gaps that go by class only shift the log odds, so classes share their knots.
         sharing = 1 if self._dispersed else len(z)
-        count = int(np.clip(weights.sum() ** (1 / 3) / sharing, 1, _MAX_RAMPS))
-        centres = special.ndtri((np.arange(count) + 0.5) / count)[:, None, None]
-        return np.vstack([z**2, z**3, *np.tanh(max(count / 3, 2) * (z - centres))])
+        count = int(np.clip(weights.sum() ** (1 / 3) / sharing, 1, _MAX_INNER_KNOTS))
+        return np.concatenate(curves(z, count + 3))
 
     def _mixture(self, rows: Array) -> Array:
         """The mixture of fitted values whose mean and variance the mask changes most.

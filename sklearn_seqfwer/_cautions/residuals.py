@@ -17,7 +17,7 @@ from .._inputs.outcome import Outcome
 from .._inputs.table import Table
 from .._models.base import NullFit
 from .._models.linalg import solve
-from .._subfamilies.splines import curves
+from .._models.spline_basis import curves
 from .._utils.typing import Array
 
 # The autocorrelations of the residuals and of a feature must be this many standard
@@ -119,9 +119,7 @@ def dependent_rows(
 def _lag_beyond_curve(residuals: Array, column: Array) -> Array:
     """The residuals' autocorrelation once a smooth curve in a column is removed."""
     scores = special.ndtri(stats.rankdata(column) / (len(column) + 1))
-    basis = np.hstack(
-        [np.vander(scores, 8), np.vander(column, 4), np.tanh(scores)[:, None]]
-    )
+    basis = np.vstack([np.ones(len(column)), curves(scores, 10), curves(column)]).T
     curve = basis @ np.linalg.lstsq(basis, residuals, rcond=None)[0]
     return _autocorrelation(_winsorised(residuals - curve))
 

@@ -28,6 +28,8 @@ information, class_pairs
     The Fisher information and the score test.
 nuisance
     What is projected out beside the design: strata, seasons and trends.
+spline_basis
+    The basis of all curves.
 linalg
     Linear algebra that accepts singular matrices.
 

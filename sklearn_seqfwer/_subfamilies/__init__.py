@@ -29,7 +29,7 @@ model_builder, linear
     The builder for any model of y, and its hypotheses about linear effects.
 textbook
     Their counterparts for ``calibrate=False``.
-splines, spline_basis
+splines
     The builder and the hypotheses for curves, and for interactions with the design.
 pairs, pair_terms
     The builder and the hypotheses for two candidates that act only together.

@@ -25,10 +25,10 @@ from .._calibration.gaussian import log_chi2_tail
 from .._calibration.pvalue import UNTESTABLE, PValue
 from .._candidates import Candidates
 from .._models.base import NullModel
+from .._models.spline_basis import curves, products
 from .._row_transforms.rows import Rows
 from .._utils.typing import Array
 from .pair_terms import PairTerms, columns_of_units
-from .spline_basis import curves, products
 from .splines import ResidualsTimesPartners, SplineBuilder
 from .subfamily import Hypothesis, HypothesisSet, StepResult
 

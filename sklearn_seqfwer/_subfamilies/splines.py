@@ -19,6 +19,7 @@ from .._models.base import NullFit, NullModel
 from .._models.design import Design
 from .._models.likelihood import Likelihood
 from .._models.linalg import orthonormal, standardised
+from .._models.spline_basis import ALWAYS_FITTED, curves, further_curves, products
 from .._row_transforms.rows import Rows
 from .._screening.f_statistics import FStatistics
 from .._screening.scan import Block, Scan
@@ -26,7 +27,6 @@ from .._utils.typing import Array
 from .linear import LinearHypotheses
 from .model_builder import ModelBuilder
 from .race import Task
-from .spline_basis import ALWAYS_FITTED, curves, further_curves, products
 from .subfamily import Hypothesis, with_cost
 
 # The limit on the number of partners times the number of outputs of y. A higher one

@@ -211,7 +211,7 @@ def test_hints_seldom_name_noise(design):
         rng, settings = np.random.default_rng(seed), {"time_ordered": True}
         values = rng.normal(size=(200, 61))
         if design == "skewed":
-            values, settings = np.exp(1.5 * values), {}
+            values, settings = np.exp(3 * values), {}
         elif design == "random walks":
             values = values[:, :13].cumsum(axis=0)
         else:

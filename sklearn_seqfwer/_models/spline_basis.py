@@ -1,20 +1,19 @@
-"""The functions of a column with which curved effects are tested and fitted.
+"""The one basis with which curves are tested and fitted.
 
-A curve is a spline in the normal scores of a column, not in its values. The values of a
-strongly skewed column nearly all lie within a fraction of a standard deviation, where a
-curve in the values cannot bend. What it missed of the column's effect would be credited
-to any other column that is correlated with it.
+The curve of a column is a spline in its normal scores, not in its values. The values of
+a strongly skewed column nearly all lie within a fraction of a standard deviation, where
+a curve in the values cannot bend. What it missed of the column's effect would be
+credited to any other column that is correlated with it.
 """
 
+from functools import cache
+
 import numpy as np
+from scipy import special
 
-from .._models.linalg import standardised
 from .._utils.typing import Array
+from .linalg import standardised
 
-# The knots of the spline: the normal quantiles of 5%, 27.5%, 50%, 72.5% and 95%. Each
-# further knot would follow a finer curve, and cost the test a degree of freedom.
-_KNOTS = np.array([-1.645, -0.598, 0.0, 0.598, 1.645])
-_DIFFERENCES = np.diff(np.diff(np.eye(5), axis=0) / np.diff(_KNOTS)[:, None], axis=0)
 # The terms of `curves` that every selected column brings into the null model. Term 2,
 # which bends in the middle, is optional, because each term is costly with many classes.
 ALWAYS_FITTED = [0, 1, 3]
@@ -24,18 +23,32 @@ _STEPS = np.array([-1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.5])[:, None]
 _POWERS = np.array([-0.75, -0.5, -0.25, 0.25, 0.5, 0.75])[:, None]
 
 
-def curves(z: Array) -> Array:
-    """The basis of a natural cubic spline in standardised normal scores.
+def curves(z: Array, n_knots: int = 5) -> Array:
+    """The basis of a natural cubic spline in standardised values or normal scores.
 
-    It consists of z and the three second divided differences of ``|z - t|**3`` over the
-    five knots t. Each of those is a V with a rounded tip, and is straight beyond the
-    outer knots, so an extreme value has no more leverage than it has in a line.
+    It consists of z and the second divided differences of ``|z - t|**3`` over the knots
+    t. Each of those is a V with a rounded tip, and is straight beyond the outer knots,
+    so an extreme value has no more leverage than it has in a line. Each further knot
+    follows a finer curve, and costs a degree of freedom.
 
-    Returns an array of shape (4, *z.shape).
+    Returns an array of shape (n_knots - 1, *z.shape).
     """
-    distances = np.abs(np.subtract.outer(_KNOTS, z))
-    bends = np.tensordot(_DIFFERENCES, distances * distances * distances, 1)
+    knots, differences = _knots(n_knots)
+    distances = np.abs(np.subtract.outer(knots, z))
+    bends = np.tensordot(differences, distances * distances * distances, 1)
     return np.concatenate([z[None], bends])
+
+
+@cache
+def _knots(count: int) -> tuple[Array, Array]:
+    """The knots, and the matrix that takes second divided differences over them.
+
+    The knots are evenly spaced normal quantiles. Five reach from 5% to 95%.
+    """
+    tail = 1 / (4 * count)
+    knots = special.ndtri(np.linspace(tail, 1 - tail, count)).round(3)
+    slopes = np.diff(np.eye(count), axis=0) / np.diff(knots)[:, None]
+    return knots, np.diff(slopes, axis=0)
 
 
 def further_curves(x: Array, z: Array, freq_weights: Array) -> Array:
