@@ -14,7 +14,13 @@ from .._inputs import Outcome, Table
 from .._utils.typing import Array
 
 _INDEX_NAME = re.compile(r"(unnamed:? ?\d+|index|level_0|_*index_level_0_*|\.\.\.1|)")
-_ID_NAME = re.compile(r"(.*[^a-z]|^)(id|subject|patient|person|participant)")
+# The name of an ID ends in one of these words, as "patient_id", "CustomerNo" and
+# "userid" do. A word starts after a separator, or with a capital after a small letter.
+ID_NAME = re.compile(
+    r"(^|[\W\d_]|(?<=[a-z])(?=[A-Z]))"
+    r"(?i:(uu)?id\d*|nr|no|key|(subj(ect)?|patient|person|participant|user|customer"
+    r"|group|cluster|school|site|cent(er|re)|household|family)(id\d*)?)$"
+)
 # In fewer rows, a column can sort or fit y by chance.
 _MIN_ROWS = 10
 # A column that leaks y is among the first to be selected, so only this many are read.
@@ -60,7 +66,7 @@ def _numbers_the_rows(table: Table, y: Outcome, feature: int) -> bool:
     steps = np.diff(np.sort(values))
     if (steps % 1 != 0).any():
         return False
-    if _ID_NAME.fullmatch(name) and np.count_nonzero(steps) >= 10:
+    if ID_NAME.search(table.name(feature)) and np.count_nonzero(steps) >= 10:
         return _is_sorted(y, values.argsort(kind="stable"))
     counts_rows = steps.all() and (steps.mean() < 4 or (np.diff(values) > 0).all())
     return bool(

@@ -56,8 +56,10 @@ def status_taken_for_an_outcome(y: Outcome) -> Iterator[str]:
     if coded.sum() == 1 and looks_like_times(np.where(coded, events, y.values)):
         yield (
             "y is read as several outcomes, but it looks like survival times with a "
-            "coded status. If it is, say which code is the event, as with status == 2, "
-            "and pass test='cox'. If not, pass test='linear'."
+            "coded status. If it is, look up which of the codes "
+            f"{np.unique(y.values[:, coded]).astype(int).tolist()} means the event, "
+            "pass whether each row has that code, and pass test='cox'. If not, pass "
+            "test='linear'."
         )
 
 

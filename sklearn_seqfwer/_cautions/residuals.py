@@ -7,7 +7,6 @@ only if a feature shows it as well as the residuals, so the checks ask for both.
 ``features`` holds the position in X of each candidate's first feature.
 """
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,6 +18,7 @@ from .._models.base import NullFit
 from .._models.linalg import solve
 from .._models.spline_basis import curves
 from .._utils.typing import Array
+from .leaks import ID_NAME
 
 # The autocorrelations of the residuals and of a feature must be this many standard
 # errors above zero. Lower limits would find weaker dependence, with more false alarms.
@@ -26,13 +26,9 @@ _RESIDUAL_Z, _FEATURE_Z = 3.5, 3.0
 # Dependence that raises a test's variance by less than this fraction gets no caution.
 _MAX_INFLATION = 0.25
 # An ID needs at least _MIN_NAMED_ID_LABELS distinct values if its name matches
-# _ID_NAME, and _MIN_ID_LABELS otherwise. Lower limits would take ordinary categories
+# ID_NAME, and _MIN_ID_LABELS otherwise. Lower limits would take ordinary categories
 # for IDs.
 _MIN_NAMED_ID_LABELS, _MIN_ID_LABELS = 6, 30
-_ID_NAME = re.compile(
-    r"(.*[^a-z]|^)(id|nr|no|key|subject|patient|person|participant|user|customer|group"
-    r"|cluster|school|site|cent(er|re)|household|family)|.*(id)\d*"
-)
 # The most numeric columns that are examined as IDs, since each must be read whole.
 _MAX_SUSPECTS = 4
 # Only the first features and rows are examined, which bounds the time of the checks.
@@ -183,7 +179,7 @@ def _autocorrelation(values: Array) -> Array:
 
 
 def _has_id_name(table: Table, feature: int) -> bool:
-    return bool(_ID_NAME.fullmatch(table.name(feature).lower()))
+    return bool(ID_NAME.search(table.name(feature)))
 
 
 def _identifiers(table: Table, y: Outcome, n: int) -> Iterator[tuple[int, Array]]:

@@ -21,10 +21,13 @@ def read_times(y: Array) -> tuple[Array, Array, Array]:
     order.sort(key=lambda i: columns[i].dtype != bool)
     event_column = next((i for i in order if _is_event(columns[i])), None)
     if event_column is None:
+        codes = min((np.unique(column.astype(str)) for column in columns), key=len)
+        listed = ", ".join(codes[:10]) + ", ..." * (len(codes) > 10)
         raise ValueError(
-            "One of the columns of y is the event, and must be 0/1 or boolean. If it "
-            "holds codes, say which is the event, as with status == 1. With competing "
-            "risks that counts the other causes as censored."
+            "One of the columns of y is the event, and must be 0/1 or boolean. The "
+            f"column with the fewest values holds {listed}. If those are codes, look "
+            "up which one means the event, and pass whether each row has that code. "
+            "With competing risks that counts the other causes as censored."
         )
     event = columns.pop(event_column).astype(float)
     if any(time.dtype.kind not in "biufm" for time in columns) or columns[-1].min() < 0:
