@@ -4,8 +4,10 @@ scikit-learn's callbacks came with version 1.9. With an older version,
 ``CallbackSupportMixin`` and ``with_callbacks`` are placeholders that do nothing.
 """
 
+from contextlib import ExitStack, suppress
 from copy import copy
 from functools import wraps
+from itertools import count, repeat
 from typing import Any
 
 try:
@@ -26,7 +28,9 @@ _PRIVATE = (
     "_alpha",
     "_constants",
     "_fixed_names",
+    "_followed",
     "_hints",
+    "_is_weighted",
     "_n_groups",
     "_path",
     "_score_name",
@@ -61,23 +65,40 @@ def _take_fitted(state: dict[str, Any]) -> dict[str, Any]:
 class Progress:
     """Tells a selector's callbacks of a fit, and of each step or fold as a subtask.
 
-    If ``selector`` is None, it does nothing.
+    If ``selector`` is None, it does nothing. The steps are numbered from 0. If the
+    selector ``has_model``, the fits on all rows within it are subtasks too, and are
+    numbered from -1 down.
     """
 
-    def __init__(self, selector: Any, X: Any, y: Any, **given: Any) -> None:
-        metadata = {k: v for k, v in given.items() if v is not None} or None
-        self._arguments = {"estimator": selector, "X": X, "y": y, "metadata": metadata}
-        self._fit = None
+    def __init__(
+        self, selector: Any, X: Any, y: Any, has_model: bool = False, **given: Any
+    ) -> None:
+        metadata = {k: v for k, v in given.items() if v is not None}
+        self._arguments = {"estimator": selector, "X": X, "y": y}
+        self._at_begin = self._at_end = metadata or None
+        if has_model:
+            # ScoringMonitor would pass the groups on to scorers, which refuse them.
+            self._at_end = {k: v for k, v in metadata.items() if k != "groups"} or None
+        self._steps, self._parts = count() if has_model else repeat(None), count(-1, -1)
+        self._fit: Any = None
         if hasattr(selector, "set_callbacks"):
-            self._fit = selector._init_callback_context(max_subtasks=None)
-            self._fit.call_on_fit_task_begin(**self._arguments)
+            self._fit = selector._init_callback_context(
+                max_subtasks=None, sequential_subtasks=not has_model
+            )
+            self._fit.call_on_fit_task_begin(**self._arguments, metadata=self._at_begin)
 
-    def begin_step(self) -> None:
-        if self._fit is not None:
-            self._step = self._fit.subcontext(task_name="step")
-            self._step.call_on_fit_task_begin(**self._arguments)
+    def part(self) -> Any:
+        """A new context, for a fit on all rows of the inner selector or the model."""
+        return self._fit.subcontext("all-rows", next(self._parts))
 
-    def end_step(self, *result: Any) -> bool:
+    def begin_step(self, max_subtasks: int | None = 0) -> Any:
+        """Report the start of a step, and return its context."""
+        if self._fit is None:
+            return None
+        step = self._fit.subcontext("step", next(self._steps), max_subtasks)
+        return step.call_on_fit_task_begin(**self._arguments, metadata=self._at_begin)
+
+    def end_step(self, step: Any, *result: Any) -> bool:
         """Report the end of a step, and return whether a callback asks to stop.
 
         ``result`` holds the arguments of the selector's ``_store`` for the fit so far.
@@ -90,12 +111,26 @@ class Progress:
             selector._store(*result)
             return _take_fitted(vars(selector))
 
-        return self._fit is not None and self._step.call_on_fit_task_end(
-            **self._arguments, reconstruction_attributes=attributes
+        return step is not None and step.call_on_fit_task_end(
+            **self._arguments,
+            metadata=self._at_end,
+            reconstruction_attributes=attributes if result else {},
         )
 
-    def finish(self) -> None:
-        if self._fit is not None:
-            self._fit.call_on_fit_task_end(
-                **self._arguments, reconstruction_attributes={}
-            )
+    def finish(self, *result: Any) -> None:
+        """Report the end of the fit. A selector that is stored needs no ``result``."""
+        self.end_step(self._fit, *result)
+
+
+def propagated(new_context: Any, estimator: Any) -> ExitStack:
+    """A context manager that passes callbacks on to the fit of an estimator within.
+
+    ``new_context`` is None, or makes the callbacks' context for that fit.
+    """
+    stack = ExitStack()
+    if new_context is not None and hasattr(estimator, "set_callbacks"):
+        # scikit-learn refuses an estimator that has such callbacks of its own. It then
+        # keeps those, and reports as if it stood alone.
+        with suppress(TypeError):
+            stack.enter_context(new_context().propagate_callback_context(estimator))
+    return stack

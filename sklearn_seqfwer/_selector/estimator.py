@@ -254,6 +254,10 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         settings = settings_of(self)._replace(test=self.test_, **self._settled)
         if self._n_groups and groups is None:
             raise ValueError("The selector was fitted with groups: pass them here too.")
+        if self._is_weighted and sample_weight is None:
+            raise ValueError(
+                "The selector was fitted with sample_weight: pass it here too."
+            )
         problem = Problem(settings, X, y, sample_weight, groups)
         candidates = problem.candidates
         sets = {feature: np.array([feature]) for feature in candidates.fixed_features}
@@ -325,7 +329,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         # parameters, which set_params may change after the fit.
         self._alpha, self._n_groups = float(self.alpha), problem.n_groups
         self._fixed_names = [*map(candidates.table.name, candidates.fixed_features)]
-        self._settled = problem.settled()
+        self._settled, samples = problem.settled(), candidates.samples
+        self._is_weighted = samples.weights is not None or samples.kept is not None
         # How many candidates each selected row of the path has: two for a pair.
         self._sizes = [len(entry.result.candidates) for entry in entries if entry.kept]
         self._hints = problem.hints(kept_by(entries), search.left_out)

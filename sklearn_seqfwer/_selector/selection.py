@@ -53,13 +53,13 @@ def select(
     # The forward search adds one feature at a time, until a stopping rule applies.
     progress = progress or Progress(None, X, y)
     while not search.finished:
-        progress.begin_step()
+        context = progress.begin_step()
         start = time.perf_counter()
         if (step := search.advance()) and selector.verbose:
             line = step_line(step, problem.candidates, selector.verbose)
             print(f"{line} ({time.perf_counter() - start:.2f} s)", flush=True)
         so_far = Selection(problem, search, search.steps, search.stop_reason)
-        if progress.end_step(so_far, X):
+        if progress.end_step(context, so_far, X):
             break
 
     # Then features may be taken away, or added without a step of their own.

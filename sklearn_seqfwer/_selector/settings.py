@@ -7,7 +7,7 @@ import numpy as np
 
 from .._hypothesis_tests.base import check_flag
 
-_KEEP = ("minimal", "relevant")
+_KEEP_OPTIONS = ("minimal", "relevant")
 
 
 def check_settings(settings: Any) -> None:
@@ -30,8 +30,8 @@ def check_settings(settings: Any) -> None:
         check_count("verbose", settings.verbose, 0)
     for name in ("prune", "time_ordered"):
         check_flag(name, getattr(settings, name))
-    if not (isinstance(settings.keep, str) and settings.keep in _KEEP):
-        raise ValueError(f"keep must be one of {_KEEP}, got {settings.keep!r}.")
+    if not (isinstance(settings.keep, str) and settings.keep in _KEEP_OPTIONS):
+        raise ValueError(f"keep must be one of {_KEEP_OPTIONS}, got {settings.keep!r}.")
     if settings.prune and settings.keep == "relevant":
         raise ValueError(
             "prune=True drops redundant features, and keep='relevant' keeps them. "

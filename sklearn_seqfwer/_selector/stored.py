@@ -1,7 +1,7 @@
 """Bringing a selector that an earlier release pickled up to date.
 
 The *state* is the dict of attributes that a pickle holds. A *format* is the set of
-fitted attributes that a release stores, and the current format is 4. The function
+fitted attributes that a release stores, and the current format is 5. The function
 ``_from_format_n`` converts a state from format n to format n + 1. A state holds no
 format number, so its format is recognised by the attributes that it has or lacks.
 
@@ -40,7 +40,7 @@ def migrate(state: dict[str, Any], kind: type) -> dict[str, Any]:
         state = _from_format_1(state)
     if "path_" in state and "_sizes" not in state:
         state = _from_format_2(state)
-    return _from_format_3(state)
+    return _from_format_4(_from_format_3(state))
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
@@ -93,3 +93,15 @@ def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
         defaults = {"_constants": None, "_score_name": "score", "_tol": None}
         return defaults | state | {"_path": path}
     return state
+
+
+def _from_format_4(state: dict[str, Any]) -> dict[str, Any]:
+    """Add what format 5 introduced, and keep any value that the state already has.
+
+    Format 4 did not record whether a `SequentialFWERSelector` was fitted with weights,
+    so ``stand_ins`` does not insist on them. A `SequentialFWERSelectorCV` tested y as
+    it came, so it followed nothing of its model's target.
+    """
+    if "path_" in state:
+        return {"_is_weighted": False} | state
+    return {"_followed": []} | state if "cv_results_" in state else state

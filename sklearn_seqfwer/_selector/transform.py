@@ -23,12 +23,6 @@ from .._inputs.containers import (
 )
 from .._utils.typing import Array
 
-# This advice is added to the error when X has only some of the columns seen in fit.
-_TO_SERVE = (
-    "To predict from the selected columns alone, add the others as missing values: "
-    "X.reindex(columns=selector.feature_names_in_)."
-)
-
 
 class ColumnSelector(SelectorMixin, BaseEstimator):
     """An estimator whose ``support_`` picks columns from a table of any kind."""
@@ -42,15 +36,15 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            The features.
+            The features. After a fit on a frame with named columns, any frame that has
+            the selected ones will do, in any order.
 
         Returns
         -------
         array-like of shape (n_samples, n_selected)
             Sparse stays sparse and Dask stays lazy. ``set_output`` gives frames.
         """
-        X = self._checked(X)
-        return take(X, self.get_support(indices=True), self._sample_output)
+        return take(*self._located(X), self._sample_output)
 
     def inverse_transform(self, X: Any) -> Any:
         """Put the selected features back among columns of zeros.
@@ -75,14 +69,26 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         """Return X as a table, or raise an error if its columns differ from fit's."""
         check_is_fitted(self)
         X = as_table(X)
-        try:
-            validate_data(self, _with_names(X), skip_check_array=True, reset=False)
-        except ValueError as error:
-            given = set(frame.columns) if (frame := as_frame(X)) is not None else set()
-            if given and given < set(getattr(self, "feature_names_in_", ())):
-                raise ValueError(f"{error}\n{_TO_SERVE}") from None
-            raise
+        validate_data(self, _with_names(X), skip_check_array=True, reset=False)
         return X
+
+    def _located(self, X: Any) -> tuple[Any, Array]:
+        """X as a table, and where it has the selected features, in their order in fit.
+
+        They are found by name if both X and the table of the fit have names.
+        """
+        selected, frame = self.get_support(indices=True), as_frame(X)
+        labels = [] if frame is None else frame.columns
+        places = {name: j for j, name in enumerate(labels) if isinstance(name, str)}
+        if not (places and hasattr(self, "feature_names_in_")):
+            return self._checked(X), selected
+        names = self.feature_names_in_[selected].tolist()
+        if missing := [name for name in names if name not in places]:
+            raise ValueError(
+                f"X lacks the selected columns {missing}. Add them, or correct their "
+                "spelling. get_feature_names_out() lists all that are needed."
+            )
+        return as_table(X), np.array([places[name] for name in names], dtype=np.intp)
 
     def _sample_output(self) -> Any:
         """A tiny output in the container that ``set_output`` asks for.
@@ -118,8 +124,7 @@ def _with_names(X: Any) -> Any:
 
 
 def columns_of(X: Any, columns: Array) -> Any:
-    """The given columns of X, in their order in X and in the same kind of container."""
-    columns = np.sort(columns)
+    """The given columns of X, in the same kind of container."""
     if sparse.issparse(X):
         return (X if X.format == "csc" else X.tocsr())[:, columns]
     if (frame := as_frame(X)) is None:

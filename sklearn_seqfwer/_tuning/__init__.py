@@ -15,10 +15,13 @@ that are selected together for their interaction.
 - `settings` checks the parameters;
 - `defaults` picks the selector and the folds that suit the model;
 - `routing` hands each fit parameter to the selector, model, splitter or scorers;
+- `target` finds what the model predicts, such as a quantile, and rewrites y for the
+  selector to match;
 - `order` puts all features in order, and lists the sizes to try;
 - `folds` fits the model at each size in one fold. `positions` tells whether the model
   refers to columns by position, and `left_out` builds the table that it gets;
-- `scoring` scores those fits, and `choice` picks a size from the scores;
+- `scoring` and `target_scores` score those fits, and `choice` picks a size from the
+  scores;
 - `summary` reports the result.
 
 The parameter ``tol`` names the rule that chooses the size. To add a rule:
@@ -26,7 +29,7 @@ The parameter ``tol`` names the rule that chooses the size. To add a rule:
 1. Accept its value in `settings.check_settings`, and describe it in the docstring of
    the public class.
 2. Compute it in `choice.best_size`, and word it in `summary._about_choice`. Both treat
-   any value other than None and ``"1se"`` as a number.
+   any text other than ``"1se"`` as a percentage.
 3. Check the other code that asks whether ``tol`` is None. If it is not, ``fit`` tries
    a finer grid of sizes and does not rescale them in each fold (see `Order.like`), and
    `summary._about_smaller_set` suggests no smaller set.

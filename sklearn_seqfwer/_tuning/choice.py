@@ -84,6 +84,7 @@ def best_size(results: dict[str, Any], n_guaranteed: int, tol: Any) -> int:
 
     With a ``tol``, it is the smallest size whose mean score is at least the best mean
     minus ``tol``. For ``"1se"``, that margin is the standard error of the best mean.
+    For ``"5%"``, it is that share of the best mean's absolute value.
 
     Without one, each size is compared with a baseline: the largest scored size that is
     at most ``n_guaranteed``, or the smallest if all are larger. A size's gains are its
@@ -101,6 +102,8 @@ def best_size(results: dict[str, Any], n_guaranteed: int, tol: Any) -> int:
     if tol is not None:
         means = scores.mean(axis=0)
         margin = standard_errors(scores)[means.argmax()] if tol == "1se" else tol
+        if isinstance(margin, str):
+            margin = float(margin.removesuffix("%")) / 100 * abs(means.max())
         return int(sizes[means >= means.max() - margin][0])
     gains = scores - scores[:, [baseline]]
     sure_gains = gains.mean(axis=0) - standard_errors(gains)

@@ -1,10 +1,12 @@
-"""The selector, the folds and the form of y that suit an estimator."""
+"""The selector, the folds, the dummy and the form of y that suit an estimator."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import is_classifier, is_regressor
+from sklearn.dummy import DummyClassifier
 from sklearn.model_selection import (
     GroupKFold,
     KFold,
@@ -14,12 +16,14 @@ from sklearn.model_selection import (
     check_cv,
 )
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.multiclass import type_of_target
 
 from .._hypothesis_tests.nonlinear import NonlinearTest
 from .._inputs import read_outcome, read_table, read_weights
 from .._inputs.cells import MAX_LEVELS
 from .._inputs.containers import as_array
+from .._inputs.text.labels import label_keys, tidy
 from .._selector import SequentialFWERSelector
 from .._utils.typing import Array
 
@@ -33,7 +37,7 @@ _ADDITIVE = ("naive_bayes",)
 _PAIR_WORK, _PAIR_COLUMNS = 4 * 10**9, 5000
 # With more classes, a pair has too many degrees of freedom to be worth its cost.
 _PAIR_CLASSES = 5
-_FOLDS = 5
+_DEFAULT_FOLDS = 5
 
 
 def selector_for(estimator: Any, X: Any, y: Any) -> SequentialFWERSelector:
@@ -44,7 +48,10 @@ def selector_for(estimator: Any, X: Any, y: Any) -> SequentialFWERSelector:
     """
     classes, quantity = is_classifier(estimator), is_regressor(estimator)
     test: Any = "logistic" if classes else "linear" if quantity else "auto"
-    *steps, model = steps_of(estimator)
+    *wrappers, model = chain_of(estimator)
+    steps = [
+        s for own in wrappers if isinstance(own, Pipeline) for _, s in own.steps[:-1]
+    ]
     module = type(model).__module__
     if not _is_linear(model) or any(
         type(s).__name__.startswith(_BENDING) for s in steps
@@ -59,13 +66,11 @@ def selector_for(estimator: Any, X: Any, y: Any) -> SequentialFWERSelector:
     return SequentialFWERSelector(test, keep="relevant")
 
 
-def steps_of(estimator: Any) -> list[Any]:
-    """The steps of any nested pipelines and searches, with the final model last."""
-    if isinstance(estimator, Pipeline):
-        *before, last = (step for _, step in estimator.steps)
-        return before + steps_of(last)
+def chain_of(estimator: Any) -> list[Any]:
+    """The wrappers around the final model, from the outside in, and then that model."""
     inner = getattr(estimator, "estimator", getattr(estimator, "regressor", None))
-    return [estimator] if inner is None else steps_of(inner)
+    inner = estimator[-1] if isinstance(estimator, Pipeline) else inner
+    return [estimator] if inner is None else [estimator, *chain_of(inner)]
 
 
 def _is_linear(model: Any) -> bool:
@@ -88,11 +93,18 @@ def splits_for(
     classifier: bool,
     time_ordered: bool,
     params: dict[str, Any],
+    queries: Array | None,
 ) -> list[tuple[Array, Array]]:
     """The training and test rows of each split, as arrays of positions.
 
-    The user's splits may be masks, lists or a pandas index.
+    The user's splits may be masks, lists or a pandas index. A ranker's ``queries``
+    serve as the groups if there are no others.
     """
+    if queries is not None and (
+        not hasattr(cv, "split")
+        or get_routing_for_object(cv).consumes("split", ["groups"])
+    ):
+        params = {"groups": queries} | params
     splitter = _splitter(cv, y, classifier, params.get("groups"), time_ordered)
     rows = np.arange(X.shape[0])
     splits = splitter.split(X, y, **params)
@@ -111,8 +123,10 @@ def _splitter(
     count = cv
     if cv is None:
         sizes = _class_sizes(y) if stratified else [np.shape(y)[0]]
-        n_groups = _FOLDS if groups is None else len(set(np.ravel(groups).tolist()))
-        count = max(min(_FOLDS, max(sizes), n_groups), 2)
+        n_groups = (
+            _DEFAULT_FOLDS if groups is None else len(set(np.ravel(groups).tolist()))
+        )
+        count = max(min(_DEFAULT_FOLDS, max(sizes), n_groups), 2)
     if not isinstance(count, (int, np.integer)):
         return check_cv(cv)
     if groups is not None:
@@ -125,6 +139,16 @@ def _splitter(
     return (StratifiedKFold if stratified else KFold)(count, **shuffled)
 
 
+class ClassShares(DummyClassifier):
+    """The classifier for when no feature is kept. Pickles name this class."""
+
+    def decision_function(self, X: Any) -> Array:
+        """The log odds of the second of two classes, or else the log of each share."""
+        logs = np.log(np.maximum(self.predict_proba(X), np.finfo(float).tiny))
+        # With several outputs, they come first.
+        return (logs[..., 1] - logs[..., 0]).T if logs.shape[-1] == 2 else logs
+
+
 def outcome_for(estimator: Any, y: Any) -> Any:
     """The y that the model gets, with any text read as the selector reads it."""
     if sparse.issparse(y) or as_array(y).dtype.kind not in "OUS":
@@ -134,3 +158,31 @@ def outcome_for(estimator: Any, y: Any) -> Any:
     if is_regressor(estimator):
         return outcome.values.astype(float)
     return outcome.values if outcome.guesses else y
+
+
+def spelled_as(classes: Any, y: Any) -> Any:
+    """y with each text label spelled as the one of a fitted model's classes it means.
+
+    ``classes`` is the model's ``classes_``, which is a list if y has several columns.
+    """
+    if isinstance(classes, list) and np.ndim(y) == 2:
+        return np.column_stack([*map(spelled_as, classes, as_array(y).T)])
+    if not all(isinstance(label, str) for label in classes):
+        return y
+    given, places = np.unique(as_array(y).astype(str), return_inverse=True)
+    keys = label_keys([tidy(label) for label in (*classes, *given)])
+    spelling = dict(zip(keys, classes, strict=False))
+    labels = [
+        label if label in classes else spelling.get(key, label)
+        for label, key in zip(given, keys[len(classes) :], strict=True)
+    ]
+    return np.array(labels, dtype=object)[places]
+
+
+def with_known_length(values: Any) -> Any:
+    """An array-like in NumPy if it does not know its length, as a Dask series."""
+    shape = getattr(values, "shape", (None,))
+    is_known = all(isinstance(size, Integral) for size in shape)
+    return (
+        values if is_known or not hasattr(values, "__array__") else np.asarray(values)
+    )

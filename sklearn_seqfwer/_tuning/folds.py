@@ -3,7 +3,8 @@
 import time
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,15 @@ from sklearn.base import clone, is_regressor
 
 from .._inputs.containers import take_rows
 from .._selector import SequentialFWERSelector
-from .._selector.selection import select
+from .._selector.callbacks import Progress, propagated, with_callbacks
+from .._selector.selection import Selection, select
 from .._utils.typing import Array
 from .left_out import constants_of, model_input, with_tables_treated
 from .order import Order
 from .routing import Metadata, scorer_key
 from .scoring import Skill, apply_scorer
+from .target import Target, has_rows
+from .target_scores import add_offset
 
 # A few models refuse a constant column, as a vectoriser with max_df does. For them,
 # one training row in this many keeps its values in the left-out columns. More such rows
@@ -47,6 +51,9 @@ class Task:
     ``"drop"`` gives the cut table of `left_out`, and ``"constant"`` the padded one.
     ``"nearly constant"`` is padded too, but one training row in `_VARYING` keeps its
     own values. At prediction time, the left-out columns are constant in all rows.
+
+    Beside its usual keys, ``metadata`` has `Target.rows` under ``"target"``. If y is
+    rewritten for the target, it is among the arguments for the ``"selector"``.
     """
 
     estimator: Any
@@ -58,6 +65,12 @@ class Task:
     X: Any
     y: Any
     metadata: Metadata
+    target: Target
+    new_context: Any = None  # it makes the callbacks' context for each fit
+
+    def within(self, step: Any) -> "Task":
+        """The task with its fits as subtasks of a step of the callbacks, if any."""
+        return replace(self, new_context=step and partial(step.subcontext, "fit"))
 
     def run_fold(
         self, train: Array, test: Array, sizes: Array, marks: Array | None
@@ -70,11 +83,17 @@ class Task:
         """
         start, fold = time.perf_counter(), Fold(test)
         training, held_out = self._on(train), self._on(test)
-        try:
-            arguments = training.metadata["selector"]
-            selection = select(
-                clone(self.selector), training.X, training.y, **arguments
+        queries = self.metadata["target"].get("queries")
+        if queries is not None and np.isin(queries[test], queries[train]).any():
+            fold.cautions.append(
+                "cv puts rows of one query in both the training and the test rows. "
+                "Leave cv=None, or pass a splitter that takes groups."
             )
+        try:
+            arguments = {"y": training.y} | training.metadata["selector"]
+            selector = clone(self.selector)
+            with propagated(self.new_context, selector):
+                selection = select_with_callbacks(selector, training.X, **arguments)
         except ValueError as error:
             fold.errors = dict.fromkeys(range(len(sizes)), describe(error))
             return fold
@@ -124,7 +143,8 @@ class Task:
         except RuntimeError:  # CatBoost copies its lists, which clone does not allow
             model = deepcopy(self.estimator)
         table = model_input(self.X, features, padding)
-        model.fit(table, self.y, **params)
+        with propagated(self.new_context, model):
+            model.fit(table, self.y, **params)
         if form == "constant" and is_regressor(model):
             _check_scale(model, table, self.y)
         return model, constants
@@ -134,6 +154,8 @@ class Task:
         return constants_of(self.X)
 
     def _score(self, model: Any, X: Any, train: Array, fold: Fold) -> Any:
+        if "offset" in self.metadata["target"]:
+            add_offset(model, self.target, self.metadata["target"]["offset"])
         if self.skill is not None:
             return self.skill.predict(model, X, train)
         scores: dict[str, float] = {}
@@ -172,10 +194,10 @@ class Task:
         """The task on some rows. Every argument with a value for each row is cut."""
 
         def part(values: Any) -> Any:
-            if isinstance(values, list | tuple) and len(values) == self.X.shape[0]:
-                return [values[i] for i in rows]
-            if getattr(values, "shape", ())[:1] != self.X.shape[:1]:
+            if not has_rows(values, self.X.shape[0]):
                 return values
+            if isinstance(values, list | tuple):
+                return [values[i] for i in rows]
             return take_rows(
                 values.tocsr() if sparse.issparse(values) else values, rows
             )
@@ -184,7 +206,19 @@ class Task:
             receiver: {name: part(value) for name, value in arguments.items()}
             for receiver, arguments in self.metadata.items()
         }
+        if (name := self.target.names.get("queries", "")).endswith("group"):
+            queries = groupby(metadata["target"]["queries"])
+            metadata["estimator"][name] = [len(list(own)) for _, own in queries]
         return replace(self, X=part(self.X), y=part(self.y), metadata=metadata)
+
+
+@with_callbacks
+def select_with_callbacks(selector: Any, X: Any, y: Any, **given: Any) -> Selection:
+    """Run the inner selector's search, and tell its callbacks as its ``fit`` would."""
+    progress = Progress(selector, X, y, **given)
+    selection = select(selector, X, y, progress=progress, **given)
+    progress.finish(selection, X)
+    return selection
 
 
 def _check_scale(model: Any, X: Any, y: Any) -> None:

@@ -22,24 +22,30 @@ _NOT_FEATURES = re.compile(r"(^|_)y(_|$)|weight|score|margin", re.IGNORECASE)
 
 
 def model_input(X: Any, features: Array, padding: Any) -> Any:
-    """The cut table if ``padding`` is None, and otherwise the padded one.
+    """The cut table if ``padding`` is None, and otherwise the padded one."""
+    return padded(columns_of(X, np.sort(features)), features, padding)
+
+
+def padded(cut: Any, features: Array, padding: Any) -> Any:
+    """The cut table of some features with the left-out columns put back as constants.
 
     ``padding`` comes from `constants_of`. It is as wide as X, and has either one row,
-    which fills the left-out columns of every row, or one row for each row of X.
+    which fills the left-out columns of every row, or one row for each row of X. If it
+    is None, the table stays cut.
     """
-    if padding is None:
-        return columns_of(X, features)
-    chosen = np.isin(np.arange(X.shape[1]), features)
-    if chosen.all():
-        return X
-    rows = np.arange(X.shape[0]) % padding.shape[0]
-    frame, filler = as_frame(X), as_frame(padding)
+    if padding is None or len(features) == padding.shape[1]:
+        return cut
+    chosen = np.isin(np.arange(padding.shape[1]), features)
+    rows = np.arange(cut.shape[0]) % padding.shape[0]
+    frame, filler = as_frame(cut), as_frame(padding)
+    if filler is not None and not len(features):
+        return filler[rows].to_native()
     if frame is not None and filler is not None:
         return _padded_frame(frame, chosen, filler[rows])
-    if sparse.issparse(X) and not np.asarray(padding).any():
-        return put_back(columns_of(X, features), chosen)
-    X = X.toarray() if sparse.issparse(X) else as_array(X)
-    return np.where(chosen, X, np.asarray(padding)[rows])
+    if sparse.issparse(cut) and not np.asarray(padding).any():
+        return put_back(cut, chosen)
+    cut = cut.toarray() if sparse.issparse(cut) else as_array(cut)
+    return np.where(chosen, put_back(cut, chosen), np.asarray(padding)[rows])
 
 
 def _padded_frame(frame: Any, chosen: Array, filler: Any) -> Any:
@@ -50,8 +56,7 @@ def _padded_frame(frame: Any, chosen: Array, filler: Any) -> Any:
         labels = frame.to_native().index
         filler = as_frame(filler.to_native().set_axis(labels))
     places = [np.flatnonzero(chosen), np.flatnonzero(~chosen)]
-    parts = map(take_columns, (frame, filler), places)
-    both = nw.concat(parts, how="horizontal")
+    both = nw.concat([frame, take_columns(filler, places[1])], how="horizontal")
     return take_columns(both, np.concatenate(places).argsort()).to_native()
 
 

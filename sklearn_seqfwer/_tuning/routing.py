@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial, wraps
+from inspect import Signature, signature
+from types import MethodType
 from typing import Any
 
 from sklearn import config_context, get_config
@@ -13,6 +16,7 @@ from sklearn.utils.metadata_routing import (
     get_routing_for_object,
     process_routing,
 )
+from sklearn.utils.validation import has_fit_parameter
 
 from .._hypothesis_tests.folds import weight_argument
 from .._selector import SequentialFWERSelector
@@ -32,12 +36,46 @@ def scorer_key(name: str) -> str:
     return "scorer" if name == "score" else f"scorer_{name}"
 
 
-def router_of(owner: Any) -> MetadataRouter:
-    """The metadata routing of a `SequentialFWERSelectorCV`."""
+class WeightedIfModelIs:
+    """Makes ``fit`` name ``sample_weight`` only if the model takes weights.
+
+    scikit-learn's wrappers read the signature to decide what to pass. Bagging, for one,
+    resamples the rows for a model that takes no weights.
+    """
+
+    def __init__(self, fit: Any) -> None:
+        self._fit, self._unweighted = fit, wraps(fit)(partial(fit))
+        named = signature(fit).parameters.values()
+        others = [own for own in named if own.name != "sample_weight"]
+        vars(self._unweighted)["__signature__"] = Signature(others)
+
+    def __get__(self, owner: Any, kind: Any = None) -> Any:
+        if owner is None:
+            return self._fit
+        is_weighted = _takes_weights(owner.estimator)
+        return MethodType(self._fit if is_weighted else self._unweighted, owner)
+
+
+def _takes_weights(estimator: Any) -> bool:
+    with suppress(ValueError, AttributeError):
+        return bool(weight_argument(estimator))
+    return False
+
+
+def router_of(owner: Any, always_weighted: bool = False) -> MetadataRouter:
+    """The metadata routing of a `SequentialFWERSelectorCV`.
+
+    The default selector uses any weights that ``fit`` is given, which is
+    ``always_weighted``. But it asks an outer estimator for them only if the model has
+    said whether it wants them, or bagging would send weights that the model refuses.
+    """
     selector = owner.selector
     if selector is None:
+        asks = always_weighted or (
+            _takes_weights(owner.estimator) and _has_request(owner.estimator, "fit")
+        )
         with config_context(enable_metadata_routing=True):
-            selector = SequentialFWERSelector().set_fit_request(sample_weight=True)
+            selector = SequentialFWERSelector().set_fit_request(sample_weight=asks)
     methods = _calls("fit", *_FITS)
     for name in (*FORWARDED, "score") if owner.scoring is None else FORWARDED:
         methods.add(caller=name, callee=name)
@@ -48,21 +86,19 @@ def router_of(owner: Any) -> MetadataRouter:
     for name, scorer in scorers_of(owner.scoring, owner.estimator).items():
         mapping = _calls("score", "score", *_FITS)
         router.add(**{scorer_key(name): scorer}, method_mapping=mapping)
-    if owner.scoring is None and _has_score_request(owner.estimator):
+    # The default score of the folds gets the weights that the model's score requests.
+    # If the model does not say, it gets ``sample_weight``.
+    if owner.scoring is None and _has_request(owner.estimator, "score"):
         router.add(scorer=owner.estimator, method_mapping=_calls("score", *_FITS))
     return router
 
 
-def _has_score_request(estimator: Any) -> bool:
-    """Whether a model says which weights its ``score`` takes, if any.
-
-    If it does, the default score of the folds gets the weights that it requests.
-    Otherwise the default score gets ``sample_weight``.
-    """
+def _has_request(estimator: Any, method: str) -> bool:
+    """Whether a model says which weights its method takes, if any."""
     router = MetadataRouter(owner="probe")
-    router.add(estimator=estimator, method_mapping=_calls("score", "score"))
+    router.add(estimator=estimator, method_mapping=_calls(method, method))
     with suppress(UnsetMetadataPassedError):
-        return bool(router.route_params(caller="score", params={"sample_weight": 1}))
+        return bool(router.route_params(caller=method, params={"sample_weight": 1}))
     return False
 
 
@@ -78,10 +114,19 @@ def route_fit(owner: Any, params: dict[str, Any]) -> Metadata:
     params = {name: value for name, value in params.items() if value is not None}
     weights = {k: v for k, v in params.items() if k == "sample_weight"}
     scorers = [*map(scorer_key, scorers_of(owner.scoring, owner.estimator))]
+    # AdaBoost passes weights that no one has requested, as a bare model takes them.
+    is_bare = params.keys() == weights.keys() and has_fit_parameter(
+        owner.estimator, "sample_weight"
+    )
+    is_routed = get_config()["enable_metadata_routing"] and (
+        not is_bare or _has_request(owner.estimator, "fit")
+    )
     # With nothing to route, process_routing returns a placeholder that has every key.
     # Asking whether it holds one would never return.
-    if params and get_config()["enable_metadata_routing"]:
-        routed = process_routing(owner, "fit", **params)
+    if params and is_routed:
+        routed = process_routing(
+            router_of(owner, always_weighted=True), "fit", **params
+        )
         # The default splitter keeps whole the groups that the selector gets.
         groups = {k: v for k, v in routed.selector.fit.items() if k == "groups"}
         if owner.scoring is None and "scorer" in routed:

@@ -5,13 +5,13 @@ constant guess. It is 1 for perfect predictions and 0 for that guess. For a regr
 is R², and for a classifier the Brier skill.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse, special
 from sklearn import config_context
-from sklearn.base import is_classifier, is_regressor
+from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 
 from .._utils.typing import Array
@@ -41,15 +41,6 @@ def scorers_of(scoring: Any, estimator: Any) -> dict[str, Any]:
     return {name: check_scoring(estimator, own) for name, own in scoring.items()}
 
 
-def name_of_score(scoring: Any, estimator: Any, first_metric: str) -> str:
-    """What the summary and the plot call the score that chooses the size."""
-    if scoring is None and is_classifier(estimator):
-        return "Brier skill"
-    if scoring is None and is_regressor(estimator):
-        return "R²"
-    return scoring if isinstance(scoring, str) else first_metric
-
-
 def apply_scorer(
     name: str, scorer: Any, model: Any, X: Any, y: Any, params: dict[str, Any]
 ) -> dict[str, float]:
@@ -75,10 +66,13 @@ class Skill:
 
     The folds are scored together because one fold may hold a single class, or a single
     row. Each output of y is scored by itself, and the results are averaged.
+    ``transformed`` brings y and a regressor's predictions to the scale of the score.
     """
 
-    def __init__(self, estimator: Any, y: Any, sample_weight: Any) -> None:
-        y = y.toarray() if sparse.issparse(y) else np.asarray(y)
+    def __init__(
+        self, estimator: Any, y: Any, sample_weight: Any, transformed: Callable
+    ) -> None:
+        y, self._transformed = _dense(transformed(y)), transformed
         self._outputs = list(y.reshape(len(y), -1).T)
         self._classes = None
         if is_classifier(estimator):
@@ -94,7 +88,7 @@ class Skill:
         ``train`` are the rows that the model was fitted to.
         """
         if self._classes is None:
-            predictions = np.asarray(model.predict(X), dtype=float)
+            predictions = np.asarray(self._transformed(model.predict(X)), dtype=float)
             return list(predictions.reshape(X.shape[0], -1).T[:, :, None])
         seen = [np.unique(output[train]) for output in self._outputs]
         results = []

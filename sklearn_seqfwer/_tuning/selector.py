@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from copy import deepcopy
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn.base import MetaEstimatorMixin, clone, is_classifier, is_regressor
-from sklearn.dummy import DummyClassifier, DummyRegressor
+from sklearn.dummy import DummyRegressor
 from sklearn.utils import Tags, assert_all_finite, get_tags
-from sklearn.utils.metadata_routing import MetadataRouter
+from sklearn.utils.metadata_routing import UNUSED, MetadataRouter
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
@@ -24,22 +25,31 @@ from .._selector.callbacks import (
     CallbackSupportMixin,
     Progress,
     all_or_nothing,
+    propagated,
     with_callbacks,
 )
-from .._selector.selection import select
 from .._selector.stored import migrate
-from .._selector.transform import ColumnSelector, record_columns
+from .._selector.transform import ColumnSelector, columns_of, record_columns
 from .._utils.typing import Array
 from .choice import best_size, cautions_of, comparable_scores, metric_names, results_of
-from .defaults import outcome_for, selector_for, splits_for
-from .folds import Fold, Task
-from .left_out import model_input
+from .defaults import (
+    ClassShares,
+    outcome_for,
+    selector_for,
+    spelled_as,
+    splits_for,
+    with_known_length,
+)
+from .folds import Fold, Task, select_with_callbacks
+from .left_out import padded
 from .order import Order
 from .positions import parts_of, uses_positions
-from .routing import route_call, route_fit, router_of, scorer_key
-from .scoring import Skill, apply_scorer, name_of_score, own_score, scorers_of
+from .routing import WeightedIfModelIs, route_call, route_fit, router_of, scorer_key
+from .scoring import Skill, apply_scorer, own_score, scorers_of
 from .settings import check_settings
 from .summary import summary_of
+from .target import Target
+from .target_scores import mean_ndcg, pinball_skill
 
 
 def _forwarded(name: str, returns: str) -> Callable[..., Any]:
@@ -58,7 +68,8 @@ def _forwarded(name: str, returns: str) -> Callable[..., Any]:
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            All features, as in ``fit``.
+            The features. After a fit on a frame with named columns, any frame that has
+            the selected ones will do.
         **params : dict
             Further arguments for the model's method.
 
@@ -88,7 +99,8 @@ class SequentialFWERSelectorCV(
     ----------
     estimator : estimator
         The model that comes next: a classifier, a regressor or a survival model, also
-        in pipelines, searches and ensembles.
+        in pipelines, searches and ensembles. The test and the default score follow its
+        transformed y, offset, queries or quantile loss.
     selector : SequentialFWERSelector, default=None
         By default, one with ``keep="relevant"`` and a test that suits the model. A
         linear model gets a test for linear effects. Any other gets a test for curves,
@@ -100,10 +112,12 @@ class SequentialFWERSelectorCV(
     min_features, max_features : int or None, default=None
         Limits on the number of features that are kept. If None, they are the selector's
         own. A group counts once, a pair twice, and fixed features do not count.
-    tol : float, "1se" or None, default=None
-        Keep the smallest size whose mean score is within ``tol`` of the best. ``"1se"``
-        is one standard error of the best mean. If None, the guaranteed features are
-        kept, unless another size gains more than one standard error over them.
+    tol : float, str or None, default=None
+        Keep the smallest size whose mean score is within ``tol`` of the best. A number
+        is in the units of the score, ``"5%"`` is that share of the best score, and
+        ``"1se"`` is one standard error of the best mean. If None, the guaranteed
+        features are kept, unless another size gains more than one standard error over
+        them.
     sizes : list of int, default=None
         The numbers of features to try, fixed ones included. One that would split a
         group or a pair is rounded down. By default, several sizes are tried below and
@@ -127,7 +141,8 @@ class SequentialFWERSelectorCV(
         first chooses, and all are reported. The default is R² for a regressor. For a
         classifier it is the Brier skill, which is 0 for guessing the class shares and 1
         for perfect predictions, after any shift by class weights or oversampling is
-        undone. Any other model is scored by its own ``score``.
+        undone. A quantile model gets the pinball skill, and a ranker the NDCG. Any
+        other model is scored by its own ``score``.
     n_jobs : int or None, default=None
         The number of folds that run at once, through joblib.
     verbose : int, default=0
@@ -153,10 +168,10 @@ class SequentialFWERSelectorCV(
     selector_ : SequentialFWERSelector
         The selector, fitted to all rows.
     estimator_ : estimator
-        The model, or a dummy if no feature is selected. It was fitted to the selected
-        features in their order in X, which is not that of ``selected_``. If the
-        left-out columns are held constant, it takes all columns. Predict through this
-        class, which sees to both.
+        The model, for which a dummy may stand in if no feature is selected. It was
+        fitted to the selected features in their order in X, which is not that of
+        ``selected_``. If the left-out columns are held constant, it takes all columns.
+        Predict through this class, which sees to both.
     cautions_ : list of str
         Those of ``selector_``, and anything that went wrong in the folds. Each was
         raised as a :class:`DataCaution`.
@@ -207,9 +222,16 @@ class SequentialFWERSelectorCV(
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    # Weights are requested by the model and the scorers, and not by this class.
+    __metadata_request__fit = {"sample_weight": UNUSED}  # noqa: RUF012
+    __metadata_request__score = {"sample_weight": UNUSED}  # noqa: RUF012
+
+    @WeightedIfModelIs
     @all_or_nothing
     @with_callbacks
-    def fit(self, X: Any, y: Any, **params: Any) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> Self:
         """Order the features, choose how many to keep, and fit the model to them.
 
         Parameters
@@ -218,11 +240,13 @@ class SequentialFWERSelectorCV(
             The features, in any form that the selector and the model take.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             The outcome.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weights, for the selector, the model and the scorer.
         **params : dict
             ``groups`` go to the splitter, the selector and any grouped search in the
-            model. ``sample_weight`` goes to the selector, the model and the scorer. The
-            rest go to the model, and a validation table among them, as in ``eval_set``,
-            is treated as X is. With metadata routing, each goes where it is requested.
+            model. The rest go to the model. The test and the scores allow for an offset
+            or queries among them, and a validation table, as in ``eval_set``, is
+            treated as X is. With metadata routing, each goes where it is requested.
 
         Returns
         -------
@@ -231,19 +255,25 @@ class SequentialFWERSelectorCV(
         """
         check_settings(self)
         X = self._finite(as_table(X))
-        y = np.asarray(y) if hasattr(y, "__array__") and not hasattr(y, "shape") else y
-        progress = Progress(self, X, y, sample_weight=params.get("sample_weight"))
+        given = params | {"sample_weight": sample_weight}
+        params = {name: with_known_length(value) for name, value in given.items()}
+        y = with_known_length(y)
+        shown = {name: params.get(name) for name in ("sample_weight", "groups")}
+        progress = Progress(self, X, y, has_model=True, **shown)
         metadata, template = route_fit(self, params), self._inner_selector(X, y)
+        target = Target(self.estimator, X.shape[0], y, metadata["estimator"])
+        metadata["selector"] = target.rewritten(template, X, metadata["selector"])
 
         # The order of the features, and the guarantee, come from all rows.
-        selector = clone(template)
-        selection = select(selector, X, y, **metadata["selector"])
+        selector, arguments = clone(template), {"y": y} | metadata["selector"]
+        with propagated(progress.part, selector):
+            selection = select_with_callbacks(selector, X, **arguments)
         selector._store(selection, X)
         order = Order(selection, selector, self.allow_forced)
         sizes = order.sizes(self.sizes, fine=self.tol is not None)
 
         # The folds only choose where to cut that order.
-        task, folds = self._task(template, X, y, metadata), list[Fold]()
+        task, folds = self._task(template, X, y, metadata, target), list[Fold]()
         splits = splits_for(
             self.cv,
             X,
@@ -251,14 +281,14 @@ class SequentialFWERSelectorCV(
             is_classifier(self.estimator),
             template.time_ordered,
             metadata["splitter"],
+            target.rows.get("queries"),
         )
         # Sizes that the user gave, or that a tol compares, are the same in every fold.
         # The default grid is rescaled to each fold's number of guaranteed features.
         marks = order.marks if self.sizes is None and self.tol is None else None
         # These are the arguments of _store. The list of folds grows in the loop below.
         result = task, selector, order, sizes, folds, len(splits)
-        for fold in self._run_folds(task, splits, sizes, marks):
-            progress.begin_step()
+        for step, fold in self._run_folds(task, splits, sizes, marks, progress):
             folds.append(fold)
             if self.verbose:
                 scores = results_of([fold], sizes, task.skill)["mean_test_score"]
@@ -267,9 +297,10 @@ class SequentialFWERSelectorCV(
                     f"{scores.round(4)} ({fold.seconds:.2f} s)",
                     flush=True,
                 )
-            if progress.end_step(*result):
+            if progress.end_step(step, *result):
                 break
 
+        task.new_context = progress.part
         self._store(*result)
         for caution in self.cautions_:
             warn(caution, DataCaution)
@@ -291,15 +322,19 @@ class SequentialFWERSelectorCV(
         "predict_cumulative_hazard_function", "The cumulative hazard of each row."
     )
 
-    def score(self, X: Any, y: Any, **params: Any) -> float:
+    def score(
+        self, X: Any, y: Any, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> float:
         """Score the model on the selected features.
 
         Parameters
         ----------
         X, y : array-like
-            The features, all of them, and the outcome.
+            The features, as for ``predict``, and the outcome.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weights of the rows.
         **params : dict
-            What the score takes, such as ``sample_weight``.
+            Anything else that the score takes.
 
         Returns
         -------
@@ -307,7 +342,14 @@ class SequentialFWERSelectorCV(
             The first metric of ``scoring`` if that is given, and otherwise the model's
             own ``score``.
         """
-        X, y = self._model_input(X), outcome_for(self.estimator, y)
+        X, y = self._model_input(X), with_known_length(y)
+        is_labels = is_classifier(self.estimator)
+        y = (
+            spelled_as(self.classes_, y)
+            if is_labels
+            else outcome_for(self.estimator, y)
+        )
+        params |= {} if sample_weight is None else {"sample_weight": sample_weight}
         if self.scoring is None:
             params = route_call(self, "score", "estimator", params)
             return self.estimator_.score(X, y, **params)
@@ -328,6 +370,7 @@ class SequentialFWERSelectorCV(
         level: float = 0.95,
         sample_weight: ArrayLike | None = None,
         groups: Any = None,
+        **params: Any,
     ) -> dict[int, Array]:
         """Find, for each selected feature, the features that could take its place.
 
@@ -339,6 +382,8 @@ class SequentialFWERSelectorCV(
             Roughly how often a set should hold the feature that has the effect.
         sample_weight, groups : array-like of shape (n_samples,), default=None
             The weights and the groups that the selector was fitted with.
+        **params : dict
+            Any offset or queries that ``fit`` was given, under the same name.
 
         Returns
         -------
@@ -347,7 +392,17 @@ class SequentialFWERSelectorCV(
             fixed, redundant or forced has only itself.
         """
         check_is_fitted(self)
-        sets = self.selector_.stand_ins(X, y, level, sample_weight, groups)
+        given = {"sample_weight": sample_weight, "groups": groups}
+        given = {name: value for name, value in given.items() if value is not None}
+        if self._followed:
+            target = Target(self.estimator_, np.shape(X)[0], y, params)
+            if target.followed != self._followed:
+                raise ValueError(
+                    f"The fit followed the model's {' and '.join(self._followed)}. "
+                    "Pass the same fit parameters here too."
+                )
+            given = target.rewritten(clone(self.selector_), X, given)
+        sets = self.selector_.stand_ins(X, level=level, **{"y": y} | given)
         return {j: sets.get(j, np.array([j])) for j in self.selected_.tolist()}
 
     def summary(self) -> Summary:
@@ -440,12 +495,21 @@ class SequentialFWERSelectorCV(
         own = {name: getattr(self, name) for name in names}
         return selector.set_params(**{k: v for k, v in own.items() if v is not None})
 
-    def _task(self, selector: Any, X: Any, y: Any, metadata: dict[str, Any]) -> Task:
+    def _task(
+        self, selector: Any, X: Any, y: Any, metadata: dict[str, Any], target: Target
+    ) -> Task:
         """All that a fold needs to fit and score the model."""
         estimator, y = self.estimator, outcome_for(self.estimator, y)
         scorers, skill = scorers_of(self.scoring, estimator), None
-        if not scorers and (is_classifier(estimator) or is_regressor(estimator)):
-            skill = Skill(estimator, y, metadata["scorer"].get("sample_weight"))
+        default, metadata["target"] = self._default_score(target), target.rows
+        if default == "NDCG":
+            scorers = {"score": mean_ndcg}
+            metadata["scorer"] = {"queries": target.rows["queries"]}
+        elif default == "pinball skill":
+            scorers = {"score": partial(pinball_skill, target)}
+        elif default:
+            weights = metadata["scorer"].get("sample_weight")
+            skill = Skill(estimator, y, weights, target.transformed)
         forms: tuple[str, ...] = "drop", "constant", "nearly constant"
         if self.left_out == "drop":
             forms = forms[:1]
@@ -453,18 +517,29 @@ class SequentialFWERSelectorCV(
             estimator, metadata["estimator"], X, y
         ):
             forms = forms[1:]
-        scorers = scorers or {"score": own_score}
         return Task(
             estimator,
             selector,
             self.allow_forced,
             forms,
-            scorers,
+            scorers or {"score": own_score},
             skill,
             X,
             y,
             metadata,
+            target,
         )
+
+    def _default_score(self, target: Target) -> str:
+        """The name of the default score, or "" if the user or the model has its own."""
+        applies = {
+            "": self.scoring is not None,
+            "NDCG": "queries" in target.rows,
+            "pinball skill": target.quantiles is not None,
+            "Brier skill": is_classifier(self.estimator),
+            "R²": is_regressor(self.estimator),
+        }
+        return next((name for name in applies if applies[name]), "")
 
     def _run_folds(
         self,
@@ -472,17 +547,24 @@ class SequentialFWERSelectorCV(
         splits: list[tuple[Array, Array]],
         sizes: Array,
         marks: Array | None,
-    ) -> Iterator[Fold]:
-        """Run one fold for each worker at a time, so that a callback can stop them."""
+        progress: Progress,
+    ) -> Iterator[tuple[Any, Fold]]:
+        """Run one fold for each worker at a time, so that a callback can stop them.
+
+        Each fold comes with the context of its step in ``progress``.
+        """
         # A Dask array may refer to its cluster, which other processes cannot reach.
         require = "sharedmem" if is_dask_array(task.X) else None
         n_workers = effective_n_jobs(self.n_jobs)
         with Parallel(self.n_jobs, require=require) as parallel:
             for start in range(0, len(splits), n_workers):
-                yield from parallel(
-                    delayed(task.run_fold)(train, test, sizes, marks)
-                    for train, test in splits[start : start + n_workers]
+                batch = splits[start : start + n_workers]
+                steps = [progress.begin_step(max_subtasks=None) for _ in batch]
+                folds = parallel(
+                    delayed(task.within(step).run_fold)(*split, sizes, marks)
+                    for step, split in zip(steps, batch, strict=True)
                 )
+                yield from zip(steps, folds, strict=True)
 
     def _store(
         self,
@@ -503,7 +585,8 @@ class SequentialFWERSelectorCV(
         self.ranking_ = order.features.argsort() + 1
         self.n_features_, self.n_guaranteed_ = size, order.n_guaranteed
         self.cv_results_, self.selector_ = results, selector
-        self.cautions_ = selector.cautions_ + cautions_of(folds, n_splits, results)
+        self.cautions_ = selector.cautions_ + task.target.cautions
+        self.cautions_ += cautions_of(folds, n_splits, results)
         if size < order.min_size:
             self.cautions_.append(
                 f"Fewer than min_features={selector.min_features} features are "
@@ -511,25 +594,32 @@ class SequentialFWERSelectorCV(
                 "allow_forced=True to reach that number."
             )
         self._path, self._tol = order.path(size), self.tol
-        first_metric = metric_names(results)[0]
-        self._score_name = name_of_score(self.scoring, self.estimator, first_metric)
+        self._followed = task.target.followed
+        name = (
+            self.scoring if isinstance(self.scoring, str) else metric_names(results)[0]
+        )
+        self._score_name = self._default_score(task.target) or name
 
         # A form of the table that any fold gave up is not tried again.
         task.forms = min([task.forms, *(f.forms for f in folds if f.forms)], key=len)
-        if size:
+        task.forms = task.forms if size else ("constant", "nearly constant")
+        # Without features, a dummy predicts as well as the model and cannot fail. But
+        # only the model knows a target of its own.
+        if size or self._followed:
             self.estimator_, self._constants = task.fit_model(self.selected_)
         else:
             self.estimator_, self._constants = self._dummy(task), None
 
     def _dummy(self, task: Task) -> Any:
         """The model to predict with when no feature is kept."""
+        weights = task.metadata["selector"].get("sample_weight")
         if is_classifier(self.estimator):
-            return DummyClassifier().fit(task.X, task.y)
+            return ClassShares().fit(task.X, task.y, weights)
         is_regression = is_regressor(self.estimator)
-        return DummyRegressor().fit(task.X, task.y) if is_regression else None
+        return DummyRegressor().fit(task.X, task.y, weights) if is_regression else None
 
     def _model_input(self, X: Any) -> Any:
-        return model_input(self._checked(X), self.selected_, self._constants)
+        return padded(columns_of(*self._located(X)), self.selected_, self._constants)
 
     def _checked(self, X: Any) -> Any:
         return self._finite(super()._checked(X))

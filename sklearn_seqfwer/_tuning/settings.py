@@ -1,5 +1,6 @@
 """Checking the parameters of `SequentialFWERSelectorCV`."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,11 @@ def check_settings(tuner: Any) -> None:
         raise ValueError(f"sizes must be a list, such as [5, 10], got {sizes!r}.")
     for size in () if sizes is None else sizes:
         check_count("each of sizes", size, 1)
-    if not (tol is None or is_tolerance(tol) or str(tol) == "1se"):
+    is_rule = isinstance(tol, str) and re.fullmatch(r"1se|\d*\.?\d+ ?%", tol)
+    if not (tol is None or is_tolerance(tol) or is_rule):
         raise ValueError(
-            "tol must be None, '1se', or a loss of score that is not negative, such as "
-            f"0.02. Got {tol!r}."
+            "tol must be None, '1se', a share of the best score such as '5%', or a "
+            f"loss of score that is not negative, such as 0.02. Got {tol!r}."
         )
     if not (isinstance(left_out, str) and left_out in _LEFT_OUT):
         raise ValueError(f"left_out must be one of {_LEFT_OUT}, got {left_out!r}.")

@@ -18,9 +18,9 @@ from .choice import (
 
 # This many guaranteed features are listed by name, and as many of the others.
 _LISTED = 100
-# A score is nearly as good as the best if it is lower by at most this fraction of the
-# best. For R² and the Brier skill, this number is an absolute difference instead.
-_NEARLY = 0.02
+# A score is nearly as good as the best if it gives up at most the first of these shares
+# of the best skill. A tol that gives up more than the second gets a note.
+_NEARLY, _COSTLY = 0.05, 0.1
 _EVIDENCE = {
     "selected": "adds to those before it",
     "redundant": "redundant, but not noise",
@@ -34,7 +34,10 @@ def summary_of(tuner: Any) -> Summary:
         f"Kept {size} of {tuner.n_features_in_} features. They were put in order by "
         f"{test_and_alpha(selector)}."
     )
-    notes = [_about_choice(tuner), *_about_smaller_set(tuner), *about_rows(selector)]
+    notes = [_about_choice(tuner), *_about_cost(tuner), *_about_smaller_set(tuner)]
+    if followed := " and ".join(tuner._followed):
+        notes.append(f"The selection follows the model's {followed}.")
+    notes += about_rows(selector)
     if size:
         covered = "all" if guaranteed >= size else f"the first {guaranteed}"
         notes.append(
@@ -127,9 +130,34 @@ def _about_choice(tuner: Any) -> str:
             "one standard error higher."
         )
     else:
-        margin = "one standard error" if tol == "1se" else f"{tol:g}"
+        margin = tol if isinstance(tol, str) else f"{tol:g}"
+        margin = margin.replace("1se", "one standard error")
         rule = f"That is the smallest size that scores within {margin} of the best."
     return f"Cross-validation chose {size} features, in {len(scores)} folds. {rule}"
+
+
+def _best_skill(tuner: Any, means: Any) -> float:
+    """How far the best mean score is from that of a guess, which is 0.5 for an AUC.
+
+    For any other score, it is the distance from 0.
+    """
+    return abs(means.max() - 0.5 * ("roc_auc" in tuner._score_name))
+
+
+def _about_cost(tuner: Any) -> list[str]:
+    """A note if ``tol`` gives up a large share of the best skill."""
+    sizes, scores = compared_sizes(tuner.cv_results_)
+    if tuner._tol is None or tuner.n_features_ not in sizes:
+        return []
+    means = scores.mean(axis=0)
+    kept, skill = means[sizes == tuner.n_features_][0], _best_skill(tuner, means)
+    if not 0 < _COSTLY * skill < means.max() - kept:
+        return []
+    return [
+        f"tol={tuner._tol!r} gives up {(means.max() - kept) / skill:.0%} of the best "
+        f"skill: this size scores {kept:.3g}, and {sizes[means.argmax()]} features "
+        f"score {means.max():.3g}. To give up less, pass a smaller tol, or None."
+    ]
 
 
 def _about_smaller_set(tuner: Any) -> list[str]:
@@ -138,8 +166,8 @@ def _about_smaller_set(tuner: Any) -> list[str]:
     if tuner._tol is not None or len(sizes) < 2:
         return []
     means = scores.mean(axis=0)
-    losses, is_skill = means.max() - means, tuner._score_name in ("R²", "Brier skill")
-    is_near = losses <= _NEARLY * (1 if is_skill else abs(means.max()))
+    losses = means.max() - means
+    is_near = losses <= _NEARLY * _best_skill(tuner, means)
     if not (is_small := is_near & (2 * sizes <= tuner.n_features_)).any():
         return []
     # With a tol more sizes are tried, and the best of them may be a little better. So

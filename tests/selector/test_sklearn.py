@@ -63,11 +63,37 @@ def test_feature_names_pass_through_a_column_transformer():
     assert list(fit(X, y).get_feature_names_out()) == ["x1", "x3", "x7"]
 
 
-def test_transform_checks_the_columns():
+@pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
+def test_transform_needs_only_the_selected_columns_of_a_frame(library):
+    X, y = make()
+    module = pytest.importorskip(library)
+    frame = module.table if library == "pyarrow" else module.DataFrame
+    selector = fit(frame({f"c{j}": X[:, j] for j in range(20)}), y)
+    new = {"c7": X[:, 7], "note": ["a"] * len(X), "c1": X[:, 1], "c3": X[:, 3]}
+    assert_array_equal(selector.transform(frame(new)), X[:, [1, 3, 7]])
+    selector.set_output(transform="pandas")
+    assert selector.transform(frame(new))["c7"].tolist() == X[:, 7].tolist()
+    new["C3"] = new.pop("c3")
+    with pytest.raises(ValueError, match=r"lacks the selected columns \['c3'\]"):
+        selector.transform(frame(new))
+
+
+@pytest.mark.filterwarnings("ignore:X (does not have valid|has) feature names")
+def test_without_names_on_both_sides_transform_needs_all_columns():
     X, y = make()
     frame = pd.DataFrame(X).add_prefix("c")
-    with pytest.raises(ValueError, match="same order"):
-        fit(frame, y).transform(frame.iloc[:, ::-1])
+    for old, new in (frame, X[:, [1, 3, 7]]), (X, frame[["c1", "c3", "c7"]]):
+        with pytest.raises(ValueError, match="expecting 20 features"):
+            fit(old, y).transform(new)
+
+
+@pytest.mark.parametrize("weights", [[0, 1, 1], [1, 2, 3], [0.5, 1, 2]])
+def test_stand_ins_needs_the_weights_of_the_fit(weights):
+    (X, y), weights = make(), np.tile(weights, 100)
+    selector = fit(X, y, sample_weight=weights)
+    assert set(selector.stand_ins(X, y, sample_weight=weights)) >= {1, 3, 7}
+    with pytest.raises(ValueError, match="fitted with sample_weight"):
+        selector.stand_ins(X, y)
 
 
 def test_a_pickled_selector_keeps_its_path_and_transform():

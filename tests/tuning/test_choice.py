@@ -24,18 +24,44 @@ def words(fitted):
     return " ".join(fitted.summary().split())
 
 
-@pytest.mark.parametrize("tol", [0.002, 0.01, 0.1, "1se"])
+@pytest.mark.parametrize("tol", [0.002, 0.01, 0.1, "1se", "5%", "0.5%"])
 def test_tol_keeps_the_smallest_size_that_passes(tol):
     X, y = fading()
     every = CV(Ridge(), tol=tol, sizes=range(1, 31), cv=3).fit(X, y)
     scores = np.array([every.cv_results_[f"split{k}_test_score"] for k in range(3)])
     means = scores.mean(axis=0)
     margin = scores[:, means.argmax()].std(ddof=1) / 3**0.5 if tol == "1se" else tol
+    margin = {"5%": 0.05 * means.max(), "0.5%": 0.005 * means.max()}.get(tol, margin)
     smallest = np.argmax(means >= means.max() - margin) + 1
     assert every.n_features_ == smallest
     assert (
         smallest <= CV(Ridge(), tol=tol, cv=3).fit(X, y).n_features_ <= 1.5 * smallest
     )
+
+
+def test_a_relative_tol_does_not_depend_on_the_unit_of_a_negative_score():
+    X, y = make()
+    model = CV(Ridge(), tol="5%", scoring="neg_mean_squared_error", cv=2)
+    assert [model.fit(X, unit * y).n_features_ for unit in (1e-3, 1e3)] == [3, 3]
+    assert "within 5% of the best" in words(model)
+
+
+@pytest.mark.parametrize(
+    ("scoring", "tol", "is_costly"),
+    [
+        (None, 0.2, True),
+        (None, "60%", True),
+        (None, "5%", False),
+        ("roc_auc", "9%", True),
+    ],
+)
+def test_the_summary_says_if_tol_gives_up_much_of_the_skill(scoring, tol, is_costly):
+    model = CV(LogisticRegression(), tol=tol, scoring=scoring, sizes=[1, 2, 3], cv=2)
+    means = model.fit(*make("logistic")).cv_results_["mean_test_score"]
+    skills = means - 0.5 * (scoring == "roc_auc")
+    share = 1 - skills[model.n_features_ - 1] / skills.max()
+    assert (share > 0.1) == is_costly
+    assert (f"gives up {share:.0%} of the best skill" in words(model)) == is_costly
 
 
 def test_the_summary_names_a_tol_that_gives_a_much_smaller_set():

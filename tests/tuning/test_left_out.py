@@ -10,27 +10,38 @@ import pytest
 import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.compose import make_column_selector, make_column_transformer
+from sklearn.base import BaseEstimator, RegressorMixin, is_classifier
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.compose import (
+    TransformedTargetRegressor,
+    make_column_selector,
+    make_column_transformer,
+)
 from sklearn.cross_decomposition import PLSRegression
+from sklearn.decomposition import PCA
 from sklearn.ensemble import (
+    HistGradientBoostingClassifier,
     HistGradientBoostingRegressor,
     RandomForestRegressor,
     VotingRegressor,
 )
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import Ridge, RidgeCV
+from sklearn.linear_model import LogisticRegression, Ridge, RidgeCV
 from sklearn.model_selection import GridSearchCV
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import (
     FunctionTransformer,
     MinMaxScaler,
     OneHotEncoder,
+    OrdinalEncoder,
     PowerTransformer,
     StandardScaler,
+    TargetEncoder,
 )
-from zoo_models import SCIKIT_LEARN, built, in_form
+from sklearn.svm import SVC, SVR
+from sklearn.tree import DecisionTreeRegressor
 
 from sklearn_seqfwer import DataCaution, SequentialFWERSelector
 from sklearn_seqfwer import SequentialFWERSelectorCV as CV
@@ -60,25 +71,77 @@ class FifthAndEighth(Ridge):
         return super().predict(X[:, [4, 7]])
 
 
-@pytest.mark.parametrize("place", range(len(SCIKIT_LEARN)))
-def test_each_model_gets_a_true_selection(place):
-    build, form = SCIKIT_LEARN[place], ["pandas", "polars", "numpy"][place % 3]
+def in_form(frame, form):
+    if form == "polars":
+        text = pl.from_pandas(frame.astype({"city": str}))
+        return text.cast({"city": pl.Enum(list("abcd"))})
+    if form == "numpy":
+        return frame.assign(city=frame.city.cat.codes).to_numpy(dtype=float)
+    return frame
+
+
+def models(city, *numbers):
+    """Models as the manual of scikit-learn builds them, given the columns' labels."""
+
+    def prepared(model, encoder=None):
+        scale = make_pipeline(SimpleImputer(strategy="median"), StandardScaler())
+        encoder = encoder or OneHotEncoder(handle_unknown="ignore", sparse_output=False)
+        steps = make_column_transformer((scale, list(numbers)), (encoder, [city]))
+        return make_pipeline(steps, model)
+
+    balanced = prepared(LogisticRegression(class_weight="balanced"))
+    forest = RandomForestRegressor(15, min_samples_leaf=5, random_state=0)
+    tree = prepared(DecisionTreeRegressor(random_state=0), OrdinalEncoder())
+    grid = {"decisiontreeregressor__min_samples_leaf": [5, 30]}
+    voters = [("line", prepared(Ridge())), ("near", prepared(KNeighborsRegressor(15)))]
+    small = {"max_iter": 30, "max_leaf_nodes": 8, "random_state": 0}
+    return {
+        "one-hot": prepared(Ridge()),
+        "balanced": balanced,
+        "target encoder": prepared(Ridge(), TargetEncoder()),
+        "remainder": by_position(0),
+        "forest": prepared(forest, OrdinalEncoder()),
+        "support vectors": prepared(SVC(class_weight="balanced")),
+        "neighbours": prepared(KNeighborsClassifier(15)),
+        "components": prepared(make_pipeline(PCA(5), LogisticRegression())),
+        "search": GridSearchCV(tree, grid, cv=2),
+        "voters": VotingRegressor(voters),
+        "calibrated": CalibratedClassifierCV(balanced, cv=2),
+        "scaled y": TransformedTargetRegressor(
+            prepared(SVR()), transformer=StandardScaler()
+        ),
+        "categories": HistGradientBoostingClassifier(
+            categorical_features=[city], **small
+        ),
+        "monotone": HistGradientBoostingRegressor(
+            categorical_features=[0], monotonic_cst=[0, 1] + [0] * 7, **small
+        ),
+        "early stopping": HistGradientBoostingClassifier(early_stopping=True, **small),
+    }
+
+
+@pytest.mark.parametrize(("place", "name"), list(enumerate(models(0))))
+def test_each_model_gets_a_true_selection(place, name):
+    form = ["pandas", "polars", "numpy"][place % 3]
     if sklearn.__version__.startswith("1.6"):
-        if "early" in build.__name__:
+        if name == "early stopping":
             pytest.skip("X_val came with scikit-learn 1.7")
         # Its ColumnTransformer cannot read the frames of today's polars.
         form = form.replace("polars", "pandas")
     frame, y = table(450)
-    y = (y > 1) * 1 if place % 2 else y
-    X, layout = in_form(frame, y, form)
-    model, params = built(build, layout, X[240:300], y[240:300])
+    X = in_form(frame, form)
+    model = models(*(range(9) if form == "numpy" else frame))[name]
+    y = (y > 1) * 1 if is_classifier(model) else y
+    params = {"X_val": X[240:300], "y_val": y[240:300]} if "early" in name else {}
     fitted = CV(model, LINEAR, sizes=[1, 2], cv=2).fit(X[:240], y[:240], **params)
     assert list(fitted.selected_) == [4, 7] and not fitted.cautions_
     assert fitted.score(X[300:], y[300:]) > 0.7
 
     other = table(450, seed=1)[0].assign(n3=frame.n3, n6=frame.n6)
     stored = pickle.loads(pickle.dumps(fitted))
-    assert_array_equal(stored.predict(in_form(other, y, form)[0]), fitted.predict(X))
+    assert_array_equal(stored.predict(in_form(other, form)), fitted.predict(X))
+    if form != "numpy":
+        assert_array_equal(stored.predict(X[["n6", "n3"]]), fitted.predict(X))
 
 
 @pytest.mark.parametrize(
@@ -103,7 +166,7 @@ def test_each_model_gets_a_true_selection(place):
 )
 def test_a_position_keeps_meaning_the_column_of_x(model):
     frame, y = table()
-    X = in_form(frame, y, "numpy")[0]
+    X = in_form(frame, "numpy")
     fitted = CV(model, LINEAR, sizes=[2], cv=2).fit(X, y)
     expected = Ridge().fit(X[:, [4, 7]], y).predict(X[:, [4, 7]])
     assert_allclose(fitted.predict(X), expected, atol=0.01)

@@ -46,6 +46,8 @@ def many_weak(seed=0):
 # The checks use tiny tables, in which y is made from a column.
 @pytest.mark.filterwarnings("ignore:.*alone determines y")
 @pytest.mark.filterwarnings("ignore:The model could not be fitted or scored")
+@pytest.mark.filterwarnings("ignore:.*rows are copies of other rows")
+@pytest.mark.filterwarnings("ignore:.*looks like the output of TargetEncoder")
 @parametrize_with_checks([CV(LogisticRegression(), cv=2), CV(Ridge(), cv=2)])
 def test_the_estimator_checks_pass(estimator, check):
     check(estimator)
@@ -236,6 +238,7 @@ def test_the_plot_marks_the_end_of_the_guarantee():
         {"scoring": 5},
         {"tol": -0.1},
         {"tol": "2se"},
+        {"tol": "-5%"},
         {"left_out": "zero"},
         {"alpha": 2},
         {"min_features": -1},

@@ -1,0 +1,267 @@
+"""What a model predicts, if that is not the mean or the class of y as it came.
+
+Four things change a model's *target*: a transformation of y, an offset, the queries of
+a ranker, and a quantile loss. `Target` finds them in the model and its fit parameters,
+and rewrites y for the selector. The new y is made from y, the offset, the queries and
+selected features, so a noise feature has no relation to it either.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+from sklearn.base import is_classifier, is_regressor
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.dummy import DummyRegressor
+from sklearn.linear_model import QuantileRegressor
+from sklearn.pipeline import Pipeline
+
+from .._hypothesis_tests.linear import LinearTest
+from .._hypothesis_tests.logistic import LogisticTest
+from .._hypothesis_tests.nonlinear import NonlinearTest
+from .._hypothesis_tests.poisson import PoissonTest
+from .._hypothesis_tests.rank import RankTest
+from .._hypothesis_tests.resolve import resolve_test
+from .._selector.selection import select
+from .._utils.typing import Array
+from .defaults import chain_of, outcome_for
+from .positions import parts_of
+
+# What XGBoost, LightGBM and CatBoost call these fit parameters. "group" holds the size
+# of each query, and the other two hold the query of each row.
+_OFFSET_NAMES = ("base_margin", "init_score", "baseline")
+_QUERY_NAMES = ("group", "qid", "group_id")
+# Fit parameters with such names leave the target as it is.
+_NOT_OF_TARGET = re.compile(r"weight|groups$|(^|_)e?val(id)?(_|$)")
+# Each link function, and its inverse. An offset is added on the scale of the link.
+LINKS: dict[str, tuple[Any, Any]] = {
+    "identity": (np.positive, np.positive),
+    "log": (np.log, np.exp),
+    "logit": (special.logit, special.expit),
+}
+
+
+class Target:
+    """The target of a model, given y and the fit parameters that the model gets.
+
+    Attributes
+    ----------
+    quantiles : ndarray or None
+        The quantiles that the model predicts.
+    names : dict of str to str
+        The fit parameters that hold the ``"offset"`` and the ``"queries"``, if any.
+    rows : dict of str to ndarray
+        Under the same keys, their value in each row.
+    followed : list of str
+        A phrase for each thing that changes the target, and that is followed.
+    cautions : list of str
+        A caution for each that is not.
+    """
+
+    def __init__(
+        self, estimator: Any, n_rows: int, y: Any, params: dict[str, Any]
+    ) -> None:
+        *wrappers, model = chain_of(estimator)
+        self._estimator, self._model, self._given_y = estimator, model, y
+        self.quantiles = _quantiles(model)
+        self._transformers: list[Any] = []
+        for wrapper in filter(_bends_y, wrappers):
+            self._transformers.append(_transformer(wrapper, self.transformed(self.y)))
+        self.followed = ["transformed y"] if self._transformers else []
+        if self.quantiles is not None:
+            self.followed.append("quantile loss")
+
+        # Only these wrappers predict with a single copy of the model.
+        is_single = all(
+            isinstance(own, Pipeline | TransformedTargetRegressor)
+            or hasattr(own, "refit")
+            for own in wrappers
+        )
+        may_rank = not (is_classifier(model) or is_regressor(model))
+        self.names, self.rows = dict[str, str](), dict[str, Array]()
+        ignored = [*_beyond_reach(estimator, wrappers, model)]
+        for name, value in params.items():
+            own = name.split("__")[-1]
+            if own in _OFFSET_NAMES and self.link and is_single:
+                self.names["offset"], self.rows["offset"] = name, np.ravel(value)
+                self.followed.append(f"offset in {own}")
+            elif own in _QUERY_NAMES and may_rank:
+                queries = (
+                    np.arange(len(value)).repeat(value) if own == "group" else value
+                )
+                self.names["queries"] = name
+                self.rows["queries"] = np.unique(queries, return_inverse=True)[1]
+                self.followed.append(f"queries in {own}")
+            elif has_rows(value, n_rows) and not _NOT_OF_TARGET.search(own):
+                ignored.append(f"the fit parameter {name}")
+        for key, values in self.rows.items():
+            if len(values) != n_rows:
+                raise ValueError(
+                    f"{self.names[key]} covers {len(values)} rows, but X has {n_rows}."
+                )
+        self.cautions = [
+            f"The test and the scores of the folds do not allow for {what}. If that "
+            "changes what the model predicts, features that the model needs may be "
+            "left out, and others kept. Compare the score with that of all columns on "
+            "held-out rows."
+            for what in dict.fromkeys(ignored)
+        ]
+
+    @cached_property
+    def y(self) -> Array:
+        """y as the model gets it."""
+        return np.asarray(outcome_for(self._estimator, self._given_y))
+
+    @cached_property
+    def link(self) -> str:
+        """A key of `LINKS` for a model of one number or two classes, and else ""."""
+        model, loss = self._model, _loss(self._model)
+        if self.y.size != len(self.y) or re.search("custom|survival|cox|rank", loss):
+            return ""
+        if is_classifier(model):
+            return "logit" if len(np.unique(self.y)) == 2 else ""
+        if re.search("logistic|entropy|binary", loss):
+            return "logit"
+        is_log = re.search("poisson|gamma|tweedie", loss)
+        return "log" if is_log else "identity" if is_regressor(model) else ""
+
+    def transformed(self, values: Any) -> Any:
+        """y, or predictions of it, on the scale on which the model is fitted."""
+        for transformer in self._transformers:
+            columns = np.asarray(values, dtype=float).reshape(len(values), -1)
+            values = np.reshape(transformer.transform(columns), np.shape(values))
+        return values
+
+    def rewritten(self, selector: Any, X: Any, given: dict[str, Any]) -> dict[str, Any]:
+        """The ``given`` arguments of the selector's ``fit``, with a y for the target.
+
+        If there is nothing to follow, or the selector's test takes only a y of its own
+        kind, they stay as they are. An offset may change the selector's weight_kind.
+        """
+        if not self.followed:
+            return given
+        if not self._suits(resolve_test(selector.test)):
+            self.cautions.append(
+                "The test of the given selector cannot allow for the model's "
+                f"{' or '.join(self.followed)}, so it tests y as it came. Leave "
+                "selector=None, or give it the test 'linear', 'rank' or 'nonlinear'."
+            )
+            return given
+        y, arguments = np.squeeze(self.transformed(self.y)), dict(given)
+        if "offset" in self.rows:
+            y, weights = _without_offset(y, self.rows["offset"], self.link)
+            if weights is not None:
+                own = given.get("sample_weight", 1)
+                arguments["sample_weight"] = weights * np.asarray(own)
+                if selector.weight_kind != "precision":
+                    selector.set_params(weight_kind="sampling")
+        if (queries := self.rows.get("queries")) is not None:
+            # A ranker compares rows only within a query.
+            y = y - (np.bincount(queries, y) / np.bincount(queries))[queries]
+            arguments.setdefault("groups", queries)
+        if self.quantiles is not None:
+            y = np.column_stack([y, _spread(selector, X, y, arguments)])
+        return arguments | {"y": y}
+
+    def _suits(self, test: Any) -> bool:
+        """Whether a test takes the y of `rewritten`."""
+        if isinstance(test, PoissonTest):
+            return self.link == "log" and not self._transformers
+        return isinstance(
+            test, LinearTest | LogisticTest | NonlinearTest | RankTest
+        ) and (is_classifier(self._model) or not test._wants_labels())
+
+
+def has_rows(value: Any, n_rows: int) -> bool:
+    """Whether a fit parameter has a value for each row."""
+    shape = (len(value),) if isinstance(value, list | tuple) else ()
+    return getattr(value, "shape", shape)[:1] == (n_rows,)
+
+
+def _beyond_reach(estimator: Any, wrappers: list[Any], model: Any) -> Iterator[str]:
+    """What changes the target of only some members of an ensemble or of a grid."""
+    for _, part in parts_of(estimator):
+        if _bends_y(part) and part not in wrappers:
+            yield "a TransformedTargetRegressor within an ensemble or a grid"
+        elif re.search("quantile|expectile", _loss(part)) and (
+            part is not model or _quantiles(model) is None
+        ):
+            yield f"the loss of the {type(part).__name__} in the model"
+        elif hasattr(part, "refit"):
+            grid = getattr(part, "param_grid", getattr(part, "param_distributions", {}))
+            for name, value in parts_of(grid, "param_grid"):
+                if re.search(r"(^|__)(func|transformer|quantile)$", name) or (
+                    isinstance(value, str) and "quantile" in value.lower()
+                ):
+                    yield f"the search over {name}"
+
+
+def _bends_y(part: Any) -> bool:
+    """Whether a part of a model transforms y by more than a change of its unit."""
+    return isinstance(part, TransformedTargetRegressor) and not (
+        part.func is None
+        and type(part.transformer).__name__.endswith(("Scaler", "NoneType"))
+    )
+
+
+def _transformer(wrapper: Any, y: Any) -> Any:
+    """The transformer of a `TransformedTargetRegressor`, fitted to y."""
+    params = wrapper.get_params(deep=False) | {"regressor": DummyRegressor()}
+    return type(wrapper)(**params).fit(np.zeros((len(y), 1)), y).transformer_
+
+
+def _loss(model: Any) -> str:
+    """The name of a model's loss in lower case, with any options that it spells out."""
+    if isinstance(model, type) or not hasattr(model, "get_params"):
+        return ""
+    params = model.get_params(deep=False)
+    loss = params.get("objective") or params.get("loss_function") or params.get("loss")
+    loss = "quantile" if isinstance(model, QuantileRegressor) else loss
+    return loss.lower() if isinstance(loss, str) else "custom" if loss else ""
+
+
+def _quantiles(model: Any) -> Array | None:
+    """The quantiles that a model predicts, or None if its loss is of another kind."""
+    if "quantile" not in (loss := _loss(model)):
+        return None
+    if spelled := re.search(r"alpha=([^;]+)", loss):  # as in "Quantile:alpha=0.9"
+        return np.array(spelled[1].split(","), dtype=float)
+    params = model.get_params(deep=False)
+    given = [params.get(name) for name in ("quantile_alpha", "quantile", "alpha")]
+    default = 0.9 if "lightgbm" in type(model).__module__ else 0.5
+    return np.atleast_1d(next((own for own in given if own is not None), default))
+
+
+def _without_offset(y: Array, offset: Array, link: str) -> tuple[Array, Array | None]:
+    """A y whose mean depends on the features and not on the offset, and its weights.
+
+    For the identity link that is ``y - offset``. For the log link it is the rate
+    ``y / exp(offset)``, weighted by ``exp(offset)``.
+
+    For the logit link, let p be ``expit(offset + b)``, where b makes it about as large
+    as y. Successes are weighted by ``1 - p`` and failures by p, which takes the offset
+    out of the weighted odds.
+    """
+    if link == "identity":
+        return y - offset, None
+    if link == "log":
+        return y / np.exp(offset), np.exp(offset)
+    y = 1.0 * (y == labels[1]) if len(labels := np.unique(y)) == 2 else y
+    p = special.expit(offset - offset.mean() + special.logit(y.mean()))
+    weights = y * (1 - p) + (1 - y) * p
+    return y * (1 - p) / weights, weights
+
+
+def _spread(selector: Any, X: Any, y: Array, arguments: dict[str, Any]) -> Array:
+    """The rank of each row's absolute residual, given the features that move the mean.
+
+    A quantile depends on the spread as well as on the mean. As a second outcome beside
+    y, this lets one joint test find the features that drive either.
+    """
+    builder = select(selector, X, y, **arguments).search.builder
+    residuals = builder.model.observed - builder.fit().linear_predictor
+    ranks = stats.rankdata(np.abs(residuals), axis=1)
+    return builder.candidates.samples.to_all_rows(ranks).T

@@ -1,0 +1,82 @@
+"""Scoring a model whose target has an offset, queries or quantiles. See `target`."""
+
+from copy import copy
+from inspect import signature
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.metrics import ndcg_score
+from sklearn.pipeline import Pipeline
+
+from .._utils.typing import Array
+from .target import LINKS, Target
+
+
+def add_offset(model: Any, target: Target, offset: Array) -> None:
+    """Make a fold's fitted model add the offset of the held-out rows when it predicts.
+
+    Scorers pass no offset, and only XGBoost could take one. So the methods of the final
+    model are replaced, which serves any scorer and any pipeline around that model.
+    """
+    inner = getattr(model, "best_estimator_", getattr(model, "regressor_", None))
+    inner = model[-1] if isinstance(model, Pipeline) else inner
+    if inner is not None:
+        return add_offset(inner, target, offset)
+    plain, (link, inverse), classes = (
+        copy(model),
+        LINKS[target.link],
+        is_classifier(model),
+    )
+    # Without any offset, XGBoost would add an intercept that its fit did not use.
+    takes_offset = "base_margin" in signature(plain.predict).parameters
+    zero = {"base_margin": np.zeros(len(offset))} if takes_offset else {}
+
+    def decision_function(X: Any) -> Array:
+        means = (
+            plain.predict_proba(X, **zero)[:, 1]
+            if classes
+            else plain.predict(X, **zero)
+        )
+        return (link(means.astype(float)).T + offset).T
+
+    def predict_proba(X: Any) -> Array:
+        return inverse(np.outer(decision_function(X), [-1, 1]))
+
+    def predict(X: Any, **_: Any) -> Array:
+        margins = decision_function(X)
+        return plain.classes_[1 * (margins > 0)] if classes else inverse(margins)
+
+    for method in (decision_function, predict_proba, predict) if classes else [predict]:
+        setattr(model, method.__name__, method)
+
+
+def pinball_skill(
+    target: Target, model: Any, X: Any, y: Any, sample_weight: Any = None
+) -> float:
+    """One minus the model's pinball loss over that of the quantile of all of y.
+
+    A row's loss at the quantile q is ``max(q * e, (q - 1) * e)``, where e is y less the
+    prediction. The skills of several quantiles or outputs are averaged.
+    """
+    q: Any = target.quantiles
+
+    def loss(truth: Any, predicted: Any, weights: Any = None) -> Array:
+        errors = np.reshape(truth, (len(truth), -1)) - predicted
+        return np.average(np.maximum(q * errors, (q - 1) * errors), 0, weights)
+
+    all_y, y = (np.asarray(target.transformed(own), float) for own in (target.y, y))
+    predicted = np.reshape(target.transformed(model.predict(X)), (len(y), -1))
+    reference = loss(all_y, np.quantile(all_y, q, axis=0).ravel())
+    return float(np.mean(1 - loss(y, predicted, sample_weight) / reference))
+
+
+def mean_ndcg(model: Any, X: Any, y: Any, queries: Array) -> float:
+    """The mean NDCG of the queries that have at least two rows."""
+    order, sizes = queries.argsort(kind="stable"), np.bincount(queries)[queries]
+    y, predicted, scores = np.ravel(y), model.predict(X), list[float]()
+    # ndcg_score takes a matrix with a row for each query, so each size needs a call.
+    for size in np.unique(sizes[sizes > 1]):
+        rows = order[sizes[order] == size].reshape(-1, size)
+        scores += [ndcg_score(y[rows], predicted[rows])] * len(rows)
+    return float(np.mean(scores))
