@@ -114,13 +114,10 @@ def route_fit(owner: Any, params: dict[str, Any]) -> Metadata:
     params = {name: value for name, value in params.items() if value is not None}
     weights = {k: v for k, v in params.items() if k == "sample_weight"}
     scorers = [*map(scorer_key, scorers_of(owner.scoring, owner.estimator))]
+    is_routed, model = get_config()["enable_metadata_routing"], owner.estimator
     # AdaBoost passes weights that no one has requested, as a bare model takes them.
-    is_bare = params.keys() == weights.keys() and has_fit_parameter(
-        owner.estimator, "sample_weight"
-    )
-    is_routed = get_config()["enable_metadata_routing"] and (
-        not is_bare or _has_request(owner.estimator, "fit")
-    )
+    if is_routed and [*params] == ["sample_weight"] and not _has_request(model, "fit"):
+        is_routed = not has_fit_parameter(model, "sample_weight")
     # With nothing to route, process_routing returns a placeholder that has every key.
     # Asking whether it holds one would never return.
     if params and is_routed:

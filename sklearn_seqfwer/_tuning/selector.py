@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from copy import deepcopy
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -45,11 +44,11 @@ from .left_out import padded
 from .order import Order
 from .positions import parts_of, uses_positions
 from .routing import WeightedIfModelIs, route_call, route_fit, router_of, scorer_key
-from .scoring import Skill, apply_scorer, own_score, scorers_of
+from .scoring import apply_scorer, scorers_of
 from .settings import check_settings
 from .summary import summary_of
 from .target import Target
-from .target_scores import mean_ndcg, pinball_skill
+from .target_scores import default_scorers, name_of_score
 
 
 def _forwarded(name: str, returns: str) -> Callable[..., Any]:
@@ -262,6 +261,10 @@ class SequentialFWERSelectorCV(
         progress = Progress(self, X, y, has_model=True, **shown)
         metadata, template = route_fit(self, params), self._inner_selector(X, y)
         target = Target(self.estimator, X.shape[0], y, metadata["estimator"])
+        if self.selector is None and "offset" in target.rows and target.link == "logit":
+            # Until the real features are in a logistic model, its offset is too steep,
+            # and any correlate of the offset would pass as redundant.
+            template.set_params(keep="minimal")
         metadata["selector"] = target.rewritten(template, X, metadata["selector"])
 
         # The order of the features, and the guarantee, come from all rows.
@@ -501,15 +504,8 @@ class SequentialFWERSelectorCV(
         """All that a fold needs to fit and score the model."""
         estimator, y = self.estimator, outcome_for(self.estimator, y)
         scorers, skill = scorers_of(self.scoring, estimator), None
-        default, metadata["target"] = self._default_score(target), target.rows
-        if default == "NDCG":
-            scorers = {"score": mean_ndcg}
-            metadata["scorer"] = {"queries": target.rows["queries"]}
-        elif default == "pinball skill":
-            scorers = {"score": partial(pinball_skill, target)}
-        elif default:
-            weights = metadata["scorer"].get("sample_weight")
-            skill = Skill(estimator, y, weights, target.transformed)
+        if not scorers:
+            scorers, skill = default_scorers(estimator, target, y, metadata)
         forms: tuple[str, ...] = "drop", "constant", "nearly constant"
         if self.left_out == "drop":
             forms = forms[:1]
@@ -522,24 +518,13 @@ class SequentialFWERSelectorCV(
             selector,
             self.allow_forced,
             forms,
-            scorers or {"score": own_score},
+            scorers,
             skill,
             X,
             y,
-            metadata,
+            metadata | {"target": target.rows},
             target,
         )
-
-    def _default_score(self, target: Target) -> str:
-        """The name of the default score, or "" if the user or the model has its own."""
-        applies = {
-            "": self.scoring is not None,
-            "NDCG": "queries" in target.rows,
-            "pinball skill": target.quantiles is not None,
-            "Brier skill": is_classifier(self.estimator),
-            "R²": is_regressor(self.estimator),
-        }
-        return next((name for name in applies if applies[name]), "")
 
     def _run_folds(
         self,
@@ -595,10 +580,9 @@ class SequentialFWERSelectorCV(
             )
         self._path, self._tol = order.path(size), self.tol
         self._followed = task.target.followed
-        name = (
-            self.scoring if isinstance(self.scoring, str) else metric_names(results)[0]
+        self._score_name = name_of_score(
+            self.scoring, self.estimator, task.target, metric_names(results)[0]
         )
-        self._score_name = self._default_score(task.target) or name
 
         # A form of the table that any fold gave up is not tried again.
         task.forms = min([task.forms, *(f.forms for f in folds if f.forms)], key=len)

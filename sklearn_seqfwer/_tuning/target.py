@@ -2,8 +2,9 @@
 
 Four things change a model's *target*: a transformation of y, an offset, the queries of
 a ranker, and a quantile loss. `Target` finds them in the model and its fit parameters,
-and rewrites y for the selector. The new y is made from y, the offset, the queries and
-selected features, so a noise feature has no relation to it either.
+and rewrites y for the selector. The new y is made from y, the offset and the queries,
+so a noise feature has no relation to it either. For a quantile it also depends on
+the features of a first selection.
 """
 
 import re
@@ -80,7 +81,6 @@ class Target:
             or hasattr(own, "refit")
             for own in wrappers
         )
-        may_rank = not (is_classifier(model) or is_regressor(model))
         self.names, self.rows = dict[str, str](), dict[str, Array]()
         ignored = [*_beyond_reach(estimator, wrappers, model)]
         for name, value in params.items():
@@ -88,7 +88,7 @@ class Target:
             if own in _OFFSET_NAMES and self.link and is_single:
                 self.names["offset"], self.rows["offset"] = name, np.ravel(value)
                 self.followed.append(f"offset in {own}")
-            elif own in _QUERY_NAMES and may_rank:
+            elif own in _QUERY_NAMES and _may_rank(model):
                 queries = (
                     np.arange(len(value)).repeat(value) if own == "group" else value
                 )
@@ -119,14 +119,14 @@ class Target:
     def link(self) -> str:
         """A key of `LINKS` for a model of one number or two classes, and else ""."""
         model, loss = self._model, _loss(self._model)
-        if self.y.size != len(self.y) or re.search("custom|survival|cox|rank", loss):
+        is_unknown = _may_rank(model) or re.search("custom|survival|cox|rank", loss)
+        if is_unknown or self.y.size != len(self.y):
             return ""
         if is_classifier(model):
             return "logit" if len(np.unique(self.y)) == 2 else ""
         if re.search("logistic|entropy|binary", loss):
             return "logit"
-        is_log = re.search("poisson|gamma|tweedie", loss)
-        return "log" if is_log else "identity" if is_regressor(model) else ""
+        return "log" if re.search("poisson|gamma|tweedie", loss) else "identity"
 
     def transformed(self, values: Any) -> Any:
         """y, or predictions of it, on the scale on which the model is fitted."""
@@ -170,9 +170,11 @@ class Target:
         """Whether a test takes the y of `rewritten`."""
         if isinstance(test, PoissonTest):
             return self.link == "log" and not self._transformers
-        return isinstance(
-            test, LinearTest | LogisticTest | NonlinearTest | RankTest
-        ) and (is_classifier(self._model) or not test._wants_labels())
+        kinds = LinearTest, LogisticTest, NonlinearTest, RankTest
+        # The y of a classifier keeps its classes, and any other becomes a quantity.
+        return isinstance(test, kinds) and (
+            is_classifier(self._model) or not test._wants_labels()
+        )
 
 
 def has_rows(value: Any, n_rows: int) -> bool:
@@ -197,6 +199,12 @@ def _beyond_reach(estimator: Any, wrappers: list[Any], model: Any) -> Iterator[s
                     isinstance(value, str) and "quantile" in value.lower()
                 ):
                     yield f"the search over {name}"
+
+
+def _may_rank(model: Any) -> bool:
+    """Whether a model may be a ranker. That of CatBoost calls itself a regressor."""
+    is_other = is_classifier(model) or is_regressor(model)
+    return not is_other or type(model).__name__.endswith("Ranker")
 
 
 def _bends_y(part: Any) -> bool:

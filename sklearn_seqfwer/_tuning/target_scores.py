@@ -1,16 +1,50 @@
-"""Scoring a model whose target has an offset, queries or quantiles. See `target`."""
+"""Scoring a model by its own target, which may have an offset, queries or quantiles."""
 
 from copy import copy
+from functools import partial
 from inspect import signature
 from typing import Any
 
 import numpy as np
-from sklearn.base import is_classifier
+from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import ndcg_score
 from sklearn.pipeline import Pipeline
 
 from .._utils.typing import Array
+from .routing import Metadata
+from .scoring import Skill, own_score
 from .target import LINKS, Target
+
+
+def default_scorers(
+    estimator: Any, target: Target, y: Any, metadata: Metadata
+) -> tuple[dict[str, Any], Skill | None]:
+    """The scorers for ``scoring=None``, and any skill that takes their place.
+
+    For a ranker, the scorer's arguments in ``metadata`` become the queries.
+    """
+    if "queries" in target.rows:
+        metadata["scorer"] = {"queries": target.rows["queries"]}
+        return {"score": mean_ndcg}, None
+    if target.quantiles is not None:
+        return {"score": partial(pinball_skill, target)}, None
+    if is_classifier(estimator) or is_regressor(estimator):
+        weights = metadata["scorer"].get("sample_weight")
+        return {}, Skill(estimator, y, weights, target.transformed)
+    return {"score": own_score}, None
+
+
+def name_of_score(scoring: Any, estimator: Any, target: Target, first: str) -> str:
+    """What the summary and the plot call the score. ``first`` is the first metric."""
+    if scoring is not None:
+        return scoring if isinstance(scoring, str) else first
+    applies = {
+        "NDCG": "queries" in target.rows,
+        "pinball skill": target.quantiles is not None,
+        "Brier skill": is_classifier(estimator),
+        "R²": is_regressor(estimator),
+    }
+    return next((name for name in applies if applies[name]), first)
 
 
 def add_offset(model: Any, target: Target, offset: Array) -> None:

@@ -216,6 +216,6 @@ def test_names_are_checked_in_any_frame(form):
     selector = fit(form({"o": X[:, 0], "k": X[:, 3]}), y)
     assert list(selector.get_feature_names_out()) == ["k"]
     with pytest.raises(ValueError, match="same order"):
-        selector.transform(form({"k": X[:, 3], "o": X[:, 0]}))
-    with pytest.raises(ValueError, match=r"(?s)feature names should match.*To predict"):
-        selector.transform(form({"k": X[:, 3]}))
+        selector.stand_ins(form({"k": X[:, 3], "o": X[:, 0]}), y)
+    with pytest.raises(ValueError, match=r"lacks the selected columns \['k'\]"):
+        selector.transform(form({"o": X[:, 0]}))

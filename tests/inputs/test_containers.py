@@ -26,8 +26,8 @@ def test_names_are_kept_and_checked(frame):
     X, y = make()
     selector = fit(frame(named(X)), pa.chunked_array([y]))
     assert list(selector.get_feature_names_out()) == ["c1", "c3", "c7"]
-    with pytest.raises(ValueError, match="same order"):
-        selector.transform(frame(dict(reversed(named(X).items()))))
+    backwards = frame(dict(reversed(named(X).items())))
+    assert (selector.transform(backwards) == X[:, [1, 3, 7]]).all()
 
 
 @pytest.mark.parametrize("frame", FRAMES)

@@ -213,6 +213,21 @@ def test_a_ranker_gets_whole_queries_and_is_scored_within_them(params):
     assert "NDCG" in fitted.summary()
 
 
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+@pytest.mark.parametrize("library", ["lightgbm", "xgboost", "catboost"])
+def test_the_ranker_of_each_library_is_followed(library):
+    catboost = {"verbose": 0, "allow_writing_files": False}
+    name, options, params = {
+        "lightgbm": ("LGBMRanker", {"verbose": -1}, {"group": [1, 4, 10] * 40}),
+        "xgboost": ("XGBRanker", {}, {"qid": QUERIES}),
+        "catboost": ("CatBoostRanker", catboost, {"group_id": QUERIES}),
+    }[library]
+    model = getattr(pytest.importorskip(library), name)(n_estimators=5, **options)
+    fitted = CV(model, sizes=[2], cv=2).fit(*ranked(), **params)
+    assert guaranteed(fitted) == [0, 1] and not fitted.cautions_
+    assert fitted.cv_results_["mean_test_score"] > 0.85
+
+
 def test_a_splitter_that_cuts_queries_gets_a_caution():
     model = CV(Ranker(), sizes=[2], cv=KFold(2, shuffle=True, random_state=0))
     with pytest.warns(DataCaution) as cautions:
@@ -294,12 +309,12 @@ def test_a_caution_names_what_cannot_be_followed(model, params, named):
         CV(model, sizes=[1], cv=2).fit(X, 9 + X[:, 0] + noise, **params)
 
 
-def test_a_logistic_test_finds_nothing_in_a_correlate_of_the_offset_in_many_rows():
+def test_a_classifier_finds_nothing_in_a_correlate_of_its_offset_in_many_rows():
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(20000, 3))
+    X = rng.normal(size=(8000, 3))
     offset = 0.8 * X[:, 2] + 0.3 * rng.normal(size=len(X))
     y = 1 * (offset + X[:, 0] + X[:, 1] + rng.logistic(size=len(X)) > 0)
-    model = CV(BoostedClassifier("binary"), SequentialFWERSelector(), sizes=[2], cv=2)
+    model = CV(BoostedClassifier("binary"), sizes=[2], cv=2)
     assert guaranteed(model.fit(X, y, init_score=offset)) == [0, 1]
     assert guaranteed(model.fit(X, y)) == [0, 1, 2]
 

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from helpers import make, may_select_nothing
 from numpy.testing import assert_allclose
-from sklearn import config_context
+from sklearn import __version__, config_context, get_config
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.ensemble import AdaBoostClassifier, BaggingClassifier, StackingClassifier
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import get_scorer
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_predict
 from sklearn.multioutput import MultiOutputClassifier
 from sklearn.neighbors import KNeighborsClassifier
@@ -25,8 +26,18 @@ METADATA = {
     "weights": {"sample_weight": np.linspace(0.1, 3, N)},
     "groups": {"groups": np.arange(N) // 4},
 }
+
+
+def search(model, cv):
+    # The default scorer of scikit-learn 1.6 cannot see the requests within a wrapper.
+    if __version__.startswith("1.6") and get_config()["enable_metadata_routing"]:
+        scorer = get_scorer("accuracy").set_score_request(sample_weight=True)
+        return GridSearchCV(model, {}, cv=cv, scoring=scorer)
+    return GridSearchCV(model, {}, cv=cv)
+
+
 WRAPPERS = {
-    "search": lambda model, cv: GridSearchCV(model, {}, cv=cv),
+    "search": search,
     "calibrator": lambda model, cv: CalibratedClassifierCV(model, cv=cv),
     "boosting": lambda model, cv: AdaBoostClassifier(model, n_estimators=2),
     "bagging": lambda model, cv: BaggingClassifier(model, 2, random_state=0),
