@@ -31,11 +31,11 @@ model = make_pipeline(
 
 # %%
 # Class weights, and any oversampling, belong inside the model. The selector then tests
-# the rows as they came. ``tol=0.02`` asks for the smallest set whose score is within
-# 0.02 of the best. ``cross_validate`` repeats the whole selection in each outer fold,
+# the rows as they came. ``tol="5%"`` asks for the smallest set whose score is within
+# 5% of the best. ``cross_validate`` repeats the whole selection in each outer fold,
 # so that the reported score is honest.
 
-selecting = SequentialFWERSelectorCV(model, tol=0.02)
+selecting = SequentialFWERSelectorCV(model, tol="5%")
 results = cross_validate(selecting, X, y, scoring="roc_auc", return_estimator=True)
 plain = cross_validate(model, X, y, scoring="roc_auc")
 
