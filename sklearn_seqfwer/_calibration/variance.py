@@ -41,19 +41,15 @@ _MAX_TRENDS = 12
 # The floor on a standard deviation, relative to the typical one. A lower floor is more
 # faithful, but makes outliers of ordinary residuals.
 _LEAST_FITTED_SD = 0.1
-# A trend is strong if the standard deviations have this coefficient of variation, and
-# if that is so many standard errors. The sandwich estimate may then raise the variance
-# of the score, by up to the last factor. With no cap the test would be safer, but the
-# variance would grow with a real effect as well.
-_STRONG_SHARE, _STRONG_ERRORS, _MAX_MISFIT = 0.2, 4, 2.5
+# A trend is strong if the standard deviations vary by so many standard errors. The
+# sandwich estimate may then raise the variance of the score, by up to the second
+# factor. With no cap the test would be safer, but the variance would grow with a real
+# effect as well.
+_STRONG_Z, _MAX_MISFIT = 4, 2.5
 # The residuals count as symmetric if their mean sign is within the first value plus so
 # many standard errors. Exponential residuals have 0.26. Higher values explain away
 # effects on a skewed y, and lower ones miss a variance that follows the candidate.
 _BALANCED, _BALANCED_ERRORS = 0.08, 1.4
-# The test is skipped unless the score's variance exceeds the plain permutation's by
-# this many ``1 / sqrt(n)``. A smaller margin costs time and power on mere noise, and a
-# larger one overlooks a real excess.
-_VARIANCE_MARGIN = 1.2
 # This is added to each standardised squared residual, so that rows that are fitted
 # exactly do not claim a variance of 0. A larger value flattens real trends.
 _LEAST_SQUARE = 1e-3
@@ -86,7 +82,7 @@ class FittedVariance:
         are symmetric and their trend is strong, the sandwich estimate may raise it.
 
         The plain permutation is enough if sd has no trend that it ignores. Without
-        strata, it is also enough if that variance does not clearly exceed its own.
+        strata, it is also enough if that variance does not exceed its own.
 
         Parameters
         ----------
@@ -121,7 +117,7 @@ class FittedVariance:
             )
             dispersion, variance = dispersion * misfit, variance * misfit
         plain = 0.0 if self._stratified else scores @ scores * total / design.n
-        if variance <= (1 + _VARIANCE_MARGIN / math.sqrt(design.n)) * plain:
+        if variance <= plain:
             return -math.inf
         first = orthonormal(new * sd, freq_weights, 0.0, overwrite=True)
         second = scaled[None] / math.sqrt(freq_weights @ scaled**2)
@@ -164,7 +160,7 @@ class FittedVariance:
         if factor is None:
             return sd, False, False
         variation = n * (freq_weights @ factor**2) / (freq_weights @ factor) ** 2 - 1
-        strong = variation > max(_STRONG_SHARE**2, _STRONG_ERRORS**2 / (2 * n))
+        strong = variation > _STRONG_Z**2 / (2 * n)
         return _floored(sd * factor, freq_weights), True, strong
 
     def _along_candidate(self, columns: Array, new: Array) -> Array | None:
