@@ -69,7 +69,6 @@ CONSTANTS = {
     "_calibration.informative_missingness._MAX_INNER_KNOTS": ("gaps", 999),
     "_calibration.sandwich._CANDIDATE_MISFIT": ("groups", np.inf),
     "_calibration.sandwich._UNEVEN": ("series", 0),
-    "_calibration.sandwich._LEAST_EXCESS": ("groups", -np.inf),
     "_calibration.sandwich._LOG_WALD_FACTOR": ("groups", 0),
     "_calibration.sandwich.CLEAR_MISFIT": ("groups", np.inf),
     "_row_transforms.strata._EVEN_FRACTION": ("strata", 1),

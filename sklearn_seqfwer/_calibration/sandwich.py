@@ -37,9 +37,6 @@ _CANDIDATE_MISFIT = 0.6
 # In a series, a candidate's own sign counts only if its leverages are more uneven than
 # those of white noise, by so many standard errors. Lower is safer, and costs power.
 _UNEVEN = 0.5
-# The sample's mean excess variance must also be this large. With a lower value, a
-# misfit too small to matter would cost power in a large data set.
-_LEAST_EXCESS = 0.08
 # The log of the factor on Wald's p-value, whose tail is less reliable than the
 # t-test's. A smaller factor finds more effects that rest on few terms, and more noise.
 _LOG_WALD_FACTOR = math.log(10)
@@ -84,14 +81,12 @@ class Sandwich:
     def _misfit_in_sample(self) -> list[bool]:
         """For each partition, whether the sample's terms vary more than they should."""
         whitening, sample, signs = self._whitening, self._columns, []
+        residuals = whitening.residuals[:, None] * math.sqrt(whitening.dof)
         for partition in self._partitions:
-            leverages, found = partition.terms(sample, sample), False
-            for residuals in whitening.residuals if len(sample) else ():
-                terms = partition.terms(sample, residuals) * math.sqrt(whitening.dof)
-                excess, errors = _excess(terms, leverages)
-                score = np.minimum(excess / errors, 3).sum() / math.sqrt(len(sample))
-                found |= bool(score > CLEAR_MISFIT and excess.mean() > _LEAST_EXCESS)
-            signs.append(found)
+            leverages = partition.terms(sample, sample)
+            excess = (_excess(partition.terms(sample, r), leverages) for r in residuals)
+            scores = (np.minimum(own / errors, 3).sum() for own, errors in excess)
+            signs.append(max(scores) > CLEAR_MISFIT * math.sqrt(len(sample)))
         return signs
 
     def log_pvalue(self, new: Array) -> float:
