@@ -78,8 +78,6 @@ CONSTANTS = {
     "_row_transforms.whitening._LEAST_WORKING_SD": ("groups", 1e-9),
     "_row_transforms.grouped._LEAST_GAIN_IN_GROUPS": ("groups", 0),
     "_row_transforms.series._LEAST_SERIES": ("series", 0),
-    "_row_transforms.series._LEAST_GAIN_OF_CYCLES": ("series", np.inf),
-    "_row_transforms.autoregression._LEAST_GAIN": ("series", 0),
     "_row_transforms.autoregression._LAG_PENALTY": ("series", 2),
     "_row_transforms.autoregression._ISOLATED_Z": ("series", 99),
     "_row_transforms.lags._LEAST_CORRELATION": ("series", 0),

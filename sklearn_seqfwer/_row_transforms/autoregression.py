@@ -21,9 +21,6 @@ from scipy import fft, signal
 from .._utils.typing import Array
 from .layout import GroupRuns
 
-# The deviance that the first lag of a series must gain. A higher value misses weak
-# autocorrelation.
-_LEAST_GAIN = 2.0
 # The first partial autocorrelation is sought among these. The last is nearly a random
 # walk. A finer grid takes longer, and is more exact than the estimate deserves.
 _GRID = np.tanh(np.arange(-150, 251) / 50)[:, None]
@@ -40,7 +37,7 @@ _LONG = 2000
 _LAG_PENALTY, _ISOLATED_Z = 2.5, 3.7
 
 
-def first_lag(errors: Array, runs: GroupRuns, min_gain: float | None = None) -> float:
+def first_lag(errors: Array, runs: GroupRuns, min_gain: float = 0.0) -> float:
     """The coefficient of an AR(1) model in which each group has a mean of its own.
 
     It maximises the restricted likelihood, which allows for the estimated means and so
@@ -49,10 +46,8 @@ def first_lag(errors: Array, runs: GroupRuns, min_gain: float | None = None) -> 
 
         ``(n - G) log Q(rho) + sum_g log(((1 - rho) n_g + 2 rho) / (1 + rho))``.
 
-    The result is 0 unless it lowers the deviance by more than ``min_gain``, which by
-    default is `_LEAST_GAIN`.
+    The result is 0 unless it lowers the deviance by more than ``min_gain``.
     """
-    min_gain = _LEAST_GAIN if min_gain is None else min_gain
     (outputs, n), (starts, sizes, positions, _) = errors.shape, runs
     total = np.vdot(errors, errors)
     errors = runs.centred(errors)

@@ -57,20 +57,17 @@ class Frequencies:
 
     width: int | None = 2
 
-    def __init__(self, seasonal: bool) -> None:
-        self._seasonal = seasonal  # a filter only dampens a season's peaks
-
     def terms(self, first: Array, second: Array) -> Array:
         """Each frequency's part of the inner product, by Parseval's identity."""
         products = np.fft.rfft(first) * np.fft.rfft(second).conj()
         return products.real[..., 1:] * (2 / first.shape[-1])
 
     def uneven_variances(self, residuals: Array) -> Array | None:
-        """The residuals' relative periodogram, or None without a peak or season."""
+        """The residuals' relative periodogram, or None if it has no peak."""
         powers = self.terms(residuals, residuals)
         powers = (powers / powers.mean(axis=1, keepdims=True)).max(axis=0)
         peaked = powers.max() > math.log(residuals.size / 2) + CLEAR_MISFIT
-        return powers if peaked or self._seasonal else None
+        return powers if peaked else None
 
 
 Partition = Runs | Frequencies

@@ -38,9 +38,6 @@ from .whitening import Whitening, pearson_residuals
 # frequencies are used. A lower number is safer, but a t-test of so few has little
 # power.
 _LEAST_SERIES = 12
-# The deviance that the lags beyond the first must gain for the partition by frequency
-# to count. A lower value calls on it more often, which costs power.
-_LEAST_GAIN_OF_CYCLES = 10.0
 # A column is no more than a trend or a season if those leave less than this fraction of
 # its variance. A larger fraction would take unrelated random walks for trends.
 _ABSORBED = 0.01
@@ -58,9 +55,6 @@ class SeriesWhitening(Whitening):
     n_phases : int
         Its number of phases. If each group has a season of its own, no two groups share
         a phase.
-    has_cycles : bool
-        Whether the autoregression has clear lags beyond the first, once the season is
-        taken out.
     """
 
     def __init__(
@@ -94,8 +88,6 @@ class SeriesWhitening(Whitening):
         fit = replace(fit, nuisance=nuisance)
         self._errors, self._trend = errors, trend
         partials = partial_autocorrelations(errors, runs)
-        gain = partials[1:] @ partials[1:] * fit.design.n
-        self.has_cycles = bool(gain > _LEAST_GAIN_OF_CYCLES)
         super().__init__(fit, layout, errors, sd, partials, levels_only)
 
     def season_with(self, columns: Array) -> Season:
@@ -149,7 +141,7 @@ class Series(Grouped):
         # A stretch has several rows, since the filter smears an outlier over a few.
         partitions: tuple[Partition, ...] = (
             stretches(within, int(np.clip(len(within) // 100, 3, 12))),
-            Frequencies(transform.has_cycles),
+            Frequencies(),
         )
         long_stretches = None
         if self._are_few and within.any():
