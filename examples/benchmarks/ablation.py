@@ -42,6 +42,11 @@ DESIGNS = {
     "gaps": ("tables.*informative", {"gaps": "above a y", "rows": "independent"}),
     "groups": ("groups.*(scales|slopes)|known.*groups", {"rows": "groups"}),
     "series": ("series.*(100|300) rows|known cov(?!.*groups)", {"rows": "series"}),
+    "few rows": ("power.*gaussian y, 60x", {"outcome": "gaussian", "shape": (40, 12)}),
+    "hidden scale": ("limits.*scale", {"outcome": "unequal", "rows": "independent"}),
+    "skewed y": ("grid.*(zero-inflated|lognormal y)|poisson", {"outcome": "counts"}),
+    "tall": ("$", {"rows": "independent", "shape": (20_000, 12), "gaps": "none"}),
+    "tall, gaps": ("$", {"rows": "independent", "shape": (20_000, 12), "gaps": "by y"}),
     "curves": ("nonlinear", {"test": "nonlinear", "outcome": "gaussian"}),
 }
 WHERE = {
@@ -57,21 +62,22 @@ WHERE = {
 }
 # For each constant: where it applies, and the value that switches its mechanism off.
 CONSTANTS = {
-    "_calibration.variance._TREND_Z": ("variance", 0),
-    "_calibration.variance._CANDIDATE_TREND_Z": ("variance", 99),
+    "_calibration.variance._TREND_Z": ("tall", 0),
+    "_calibration.variance._CANDIDATE_TREND_Z": ("hidden scale", 99),
     "_calibration.variance._MAX_TRENDS": ("variance", 999),
     "_calibration.variance._LEAST_FITTED_SD": ("variance", 1e-9),
     "_calibration.variance._STRONG_Z": ("variance", 0),
-    "_calibration.variance._MAX_MISFIT": ("variance", np.inf),
-    "_calibration.variance._BALANCED": ("variance", np.inf),
-    "_calibration.variance._BALANCED_ERRORS": ("variance", 0),
+    "_calibration.variance._MAX_MISFIT": ("skewed y", np.inf),
+    "_calibration.variance._VARIANCE_MARGIN": ("few rows", 0),
+    "_calibration.variance._BALANCED": ("skewed y", np.inf),
+    "_calibration.variance._BALANCED_ERRORS": ("hidden scale", 0),
     "_calibration.informative_missingness._CLEARLY_INFORMATIVE": ("gaps", -np.inf),
-    "_calibration.informative_missingness._MAX_INNER_KNOTS": ("gaps", 999),
+    "_calibration.informative_missingness._MAX_INNER_KNOTS": ("tall, gaps", 999),
     "_calibration.sandwich._CANDIDATE_MISFIT": ("groups", np.inf),
     "_calibration.sandwich._UNEVEN": ("series", 0),
     "_calibration.sandwich._LOG_WALD_FACTOR": ("groups", 0),
     "_calibration.sandwich.CLEAR_MISFIT": ("groups", np.inf),
-    "_row_transforms.strata._EVEN_FRACTION": ("strata", 1),
+    "_row_transforms.strata._EVEN_FRACTION": ("tall", 1),
     "_row_transforms.strata._LEAST_ROWS": ("strata", 5),
     "_row_transforms.strata._LEAST_WITHIN": ("strata", 1e-9),
     "_row_transforms.strata._MAX_STRATA": ("strata", 999),
@@ -113,7 +119,7 @@ def measured(design, change, runs):
     def crossed(seed):
         shape = [(120, 12), (400, 30)][seed % 2]
         settled = {"test": "plain", "weights": "none", "categories": False}
-        own = one_fit(seed, **settled | levels, shape=shape, storage="array")
+        own = one_fit(seed, **settled | {"shape": shape} | levels, storage="array")
         return own["error"], 2 * own["power"]
 
     def timed(job):
@@ -124,7 +130,10 @@ def measured(design, change, runs):
     jobs = [
         partial(one_run, c, FIRST_SEED + i, False) for c in chosen for i in range(runs)
     ]
-    jobs += [partial(crossed, FIRST_SEED + i) for i in range(10 * runs)]
+    jobs += [
+        partial(crossed, FIRST_SEED + i)
+        for i in range(runs if "tall" in design else 10 * runs)
+    ]
     return np.array(Parallel(-1)(map(delayed(timed), jobs)), dtype=float)
 
 

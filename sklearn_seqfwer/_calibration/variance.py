@@ -50,6 +50,10 @@ _STRONG_Z, _MAX_MISFIT = 4, 2.5
 # many standard errors. Exponential residuals have 0.26. Higher values explain away
 # effects on a skewed y, and lower ones miss a variance that follows the candidate.
 _BALANCED, _BALANCED_ERRORS = 0.08, 1.4
+# The test is skipped unless the score's variance exceeds the plain permutation's by
+# this many ``1 / sqrt(n)``. A smaller margin costs power in small samples, and a larger
+# one overlooks a real excess.
+_VARIANCE_MARGIN = 1.2
 # This is added to each standardised squared residual, so that rows that are fitted
 # exactly do not claim a variance of 0. A larger value flattens real trends.
 _LEAST_SQUARE = 1e-3
@@ -82,7 +86,7 @@ class FittedVariance:
         are symmetric and their trend is strong, the sandwich estimate may raise it.
 
         The plain permutation is enough if sd has no trend that it ignores. Without
-        strata, it is also enough if that variance does not exceed its own.
+        strata, it is also enough if that variance does not clearly exceed its own.
 
         Parameters
         ----------
@@ -117,7 +121,7 @@ class FittedVariance:
             )
             dispersion, variance = dispersion * misfit, variance * misfit
         plain = 0.0 if self._stratified else scores @ scores * total / design.n
-        if variance <= plain:
+        if variance <= (1 + _VARIANCE_MARGIN / math.sqrt(design.n)) * plain:
             return -math.inf
         first = orthonormal(new * sd, freq_weights, 0.0, overwrite=True)
         second = scaled[None] / math.sqrt(freq_weights @ scaled**2)
