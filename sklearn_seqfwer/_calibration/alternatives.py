@@ -1,4 +1,4 @@
-"""Alternative statistics, for three kinds of effect that the usual one misses.
+"""Alternative statistics, for kinds of effect that the usual one misses.
 
 `route.pvalue` tries these after the usual statistic. Each is the usual statistic in
 another context, so it goes through the same null distributions. Each gets a
@@ -7,7 +7,8 @@ Bonferroni weight w, and the p-value is
     ``min(p_0 / (1 - w_1 - w_2 - w_3), p_1 / w_1, p_2 / w_2, p_3 / w_3)``.
 
 The weights follow from the shape of the candidate and not from its score. They are zero
-or small where an alternative statistic has nothing to add.
+or small where an alternative statistic has nothing to add. In a panel, the usual
+statistic compares rows within dates, and the comparison of dates is one more.
 
 To add one, write a function like `_between_groups`, list it in
 `alternative_statistics`, and add its largest weight to `largest_total_weight`.
@@ -19,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._models.nuisance import centred
+from .._models.fixed_effects import centred
 from .._row_transforms.strata import means_within
 from .._utils.typing import Array
 from .context import Context, refitted
@@ -62,10 +63,22 @@ def alternative_statistics(
     context: Context, columns: Array
 ) -> list[AlternativeStatistic]:
     """The alternative statistics for standardised columns (width, n_rows)."""
-    return [
+    kinds = _between_groups, _one_vs_rest, _bounded_leverage
+    found = [
         own
-        for kind in (_between_groups, _one_vs_rest, _bounded_leverage)
+        for kind in kinds
         if (own := kind(context, columns)) and own.bonferroni_weight
+    ]
+    if (dates := context.between_dates) is None:
+        return found
+    # The comparison of dates may take nearly all, so the others share what it leaves.
+    weight = dates.rows.bonferroni_weight(columns)
+    return [
+        AlternativeStatistic(weight, lambda: dates, lambda: -math.inf),
+        *(
+            own._replace(bonferroni_weight=own.bonferroni_weight * (1 - weight))
+            for own in found
+        ),
     ]
 
 
@@ -76,7 +89,8 @@ def largest_total_weight(context: Context) -> float:
         len(context.class_residuals) > 0,
         context.model.is_linear,
     )
-    return float(np.dot(applying, [_BETWEEN_GROUPS, _ONE_VS_REST, _BOUNDED_LEVERAGE]))
+    total = float(np.dot(applying, [_BETWEEN_GROUPS, _ONE_VS_REST, _BOUNDED_LEVERAGE]))
+    return total if context.between_dates is None else 1 - (1 - total) / 100
 
 
 def _between_groups(context: Context, columns: Array) -> AlternativeStatistic | None:

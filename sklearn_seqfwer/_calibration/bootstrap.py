@@ -55,7 +55,7 @@ def log_bootstrap_pvalue(fit: NullFit, samples: SampleInfo, new: Array) -> float
     if not df:
         return 0.0
     mean, freq_weights = response_distribution.mean, samples.freq_weights
-    direction = fit.nuisance.remove(direction, freq_weights * mean[0])
+    direction = fit.nuisance.projection(freq_weights * mean[0])(direction)
     if samples.sampling_weights is not None:
         # A weighted fit expects other totals than y has, and given those y may be
         # impossible. Many more rows that add nothing to the score set the totals free.

@@ -88,7 +88,7 @@ def imputed_floor(
     """
     weights = context.design.freq_weights
     [factor] = observed_variance_ratio(context.residuals, weights, ~missing[None])
-    [dilution] = dilution_of(context.transform, columns[None], missing[None])
+    [dilution] = dilution_of([context.transform], weights, columns[None], missing[None])
     floor = f_test(context, columns, factor)
     floor = floor._replace(log=float(undiluted(floor.log, dilution)))
     has_score = Distribution.SCORE in context.rows.distributions and factor == 1
@@ -99,32 +99,40 @@ def imputed_floor(
     return min(floor, PValue(log, "F-test" + ON_COMPLETE_CASES))
 
 
-def dilution_of(transform: RowTransform, candidates: Array, missing: Array) -> Array:
+def dilution_of(
+    transforms: list[RowTransform], weights: Array, candidates: Array, missing: Array
+) -> Array:
     """The fraction of each candidate's evidence that is only the error of filling it.
 
     The mean is a poor filling if the rest of the model predicts the column well, as a
     correlated feature, the group or the row before may. What is new in the column is
     then mostly that error. Its size shows in the filled rows, where a perfect filling
-    would leave nothing after the transform. Of several columns, the worst counts.
+    would leave nothing after the transform. Of several columns or transforms, the worst
+    counts.
 
     Parameters
     ----------
+    transforms : list of RowTransform
+    weights : ndarray of shape (n_rows,)
+        The frequency weights.
     candidates : ndarray of shape (n_candidates, width, n_rows)
     missing : ndarray of bool of shape (n_candidates, width or 1, n_rows)
     """
-    weights, n_rows = transform.freq_weights, candidates.shape[-1]
     observed = ~missing @ weights
     # A curve of a filled column is not filled with its own mean. That error is small
     # whatever the model, and counting it would call for many needless refits.
     means = (candidates * ~missing) @ weights / np.maximum(observed, 1)
-    new = transform.apply(
-        np.where(missing, means[..., None], candidates).reshape(-1, n_rows)
+    columns, worst = (
+        np.where(missing, means[..., None], candidates),
+        np.zeros(len(means)),
     )
-    squares = np.square(new, out=new).reshape(candidates.shape)
-    filled = (squares * transform.in_new_order(missing)) @ weights
-    totals = observed / weights.sum() * (squares @ weights)
-    fractions = _SPILL * filled / (totals + 1e-12)
-    return fractions.max(axis=1).clip(0, 1 - 1e-6)
+    for transform in transforms:
+        new = transform.apply(columns.reshape(-1, len(weights)))
+        squares = np.square(new, out=new).reshape(*means.shape, -1)
+        filled = (squares * transform.in_new_order(missing)) @ transform.freq_weights
+        totals = observed / weights.sum() * (squares @ transform.freq_weights)
+        worst = np.maximum(worst, (_SPILL * filled / (totals + 1e-12)).max(axis=1))
+    return worst.clip(0, 1 - 1e-6)
 
 
 def dilution_bound(explained: Array, observed: Array) -> Array:

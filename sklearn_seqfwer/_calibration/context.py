@@ -79,6 +79,17 @@ class Context:
         return None if rows is None else self.with_rows(rows)
 
     @cached_property
+    def between_dates(self) -> Self | None:
+        """The context that compares the dates, if this one compares within them."""
+        rows = self.rows.between_dates()
+        return None if rows is None else self.with_rows(rows)
+
+    @property
+    def comparisons(self) -> list[Self]:
+        """This context, and those that compare the rows in another way."""
+        return [own for own in (self, self.between_groups, self.between_dates) if own]
+
+    @cached_property
     def residuals(self) -> Array:
         """The fit's residuals, orthonormal and outside the design.
 

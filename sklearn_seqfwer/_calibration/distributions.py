@@ -54,11 +54,16 @@ def score_test(context: Context, columns: Array, new: Array) -> float:
     """The likelihood is right and its score is normal. This is the textbook test.
 
     It applies only where y could literally be a draw from the likelihood, and so not to
-    rates or to weighted rows.
+    rates or to weighted rows. Nor does the information allow for absorbed categories.
     """
     fit, is_weighted = context.fit, context.samples.sampling_weights is not None
     is_literal = fit.response_distribution or not fit.dispersed
-    if fit.information is None or is_weighted or not is_literal:
+    if (
+        fit.information is None
+        or is_weighted
+        or context.samples.factors
+        or not is_literal
+    ):
         return -math.inf
     statistic = fit.information.statistic(columns, context.design)
     return float(log_chi2_tail(*statistic)[0])

@@ -106,13 +106,16 @@ class Sandwich:
             excess, errors = _excess(terms, leverages)
             # A skewed y has uneven variances anyway. They do no harm between groups.
             variances = self._variances[i]
-            uneven = variances is not None and (
-                varies_within or leverages[0] @ variances > 1
+            uneven = (
+                variances is not None
+                and not partition.is_reserve
+                and (varies_within or leverages[0] @ variances > 1)
             )
+            bar = CLEAR_MISFIT if partition.is_reserve else _CANDIDATE_MISFIT
             if own > result and (
                 own < LOG_TINY  # which saves looking for a sign
-                or clustering.has_seasonal_variance
-                or (excess > _CANDIDATE_MISFIT * errors)[
+                or clustering.always
+                or (excess > bar * errors)[
                     _is_concentrated(leverages, partition.width)
                 ].any()
                 or uneven
@@ -122,7 +125,7 @@ class Sandwich:
         # Where series have a changing variance in common, no filter makes them white.
         # Short stretches then correlate, so the long ones count as well.
         if (long := clustering.long_stretches) and (
-            clustering.has_seasonal_variance or self._stretches_correlate
+            clustering.always or self._stretches_correlate
         ):
             terms, leverages = self._terms(long, new, residuals)
             result = max(result, _joint_log_pvalue(terms, leverages, df))

@@ -24,7 +24,7 @@ from .sandwich import log_pvalue_by_rows, log_robust_pvalue
 class Textbook(Context):
     """The context of ``calibrate=False``. A missing value counts as the mean."""
 
-    between_groups = None
+    between_groups = between_dates = None
 
     @cached_property
     def transform(self) -> RowTransform:
@@ -34,10 +34,12 @@ class Textbook(Context):
     def information(self) -> Information | None:
         """The Fisher information, if the test is the likelihood's score test.
 
-        With survey weights or dependent rows it is not, since the information is then
-        not the variance of the score.
+        With survey weights, dependent rows or absorbed categories it is not, since the
+        information is then not the variance of the score.
         """
-        applies = Distribution.SCORE in self.rows.distributions
+        applies = (
+            Distribution.SCORE in self.rows.distributions and not self.samples.factors
+        )
         is_survey = self.samples.survey_weights is not None
         return self.fit.information if applies and not is_survey else None
 

@@ -34,7 +34,8 @@ class Candidates:
     - ``columns``, which gives access to the numeric columns;
     - ``feature`` and ``owner``, the feature and the candidate of each column;
     - ``widths``, the number of columns of each candidate;
-    - ``fixed``, the candidates that hold the ``fixed_features``.
+    - ``fixed``, the candidates that hold the ``fixed_features``;
+    - ``barred``, those that are never tested, such as the ``time_column``.
     """
 
     def __init__(
@@ -53,8 +54,9 @@ class Candidates:
             first[members] = min(members)
         self._of_feature = (np.cumsum(first == np.arange(len(first))) - 1)[first]
         self.fixed = list(dict.fromkeys(self.of_features(self.fixed_features)))
+        self.barred = self.of_features(layout.barred)
 
-        parts, self.feature = encode(table, samples.all_freq_weights)
+        parts, self.feature = encode(table, samples.all_freq_weights, layout)
         self.columns = Columns(store(parts, n_jobs), samples)
         self._refuse_infinity()
 
@@ -143,10 +145,11 @@ class Candidates:
     def _refuse_wide_groups(self) -> None:
         if (width := self.widths[widest := int(self.widths.argmax())]) > MAX_WIDTH:
             raise ValueError(
-                f"The group that starts with "
+                f"The group or fixed category that starts with "
                 f"{self.table.name(self.features_of(widest)[0])!r} has {width} "
                 f"columns, and at most {MAX_WIDTH} can be tested together. Split it, "
-                "or put a few of its principal components in its place."
+                "or put a few of its principal components in its place. A built-in "
+                "test takes a fixed category of any size."
             )
 
     def _refuse_infinity(self) -> None:

@@ -1,7 +1,8 @@
 """Encoding categorical features as sparse indicator columns.
 
 Each level gets a 0/1 column, except that the commonest is the reference and has none,
-and rare levels share one. `Candidates` stores these after the numeric columns.
+and rare levels share one unless the feature is fixed. `Candidates` stores these after
+the numeric columns.
 """
 
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from scipy import sparse
 
 from .._inputs import Table
 from .._inputs.cells import MAX_LEVELS, common_levels
+from .._inputs.feature_groups import Layout
 from .._utils.typing import Array
 
 
@@ -56,7 +58,9 @@ class Indicators:
         return (self.ones.T @ vectors.T).T, over_missing[:, self.owners]
 
 
-def encode(table: Table, freq_weights: Array) -> tuple[list[Any], Array]:
+def encode(
+    table: Table, freq_weights: Array, layout: Layout
+) -> tuple[list[Any], Array]:
     """The matrices that hold a table's columns, and the feature of each column.
 
     The matrices are ``table.numbers`` and then one `Indicators` for all categorical
@@ -66,7 +70,13 @@ def encode(table: Table, freq_weights: Array) -> tuple[list[Any], Array]:
     if not table.levels:
         return [table.numbers], table.numeric
     codes = list(_coded_alike([column.values for column in table.levels.values()]))
-    blocks = [_ones(values, freq_weights) for values in codes]
+    for i, feature in enumerate(table.levels):
+        if feature in (*layout.absorbed, *layout.barred):
+            codes[i] = np.zeros_like(codes[i])  # it needs no columns
+    blocks = [
+        _ones(values, freq_weights, pools=feature not in layout.fixed)
+        for feature, values in zip(table.levels, codes, strict=True)
+    ]
     owners = np.arange(len(blocks)).repeat([block.shape[1] for block in blocks])
     ones = sparse.csc_array(sparse.hstack(blocks, format="csc"))
     missing = sparse.csc_array((np.array(codes) < 0).T, dtype=np.float32)
@@ -90,9 +100,11 @@ def _coded_alike(columns: list[Array]) -> Iterator[Array]:
         yield codes
 
 
-def _ones(codes: Array, freq_weights: Array) -> Any:
+def _ones(codes: Array, freq_weights: Array, pools: bool) -> Any:
     """The indicator columns of one feature, as a CSC matrix. Missing rows are all 0."""
     common, sizes = common_levels(codes, freq_weights)
+    if not pools:
+        common = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
     column_of = np.full(len(sizes), len(common) - 1)  # the pool of rare levels
     column_of[common] = np.arange(len(common)) - 1
     column_of[sizes == 0] = -1

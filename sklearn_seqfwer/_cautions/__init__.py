@@ -11,6 +11,8 @@ which needs the pandas indexes and so runs while the input is read.
 - `outcome` finds a y or weights that a default setting may have misread, and a y
   that is interpolated, constant for long stretches, or ordered differently from X.
 - `residuals` finds dependent rows and curved effects.
+- `study` finds dates that were not declared, stacked imputations, and fixed features
+  that leave few complete rows.
 
 The checks share these arguments:
 

@@ -76,7 +76,9 @@ def copied_rows(table: Table, y: Outcome, norms: Array) -> Iterator[str]:
         yield (
             f"{len(rows)} of {n} rows are copies of other rows: row {copy} repeats row "
             f"{original}. Copies count as new evidence, so noise gets selected. Drop "
-            "the duplicates, ignoring any key column, and select before you oversample."
+            "the duplicates, ignoring any key column, and select before you "
+            "oversample. If they are meant, as in a bootstrap, pass each row's "
+            "original number as groups."
         )
 
 

@@ -110,6 +110,21 @@ def class_weights_taken_for_repeats(y: Outcome) -> Iterator[str]:
             return
 
 
+def bootstrap_taken_for_repeats(y: Outcome) -> Iterator[str]:
+    """A caution if weights read as frequencies count the draws of a bootstrap.
+
+    They then add up to about the number of rows, and are 0 in about 1 / e of them.
+    """
+    weights = y.samples.all_freq_weights
+    zeros, margin = np.mean(weights == 0), 2 / len(weights) ** 0.5
+    if max(abs(weights.mean() - 1), abs(zeros - np.exp(-1))) < margin < 0.3:
+        yield (
+            "sample_weight looks like the counts of a bootstrap. They are read as "
+            "repeats, which count as new evidence, so noise gets selected. Pass "
+            "groups=np.arange(len(y)), or for true repeats weight_kind='frequency'."
+        )
+
+
 def survey_weights_taken_for_repeats(y: Outcome) -> Iterator[str]:
     """A caution if weights read as frequencies are large on many rows, whatever y."""
     n_rows, total = len(y.values), y.samples.total
@@ -134,7 +149,7 @@ def interpolated(y: Outcome, layout: GroupLayout) -> Iterator[str]:
     if any(_is_smooth(values[::k]) for values in series for k in _STRIDES):
         yield (
             "y is as smooth as a series that was interpolated between fewer "
-            "measurements. time_ordered=True does not fully allow for that, so "
+            "measurements. The test for series does not fully allow for that, so "
             "noise may be selected. Keep only the rows at which y was measured."
         )
 

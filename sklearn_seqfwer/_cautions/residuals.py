@@ -84,7 +84,8 @@ def dependent_rows(
                 f"Column {table.name(feature)!r} looks like an ID of repeated rows, "
                 "and rows with the same ID are alike in both the residuals and "
                 f"{table.name(features[others][j])!r}. Dependent rows can get noise "
-                "selected. Take the column out of X, and pass it to fit as groups."
+                "selected. Name it as group_column, or take it out of X and pass it to "
+                "fit as groups."
             )
             return
     residual_lag, error = _autocorrelation(residuals), len(residuals) ** -0.5
@@ -107,8 +108,8 @@ def dependent_rows(
         f"The residuals and {table.name(features[feature_lags.argmax()])!r} both "
         f"follow the order of the rows (correlations of {residual_lag:.2f} and "
         f"{feature_lags.max():.2f} with the row before). Dependent rows can get noise "
-        "selected. Pass time_ordered=True if they are a time series, or pass groups "
-        "to fit if they come in groups."
+        "selected. If they are a time series, pass time_column or time_ordered=True. "
+        "If they come in groups, pass group_column, or groups to fit."
     )
 
 

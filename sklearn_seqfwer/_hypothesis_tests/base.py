@@ -69,6 +69,8 @@ class BuiltInTest(CandidateTest):
     # Whether the test accepts weight_kind="precision", under which the variance of a
     # row's y is inversely proportional to its weight.
     _takes_precision: ClassVar[bool] = False
+    # Whether its model can absorb a fixed category, which then needs no columns.
+    _absorbs: ClassVar[bool] = True
 
     def pvalues(self, X_selected: Array, X_candidates: Array, y: Array) -> Array:
         """Test each candidate column, given the selected ones.
@@ -103,6 +105,13 @@ class BuiltInTest(CandidateTest):
     def _wants_labels(self) -> bool:
         """Whether text in y names classes, even if it looks like numbers."""
         return False
+
+    def _reads_times(self, y: Outcome) -> bool:
+        """Whether the test fits a Cox model to y."""
+        outcome = getattr(self, "outcome", None)
+        return outcome == "survival" or (
+            outcome == "auto" and bool(y.values.dtype.names)
+        )
 
     def _takes_groups(self) -> bool:
         """Whether the test can allow for groups of dependent rows."""

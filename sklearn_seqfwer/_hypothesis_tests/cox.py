@@ -13,10 +13,11 @@ from .._inputs.feature_groups import read_strata
 from .._inputs.survival import read_times
 from .._models.base import NullFit, NullModel, ResponseDistribution
 from .._models.design import Design
+from .._models.fixed_effects import centred, finest
 from .._models.information import LikelihoodPoint
 from .._models.likelihood import Likelihood
 from .._models.linalg import eigh, orthonormal
-from .._models.nuisance import Drifts, Nuisance, centred
+from .._models.nuisance import Drifts, Nuisance
 from .._row_transforms.rows import Rows
 from .._subfamilies.builder import SubfamilyBuilder
 from .._utils.typing import Array
@@ -73,6 +74,9 @@ class CoxTest(ModelTest):
 
     def _strata(self) -> Any:
         return self.strata
+
+    def _reads_times(self, y: Outcome) -> bool:
+        return True
 
     def _model(self, y: Outcome) -> NullModel:
         return ProportionalHazards(y)
@@ -149,7 +153,8 @@ class ProportionalHazards(Likelihood):
         kept, axes = eigh(fit.information.covariance(shapes) / typical)
         unit = orthonormal(fit.residuals, freq_weights, self.floor)
         drifts = Drifts(axes.T @ shapes, kept.clip(0, 1), unit, freq_weights)
-        nuisance = Nuisance(self._blocks, drifts=drifts if len(shapes) else None)
+        factors = finest(self._blocks, *fit.nuisance.factors)
+        nuisance = Nuisance(factors, drifts=drifts if len(shapes) else None)
         return replace(fit, nuisance=nuisance)
 
     def at(self, predictors: Array) -> LikelihoodPoint:

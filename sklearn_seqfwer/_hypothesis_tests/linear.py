@@ -5,7 +5,9 @@ import numpy as np
 from .._inputs import Outcome
 from .._models.base import NullFit, NullModel
 from .._models.design import Design
+from .._models.fixed_effects import fitted_values
 from .._models.linalg import standardised
+from .._models.nuisance import Nuisance
 from .base import ModelTest
 
 
@@ -57,7 +59,15 @@ class LeastSquares(NullModel):
             self._sd = weights if y.samples.mean_precision is None else np.sqrt(weights)
 
     def fit(self, design: Design, previous: NullFit | None) -> NullFit:
-        if (weights := self.y.samples.sampling_weights) is None:
+        weights, factors = self.y.samples.sampling_weights, self.y.samples.factors
+        if factors:
+            own = np.ones(1) if weights is None else weights
+            total = own * design.freq_weights
+            errors = self.observed - fitted_values(
+                self.observed, design.basis, factors, total
+            )
+            residuals = own * errors
+        elif weights is None:
             errors, start = self.observed, 0
             # If the design has only grown, only its new vectors need projecting out.
             if previous and design.extends(previous.design):
@@ -75,6 +85,7 @@ class LeastSquares(NullModel):
             weights,
             dispersed=True,
             orthogonal=plain,
+            nuisance=Nuisance(factors),
         )
 
     def deviance(self, fit: NullFit) -> float:

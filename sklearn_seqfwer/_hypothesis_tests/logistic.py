@@ -229,7 +229,13 @@ class Multilabel(NullModel):
         )
         sd = sd if len(sd) > 1 else sd[0]
         return NullFit(
-            design, residuals, linear_predictor, sd, dispersed=True, labels=True
+            design,
+            residuals,
+            linear_predictor,
+            sd,
+            dispersed=True,
+            labels=True,
+            nuisance=fits[0].nuisance,
         )
 
     def deviance(self, fit: NullFit) -> float:

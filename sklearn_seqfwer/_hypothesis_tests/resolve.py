@@ -66,6 +66,8 @@ def adapted(test: Any) -> BuiltInTest:
 class _UserTest(BuiltInTest):
     """The adapter for a function, or for an object with its own ``pvalues``."""
 
+    _absorbs = False
+
     def __init__(self, test: Any) -> None:
         self.test = test
         self._function = test.pvalues if isinstance(test, CandidateTest) else test

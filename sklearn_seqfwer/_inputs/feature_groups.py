@@ -1,7 +1,7 @@
-"""Reading ``feature_groups``, ``fixed_features`` and ``strata``.
+"""Reading the parameters that refer to columns of X, by name or by index.
 
-These parameters refer to columns of X by name or by index. This module checks them, and
-converts them to positions.
+Those are ``feature_groups``, ``fixed_features``, ``strata``, ``group_column`` and
+``time_column``. This module checks them, and converts them to positions.
 """
 
 import difflib
@@ -23,23 +23,52 @@ _NO_LABEL = (
 
 
 class Layout(NamedTuple):
-    """The feature groups and fixed features as positions in X, and any cautions."""
+    """The roles of the features, as positions in X, and any cautions.
+
+    The ``absorbed`` features are fixed categories that get no columns, because the
+    model gives each of their many levels an effect of its own.
+    """
 
     groups: list[list[int]]
     fixed: list[int]
     guesses: list[str]
+    strata: list[int]
+    group_column: int | None
+    time_column: int | None
+    absorbed: tuple[int, ...] = ()
+
+    @property
+    def barred(self) -> list[int]:
+        """The features that only describe the study, and so are no candidates."""
+        named = self.group_column, self.time_column
+        return [j for j in named if j is not None and j not in self.fixed]
 
 
 def read_layout(
-    table: Table, groups: Any = None, fixed: Any = None, strata: Any = None
+    table: Table,
+    groups: Any = None,
+    fixed: Any = None,
+    strata: Any = None,
+    group_column: Any = None,
+    time_column: Any = None,
 ) -> Layout:
     """Locate and check the groups and fixed features. Strata count as fixed."""
     finder = _Finder(table)
     fixed_positions = [] if fixed is None else finder.positions(fixed, "fixed_features")
-    fixed_positions += [j for j in finder.strata(strata) if j not in fixed_positions]
+    strata = finder.strata(strata)
+    fixed_positions += [j for j in strata if j not in fixed_positions]
+    group, time = (
+        None if own is None else finder.position(own, what)
+        for what, own in [("group_column", group_column), ("time_column", time_column)]
+    )
+    if group is not None and group == time:
+        raise ValueError(
+            f"group_column and time_column are both {table.name(group)!r}. If rows of "
+            "one date depend on each other, time_column alone allows for that."
+        )
     group_positions, seen, fixed_set = [], set[int](), set(fixed_positions)
-    for group in [] if groups is None else _items(groups, "feature_groups"):
-        members = finder.positions(group, "each group in feature_groups")
+    for given in [] if groups is None else _items(groups, "feature_groups"):
+        members = finder.positions(given, "each group in feature_groups")
         if not members:
             raise ValueError("feature_groups has an empty group: remove it.")
         if twice := seen.intersection(members):
@@ -52,20 +81,23 @@ def read_layout(
                 f"{table.name(min(both))!r} is in fixed_features and overlaps a group "
                 "in feature_groups. Fix the whole group, or take it out of the group."
             )
+        if barred := set(members).intersection([group, time]) - fixed_set:
+            raise ValueError(
+                f"{table.name(barred.pop())!r} is the group_column or the time_column, "
+                "and so no candidate. Take it out of feature_groups."
+            )
         seen.update(members)
         group_positions.append(members)
-    return Layout(group_positions, fixed_positions, finder.guesses[:1])
+    return Layout(
+        group_positions, fixed_positions, finder.guesses[:1], strata, group, time
+    )
 
 
 def read_strata(table: Table, strata: Any, samples: SampleInfo) -> Array | None:
     """A code for each combination of values in some columns, over the kept rows."""
     columns = []
     for j in _Finder(table).strata(strata):
-        if j in table.levels:
-            values = np.where(table.levels[j].missing, np.nan, table.levels[j].values)
-        else:
-            [values] = table.block(table.numeric.searchsorted([j]))
-        columns.append(values := samples.keep(values))
+        columns.append(values := samples.keep(table.values_of(j)))
         if (missing := np.isnan(values)).any():
             raise ValueError(
                 f"Column {table.name(j)!r} is in strata, but has a missing value at "
@@ -119,7 +151,7 @@ class _Finder:
     def positions(self, features: Any, what: str) -> list[int]:
         found: dict[int, None] = {}  # an ordered set
         for feature in _items(features, what):
-            position = self._position(feature, what)
+            position = self.position(feature, what)
             if position in found:
                 raise ValueError(
                     f"{self._table.name(position)!r} is repeated in {what}: "
@@ -128,7 +160,7 @@ class _Finder:
             found[position] = None
         return list(found)
 
-    def _position(self, feature: Any, what: str) -> int:
+    def position(self, feature: Any, what: str) -> int:
         width = self._table.shape[1]
         if isinstance(feature, Integral) and not isinstance(feature, bool):
             if not -width <= int(feature) < width:

@@ -12,6 +12,7 @@ from .._utils.typing import Array
 from .cells import distinct
 from .containers import as_array, as_frame, objects_of
 from .samples import SampleInfo
+from .table import Table
 
 
 def read_groups(groups: Any, samples: SampleInfo) -> tuple[Array, Array, Array | None]:
@@ -28,6 +29,26 @@ def read_groups(groups: Any, samples: SampleInfo) -> tuple[Array, Array, Array |
     places, codes = samples.keep(_places(codes)), samples.keep(codes)
     _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
     return first.argsort().argsort()[codes], places, labels
+
+
+def groups_in(table: Table, feature: int | None, groups: Any) -> Any:
+    """The labels in ``group_column``, if there is one, and else ``groups``.
+
+    If there are both, they must put the same rows together.
+    """
+    if feature is None:
+        return groups
+    labels = _as_vector(table.as_given(np.array([feature])), table.shape[0])
+    codes = _group_codes(labels, f"group_column {table.name(feature)!r}")
+    if groups is not None:
+        others = _group_codes(_as_vector(groups, len(codes)))
+        pairs = len(np.unique(codes * len(codes) + others))
+        if pairs > min(len(np.unique(codes)), len(np.unique(others))):
+            raise ValueError(
+                f"groups and group_column {table.name(feature)!r} do not put the same "
+                "rows together. Pass only one of them, or the same labels as both."
+            )
+    return labels
 
 
 def _places(codes: Array) -> Array:
@@ -55,19 +76,19 @@ def _as_vector(groups: Any, n_rows: int) -> Array:
     return np.asarray(labels).ravel()
 
 
-def _group_codes(labels: Array) -> Array:
+def _group_codes(labels: Array, name: str = "groups") -> Array:
     """An integer for each distinct label. Missing and blank labels are refused."""
     if labels.dtype.kind in "biufmM":
         codes = np.where(
             labels != labels, -1, np.unique(labels, return_inverse=True)[1]
         )
     else:
-        cells, codes = distinct(labels, "groups")
+        cells, codes = distinct(labels, name)
         blank = [i for i, c in enumerate(cells) if isinstance(c, str) and not c.strip()]
         codes[np.isin(codes, blank)] = -1
     if (missing := codes < 0).any():
         raise ValueError(
-            f"groups has a missing value at row {missing.argmax()} ({missing.sum()} in "
+            f"{name} has a missing value at row {missing.argmax()} ({missing.sum()} in "
             "all). Drop those rows, or give each a label of its own if it is "
             "independent of all other rows."
         )

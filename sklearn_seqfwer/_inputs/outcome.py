@@ -59,6 +59,14 @@ class Outcome(NamedTuple):
         samples = self.samples.subset_rows(rows)
         return Outcome(self.values[rows], samples, self.labelled, strata=strata)
 
+    def keeping(self, rows: Array) -> "Outcome":
+        """y if only a mask of the kept rows stays kept."""
+        if rows.all():
+            return self
+        ranks = None if self.ranks is None else self.ranks[rows]
+        samples = self.samples.keeping(rows)
+        return self._replace(values=self.values[rows], samples=samples, ranks=ranks)
+
     def has_order(self) -> bool:
         """Whether y is one column with an order, and more than two values."""
         if self.values.ndim > 1 or (self.labelled and self.ranks is None):

@@ -20,7 +20,7 @@ WEIGHT_KINDS = ("auto", "frequency", "sampling", "precision")
 
 @dataclass(frozen=True)
 class SampleInfo:
-    """The weights of the kept rows, which are those of nonzero weight."""
+    """The weights of the kept rows, which are those that take part in the tests."""
 
     freq_weights: Array  # how often each kept row repeats
     # Sampling weights or relative precisions, with mean 1. None if all are equal.
@@ -28,6 +28,9 @@ class SampleInfo:
     kept: Array | None  # a mask over all rows, or None if all are kept
     # The mean of the precision weights, or None if the weights are of another kind.
     mean_precision: float | None = None
+    # The level of each kept row in each fixed category that has too many levels for
+    # columns. The null models absorb those.
+    factors: tuple[Array, ...] = ()
 
     @property
     def total(self) -> float:
@@ -61,7 +64,13 @@ class SampleInfo:
             freq_weights=self.freq_weights[rows],
             sampling_weights=sampling_weights,
             kept=None,
+            factors=tuple(renumbered(codes[rows]) for codes in self.factors),
         )
+
+    def keeping(self, rows: Array) -> "SampleInfo":
+        """The information if only a mask of the kept rows stays kept."""
+        kept = self.to_all_rows(rows[None])[0] > 0
+        return replace(self.subset_rows(rows), kept=kept)
 
     def keep(self, values: Array) -> Array:
         """The kept rows of an array that has all rows."""
@@ -78,6 +87,11 @@ class SampleInfo:
         padded = np.zeros((len(vectors), len(self.kept)))
         padded[:, self.kept] = vectors
         return padded
+
+
+def renumbered(values: Array) -> Array:
+    """The rank of each value among the distinct ones, from 0."""
+    return np.unique(values, return_inverse=True)[1]
 
 
 def read_weights(sample_weight: ArrayLike | None, kind: str, n_rows: int) -> SampleInfo:

@@ -7,12 +7,14 @@ column. The `_candidates` package then turns the `Table` into what the search te
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .._utils.limits import BATCH_CELLS
 from .._utils.typing import Array
 from .cells import MAX_LEVELS, Column, is_missing, read_column
 from .containers import as_frame, as_table, is_dask_array, numbers_of, take_columns
@@ -28,6 +30,7 @@ class Table:
     # The categorical features, by their position in X.
     levels: dict[int, Column] = field(default_factory=dict)
     guesses: list[str] = field(default_factory=list)  # cautions on how text was read
+    dates: list[int] = field(default_factory=list)  # the features that hold times
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -75,6 +78,26 @@ class Table:
         block = block.compute() if is_dask_array(block) else block
         block = block.toarray() if sparse.issparse(block) else block
         return np.asarray(block.T, dtype=float, order="C")
+
+    def values_of(self, feature: int) -> Array:
+        """A feature's numbers, or the codes of its labels, with NaN where missing."""
+        if (column := self.levels.get(feature)) is not None:
+            return np.where(column.missing, np.nan, column.values)
+        return self.block(self.numeric.searchsorted([feature]))[0]
+
+    @cached_property
+    def row_hashes(self) -> Array:
+        """A number for each row, which all but surely differs between unequal rows."""
+        hashes, width = np.zeros(self.shape[0], np.uint64), len(self.numeric)
+        batches = np.array_split(
+            np.arange(width), len(hashes) * width // BATCH_CELLS + 1
+        )
+        numeric = chain.from_iterable(map(self.block, batches))
+        for values in chain(numeric, map(self.values_of, self.levels)):
+            hashes ^= np.nan_to_num(values + 0.0, nan=np.pi).view(np.uint64)
+            hashes ^= hashes >> 32
+            hashes *= 0x9E3779B97F4A7C15  # odd, so that no two hashes merge
+        return hashes
 
     @cached_property
     def _names(self) -> list[str]:
@@ -145,7 +168,9 @@ def _read_columns(given: Any, labels: list[Any] | None, columns: list[Any]) -> T
     levels = {j: column for j, column in enumerate(read) if column.labels is not None}
     numbers = np.array([c.values for c in read if c.labels is None], dtype=float)
     guesses = _merge_alike({named.name(j): c.guess for j, c in enumerate(read)})
-    return Table(given, labels, numbers.reshape(-1, given.shape[0]).T, levels, guesses)
+    dates = [j for j, column in enumerate(read) if column.kind == "times"]
+    numbers = numbers.reshape(-1, given.shape[0]).T
+    return Table(given, labels, numbers, levels, guesses, dates)
 
 
 def _merge_alike(guesses: dict[str, str]) -> list[str]:

@@ -26,8 +26,9 @@ likelihood, newton
     The base class of the models that maximise a likelihood, and its optimisers.
 information, class_pairs
     The Fisher information and the score test.
-nuisance
-    What is projected out beside the design: strata, seasons and trends.
+nuisance, fixed_effects
+    What is projected out beside the design: strata, dates, seasons, trends, and fixed
+    categories of many levels.
 spline_basis
     The basis of all curves.
 linalg

@@ -10,6 +10,7 @@ References
 
 from abc import abstractmethod
 from copy import copy
+from functools import partial
 from typing import Self, TypeVar
 
 import numpy as np
@@ -18,9 +19,11 @@ from .._inputs import Outcome
 from .._utils.typing import Array
 from .base import NullFit, NullModel, ResponseDistribution
 from .design import Design
+from .fixed_effects import fitted_values
 from .information import Information, LikelihoodPoint
 from .linalg import solver
 from .newton import lbfgs, minimise
+from .nuisance import Nuisance
 
 # The Newton decrement at which a fit stops. A lower one takes more steps, and gains
 # nothing because the score test corrects for what is left.
@@ -118,9 +121,12 @@ class Likelihood(NullModel):
             else self._start
         )
         prior = self._prior(design, basis)
-        _, linear_predictor, point = self._maximise(
-            design, basis, start_predictor, prior
-        )
+        if factors := self.y.samples.factors:
+            linear_predictor, point = self._absorbing(design, start_predictor)
+        else:
+            _, linear_predictor, point = self._maximise(
+                design, basis, start_predictor, prior
+            )
         information = Information(
             point, self.observed, self.weights, basis, prior, self.unit
         )
@@ -147,6 +153,7 @@ class Likelihood(NullModel):
             information=information,
             response_distribution=self.response_distribution(point.mean),
             loss=point.loss,
+            nuisance=Nuisance(factors),
         )
 
     def subset_rows(self, rows: Array) -> Self:
@@ -186,6 +193,34 @@ class Likelihood(NullModel):
         outputs, slopes = len(self.observed), np.abs(basis @ design.freq_weights) < 0.5
         between = np.eye(outputs) - 1 / (outputs + 1)
         return between, slopes / (design.n * _PRIOR_SD**2)
+
+    def _absorbing(self, design: Design, start: Array) -> tuple[Array, LikelihoodPoint]:
+        """Maximise the likelihood over a design and the absorbed fixed categories.
+
+        The method is iteratively reweighted least squares, for each output by itself,
+        with the step halved until the loss falls. A level whose rows all have one class
+        has an infinite effect, and the fit ends once its residuals are next to zero.
+        """
+        fitted = partial(
+            fitted_values, basis=design.basis, factors=self.y.samples.factors
+        )
+        point = self.at(predictors := fitted(start, weights=self.weights))
+        for _ in range(100):
+            variances = point.variance + 1e-30
+            working = (self.observed - point.mean) / variances
+            step = np.vstack(
+                [
+                    fitted(own[None], weights=self.weights * variance)
+                    for own, variance in zip(working, variances, strict=True)
+                ]
+            )
+            with np.errstate(all="ignore"):
+                while not (new := self.at(predictors + step)).loss <= point.loss + 1e-9:
+                    step /= 2
+            gain, point, predictors = point.loss - new.loss, new, predictors + step
+            if gain < 1e-4:
+                break
+        return predictors, point
 
     def _maximise(
         self,

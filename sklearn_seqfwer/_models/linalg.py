@@ -86,6 +86,10 @@ def orthonormal(
     eigenvalues, eigenvectors = eigh(weighted @ vectors.T)
     kept = eigenvalues > max(floor, 1e-13 * eigenvalues.max(initial=0.0))
     mixture = (eigenvectors[:, kept] / np.sqrt(eigenvalues[kept])).T
+    if kept.all():
+        # Rounding decides the eigenvectors of nearly orthonormal vectors. Rotating back
+        # gives the basis that is closest to the vectors, whatever those were.
+        mixture = eigenvectors @ mixture
     if not overwrite or vectors.size <= BATCH_CELLS:
         return mixture @ vectors
     for start in range(0, vectors.shape[1], step := BATCH_CELLS // len(vectors)):

@@ -3,9 +3,9 @@
 Beside the design, a test may have to allow for effects that nobody asks about. They
 come in three forms:
 
-- A *block* is a set of rows with a mean of its own, such as a stratum of a Cox model or
-  a phase of a season. The residuals add up to zero in each, so a column's mean there is
-  absorbed whole. That takes time and memory that do not depend on the number of blocks.
+- A *factor* gives each row a level, such as its stratum in a Cox model, its centre, its
+  date or its phase of a season. The residuals add up to zero in each level, so a
+  column's mean there is absorbed whole. See `fixed_effects`.
 - A *regressor* is a single vector, such as the trend of a series.
 - A *drift* is a function of the entry time in a Cox model with late entry. The risk
   sets then overlap, so that only a fraction of its variance lies within them.
@@ -14,12 +14,14 @@ A null model states its own nuisance, and a row transform may add to it. The cla
 `_row_transforms.transform.Weighting` then takes all of it out of each candidate.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._utils.typing import Array
+from .fixed_effects import FixedEffects
 
 
 class Drifts(NamedTuple):
@@ -58,51 +60,25 @@ class Nuisance(NamedTuple):
 
     Attributes
     ----------
-    blocks : ndarray of int of shape (n_rows,), or None
-        The block of each row, numbered from 0.
+    factors : tuple of ndarray of int of shape (n_rows,)
     regressors : tuple of ndarray of shape (n_rows,)
         They are on the scale of the weighted columns, ``x * sd``.
     drifts : Drifts or None
     groups : ndarray of int of shape (n_rows,), or None
-        Sets of whole blocks whose levels are not absorbed. See `departures`.
+        Groups whose means are allowed for but not removed, as in `FixedEffects`.
     """
 
-    blocks: Array | None = None
+    factors: tuple[Array, ...] = ()
     regressors: tuple[Array, ...] = ()
     drifts: Drifts | None = None
     groups: Array | None = None
 
-    @property
-    def absorbs(self) -> bool:
-        """Whether `remove` changes a column."""
-        return self.blocks is not None
+    def projection(self, weights: Array) -> Callable[[Array], Array]:
+        """The function that frees columns (width, n_rows) of the drifts and factors."""
+        if not self.factors:
+            return np.asarray
+        return partial(self._freed, FixedEffects(self.factors, weights, self.groups))
 
-    def remove(self, columns: Array, weights: Array) -> Array:
-        """Columns (width, n_rows) less their drifts and their weighted block means."""
-        if self.drifts is not None:
-            columns = self.drifts.shrunk(columns)
-        if self.blocks is None:
-            return columns
-        return departures(columns, self.blocks, self.groups, weights)
-
-
-def departures(
-    vectors: Array, blocks: Array, groups: Array | None, weights: Array
-) -> Array:
-    """As `centred`, but if the blocks lie within groups, each group keeps its level.
-
-    The level is the plain average of the means of the group's blocks. So it does not
-    depend on which phases of a season the group holds more often.
-    """
-    within = centred(vectors, blocks, weights)
-    if groups is None:
-        return within
-    shares = weights / np.bincount(blocks, weights)[blocks]
-    return within + vectors - centred(vectors, groups, shares)
-
-
-def centred(vectors: Array, blocks: Array, weights: Array) -> Array:
-    """Vectors of shape (width, n), less their weighted mean in each block."""
-    fractions = weights / (np.bincount(blocks, weights) + 1e-300)[blocks]
-    averaging = sparse.csr_array((fractions, blocks, np.arange(len(blocks) + 1)))
-    return vectors - (vectors @ averaging)[:, blocks]
+    def _freed(self, effects: FixedEffects, columns: Array) -> Array:
+        drifts = self.drifts
+        return effects.removed(columns if drifts is None else drifts.shrunk(columns))

@@ -15,7 +15,8 @@ from .._hypothesis_tests.logistic import LogisticTest
 from .._hypothesis_tests.rank import RankTest
 from .._inputs import Outcome
 from .._inputs.outcome import FEW_CODES
-from .._row_transforms.rows import Distribution, Reason
+from .._row_transforms.panel import Panel
+from .._row_transforms.rows import Distribution, Reason, Rows
 from .._subfamilies.subfamily import LeftOut
 from .._utils.typing import Array
 from .wording import format_log, one_line
@@ -24,6 +25,8 @@ from .wording import format_log, one_line
 # extreme 1% of the rows hold over _OUTLYING of its variance. A normal y has 8% there,
 # and a lognormal one 50%. Lower limits would advise ranks where they gain little.
 _SKEWED, _OUTLYING = 1.5, 0.3
+# With fewer groups, a test that takes each as one observation has little power.
+_FEW_GROUPS = 16
 # At most so many candidates are explained. More would bury the other hints.
 _MAX_EXPLAINED = 3
 _IF_IT_MATTERS = "If you know that it matters, name it in fixed_features."
@@ -33,6 +36,7 @@ _ADVICE = {
     Distribution.SANDWICH_BY_ROW: "It is tested only on the rows where it has a value.",
     Distribution.SANDWICH: "Its effect may rest on a few groups or stretches of time.",
     Reason.DRIFT: "It drifts slowly within groups whose rows follow each other.",
+    "between dates": "Its effect may rest on a few dates.",
     "whitening": "Its effect may rest on a few groups or stretches of time.",
 }
 
@@ -112,6 +116,24 @@ def _for_a_quantity(values: Array, freq_weights: Array) -> Iterator[str]:
         )
 
 
+def about_design(rows: Rows) -> Iterator[str]:
+    """Yield a hint if the rows have too few groups or dates to show some effects."""
+    if isinstance(rows, Panel) and rows.between_dates() is None:
+        yield (
+            f"With only {rows.n_dates} dates, no test can judge a column that has one "
+            "value a date, so none such is selected. If you know that one matters, "
+            "name it in fixed_features."
+        )
+    groups = rows.independent_groups
+    if groups is not None and (count := groups.max() + 1) < _FEW_GROUPS:
+        yield (
+            f"With only {count} groups, an effect must show in nearly all of them to "
+            "be found. If they are centres or sites whose rows are otherwise "
+            "independent, put the label in X as a category, name it in fixed_features, "
+            "and fit without groups."
+        )
+
+
 def about_left_out(
     candidates: Candidates, kept: list[int], left_out: list[LeftOut]
 ) -> Iterator[str]:
@@ -120,7 +142,7 @@ def about_left_out(
     They are about free text, and then about the findings of the search's last step.
     """
     for text in candidates.of_features(candidates.table.free_text()):
-        if text not in [*kept, *candidates.fixed]:
+        if text not in [*kept, *candidates.fixed, *candidates.barred]:
             yield (
                 f"{one_line(candidates.name((text,)), 60)} holds free text, which no "
                 "test can judge. To test its words, turn it into columns with a "

@@ -28,7 +28,7 @@ def summary_of(selector: Any) -> Summary:
     fixed = len(selector._fixed_names)
     title = (
         f"Selected {len(selector.selected_) - fixed} of "
-        f"{selector.n_features_in_ - fixed} features"
+        f"{selector.n_features_in_ - fixed - selector._n_barred} features"
         f"{f', besides {fixed} fixed,' if fixed else ''} "
         f"with {test_and_alpha(selector)}."
     )
@@ -45,11 +45,20 @@ def test_and_alpha(selector: Any) -> str:
 
 
 def about_rows(selector: Any) -> list[str]:
-    """A note on how the rows were taken to depend on each other, if they were."""
-    count = selector._n_groups
-    if selector._settled["time_ordered"]:
-        return [f"The rows are taken as {count or 'one'} series in time order."]
-    return [f"The rows are taken as {count} independent groups."] if count else []
+    """Notes on how the rows were taken to depend on each other, and on any left out."""
+    count, notes = selector._n_groups, []
+    if dates := selector._n_dates:
+        groups = f" in {count} groups" if count > 1 else ""
+        notes.append(f"The rows are taken as a series of {dates} dates{groups}.")
+    elif selector._settled["time_ordered"]:
+        notes.append(f"The rows are taken as {count or 'one'} series in time order.")
+    elif count:
+        notes.append(f"The rows are taken as {count} independent groups.")
+    if lacking := selector._n_incomplete:
+        notes.append(
+            f"{lacking} rows lack a fixed feature, and took no part in the tests."
+        )
+    return notes
 
 
 def _steps(path: dict[str, Any]) -> TextTable:

@@ -1,8 +1,9 @@
 """The structures of rows, and the transforms that make their rows alike.
 
-Rows are independent, in groups, or in series. Each such *structure* is a small class,
-and only these classes know how rows depend on each other. `_calibration` and the rest
-of a fit ask them for a transform, for the null distributions that apply, and so on.
+Rows are independent, in groups, in series or in a panel. Each such *structure* is a
+small class, and only these classes know how rows depend on each other. `_calibration`
+and the rest of a fit ask them for a transform, for the null distributions that apply,
+and so on.
 
 The F-test and the permutation test take the residuals to be exchangeable. They are not
 if their variance is uneven, or if they depend on each other. So a *transform* is first
@@ -14,7 +15,7 @@ choice
     Which structure the rows of a fit have. This is the entry point.
 rows
     `Rows`, the interface of a structure.
-independent, grouped, series
+independent, grouped, recurrent, series, panel
     The structures.
 transform
     `RowTransform`, which is the identity, and `Weighting`, the base of all others.
@@ -37,7 +38,7 @@ its own, put that in the same file, as `series` does:
 
 - If the transform only rescales rows or puts them into strata, call `Weighting` with
   other arguments, as `strata.stratified` does.
-- If it takes out means or regressors, add those to the `Nuisance` of the fit.
+- If it takes out factors or regressors, add those to the `Nuisance` of the fit.
 - If it combines rows, subclass `Weighting` as `Whitening` does: override ``mix``, and
   set ``name`` and ``only_rescales``. Override ``in_new_order`` if ``mix`` moves rows.
   The constructor of `Weighting` calls ``mix``, so call that constructor last.

@@ -1,44 +1,90 @@
 """Which structure of rows a fit has. This is the package's entry point."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from .._inputs import Outcome
+import numpy as np
+
+from .._inputs import Outcome, Table
 from .._inputs.groups import read_groups
+from .._inputs.survival import read_times
+from .._utils.typing import Array
 from .grouped import Grouped
 from .independent import Independent
 from .layout import GroupLayout
+from .panel import Panel
+from .recurrent import Recurrent
 from .rows import Rows
-from .series import Series
+from .series import MIN_SERIES_LENGTH, Series
 
 # With fewer groups, nothing could be significant: even an effect that has the same sign
 # in every group arises by chance in over 5% of tables.
 _MIN_GROUPS = 6
-# A shorter series says too little about its autocorrelation.
-_MIN_SERIES_LENGTH = 20
 
 
-def rows_of(y: Outcome, groups: Any, time_ordered: bool) -> tuple[Rows, list[str]]:
-    """The structure that the user declared, and any caution about it.
+class Study(NamedTuple):
+    """What the user said about the rows."""
+
+    groups: Any
+    time_ordered: bool
+    dates: Array | None  # the time of each kept row, in whole steps
+    is_survival: bool  # whether y holds times to an event
+
+
+def rows_of(study: Study, table: Table, y: Outcome) -> tuple[Rows, list[str]]:
+    """The structure of a study's rows, and any caution about it.
 
     There is a caution if the groups are too few to use. The rows are then independent.
     """
-    if groups is None and not time_ordered:
+    if study.groups is None and study.dates is None and not study.time_ordered:
         return Independent(), []
-    layout = GroupLayout(*read_groups(groups, y.samples))
+    layout = GroupLayout(*read_groups(study.groups, y.samples))
     n_rows, n_groups = len(layout.codes), len(layout.runs.sizes)
-    if time_ordered:
-        if n_rows - n_groups < _MIN_SERIES_LENGTH and n_groups < _MIN_GROUPS:
+    if study.time_ordered or study.dates is not None:
+        if n_rows - n_groups < MIN_SERIES_LENGTH and n_groups < _MIN_GROUPS:
             raise ValueError(
-                f"time_ordered=True needs more than {_MIN_SERIES_LENGTH} rows to "
-                f"estimate the autocorrelation, but there are {n_rows}."
+                f"A series needs more than {MIN_SERIES_LENGTH} rows to estimate the "
+                f"autocorrelation, but there are {n_rows}. Get more rows, or fit "
+                "without time_ordered and time_column."
             )
-        return Series(layout), []
+        if study.dates is None:
+            return Series(layout), []
+        layout = layout.dated(
+            study.dates, lambda: [y.row_codes(), y.samples.keep(table.row_hashes)]
+        )
+        is_series = n_groups == 1 and layout.cells is None
+        return Series(layout) if is_series else Panel(layout), []
     if n_groups < _MIN_GROUPS:
         return Independent(), [
             f"groups has only {n_groups} distinct labels, and nothing can be "
             f"significant with fewer than {_MIN_GROUPS} groups. So the rows are "
             "taken as independent, and noise that varies by group may be selected. "
             "Put the labels in X as a category, and name it in fixed_features or in "
-            "the strata of a CoxTest. For series, pass time_ordered=True."
+            "the strata of a CoxTest. For series, pass time_column."
         ]
+    if _ends_at_first_event(study, y, layout):
+        return Independent(), []
+    if study.is_survival and len(np.unique(read_times(y.values)[0])) > 1:
+        return Recurrent(layout), []
     return Grouped(layout, y.is_sorted(layout.order, layout.runs.groups)), []
+
+
+def _ends_at_first_event(study: Study, y: Outcome, layout: GroupLayout) -> bool:
+    """Whether each group is one subject, who is followed up to a single event at most.
+
+    The rows may be episodes of survival data, or the periods of a pooled logistic
+    regression. Their residuals are then the increments of a martingale, which are
+    uncorrelated. Frequency weights are excluded, since they repeat a row in its group.
+    """
+    runs = layout.runs
+    is_last = np.append(runs.positions[1:] == 0, True)
+    if y.samples.total > len(is_last):
+        return False
+    if study.is_survival:
+        start, stop, event = read_times(y.values)
+        order = np.lexsort((stop, layout.codes))
+        overlaps = np.append(stop[order][:-1] > start[order][1:], False)
+        return not ((overlaps | (event[order] > 0)) & ~is_last).any()
+    if y.values.ndim > 1 or is_last.all():
+        return False
+    codes = y.row_codes()[layout.order]
+    return bool(codes.max() == 1 and not np.ptp(codes[~is_last]))

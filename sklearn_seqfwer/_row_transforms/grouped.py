@@ -10,8 +10,8 @@ from .._inputs import SampleInfo
 from .._models.base import NullFit
 from .._utils.typing import Array
 from .autoregression import first_lag
-from .layout import GroupLayout
-from .partitions import Clustering, Runs
+from .layout import GroupLayout, GroupRuns
+from .partitions import Clustering, Clusters
 from .rows import Distribution, Rows
 from .whitening import Whitening, pearson_residuals
 
@@ -53,15 +53,11 @@ class Grouped(Rows):
 
     def transform(self, fit: NullFit, samples: SampleInfo) -> Whitening:
         errors, sd = pearson_residuals(fit, self.layout)
-        partials = np.empty(0)
-        if len(errors) and not self.sorted_by_y:
-            first = first_lag(errors, self.layout.runs, _LEAST_GAIN_IN_GROUPS)
-            partials = np.trim_zeros(np.array([first]))
-        return Whitening(fit, self.layout, errors, sd, partials, self.levels_only)
+        return Whitening(fit, self.layout, errors, sd, self._one_lag, self.levels_only)
 
     def clustering(self, transform: Any) -> Clustering:
         runs = self.layout.runs
-        return Clustering((Runs(runs, runs.positions > 0),))
+        return Clustering((Clusters(runs.totals, runs.positions > 0),))
 
     def subset(self, mask: Array) -> Self:
         return replace(self, layout=self.layout.subset(mask))
@@ -79,6 +75,10 @@ class Grouped(Rows):
     def declared(self) -> dict[str, Any]:
         return {} if self.layout.labels is None else {"groups": self.layout.labels}
 
+    @property
+    def order_for_users(self) -> Array | slice:
+        return slice(None) if self.layout.ranks is None else self.layout.order
+
     def weighted(self, samples: SampleInfo) -> SampleInfo:
         """Frequency weights become sampling weights.
 
@@ -92,3 +92,8 @@ class Grouped(Rows):
     def folds(self, n_folds: int, stratify: bool, seed: int | None) -> tuple[Any, Any]:
         splitter = StratifiedGroupKFold if stratify else GroupKFold
         return splitter(n_folds, shuffle=True, random_state=seed), self.groups
+
+    def _one_lag(self, errors: Array, runs: GroupRuns) -> Array:
+        if self.sorted_by_y or not len(errors):
+            return np.empty(0)
+        return np.trim_zeros(np.array([first_lag(errors, runs, _LEAST_GAIN_IN_GROUPS)]))

@@ -45,7 +45,7 @@ class Independent(Rows):
         The mean of each stratum is still taken out of the residuals, because that
         absorbs a wrong link function.
         """
-        if fit.nuisance.absorbs:
+        if fit.nuisance.factors:
             return None
         labels = strata.by_fitted_value(fit) if samples.mean_precision is None else None
         if labels is not None:

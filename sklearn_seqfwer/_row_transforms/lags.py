@@ -16,6 +16,7 @@ References
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -46,12 +47,15 @@ _MOST_ROWS = 20_000
 
 
 def made_from_the_past(
-    candidates: Candidates, model: NullModel, layout: GroupLayout
+    candidates: Candidates,
+    model: NullModel,
+    layout: GroupLayout,
+    prepare: Callable[[Array], Array] = np.asarray,
 ) -> Array:
     """Which candidates have a column that is made from earlier values of y.
 
     The result is a mask of shape (n_candidates,). With several outputs, the past of any
-    one of them counts.
+    one of them counts. ``prepare`` is first applied to y and to the columns.
     """
     past = np.zeros(len(candidates), dtype=bool)
     if layout.runs.sizes.max() == 1:
@@ -62,7 +66,7 @@ def made_from_the_past(
     batches = candidates.batches(columns[:, None])
     max_lag = max(runs.sizes.max() // 2, 1)
     threshold = 2 * math.log(2 * max_lag * len(columns) * len(model.observed) / _LEVEL)
-    for outcome in model.observed[:, order]:
+    for outcome in prepare(model.observed)[:, order]:
         centred = runs.centred(outcome[None])
         whiten = AutoregressiveFilter(partial_autocorrelations(centred, runs), runs)
         innovations, span = (
@@ -74,7 +78,7 @@ def made_from_the_past(
             innovations,
             span,
             whiten,
-            order,
+            partial(_sorted, prepare, order),
             runs,
             max_lag,
             threshold,
@@ -84,11 +88,15 @@ def made_from_the_past(
     return past
 
 
+def _sorted(prepare: Callable[[Array], Array], order: Array, columns: Array) -> Array:
+    return prepare(columns)[:, order]
+
+
 def _follows_the_past(
     innovations: Array,
     span: tuple[Array, Array],
     whiten: AutoregressiveFilter,
-    order: Array,
+    sort: Callable[[Array], Array],
     runs: GroupRuns,
     max_lag: int,
     threshold: float,
@@ -96,8 +104,8 @@ def _follows_the_past(
 ) -> Array:
     """Which of some columns, of shape (n_columns, n_rows), follow the past of y.
 
-    ``innovations`` is y after ``whiten`` and `_squashed`, of shape (1, len(order)).
-    ``order`` has the indices of the rows to use, sorted by group.
+    ``innovations`` is y after ``whiten`` and `_squashed`, of shape (1, n_used).
+    ``sort`` gives the rows of the columns that are used, sorted by group.
 
     Let r_k be the cross-correlation of the two filtered series at lag k, and t_i the
     terms of its sum at the lag of the peak. The peak is significant if
@@ -112,7 +120,7 @@ def _follows_the_past(
     Such series can have too few independent terms for any peak to be significant. A
     column therefore also counts if it lies in the ``span`` of the lags of y.
     """
-    columns = columns[:, order]
+    columns = sort(columns)
     filtered = whiten(runs.centred(columns))
     # A rolling mean of w terms spreads its correlation with y over w lags, but its
     # change from the row before has only two terms. So each column is also filtered by
@@ -120,7 +128,7 @@ def _follows_the_past(
     before = np.roll(filtered, 1, axis=1) * (runs.positions > 0)
     slopes = (filtered * before).sum(axis=1) / ((before**2).sum(axis=1) + 1e-300)
     filtered = _squashed(filtered - slopes[:, None] * before, runs)
-    size = fft.next_fast_len(len(order) + max_lag, real=True)
+    size = fft.next_fast_len(columns.shape[1] + max_lag, real=True)
     spectra = fft.rfft(filtered, size) * fft.rfft(innovations, size).conj()
     correlations = fft.irfft(spectra, size)
     past = np.abs(correlations[:, 1 : max_lag + 1])

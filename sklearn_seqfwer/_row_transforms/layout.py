@@ -1,11 +1,13 @@
 """Where dependent rows lie: their groups, their times, and their sorted order."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._inputs.samples import renumbered
 from .._utils.typing import Array
 
 
@@ -55,26 +57,63 @@ class GroupLayout:
     codes : ndarray of int of shape (n_rows,)
         The group of each row, numbered from 0.
     times : ndarray of int of shape (n_rows,)
-        Each row's place in its group, before any rows were left out.
+        Each row's time in whole steps. Without dates, that is its place in its group,
+        before any rows were left out.
     labels : ndarray of shape (n_rows,), or None
         The groups as the user gave them.
+    ranks : ndarray of int of shape (n_rows,), or None
+        Numbers that sort the rows by group and date, or None if there are no dates.
     """
 
     codes: Array
     times: Array
     labels: Array | None = None
+    ranks: Array | None = None
+
+    def dated(self, times: Array, tie_breakers: Callable[[], list[Array]]) -> Self:
+        """The layout with these dates, sorted alike for any order of the rows.
+
+        The groups are numbered by their labels. ``tie_breakers`` gives keys for the
+        rows that share a group and a date.
+        """
+        codes = self.codes
+        if self.labels is not None:
+            first = np.unique(codes, return_index=True)[1]
+            codes = np.argsort([*map(str, self.labels[first])]).argsort()[codes]
+        cells = codes * (times.max() + 1) + times
+        keys = tie_breakers() if len(np.unique(cells)) < len(cells) else []
+        ranks = np.lexsort([*keys, cells]).argsort()
+        return replace(self, codes=codes, times=times, ranks=ranks)
 
     @cached_property
     def order(self) -> Array | slice:
-        """The index that sorts the rows by group."""
-        is_sorted = (self.codes[1:] >= self.codes[:-1]).all()
-        return slice(None) if is_sorted else self.codes.argsort(kind="stable")
+        """The index that sorts the rows by group, and then by time."""
+        keys = self.codes if self.ranks is None else self.ranks
+        is_sorted = (keys[1:] >= keys[:-1]).all()
+        return slice(None) if is_sorted else keys.argsort(kind="stable")
 
     @cached_property
     def runs(self) -> GroupRuns:
         """The layout of the rows once they are sorted."""
         runs = GroupRuns.of(np.bincount(self.codes))
         return runs._replace(times=self.times[self.order])
+
+    @cached_property
+    def cells(self) -> GroupRuns | None:
+        """The runs of sorted rows that share a group and a time, or None if none do."""
+        is_new = (self.runs.positions == 0) | (np.diff(self.runs.times, prepend=0) != 0)
+        return None if is_new.all() else GroupRuns.of(np.bincount(is_new.cumsum())[1:])
+
+    @cached_property
+    def dates(self) -> Array:
+        """The rank of each row's time among the distinct times."""
+        return renumbered(self.times)
+
+    @cached_property
+    def of_dates(self) -> "GroupLayout":
+        """The layout of a single series that has a row for each distinct time."""
+        times = np.unique(self.times)
+        return GroupLayout(np.zeros_like(times), times)
 
     def unsorted(self, values: Array) -> Array:
         """Values of the sorted rows, of shape (..., n_rows), in the order of X."""
@@ -88,6 +127,6 @@ class GroupLayout:
         The times are shifted to end where they did, so that they still show how often
         the whole series holds a season.
         """
-        times = self.times[mask]
-        codes = np.unique(self.codes[mask], return_inverse=True)[1]
-        return GroupLayout(codes, times - times.max() + self.times.max())
+        times = self.times[mask] - self.times[mask].max() + self.times.max()
+        ranks = None if self.ranks is None else self.ranks[mask]
+        return GroupLayout(renumbered(self.codes[mask]), times, ranks=ranks)

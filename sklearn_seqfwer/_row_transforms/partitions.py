@@ -6,10 +6,13 @@ of time or each frequency. A structure of rows says which partitions it has, and
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._models.fixed_effects import indicators
 from .._utils.typing import Array
 from .layout import GroupRuns
 
@@ -18,44 +21,64 @@ from .layout import GroupRuns
 CLEAR_MISFIT = 2.5
 
 
-class Runs:
-    """A partition into runs of rows: the groups, or stretches of ``width`` rows.
+class Clusters(NamedTuple):
+    """A partition into sets of rows: groups, dates, or stretches of a series.
 
-    ``within`` is a mask of the whitened coordinates that are not a group's level.
+    Attributes
+    ----------
+    totals : callable
+        Gives the sum in each cluster, from (..., n_rows) to (..., n_clusters).
+    within : ndarray of bool of shape (n_rows,)
+        Which of the whitened coordinates are not a group's level.
+    width : int or None
+        The number of rows in each, for stretches of a series.
+    is_reserve : bool
+        Whether the partition counts only on a clear sign that it is needed.
     """
 
-    def __init__(
-        self, runs: GroupRuns, within: Array, width: int | None = None
-    ) -> None:
-        self._runs, self._within, self.width = runs, within, width
+    totals: Callable[[Array], Array]
+    within: Array
+    width: int | None = None
+    is_reserve: bool = False
+
+    @classmethod
+    def of(cls, labels: Array, within: Array) -> "Clusters":
+        """The partition by a label for each row, numbered from 0."""
+        return cls(partial(_totals, indicators(labels)), within)
 
     def terms(self, first: Array, second: Array) -> Array:
-        """Each run's part of the inner product: (..., n_rows) to (..., n_terms)."""
-        return self._runs.totals(first * second)
+        """Each cluster's part of the inner product of two sets of vectors."""
+        return self.totals(first * second)
 
     def uneven_variances(self, residuals: Array) -> Array | None:
-        """The residuals' relative variance in each run, or None if they are alike.
+        """The residuals' relative variance in each cluster, or None if they are alike.
 
         They differ if an analysis of variance of the absolute residuals says so. Each
         variance is shrunk towards 1 by one imaginary row.
         """
-        sizes, within = self._runs.totals(1.0 * self._within), self._within
+        sizes, within = self.totals(1.0 * self.within), self.within
         if (count := np.count_nonzero(sizes) - 1) < 1 or within.sum() <= count + 1:
             return None
         squares = (residuals**2).sum(axis=0) * within
         values = np.sqrt(squares)
         values = (values - values[within].mean()) * within
-        between = self._runs.totals(values) ** 2 @ (1 / np.maximum(sizes, 1)) / count
+        between = self.totals(values) ** 2 @ (1 / np.maximum(sizes, 1)) / count
         excess = between * (within.sum() - 1) / (values @ values + 1e-300) - 1
         if excess <= CLEAR_MISFIT * math.sqrt(2 / count):
             return None
-        return (self._runs.totals(squares) / squares[within].mean() + 1) / (sizes + 1)
+        return (self.totals(squares) / squares[within].mean() + 1) / (sizes + 1)
+
+
+def _totals(matrix: Any, values: Array) -> Array:
+    sums = values.reshape(-1, values.shape[-1]) @ matrix
+    return sums.reshape(*values.shape[:-1], matrix.shape[1])
 
 
 class Frequencies:
     """A partition into Fourier components, uncorrelated in any stationary series."""
 
     width: int | None = 2
+    is_reserve = False
 
     def terms(self, first: Array, second: Array) -> Array:
         """Each frequency's part of the inner product, by Parseval's identity."""
@@ -70,7 +93,7 @@ class Frequencies:
         return powers if peaked else None
 
 
-Partition = Runs | Frequencies
+Partition = Clusters | Frequencies
 
 
 class Clustering(NamedTuple):
@@ -80,24 +103,24 @@ class Clustering(NamedTuple):
     ----------
     partitions : tuple of Partition
         Each counts where its terms show that the working covariance is wrong.
-    long_stretches : Runs or None
+    long_stretches : Clusters or None
         A coarser partition, for when the terms of the first one are correlated.
-    has_seasonal_variance : bool
-        Whether the variance follows a season. No working covariance allows for that, so
-        all partitions then count.
+    always : bool
+        Whether the working covariance is known to be wrong, as it is if the variance
+        follows a season. All partitions then count.
     variance_shown : float
         The fraction of the score's variance that the terms show. Taking out the means
         of P phases makes the terms of different cycles depend on each other, and
-        lowers it to ``1 - P / n``.
+        lowers it to ``1 - P / n``. The effects of dates do the same to groups.
     """
 
     partitions: tuple[Partition, ...] = ()
-    long_stretches: Runs | None = None
-    has_seasonal_variance: bool = False
+    long_stretches: Clusters | None = None
+    always: bool = False
     variance_shown: float = 1.0
 
 
-def stretches(within: Array, length: int) -> Runs:
-    """The partition into stretches of so many rows. ``within`` is as in `Runs`."""
+def stretches(within: Array, length: int) -> Clusters:
+    """The partition into stretches of so many rows. ``within`` is as in `Clusters`."""
     sizes = np.diff(np.arange(0, len(within), length), append=len(within))
-    return Runs(GroupRuns.of(sizes), within, length)
+    return Clusters(GroupRuns.of(sizes).totals, within, length)

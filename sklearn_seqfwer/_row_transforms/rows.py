@@ -88,6 +88,14 @@ class Rows(ABC):
         """The variant that compares only the groups' means, if that is worth a test."""
         return None
 
+    def between_dates(self) -> "Rows | None":
+        """The variant that compares the dates, if this one compares within them."""
+        return None
+
+    def bonferroni_weight(self, columns: Array) -> float:
+        """For a result of `between_dates`, its share of a candidate's alpha."""
+        return 1.0
+
     def without_season_of(self, transform: Any, columns: Array) -> Self | None:
         """The variant that also takes out a candidate's season, if it has one."""
         return None
@@ -112,6 +120,11 @@ class Rows(ABC):
     def declared(self) -> dict[str, Any]:
         """The arguments that tell a test of the user's own about this structure."""
         return {}
+
+    @property
+    def order_for_users(self) -> Array | slice:
+        """The index that puts the rows into the order that `declared` promises."""
+        return slice(None)
 
     def weighted(self, samples: SampleInfo) -> SampleInfo:
         """The weights of the rows, as they count in this structure."""

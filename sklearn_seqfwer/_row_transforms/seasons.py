@@ -4,14 +4,10 @@ A *season* is a pattern that repeats with a fixed period. A row's *phase* is its
 modulo that period, such as its weekday. Throughout, the rows are sorted by group.
 """
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special, stats
 
 from .._models.linalg import standardised
-from .._models.nuisance import centred
 from .._utils.typing import Array
 from .autoregression import AutoregressiveFilter, first_lag, lagged_products
 from .layout import GroupRuns
@@ -27,24 +23,6 @@ _LEAST_CYCLES = 4
 # The level of the test for a season that a candidate shares with the residuals. It is
 # lenient, since a false season can only raise that candidate's p-value.
 _CANDIDATE_LEVEL = 0.01
-
-
-class Season(NamedTuple):
-    """A pattern that repeats every ``period`` rows. A period of 1 means none."""
-
-    period: int = 1
-    # Whether each group has a pattern of its own, as when they start on other dates.
-    by_group: bool = False
-
-    def covering(self, other: "Season", longest_period: int) -> "Season":
-        """The shortest season that holds both, if its period is not too long.
-
-        Otherwise this season stays, unless it is shared and the other is by group.
-        Seasons that differ between groups can add up to a false shared one.
-        """
-        if (period := math.lcm(self.period, other.period)) <= longest_period:
-            return Season(period, self.by_group or other.by_group)
-        return other if other.by_group and not self.by_group else self
 
 
 def longest_period(runs: GroupRuns) -> int:
@@ -88,29 +66,6 @@ def period_of(errors: Array, runs: GroupRuns, level: float = _SEASON_LEVEL) -> i
     critical = inflation * special.chdtri(dofs, levels)
     gains = outputs * (periods - n) * np.log1p(-explained) - critical
     return int(periods[gains.argmax()]) if gains.max() > 0 else 1
-
-
-def side_by_side(values: Array, runs: GroupRuns) -> tuple[Array, GroupRuns]:
-    """The groups as the outputs of one series, so that each may have its own season.
-
-    What all groups share at a time is left out, and a time that a group lacks gets a
-    zero. To keep the zeros few, a group that lasts over twice as long as is typical is
-    cut into pieces, and pieces with under half the typical number of rows are dropped.
-    What is *typical* is the median over the rows.
-    """
-    values = centred(runs.centred(values), runs.times, np.ones(values.shape[1]))
-    times = runs.times - runs.to_rows(runs.times[runs.starts])
-    spans = runs.to_rows(times[runs.starts + runs.sizes - 1] + 1)
-    length = min(runs.times.max() + 1, int(2 * np.median(spans)))
-    cuts, times = np.divmod(times, length)
-    pieces = np.unique(runs.groups * (cuts.max() + 1) + cuts, return_inverse=True)[1]
-    sizes = np.bincount(pieces)[pieces]
-    rows = 2 * sizes >= np.median(sizes)
-    labels, pieces = np.unique(pieces[rows], return_inverse=True)
-    table = np.zeros((len(values), len(labels), length))
-    # Of a column that all groups share, only rounding errors are left. They become 0.
-    table[:, pieces, times[rows]] = values[:, rows].round(12)
-    return table.reshape(-1, length), GroupRuns.of(np.array([length]))
 
 
 def filtered_period(

@@ -35,7 +35,7 @@ class RowTransform:
     is_identity : bool
         Whether the transform does no more than project out the design.
     only_rescales : bool
-        Whether it combines no rows, and removes no means of blocks.
+        Whether it combines no rows, and removes no factors.
     """
 
     name = ""
@@ -89,9 +89,11 @@ class RowTransform:
         transformed. Both results have the shape (n_candidates,).
         """
         count, width, n = candidates.shape
-        new = self.apply(candidates.reshape(-1, n)).reshape(candidates.shape)
+        new = self.apply(candidates.reshape(-1, n)).reshape(count, width, -1)
         weighted = new * self.freq_weights
-        cross = (weighted.reshape(-1, n) @ self.residuals.T).reshape(count, width, -1)
+        cross = (weighted.reshape(count * width, -1) @ self.residuals.T).reshape(
+            count, width, -1
+        )
         return quadratic_forms(weighted @ new.swapaxes(1, 2), cross, SPANNED)
 
 
@@ -106,8 +108,8 @@ class Weighting(RowTransform):
     is. `mix` is the identity unless a subclass overrides it, `free` projects out the
     design, and ``scale`` gives all strata the same residual variance.
 
-    This is the one place that takes out the fit's `Nuisance`. Its blocks and drifts are
-    removed from x first, and its regressors are projected out with the design.
+    This is the one place that takes out the fit's `Nuisance`. Its factors and drifts
+    are removed from x first, and its regressors are projected out with the design.
 
     Parameters
     ----------
@@ -135,7 +137,8 @@ class Weighting(RowTransform):
         design, nuisance = fit.design, fit.nuisance
         super().__init__(design, fit.residuals)  # the residuals are replaced below
         self.nuisance, self.sd, self.strata = nuisance, sd, strata
-        self.only_rescales &= not nuisance.absorbs
+        self.only_rescales &= not nuisance.factors
+        self._without_nuisance = nuisance.projection(self.freq_weights * sd**2)
         self.name = self.name or (" within strata" if strata.any() else "")
         regressors = [self.mix(design.basis[:1] * sd), self._weighted(design.basis[1:])]
         regressors += [self.mix(own[None]) for own in nuisance.regressors]
@@ -143,8 +146,8 @@ class Weighting(RowTransform):
         # Each stratum loses the degrees of freedom that the design takes from it.
         leverages = np.einsum("ij,ij->j", self.basis, self.basis)
         self.dofs = self._stratum_totals(1 - leverages)
-        if nuisance.blocks is not None:
-            self.dofs -= self._dofs_lost_to(nuisance.blocks)
+        for levels in nuisance.factors:
+            self.dofs -= self._dofs_lost_to(levels)
         if (drifts := nuisance.drifts) is not None:
             # A drift costs ``1 - kept`` degrees of freedom. The rows share that cost in
             # proportion to the drift's squares.
@@ -181,7 +184,7 @@ class Weighting(RowTransform):
         mixed = self._weighted(columns)
         # The nuisance or `mix` may leave only rounding errors of a column. Its norm is
         # then taken before those steps, so that the division does not magnify them.
-        may_vanish = self.nuisance.absorbs or self.drops_coordinates
+        may_vanish = self.nuisance.factors or self.drops_coordinates
         whole = columns * self.sd if may_vanish else mixed
         norms = np.sqrt(whole**2 @ self.freq_weights)[:, None] * self.scale.max()
         mixed = self.free(mixed)
@@ -222,20 +225,17 @@ class Weighting(RowTransform):
         return self.sd * self.scale, design, scores
 
     def _weighted(self, columns: Array) -> Array:
-        if self.nuisance.absorbs:
-            columns = self.nuisance.remove(columns, self.freq_weights * self.sd**2)
-        return self.mix(columns * self.sd)
+        return self.mix(self._without_nuisance(columns) * self.sd)
 
-    def _dofs_lost_to(self, blocks: Array) -> Array:
-        """The degrees of freedom that each stratum loses to the blocks' means.
+    def _dofs_lost_to(self, levels: Array) -> Array:
+        """The degrees of freedom that each stratum loses to the effects of a factor.
 
-        ``blocks`` is `Nuisance.blocks`, and a column's mean in each block is removed.
-        The leverage of a row is its fraction of its block's weight, less its fraction
+        The leverage of a row is its fraction of its level's weight, less its fraction
         of all the weight, which the intercept has taken already.
         """
         weights = self.sd**2
-        totals = np.bincount(blocks, self.freq_weights * weights) + 1e-300
-        return self._stratum_totals(weights / totals[blocks] - weights / totals.sum())
+        totals = np.bincount(levels, self.freq_weights * weights) + 1e-300
+        return self._stratum_totals(weights / totals[levels] - weights / totals.sum())
 
     def _stratum_totals(self, values: Array) -> Array:
         return np.bincount(self.strata, values * self.freq_weights)
@@ -252,7 +252,7 @@ def unweighted(fit: NullFit, residuals: Array) -> RowTransform:
     It is the identity, unless the fit has a nuisance to take out. ``residuals`` are
     those of the fit, orthonormal and orthogonal to its design.
     """
-    if fit.nuisance.absorbs:
+    if fit.nuisance.factors:
         return weighted(fit, np.ones(len(fit.design.freq_weights)))
     return RowTransform(fit.design, residuals)
 

@@ -15,16 +15,24 @@ Whitening sorts the rows by group and takes three steps:
 The first coordinates are one stratum, and the others a second. So a feature that is
 constant in each group is tested on one number a group.
 
+Rows that share a group and a date form a *cell*. If there are such rows, each cell's
+mean is first moved into its first coordinate, and the three steps apply to those. The
+other coordinates of the cells are a third stratum.
+
 References
 ----------
 .. [1] Liang, K.-Y. and Zeger, S. (1986). Longitudinal data analysis using generalized
    linear models. Biometrika 73, 13-22.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from .._models.base import NullFit
+from .._models.fixed_effects import FixedEffects, finest
 from .._models.linalg import orthonormal
 from .._utils.typing import Array
 from .autoregression import AutoregressiveFilter
@@ -44,13 +52,28 @@ def pearson_residuals(fit: NullFit, layout: GroupLayout) -> tuple[Array, Array]:
     """The residuals over their standard deviations, and those standard deviations.
 
     The residuals are orthonormal and sorted by group, of shape (n_outputs, n_rows). The
-    standard deviations are in the order of X, and are those of the working weights.
+    standard deviations are in the order of X.
     """
-    ones = fit.design.freq_weights  # dependent rows never repeat
-    weights = ones if fit.weights is None else fit.weights
-    weights = fit.sd**2 if fit.by_outcome else weights
-    sd = np.sqrt(weights / (weights.mean() + 1e-300)).clip(_LEAST_WORKING_SD)
+    sd, ones = working_sd(fit), fit.design.freq_weights  # dependent rows never repeat
     return orthonormal(fit.residuals / sd, ones, 0.0)[:, layout.order], sd
+
+
+def working_sd(fit: NullFit) -> Array:
+    """The roots of the working weights, scaled to about 1 and with a floor."""
+    weights = fit.design.freq_weights if fit.weights is None else fit.weights
+    weights = fit.sd**2 if fit.by_outcome else weights
+    return np.sqrt(weights / (weights.mean() + 1e-300)).clip(_LEAST_WORKING_SD)
+
+
+def with_factor(fit: NullFit, levels: Array, groups: Array | None = None) -> NullFit:
+    """The fit with one more factor in its nuisance, and residuals that are free of it.
+
+    ``groups`` is as in `FixedEffects`.
+    """
+    factors, weights = finest(*fit.nuisance.factors, levels), working_sd(fit) ** 2
+    errors = FixedEffects(factors, weights, groups).removed(fit.residuals / weights)
+    nuisance = fit.nuisance._replace(factors=factors, groups=groups)
+    return replace(fit, residuals=weights * errors, nuisance=nuisance)
 
 
 class Whitening(Weighting):
@@ -62,16 +85,14 @@ class Whitening(Weighting):
     layout : GroupLayout
     errors, sd : ndarray
         As `pearson_residuals` gives them. The errors are free of any trend or season.
-    partials : ndarray of shape (n_lags,)
-        The partial autocorrelations of the errors.
+    autoregression : callable
+        Gives the partial autocorrelations of some errors, from them and their runs.
     levels_only : bool
         Whether to set all coordinates but the groups' levels to zero. That leaves the
         regression between the groups.
 
     Attributes
     ----------
-    runs : GroupRuns
-        The layout of the transformed rows, which are sorted by group.
     level_weight : float
         The smallest fraction of its weight that whitening leaves to a group's level.
     """
@@ -84,59 +105,87 @@ class Whitening(Weighting):
         layout: GroupLayout,
         errors: Array,
         sd: Array,
-        partials: Array,
+        autoregression: Callable[[Array, GroupRuns], Array],
         levels_only: bool,
     ) -> None:
         self.name = " between groups" if levels_only else " after whitening"
-        self.drops_coordinates, self._order = levels_only, layout.order
-        self.runs = runs = layout.runs
-        self._filter = AutoregressiveFilter(partials, runs)
-        # This is what a level of 1 in every group looks like after the filter.
-        level = self._filter(sd[None, self._order])[0]
-        weights = runs.totals(level**2)
-        self._axis = level / runs.to_rows(np.sqrt(weights))
-        self._shrink = _shrinkage(self._reflect(self._filter(errors)), weights, runs)
+        self.drops_coordinates, self.layout = levels_only, layout
+        runs, level = layout.runs, sd[layout.order]
+        strata, self._cells = np.minimum(runs.positions, 1), None
+        if (cells := layout.cells) is not None:
+            self._cells, strata = (
+                _Reflection(cells, level),
+                strata + (cells.positions > 0),
+            )
+            reflected = self._cells(errors)
+            errors, level = reflected[:, cells.starts], np.sqrt(self._cells.weights)
+            runs = GroupRuns.of(np.bincount(runs.groups[cells.starts]))
+        self._filter = AutoregressiveFilter(autoregression(errors, runs), runs)
+        # The axis is what a level of 1 in every group looks like after the filter.
+        self._groups = _Reflection(runs, self._filter(level[None])[0])
+        errors, weights = self._groups(self._filter(errors)), self._groups.weights
+        self._shrink = _shrinkage(errors, weights, runs)
         self.level_weight = float(
-            (weights * self._shrink**2 / runs.totals(sd[self._order] ** 2)).min()
+            (weights * self._shrink**2 / runs.totals(level**2)).min()
         )
-        super().__init__(fit, sd, strata=np.minimum(runs.positions, 1))
+        if cells is not None:
+            # The means of the cells are shrunk to the variance within them.
+            errors[:, runs.starts] *= self._shrink
+            within = np.vdot(*[reflected[:, strata == 2]] * 2) / np.sum(strata == 2)
+            between = np.vdot(errors, errors) / len(level) + 1e-300
+            self._cell_shrink = np.clip(within / between, 1e-4, 1) ** 0.5
+        super().__init__(fit, sd, strata)
 
     def mix(self, vectors: Array) -> Array:
-        return self._reflect(
-            self._filter(vectors[:, self._order]), self._shrink, self.drops_coordinates
-        )
+        vectors, levels_only = vectors[:, self.layout.order], self.drops_coordinates
+        if self._cells is None:
+            return self._groups(self._filter(vectors), self._shrink, levels_only)
+        vectors, at = self._cells(vectors, 1.0, levels_only), self._cells.runs.starts
+        means = self._groups(self._filter(vectors[:, at]), self._shrink, levels_only)
+        vectors[:, at] = means * self._cell_shrink
+        return vectors
 
     def in_new_order(self, rows: Array) -> Array:
         """The mask sorted by group, with False in each group's first coordinate.
 
         That coordinate holds the group's level, and stands for no single row.
         """
-        return rows[..., self._order] & (self.runs.positions > 0)
+        return rows[..., self.layout.order] & (self.strata > 0)
 
-    def _dofs_lost_to(self, blocks: Array) -> Array:
-        """The degrees of freedom that the two strata lose to the blocks' means.
+    def _dofs_lost_to(self, levels: Array) -> Array:
+        """The degrees of freedom that the strata lose to the effects of a factor.
 
-        The stratum of the levels loses ``sum(n_gb**2 / (n_g * n_b)) - 1``, where
-        ``n_gb`` is the number of rows that group g has in block b. The other stratum
-        loses the rest of the total, which is the number of blocks less 1. Seasons by
-        group leave the levels in place, and so cost them nothing.
+        Let ``n_gb`` be the number of rows that group g has in level b of the factor.
+        The first stratum loses ``sum(n_gb**2 / (n_g * n_b)) - 1``. The same sum over
+        cells gives the loss of the first two. All together lose the number of levels
+        less 1.
         """
-        blocks, sizes, groups = blocks[self._order], self.runs.sizes, self.runs.groups
-        entries = (sizes[groups] * np.bincount(blocks)[blocks]) ** -0.5
-        levels = (sparse.csr_array((entries, (groups, blocks))).data ** 2).sum() - 1
-        lost = [levels if self.nuisance.groups is None else 0.0, blocks.max() - levels]
-        return np.array(lost)[: len(self.dofs)]
+        levels, lost = levels[self.layout.order], [1.0]
+        for runs in filter(None, [self.layout.runs, self.layout.cells]):
+            entries = (runs.to_rows(runs.sizes) * np.bincount(levels)[levels]) ** -0.5
+            lost.append(
+                np.sum(sparse.csr_array((entries, (runs.groups, levels))).data ** 2)
+            )
+        return np.diff([*lost, levels.max() + 1])[: len(self.dofs)]
 
-    def _reflect(
+
+class _Reflection:
+    """Moves the level of each run of rows into its first coordinate.
+
+    A run's level is its inner product with the unit vector along ``axis``.
+    Householder's reflection does this and leaves a lone large value almost where it is,
+    so that the permutation test still sees an outlier as one row. ``weights`` holds the
+    sum of squares of the axis in each run.
+    """
+
+    def __init__(self, runs: GroupRuns, axis: Array) -> None:
+        self.runs, self.weights = runs, runs.totals(axis**2)
+        self._axis = axis / runs.to_rows(np.sqrt(self.weights))
+
+    def __call__(
         self, vectors: Array, shrink: Array | float = 1.0, levels_only: bool = False
     ) -> Array:
-        """Move each group's level into its first coordinate, times ``shrink``.
-
-        The vectors are sorted and filtered, of shape (width, n_rows). A group's level
-        is its inner product with the unit vector ``_axis``. Householder's reflection
-        does this and leaves a lone large value almost where it is, so that the
-        permutation test still sees an outlier as one row.
-        """
+        """Reflect sorted vectors (width, n_rows), with the levels times ``shrink``."""
         runs, axis = self.runs, self._axis
         levels = runs.totals(vectors * axis)
         if levels_only:

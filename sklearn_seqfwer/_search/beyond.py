@@ -65,7 +65,7 @@ def forced(search: Search, kept: list[int], min_features: int) -> list[PathEntry
         return []
     candidates = search.builder.candidates
     varying = candidates.owner[candidates.columns.scaling.norm > 0]
-    barred = [*candidates.fixed, *kept]
+    barred = [*candidates.fixed, *candidates.barred, *kept]
     if len(kept) + 2 > search.max_features:
         # There is no room for a pair. If one won a step and did not enter, neither of
         # its members is forced in, since the evidence was for the two together.

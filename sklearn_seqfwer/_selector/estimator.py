@@ -69,6 +69,7 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         a built-in test and ``keep="minimal"``.
     fixed_features : list of int or str, default=None
         Features that are in the model from the start, never tested and always kept.
+        Rows that lack one take no part in the tests.
     feature_groups : list of lists of int or str, default=None
         Features that are tested and selected together. The others stand alone.
     weight_kind : {"auto", "frequency", "sampling", "precision"}, default="auto"
@@ -80,7 +81,17 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         need ``"sampling"``.
     time_ordered : bool, default=False
         Whether the rows are a series in time order, or with ``groups`` a series in each
-        group. The test then allows for autocorrelation, seasons and trends.
+        group, all of which start together. The test then allows for autocorrelation,
+        seasons and trends. If X has the dates, use ``time_column`` instead.
+    group_column : int, str or None, default=None
+        The column of X that stands for ``groups``, such as the patient or the shop. It
+        is no candidate, and is kept only if it is among ``fixed_features`` too.
+    time_column : int, str or None, default=None
+        The column of X with each row's time: dates, text dates, periods or numbers. The
+        rows may come in any order, and several may share a time. The test allows for
+        autocorrelation, seasons, trends, and shocks that all rows of a time share. The
+        column is no candidate, and is kept only if it is among ``fixed_features`` too.
+        See :doc:`/dependent_rows`.
     prune : bool, default=False
         Afterwards drop the features that later ones made redundant. Only with
         ``keep="minimal"``.
@@ -161,6 +172,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         feature_groups: Any = None,
         weight_kind: str = "auto",
         time_ordered: bool = False,
+        group_column: int | str | None = None,
+        time_column: int | str | None = None,
         prune: bool = False,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -177,6 +190,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         self.feature_groups = feature_groups
         self.weight_kind = weight_kind
         self.time_ordered = time_ordered
+        self.group_column = group_column
+        self.time_column = time_column
         self.prune = prune
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -252,7 +267,7 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         X = self._checked(X)
         # Only the result of a fit is stored, so its problem and steps are set up again.
         settings = settings_of(self)._replace(test=self.test_, **self._settled)
-        if self._n_groups and groups is None:
+        if self._n_groups and groups is None and settings.group_column is None:
             raise ValueError("The selector was fitted with groups: pass them here too.")
         if self._is_weighted and sample_weight is None:
             raise ValueError(
@@ -329,8 +344,9 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         # parameters, which set_params may change after the fit.
         self._alpha, self._n_groups = float(self.alpha), problem.n_groups
         self._fixed_names = [*map(candidates.table.name, candidates.fixed_features)]
-        self._settled, samples = problem.settled(), candidates.samples
-        self._is_weighted = samples.weights is not None or samples.kept is not None
+        self._settled, self._is_weighted = problem.settled(), problem.is_weighted
+        self._n_dates, self._n_incomplete = problem.n_dates, problem.n_incomplete
+        self._n_barred = len(candidates.barred)
         # How many candidates each selected row of the path has: two for a pair.
         self._sizes = [len(entry.result.candidates) for entry in entries if entry.kept]
         self._hints = problem.hints(kept_by(entries), search.left_out)

@@ -1,5 +1,7 @@
 """The arguments of ``fit``, read and checked once."""
 
+from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +11,20 @@ from .._candidates import Candidates
 from .._cautions import columns, leaks, outcome
 from .._cautions.copies import copied_rows
 from .._cautions.residuals import curved_effect, dependent_rows
+from .._cautions.study import few_complete_rows, stacked_copies, undeclared_dates
 from .._cautions.totals import totals_row
 from .._hypothesis_tests.base import ModelTest
 from .._hypothesis_tests.resolve import adapted, resolve_test
-from .._inputs import read_outcome, read_table, read_weights
+from .._inputs import Outcome, read_outcome, read_table, read_weights
+from .._inputs.cells import MAX_LEVELS
+from .._inputs.dates import read_dates
+from .._inputs.episodes import joined
 from .._inputs.feature_groups import read_layout
-from .._reports.hints import about_left_out, hints
-from .._row_transforms.choice import rows_of
+from .._inputs.groups import groups_in
+from .._inputs.samples import renumbered
+from .._models.fixed_effects import finest
+from .._reports.hints import about_design, about_left_out, hints
+from .._row_transforms.choice import Study, rows_of
 from .._row_transforms.independent import Independent
 from .._row_transforms.series import Series
 from .._subfamilies.builder import SubfamilyBuilder
@@ -33,6 +42,8 @@ class Settings(NamedTuple):
     n_jobs: int | None
     random_state: Any
     time_ordered: bool
+    group_column: Any
+    time_column: Any
     seed: int | None = None  # an earlier fit's seed, or None to draw a new one
     verbose: int = 0
 
@@ -46,6 +57,9 @@ class Problem:
         The features and groups of features that the search can select.
     rows : Rows
         How the rows depend on each other.
+    n_dates, n_incomplete : int
+        The number of distinct dates, and that of the rows that take no part because
+        they lack a fixed feature.
     test : CandidateTest or callable
         The test as ``test_`` shows it, with ``"auto"`` replaced by the test chosen.
     """
@@ -54,14 +68,34 @@ class Problem:
         self, settings: Settings, X: Any, y: Any, sample_weight: Any, groups: Any
     ) -> None:
         self._settings, table = settings, read_table(X)
-        n_rows = table.shape[0]
-        samples = read_weights(sample_weight, settings.weight_kind, n_rows)
+        samples = read_weights(sample_weight, settings.weight_kind, table.shape[0])
+        self.is_weighted = samples.weights is not None or samples.kept is not None
         self._reading_cautions = [
             *outcome.misaligned(X, y=y, sample_weight=sample_weight, groups=groups)
         ]
         # The test is resolved twice. A test that the user chose may need y read as
         # class labels, whereas "auto" can choose a test only after y is read.
         test = adapted(resolve_test(settings.test))
+        as_labels = test._wants_labels() and samples.mean_precision is None
+        y = read_outcome(y, table.shape[0], samples, as_labels)
+        if samples.total < 2:
+            raise ValueError("X has 1 sample, and a test needs several rows.")
+        self.test = resolve_test(settings.test, y)
+        self._adapted = test = adapted(self.test)
+        self._seed = settings.seed
+        if self._seed is None:
+            self._seed = test._draw_seed(settings.random_state)
+        self._table, self.layout = (
+            table,
+            read_layout(
+                table,
+                settings.feature_groups,
+                settings.fixed_features,
+                test._strata(),
+                settings.group_column,
+                settings.time_column,
+            ),
+        )
         # With metadata routing, the groups may be meant for a splitter alone.
         is_routed = get_config()["enable_metadata_routing"]
         if groups is not None and is_routed and not test._takes_groups():
@@ -70,39 +104,76 @@ class Problem:
                 "The test has no groups argument, so the rows are taken as independent "
                 "and noise may be selected. Give it one, or use a built-in test."
             )
-        as_labels = test._wants_labels() and samples.mean_precision is None
-        y = read_outcome(y, n_rows, samples, as_labels)
-        self.rows, about_groups = rows_of(y, groups, settings.time_ordered)
-        samples = self.rows.weighted(samples)
-        self._y = y._replace(samples=samples)
-        if samples.total < 2:
-            raise ValueError("X has 1 sample, and a test needs several rows.")
-        self.test = resolve_test(settings.test, self._y)
-        self._adapted = test = adapted(self.test)
-        self._seed = settings.seed
-        if self._seed is None:
-            self._seed = test._draw_seed(settings.random_state)
-        layout = read_layout(
-            table,
-            settings.feature_groups,
-            settings.fixed_features,
-            test._strata(),
+        groups = groups_in(table, self.layout.group_column, groups)
+        if test._reads_times(y):
+            y = joined(y, table, groups)
+        self._set_up_on_complete_rows(y, groups)
+        if settings.time_ordered and self.layout.time_column is None:
+            self._reading_cautions += undeclared_dates(X, table, groups)
+
+    def _set_up_on_complete_rows(self, y: Outcome, groups: Any) -> None:
+        """`_set_up` on the rows that have every fixed feature, or else on all rows.
+
+        A fixed feature that was filled in would be adjusted for only in part, and its
+        correlates would be selected for the rest.
+        """
+        table, layout = self._table, self.layout
+        gaps = {
+            j: np.isnan(y.samples.keep(table.values_of(j)))
+            for j in layout.fixed
+            if j not in (*layout.strata, layout.time_column)  # those have errors
+        }
+        lacking = reduce(np.logical_or, gaps.values(), np.zeros(len(y.values), bool))
+        self.n_incomplete = int(lacking.sum())
+        if 0 < self.n_incomplete < len(lacking) - 1:
+            try:
+                self._set_up(y.keeping(~lacking), groups)
+                self.start_with([])
+            except ValueError:  # for instance, y is constant on those rows
+                self.n_incomplete = 0
+        else:
+            self.n_incomplete = 0
+        if not self.n_incomplete:
+            self._set_up(y, groups)
+        self._reading_cautions += layout.guesses
+        self._reading_cautions += few_complete_rows(
+            table, gaps, lacking, self.n_incomplete
         )
-        self._layout, self._table = layout, table
-        self._reading_cautions += about_groups + layout.guesses
-        searched = test._table(table, samples)  # the rank test replaces X by its ranks
+
+    def _set_up(self, y: Outcome, groups: Any) -> None:
+        """Set ``rows`` and ``candidates``, for the kept rows of y."""
+        table, layout, settings = self._table, self.layout, self._settings
+        dates = None
+        if layout.time_column is not None:
+            dates = read_dates(table, layout.time_column, y.samples)
+        self.n_dates = 0 if dates is None else len(np.unique(dates))
+        study = Study(
+            groups, settings.time_ordered, dates, self._adapted._reads_times(y)
+        )
+        self.rows, self._about_groups = rows_of(study, table, y)
+        samples = self.rows.weighted(y.samples)
+        searched = self._adapted._table(table, samples)  # such as the ranks of X
+        codes = {
+            j: renumbered(samples.keep(searched.levels[j].values))
+            for j in layout.fixed
+            if j in searched.levels and self._adapted._absorbs
+        }
+        absorbed = {j: own for j, own in codes.items() if own.max() >= MAX_LEVELS}
+        factors = finest(
+            *(own for j, own in absorbed.items() if j not in layout.strata)
+        )
+        self._y = y._replace(samples=replace(samples, factors=factors))
+        layout = layout._replace(absorbed=tuple(absorbed))
         self.candidates = Candidates(
-            searched, samples, layout, settings.n_jobs, settings.verbose
+            searched, self._y.samples, layout, settings.n_jobs, settings.verbose
         )
 
     @property
     def n_groups(self) -> int:
         """The number of groups of rows, or 0 if the fit uses no ``groups``."""
         groups = self.rows.groups
-        return (
-            int("groups" in self.rows.declared)
-            if groups is None
-            else int(groups.max()) + 1
+        return int(
+            "groups" in self.rows.declared if groups is None else groups.max() + 1
         )
 
     def start_with(self, selected: list[Hypothesis]) -> SubfamilyBuilder:
@@ -128,10 +199,12 @@ class Problem:
         The test is left out, since it is stored as ``test_``.
         """
         return {
-            "feature_groups": self._layout.groups,
-            "fixed_features": self._layout.fixed,
+            "feature_groups": self.layout.groups,
+            "fixed_features": self.layout.fixed,
             "weight_kind": self._settings.weight_kind,
             "time_ordered": self._settings.time_ordered,
+            "group_column": self.layout.group_column,
+            "time_column": self.layout.time_column,
             "seed": self._seed,
         }
 
@@ -144,6 +217,7 @@ class Problem:
         automatic = isinstance(given, str) and given == "auto"
         return [
             *hints(self.test, automatic, self._y),
+            *about_design(self.rows),
             *about_left_out(self.candidates, kept, left_out),
         ]
 
@@ -160,13 +234,20 @@ class Problem:
         )
         # The checks use the columns' standard deviations, in scaling.norm, to choose
         # which columns to inspect, so that none of them reads all of X.
-        texts = [*self._reading_cautions, *table.guesses, *y.guesses]
+        texts = [
+            *self._reading_cautions,
+            *self._about_groups,
+            *table.guesses,
+            *y.guesses,
+        ]
         texts += columns.mostly_pooled(table, y.samples, found)
         texts += columns.missing_codes(table, y, scaling.norm)
         about_rows = list(totals_row(table, y, scaling.norm))
         are_independent = isinstance(self.rows, Independent)
         if are_independent:
-            about_rows += copied_rows(table, y, scaling.norm)
+            about_rows += [*copied_rows(table, y, scaling.norm)] or stacked_copies(
+                table, y
+            )
         # A row of totals or copied rows would also set off the checks of the residuals,
         # so those checks are skipped below if either was found.
         texts += about_rows
@@ -177,6 +258,7 @@ class Problem:
             specific = [
                 *outcome.means_taken_for_repeats(y),
                 *outcome.class_weights_taken_for_repeats(y),
+                *outcome.bootstrap_taken_for_repeats(y),
             ]
             texts += specific or outcome.survey_weights_taken_for_repeats(y)
         if not len(found):
@@ -195,7 +277,9 @@ class Problem:
             fit, about_fit = builder.fit(), list[str]()
             if are_independent:
                 about_fit += dependent_rows(table, y, fit, features)
-            if isinstance(self.test, ModelTest) and not about_fit:
+            if isinstance(self.test, ModelTest) and not (
+                about_fit or y.samples.factors
+            ):
                 about_fit += curved_effect(table, fit, features, len(candidates.fixed))
             texts += about_fit
         one_selected = len(design.selected) == len(candidates.fixed) + 1

@@ -84,5 +84,7 @@ def settings_of(selector: Any) -> Settings:
         selector.n_jobs,
         selector.random_state,
         bool(selector.time_ordered),
+        selector.group_column,
+        selector.time_column,
         verbose=selector.verbose,
     )

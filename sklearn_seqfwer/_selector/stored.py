@@ -99,9 +99,15 @@ def _from_format_4(state: dict[str, Any]) -> dict[str, Any]:
     """Add what format 5 introduced, and keep any value that the state already has.
 
     Format 4 did not record whether a `SequentialFWERSelector` was fitted with weights,
-    so ``stand_ins`` does not insist on them. A `SequentialFWERSelectorCV` tested y as
-    it came, so it followed nothing of its model's target.
+    so ``stand_ins`` does not insist on them. It had no ``group_column`` or
+    ``time_column``, and left out no rows. A `SequentialFWERSelectorCV` tested y as it
+    came, so it followed nothing of its model's target. What its folds held out was not
+    recorded.
     """
     if "path_" in state:
-        return {"_is_weighted": False} | state
-    return {"_followed": []} | state if "cv_results_" in state else state
+        counts = dict.fromkeys(["_n_dates", "_n_incomplete", "_n_barred"], 0)
+        settled = dict.fromkeys(["group_column", "time_column"]) | state["_settled"]
+        return {"_is_weighted": False} | counts | state | {"_settled": settled}
+    return (
+        {"_followed": [], "_held_out": ""} | state if "cv_results_" in state else state
+    )

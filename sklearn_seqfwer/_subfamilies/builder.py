@@ -61,16 +61,17 @@ class SubfamilyBuilder(ABC):
 
         ``residuals`` has the shape (n_outputs, n_rows). A candidate's *rank* is the
         number of dimensions that it adds to the design. The rank is set to 0, which
-        means that the candidate is not tested, if it is selected or if
+        means that the candidate is not tested, if it is selected or barred, or if
         ``max(rank, n_outputs)`` reaches the residual degrees of freedom. If none can be
         tested, this raises `Exhausted`. ``rough`` allows approximate statistics where
         they spare a pass over X.
         """
         design = self.design
         screen = self.scan().screen(design, residuals, rough)
-        screen = screen.without(np.array(design.selected, dtype=np.intp))
+        closed = [*design.selected, *self.candidates.barred]
+        screen = screen.without(np.array(closed, dtype=np.intp))
         if not screen.ranks.any():
-            spent = design.dof < 1 and len(design.selected) < len(screen.ranks)
+            spent = design.dof < 1 and len(closed) < len(screen.ranks)
             raise Exhausted("no_degrees_of_freedom" if spent else "no_candidates")
         screen = screen.without(np.maximum(screen.ranks, len(residuals)) >= design.dof)
         if not screen.ranks.any():

@@ -41,9 +41,10 @@ def left_out(part: LinearHypotheses, size: int) -> list[LeftOut]:
 
 def _absorbed(part: LinearHypotheses, indices: list[int]) -> Iterator[LeftOut]:
     """Those of some candidates that are nothing but a trend or a season."""
-    rows, transform = part.context.rows, part.context.transform
+    context = part.context.between_dates or part.context
     for index in indices:
-        if reason := rows.absorbs(transform, part.candidates.fetch(index)[0]):
+        columns = part.candidates.fetch(index)[0]
+        if reason := context.rows.absorbs(context.transform, columns):
             yield LeftOut(index, PValue(0.0, reason))
 
 

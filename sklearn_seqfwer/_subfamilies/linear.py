@@ -141,7 +141,11 @@ class LinearHypotheses(HypothesisSet):
             explained = np.zeros(len(candidates))
             np.maximum.at(explained, candidates.owner, (products**2).sum(axis=0))
             dilutions = dilution_bound(explained, 1 - self._missing_fractions())
-        exact = partial(_with_mask, partial(dilution_of, transform), self.basis)
+        transforms = [
+            own.transform for own in (self.context, self.context.between_dates) if own
+        ]
+        of_columns = partial(dilution_of, transforms, self.context.design.freq_weights)
+        exact = partial(_with_mask, of_columns, self.basis)
         large = indices[dilutions[indices] > _SMALL_DILUTION]
         for same_width, [own] in self._apply(exact, large, raw=True):
             dilutions[same_width] = own
@@ -150,16 +154,16 @@ class LinearHypotheses(HypothesisSet):
     @cached_property
     def f_tests(self) -> FStatistics:
         """The F-tests after the row transform, with missing values filled."""
-        if (between := self.context.between_groups) is None:
+        if len(contexts := self.context.comparisons) == 1:
             return self._f_tests_in(self.context)
         logs = np.full(len(self.screen(False).ranks), np.inf)
-        for screen in map(self._f_tests_in, (self.context, between)):
-            at = screen.ranks.nonzero()[0]  # either statistic may give the p-value
+        for screen in map(self._f_tests_in, contexts):
+            at = screen.ranks.nonzero()[0]  # any of them may give the p-value
             logs[at] = np.minimum(logs[at], screen.log_pvalues(at))
         return KnownPValues.of(logs)
 
     def _f_tests_in(self, context: Context) -> FStatistics:
-        """`f_tests` in one context: the step's own, or that between groups of rows."""
+        """`f_tests` in one of the step's `Context.comparisons`."""
         screen = self.screen(False)
         traces, ranks, tested = screen.traces.copy(), screen.ranks, screen.ranks > 0
         if not len((transform := context.transform).residuals):

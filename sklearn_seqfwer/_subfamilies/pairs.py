@@ -121,7 +121,9 @@ class PairHypotheses(HypothesisSet):
     ) -> None:
         self._candidates, self._context, self._terms = candidates, context, terms
         self.owners = candidates.owner[columns_of_units(candidates)[:, 0]]
-        self._open = np.flatnonzero(~np.isin(self.owners, context.design.selected))
+        self._open = np.flatnonzero(
+            ~np.isin(self.owners, [*context.design.selected, *candidates.barred])
+        )
         sizes = np.bincount(self.owners[self._open])
         count = int(len(self._open) ** 2 - sizes @ sizes) // 2
         super().__init__(PAIR_WEIGHT * size / max(count, size))

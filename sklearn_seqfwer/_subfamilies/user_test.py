@@ -6,7 +6,6 @@ step, and its p-values are taken as they are.
 
 import inspect
 from collections.abc import Callable, Iterator
-from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,7 +47,7 @@ class UserTestBuilder(SubfamilyBuilder):
         )
         self._function, self._y = function, y
         samples = candidates.samples
-        self._repeats, self._options = None, rows.declared
+        self._rows, self._options = rows.order_for_users, rows.declared
         for argument in self._options:
             if not takes(function, argument):
                 raise ValueError(
@@ -64,7 +63,9 @@ class UserTestBuilder(SubfamilyBuilder):
                 )
             self._options["sample_weight"] = samples.sampling_weights
         elif samples.weights is not None:
-            self._repeats = samples.freq_weights.astype(np.intp)
+            self._rows = np.arange(len(y.values)).repeat(
+                samples.freq_weights.astype(np.intp)
+            )
 
     def subfamily(self) -> Subfamily:
         logs = self.ranking()
@@ -99,7 +100,7 @@ class UserTestBuilder(SubfamilyBuilder):
             self._function,
             selected,
             self._y.values,
-            self._repeats,
+            self._rows,
             self._options,
         )
         size = min(columns.batch_size, -(-len(at) // _MIN_BLOCKS))
@@ -134,23 +135,24 @@ class _Call:
     """The user's function for one block, in a form that can be sent to a worker.
 
     ``selected`` and the block have the shape (n_columns, n_rows). The function gets
-    copies of their transposes and of y, with each row repeated by its frequency weight
-    in ``repeats``. The call returns one p-value, not its logarithm, for each column of
-    the block, and raises a ValueError if the function gives anything else.
+    copies of their transposes and of y, at the index ``rows``. That repeats rows by
+    their frequency weights, or sorts them by time. The call returns one p-value, not
+    its logarithm, for each column of the block, and raises a ValueError if the function
+    gives anything else.
     """
 
     function: Callable[..., Any]
     selected: Array
     y: Array
-    repeats: Array | None
+    rows: Array | slice
     options: dict[str, Any]
 
     def __call__(self, block: Array) -> Array:
-        arguments = [
-            np.array(a) if self.repeats is None else np.repeat(a, self.repeats, axis=0)
-            for a in (self.selected.T, block.T, self.y)
-        ]
-        options = {name: copy(value) for name, value in self.options.items()}
+        arguments = [np.array(a[self.rows]) for a in (self.selected.T, block.T, self.y)]
+        options = {
+            name: np.array(value[self.rows]) if np.ndim(value) else value
+            for name, value in self.options.items()
+        }
         answer = self.function(*arguments, **options)
         try:
             pvalues = check_pvalues(answer)

@@ -1,0 +1,224 @@
+"""Rows with dates, of which several share a date: a panel, or repeated cross-sections.
+
+All rows of a date may share a shock. A candidate's variation is therefore tested in two
+parts, and `_calibration.alternatives` combines them:
+
+- `Panel` compares the rows of a date with each other. It gives each date an effect of
+  its own, which takes out every shock, season and trend that the groups share.
+- `BetweenDates` compares the dates. Their effects form a single series, and are tested
+  as any series is.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import optimize
+
+from .._candidates import Candidates
+from .._inputs import SampleInfo
+from .._models.base import NullFit, NullModel
+from .._models.design import Design
+from .._models.fixed_effects import FixedEffects, determines
+from .._models.linalg import SPANNED
+from .._models.nuisance import Nuisance
+from .._utils.typing import Array
+from .autoregression import partial_autocorrelations
+from .grouped import Grouped
+from .lags import made_from_the_past
+from .layout import GroupLayout
+from .partitions import Clustering, Clusters
+from .rows import Distribution, Reason, Rows
+from .series import LEAST_SERIES, MIN_SERIES_LENGTH, Series, SeriesWhitening
+from .transform import RowTransform
+from .whitening import Whitening, pearson_residuals, with_factor, working_sd
+
+
+@dataclass(frozen=True)
+class Panel(Grouped):
+    """Dated rows, compared within their dates.
+
+    If they have no groups, each row is a group of its own.
+    """
+
+    def transform(self, fit: NullFit, samples: SampleInfo) -> Whitening:
+        layout, fit = self._units, with_factor(fit, self.layout.dates, self.groups)
+        errors, sd = pearson_residuals(fit, layout)
+        return Whitening(
+            fit, layout, errors, sd, partial_autocorrelations, self.levels_only
+        )
+
+    def clustering(self, transform: Whitening) -> Clustering:
+        """The groups if there are enough, and else stretches of dates.
+
+        Groups of different sizes may feel a shock more or less, and then still depend
+        on each other. Where that clearly shows, the dates are clusters too.
+        """
+        runs, within = self._units.runs, transform.strata > 0
+        dates = self.layout.dates[self._units.order]
+        n_dates, n_groups = dates.max() + 1, len(runs.sizes)
+        if n_groups < min(LEAST_SERIES, n_dates):
+            lengths = np.clip(n_dates // 100, 1, 12), math.isqrt(n_dates)
+            short, long = (Clusters.of(dates // own, within) for own in lengths)
+            return Clustering((short,), long)
+        partitions = [Clusters(runs.totals, within)]
+        if n_dates >= LEAST_SERIES:
+            # The coordinate of a group's level belongs to no one date.
+            is_level = ~within & runs.to_rows(runs.sizes > 1)
+            labels = np.where(is_level, n_dates + runs.groups, dates)
+            partitions.append(Clusters.of(labels, within)._replace(is_reserve=True))
+        return Clustering(tuple(partitions), variance_shown=1 - 1 / n_groups)
+
+    def between_groups(self, transform: Whitening) -> Self | None:
+        is_few = len(self.layout.runs.sizes) < min(LEAST_SERIES, self.n_dates)
+        return None if is_few else super().between_groups(transform)
+
+    def between_dates(self) -> Rows | None:
+        if self.n_dates <= MIN_SERIES_LENGTH or self.levels_only:
+            return None
+        return BetweenDates(self.layout, Series(self.layout.of_dates))
+
+    @property
+    def n_dates(self) -> int:
+        return len(self.layout.of_dates.codes)
+
+    @property
+    def independent_groups(self) -> None:
+        """The groups may share shocks."""
+
+    @property
+    def declared(self) -> dict[str, Any]:
+        return {"time_ordered": True} | super().declared
+
+    def lags(self, candidates: Candidates, model: NullModel) -> Array:
+        """The lags of each group's own y, sought in what varies within dates.
+
+        Without groups, rows have a past only if most of them are alone at their time.
+        """
+        if self.groups is not None:
+            ones = candidates.samples.freq_weights
+            within = FixedEffects((self.layout.dates,), ones, self.groups).removed
+            return made_from_the_past(candidates, model, self.layout, within)
+        if 2 * self.n_dates > len(self.layout.codes):
+            return made_from_the_past(candidates, model, self.layout)
+        return super().lags(candidates, model)
+
+    def folds(self, n_folds: int, stratify: bool, seed: int | None) -> tuple[Any, Any]:
+        return Series(self.layout).folds(n_folds, stratify, seed)
+
+    @cached_property
+    def _units(self) -> GroupLayout:
+        if self.groups is not None:
+            return self.layout
+        return GroupLayout(np.arange(len(self.layout.codes)), self.layout.times)
+
+
+class DateEffects(RowTransform):
+    """The transform to one number a date, which is then whitened as a series.
+
+    That number is the date's effect in a regression on dates and groups. A date with
+    few rows has a noisy effect, and gets less weight. With W its total weight, its
+    variance is taken to be ``a + b / W``. The changes of the residuals from each date
+    to the next give a and b.
+    """
+
+    name = " between dates"
+    is_identity = only_rescales = False
+
+    def __init__(self, fit: NullFit, layout: GroupLayout, series: Series) -> None:
+        self._dates = dates = layout.dates
+        weights = working_sd(fit) ** 2
+        groups = layout.codes if layout.codes.any() else None
+        self._without_nuisance = fit.nuisance.projection(weights)
+        self._effects = FixedEffects((dates,), weights, groups)
+        errors, noise = (
+            self.of(fit.residuals / weights),
+            1 / np.bincount(dates, weights),
+        )
+        ones, changes = np.ones(len(noise)), (np.diff(errors) ** 2).sum(axis=0)
+        terms = np.c_[ones[1:], (noise[1:] + noise[:-1]) / 2]
+        a, b = optimize.nnls(terms, changes)[0] if len(changes) else (1, 0)
+        precisions = 1 / (a + b * noise + 1e-100)
+        columns = self.of(fit.design.basis[1:] * fit.design.n**0.5)
+        first = np.unique(dates, return_index=True)[1]
+        of_dates = [
+            own[first] for own in fit.nuisance.factors if determines(dates, own)
+        ]
+        small = NullFit(
+            Design.of_intercept(ones).extended(columns),
+            errors * precisions,
+            self.of(fit.linear_predictor),
+            precisions**0.5,
+            precisions,
+            nuisance=Nuisance(tuple(of_dates)),
+        )
+        self.series = inner = SeriesWhitening(
+            small, series.layout, False, series.period
+        )
+        super().__init__(inner.design, inner.residuals)
+        self.strata, self.dofs, self.dof = inner.strata, inner.dofs, inner.dof
+
+    def of(self, vectors: Array) -> Array:
+        """The centred effects of the dates on vectors, of shape (width, n_dates)."""
+        effects = self._effects.of(self._without_nuisance(vectors))[0]
+        effects -= effects.mean(axis=1, keepdims=True)
+        # Only rounding errors are left of a vector that is the same on all dates.
+        varies = effects.var(axis=1) > SPANNED * (vectors**2).mean(axis=1)
+        return effects * varies[:, None]
+
+    def apply(self, columns: Array) -> Array:
+        return self.series.apply(self.of(columns))
+
+    def complement(self, columns: Array) -> Array:
+        return self.series.complement(self.of(columns))
+
+    def effective_dof(self, new: Array) -> float:
+        return self.series.effective_dof(new)
+
+    def in_new_order(self, rows: Array) -> Array:
+        """For each date, whether any of its rows is in the mask."""
+        return Clusters.of(self._dates, rows).totals(1.0 * rows) > 0
+
+
+@dataclass(frozen=True)
+class BetweenDates(Rows):
+    """The rows of a panel, seen as the ``series`` of their dates' effects."""
+
+    layout: GroupLayout
+    series: Series
+
+    distributions: ClassVar[tuple[Distribution, ...]] = Series.distributions
+
+    def transform(self, fit: NullFit, samples: SampleInfo) -> DateEffects:
+        return DateEffects(fit, self.layout, self.series)
+
+    def clustering(self, transform: DateEffects) -> Clustering:
+        return self.series.clustering(transform.series)
+
+    def subset(self, mask: Array) -> Self:
+        layout = self.layout.subset(mask)
+        return replace(self, layout=layout, series=Series(layout.of_dates))
+
+    def without_season_of(self, transform: DateEffects, columns: Array) -> Self | None:
+        series = self.series.without_season_of(transform.series, transform.of(columns))
+        return None if series is None else replace(self, series=series)
+
+    def absorbs(self, transform: DateEffects, columns: Array) -> Reason | None:
+        if not all(determines(self.layout.dates, own.round(6)) for own in columns):
+            return None
+        return self.series.absorbs(transform.series, transform.of(columns))
+
+    def bonferroni_weight(self, columns: Array) -> float:
+        """How much of alpha this test gets for a candidate, from its shape alone.
+
+        Let s be the fraction of its variance that lies between dates. The test gets
+        nearly all if s is nearly 1, and else a tenth of s, so that the test within
+        dates loses little. It gets more where few rows share a date.
+        """
+        dates, ones = self.layout.dates, np.ones(columns.shape[1])
+        within = FixedEffects((dates,), ones).removed(columns)
+        share = 1 - np.vdot(within, within) / (np.vdot(columns, columns) + 1e-300)
+        alone = (dates.max() + 1) / len(dates)
+        return float(np.clip(max(share / 10, share**64, alone**2), 0.01, 0.99))
