@@ -20,6 +20,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .._hypothesis_tests.folds import weight_argument
 from .._selector import SequentialFWERSelector
+from .defaults import chain_of
 from .scoring import scorers_of
 
 # The keyword arguments for "selector", "estimator", "splitter", and for each scorer
@@ -109,10 +110,23 @@ def _calls(callee: str, *callers: str) -> MethodMapping:
     return mapping
 
 
+def weights_in(estimator: Any, params: dict[str, Any]) -> dict[str, Any]:
+    """Any weights for the final model, under the key ``"sample_weight"``.
+
+    A pipeline takes them under the name of its last step, as in ``m__sample_weight``.
+    """
+    steps = [p.steps[-1][0] for p in chain_of(estimator) if isinstance(p, Pipeline)]
+    for depth in range(len(steps) + 1):
+        name = "__".join([*steps[:depth], "sample_weight"])
+        if params.get(name) is not None:
+            return {"sample_weight": params[name]}
+    return {}
+
+
 def route_fit(owner: Any, params: dict[str, Any]) -> Metadata:
     """Share out the keyword arguments of ``fit``."""
     params = {name: value for name, value in params.items() if value is not None}
-    weights = {k: v for k, v in params.items() if k == "sample_weight"}
+    weights = weights_in(owner.estimator, params)
     scorers = [*map(scorer_key, scorers_of(owner.scoring, owner.estimator))]
     is_routed, model = get_config()["enable_metadata_routing"], owner.estimator
     # AdaBoost passes weights that no one has requested, as a bare model takes them.
@@ -138,11 +152,11 @@ def route_fit(owner: Any, params: dict[str, Any]) -> Metadata:
             **{key: routed[key].score for key in scorers},
         }
     groups = {k: v for k, v in params.items() if k == "groups"}
-    own = {k: v for k, v in params.items() if k not in groups | weights}
-    if weights:
-        own[weight_argument(owner.estimator)] = params["sample_weight"]
+    own = {k: v for k, v in params.items() if k not in ("groups", "sample_weight")}
+    if "sample_weight" in params:
+        own.setdefault(weight_argument(model), params["sample_weight"])
     if groups:
-        own = dict.fromkeys(_groups_arguments(owner.estimator), params["groups"]) | own
+        own = dict.fromkeys(_groups_arguments(model), params["groups"]) | own
     return {
         "selector": groups | weights,
         "estimator": own,

@@ -43,7 +43,14 @@ from .folds import Fold, Task, select_with_callbacks
 from .left_out import padded
 from .order import Order
 from .positions import parts_of, uses_positions
-from .routing import WeightedIfModelIs, route_call, route_fit, router_of, scorer_key
+from .routing import (
+    WeightedIfModelIs,
+    route_call,
+    route_fit,
+    router_of,
+    scorer_key,
+    weights_in,
+)
 from .scoring import apply_scorer, scorers_of
 from .settings import check_settings
 from .summary import summary_of
@@ -240,7 +247,8 @@ class SequentialFWERSelectorCV(
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             The outcome.
         sample_weight : array-like of shape (n_samples,), default=None
-            The weights, for the selector, the model and the scorer.
+            The weights, for the selector, the model and the scorer. Weights for the
+            last step of a pipeline, as in ``m__sample_weight``, serve in the same way.
         **params : dict
             ``groups`` go to the splitter, the selector and any grouped search in the
             model. The rest go to the model. The test and the scores allow for an offset
@@ -258,6 +266,7 @@ class SequentialFWERSelectorCV(
         params = {name: with_known_length(value) for name, value in given.items()}
         y = with_known_length(y)
         shown = {name: params.get(name) for name in ("sample_weight", "groups")}
+        shown |= weights_in(self.estimator, params)
         progress = Progress(self, X, y, has_model=True, **shown)
         metadata, template = route_fit(self, params), self._inner_selector(X, y)
         target = Target(self.estimator, X.shape[0], y, metadata["estimator"])
@@ -386,7 +395,8 @@ class SequentialFWERSelectorCV(
         sample_weight, groups : array-like of shape (n_samples,), default=None
             The weights and the groups that the selector was fitted with.
         **params : dict
-            Any offset or queries that ``fit`` was given, under the same name.
+            Any offset, queries or weights of a pipeline's last step that ``fit`` was
+            given, under the same name.
 
         Returns
         -------
@@ -397,6 +407,7 @@ class SequentialFWERSelectorCV(
         check_is_fitted(self)
         given = {"sample_weight": sample_weight, "groups": groups}
         given = {name: value for name, value in given.items() if value is not None}
+        given = weights_in(self.estimator, params) | given
         if self._followed:
             target = Target(self.estimator_, np.shape(X)[0], y, params)
             if target.followed != self._followed:

@@ -17,7 +17,7 @@ from sklearn.ensemble import (
 from sklearn.linear_model import PoissonRegressor, QuantileRegressor, Ridge
 from sklearn.metrics import mean_pinball_loss, ndcg_score, r2_score, roc_auc_score
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import PowerTransformer, StandardScaler
 from statsmodels.api import GLM, families
 
@@ -324,3 +324,20 @@ def test_a_test_for_classes_keeps_the_grades_of_a_ranker_and_says_so():
     with pytest.warns(DataCaution, match="cannot allow for the model's queries"):
         fitted = CV(Ranker(), selector, cv=2).fit(X, y, qid=QUERIES)
     assert_array_equal(fitted.selector_.selected_, selector.fit(X, y).selected_)
+
+
+@pytest.mark.parametrize("scoring", [None, "neg_mean_absolute_error"])
+@pytest.mark.parametrize("name", ["m__sample_weight", "outer__m__sample_weight"])
+def test_the_weights_of_the_last_step_count_as_sample_weight(name, scoring):
+    X, noise, rng = table()
+    weights = rng.uniform(1, 2, N) * (np.arange(N) % 2)
+    y = np.where(weights, X[:, 0], 3 * X[:, 1]) + noise
+    model = Pipeline([("s", StandardScaler()), ("m", Ridge())])
+    model = Pipeline([("outer", model)]) if "outer" in name else model
+    plain = CV(model, scoring=scoring, cv=2).fit(X, y, sample_weight=weights)
+    by_step = clone(plain).fit(X, y, **{name: weights})
+    assert guaranteed(by_step) == [0]
+    assert by_step.summary() == plain.summary()
+    assert_array_equal(by_step.predict(X), plain.predict(X))
+    expected = plain.stand_ins(X, y, sample_weight=weights)
+    assert str(by_step.stand_ins(X, y, **{name: weights})) == str(expected)
