@@ -1,6 +1,8 @@
 """The work of one fold: one selection, and a fit of the model at each size."""
 
 import time
+import warnings
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -10,13 +12,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn import get_config
-from sklearn.base import clone, is_regressor
+from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.dummy import DummyRegressor
 
 from .._inputs.containers import take_rows
 from .._selector import SequentialFWERSelector
 from .._selector.callbacks import Progress, propagated, with_callbacks
 from .._selector.selection import Selection, select
 from .._utils.typing import Array
+from .defaults import ClassShares
 from .left_out import constants_of, model_input, with_tables_treated
 from .order import Order
 from .routing import Metadata, scorer_key
@@ -129,6 +133,39 @@ class Task:
         if describe(errors[0]) != (last := describe(errors[-1])):
             errors[0].add_note(f"With the left-out columns held constant: {last}")
         raise errors[0]
+
+    def fit_without_features(self) -> tuple[Any, Any]:
+        """What `fit_model` returns, for no features.
+
+        A dummy predicts as well as the model and cannot fail. But only the model knows
+        a target of its own.
+        """
+        if self.target.followed:
+            padded = replace(self, forms=("constant", "nearly constant"))
+            return padded.fit_model(np.arange(0))
+        weights = self.metadata["selector"].get("sample_weight")
+        if is_classifier(self.estimator):
+            return ClassShares().fit(self.X, self.y, weights), None
+        if is_regressor(self.estimator):
+            return DummyRegressor().fit(self.X, self.y, weights), None
+        return None, None
+
+    def score_without_features(self, folds: list[Fold]) -> float:
+        """The first metric's mean over the scored folds, for a model with no features.
+
+        Such a model can hardly overfit, so one fit to all rows serves every fold. The
+        result is NaN if the model or the scorer cannot do without features.
+        """
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            model, constants = self.within(None).fit_without_features()
+            scores = []
+            for test in (fold.test for fold in folds if fold.results):
+                held_out = self._on(test)
+                X = model_input(held_out.X, np.arange(0), constants)
+                metrics = held_out._score(deepcopy(model), X, test, Fold(test))
+                scores.append(next(iter(metrics.values())))
+            return float(np.nanmean(scores))
+        return np.nan
 
     def _fit_model(self, features: Array, form: str) -> tuple[Any, Any]:
         constants = padding = None if form == "drop" else self._constants

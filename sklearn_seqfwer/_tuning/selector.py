@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
-from sklearn.base import MetaEstimatorMixin, clone, is_classifier, is_regressor
-from sklearn.dummy import DummyRegressor
+from sklearn.base import MetaEstimatorMixin, clone, is_classifier
 from sklearn.utils import Tags, assert_all_finite, get_tags
 from sklearn.utils.metadata_routing import UNUSED, MetadataRouter
 from sklearn.utils.metaestimators import available_if
@@ -32,7 +31,6 @@ from .._selector.transform import ColumnSelector, columns_of, record_columns
 from .._utils.typing import Array
 from .choice import best_size, cautions_of, comparable_scores, metric_names, results_of
 from .defaults import (
-    ClassShares,
     outcome_for,
     selector_for,
     spelled_as,
@@ -171,6 +169,8 @@ class SequentialFWERSelectorCV(
         For each size, ``n_features``, ``mean_test_score``, ``std_test_score`` and
         ``split<k>_test_score``. With several metrics, each has such keys under its name
         too. If anything failed, its scores are NaN and ``error`` holds the reason.
+        Unless the score is the default R² or Brier skill, ``score_without_features``
+        holds the mean score of a model that has no features, or NaN if that failed.
     selector_ : SequentialFWERSelector
         The selector, fitted to all rows.
     estimator_ : estimator
@@ -597,21 +597,12 @@ class SequentialFWERSelectorCV(
 
         # A form of the table that any fold gave up is not tried again.
         task.forms = min([task.forms, *(f.forms for f in folds if f.forms)], key=len)
-        task.forms = task.forms if size else ("constant", "nearly constant")
-        # Without features, a dummy predicts as well as the model and cannot fail. But
-        # only the model knows a target of its own.
-        if size or self._followed:
-            self.estimator_, self._constants = task.fit_model(self.selected_)
-        else:
-            self.estimator_, self._constants = self._dummy(task), None
-
-    def _dummy(self, task: Task) -> Any:
-        """The model to predict with when no feature is kept."""
-        weights = task.metadata["selector"].get("sample_weight")
-        if is_classifier(self.estimator):
-            return ClassShares().fit(task.X, task.y, weights)
-        is_regression = is_regressor(self.estimator)
-        return DummyRegressor().fit(task.X, task.y, weights) if is_regression else None
+        self.estimator_, self._constants = (
+            task.fit_model(self.selected_) if size else task.fit_without_features()
+        )
+        if task.skill is None:
+            score = task.score_without_features(folds)
+            results["score_without_features"] = np.full(len(sizes), score)
 
     def _model_input(self, X: Any) -> Any:
         return padded(columns_of(*self._located(X)), self.selected_, self._constants)

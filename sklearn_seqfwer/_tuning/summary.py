@@ -137,11 +137,16 @@ def _about_choice(tuner: Any) -> str:
 
 
 def _best_skill(tuner: Any, means: Any) -> float:
-    """How far the best mean score is from that of a guess, which is 0.5 for an AUC.
+    """How far the best mean score is above that of a model without features.
 
-    For any other score, it is the distance from 0.
+    Where that was not measured, it is taken to be 0, or 0.5 for an AUC. A loss has no
+    such value, so the worst size stands in.
     """
-    return abs(means.max() - 0.5 * ("roc_auc" in tuner._score_name))
+    floor = tuner.cv_results_.get("score_without_features", [np.nan])[0]
+    if not np.isfinite(floor):
+        floor = 0.5 * ("roc_auc" in tuner._score_name)
+        floor = floor if means.max() > 0 else means.min()
+    return means.max() - floor
 
 
 def _about_cost(tuner: Any) -> list[str]:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from helpers import make
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import mean_squared_error
 from sklearn.model_selection import GridSearchCV, KFold
 
 from sklearn_seqfwer import DataCaution, SequentialFWERSelector
@@ -62,6 +63,28 @@ def test_the_summary_says_if_tol_gives_up_much_of_the_skill(scoring, tol, is_cos
     share = 1 - skills[model.n_features_ - 1] / skills.max()
     assert (share > 0.1) == is_costly
     assert (f"gives up {share:.0%} of the best skill" in words(model)) == is_costly
+
+
+def test_the_skill_of_a_loss_counts_from_the_score_without_features():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(4000, 4))
+    y = X @ [0.3, 0.12, 0.12, 0.12] + rng.normal(size=len(X))
+    model = CV(Ridge(), tol="5%", scoring="neg_mean_squared_error", cv=2).fit(X, y)
+    losses = -model.cv_results_["mean_test_score"]
+    guess = mean_squared_error(y, np.full(len(y), y.mean()))
+    share = (losses[0] - losses.min()) / (guess - losses.min())
+    assert model.n_features_ == 1
+    assert f"gives up {share:.0%} of the best skill" in words(model)
+    assert "much smaller" not in words(model.set_params(tol=None).fit(X, y))
+
+
+def test_a_loss_that_needs_features_counts_from_the_worst_size():
+    def loss(model, X, y):
+        return -mean_squared_error(y, X @ model.coef_)
+
+    model = CV(Ridge(), tol=100, scoring=loss, cv=2).fit(*make())
+    assert np.isnan(model.cv_results_["score_without_features"]).all()
+    assert "gives up 100% of the best skill" in words(model)
 
 
 def test_the_summary_names_a_tol_that_gives_a_much_smaller_set():

@@ -341,3 +341,10 @@ def test_the_weights_of_the_last_step_count_as_sample_weight(name, scoring):
     assert_array_equal(by_step.predict(X), plain.predict(X))
     expected = plain.stand_ins(X, y, sample_weight=weights)
     assert str(by_step.stand_ins(X, y, **{name: weights})) == str(expected)
+
+
+def test_the_score_without_features_has_the_offset():
+    X, y, offset = with_offset("regression")
+    fitted = CV(BoostedRegressor(), sizes=[2], cv=2, scoring="neg_mean_squared_error")
+    results = fitted.fit(X, y, init_score=offset).cv_results_
+    assert_allclose(results["score_without_features"], -np.var(y - offset))
