@@ -241,6 +241,7 @@ class Task:
 
         metadata = {
             receiver: {name: part(value) for name, value in arguments.items()}
+            | self.target.query_weights(arguments, rows, by_row=receiver != "estimator")
             for receiver, arguments in self.metadata.items()
         }
         if (name := self.target.names.get("queries", "")).endswith("group"):

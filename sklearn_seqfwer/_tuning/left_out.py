@@ -95,22 +95,25 @@ def with_tables_treated(
 ) -> Any:
     """A fit parameter, with each validation table in it cut or padded as X is.
 
-    A validation table has the width of X, and its column names if both have any. It may
-    stand alone, as ``X_val`` does, or in lists and tuples, as in
-    ``eval_set=[(X_val, y_val)]``. A library's own container, such as CatBoost's
-    ``Pool``, cannot be cut. It stays whole, and so suits only the padded table.
+    If it and X are frames, a validation table has all columns of X, in any order and
+    perhaps among others. Otherwise it has the width of X. It may stand alone, as
+    ``X_val`` does, or in lists and tuples, as in ``eval_set=[(X_val, y_val)]``. A
+    library's own container, such as CatBoost's ``Pool``, cannot be cut. It stays whole,
+    and so suits only the padded table.
     """
-
-    def is_like_x(table: Any) -> bool:
-        if getattr(table, "shape", ())[1:] != X.shape[1:]:
-            return False
-        if (frame := as_frame(table)) is None:
-            return sparse.issparse(table) or hasattr(table, "__array__")
-        return (own := as_frame(X)) is None or frame.columns == own.columns
 
     def treated(value: Any) -> Any:
         if type(value) in (list, tuple):
             return type(value)(map(treated, value))
-        return model_input(value, features, constants) if is_like_x(value) else value
+        frame, own = as_frame(value), as_frame(X)
+        if frame is not None and own is not None:
+            places = {label: j for j, label in enumerate(frame.columns)}
+            if not places.keys() >= set(own.columns):
+                return value
+            value = columns_of(value, np.array([places[c] for c in own.columns]))
+        is_table = sparse.issparse(value) or hasattr(value, "__array__")
+        if is_table and getattr(value, "shape", ())[1:] == X.shape[1:]:
+            return model_input(value, features, constants)
+        return value
 
     return value if _NOT_FEATURES.search(name.split("__")[-1]) else treated(value)

@@ -38,6 +38,8 @@ def uses_positions(estimator: Any, fit_params: dict[str, Any], X: Any, y: Any) -
     for name, value in parts_of([estimator, fit_params]):
         if _lists_positions(name.split("__")[-1], value):
             return True
+        if type(value).__name__ == "Pool":  # CatBoost's, which cannot be cut
+            return True
         if _is_custom_transformer(value) and _depends_on_order(value, X, y):
             return True
     return False

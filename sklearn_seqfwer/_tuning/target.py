@@ -26,6 +26,7 @@ from .._hypothesis_tests.nonlinear import NonlinearTest
 from .._hypothesis_tests.poisson import PoissonTest
 from .._hypothesis_tests.rank import RankTest
 from .._hypothesis_tests.resolve import resolve_test
+from .._inputs.containers import as_frame
 from .._selector.selection import select
 from .._utils.typing import Array
 from .defaults import chain_of, outcome_for
@@ -141,8 +142,16 @@ class Target:
         If there is nothing to follow, or the selector's test takes only a y of its own
         kind, they stay as they are. An offset may change the selector's weight_kind.
         """
+        columns = getattr(as_frame(X), "columns", [])
+        if "qid" in columns and _is_ranker(self._model) and "queries" not in self.rows:
+            self.cautions.append(
+                "The column qid is treated as a feature, so the test and the folds "
+                "ignore the queries, and the model may lose them. Take it out of X, "
+                "and pass it as fit(X, y, qid=...)."
+            )
         if not self.followed:
             return given
+        given = given | self.query_weights(given)
         if not self._suits(resolve_test(selector.test)):
             self.cautions.append(
                 "The test of the given selector cannot allow for the model's "
@@ -166,6 +175,22 @@ class Target:
             y = np.column_stack([y, _spread(selector, X, y, arguments)])
         return arguments | {"y": y}
 
+    def query_weights(
+        self, arguments: dict[str, Any], rows: Any = ..., by_row: bool = True
+    ) -> dict[str, Array]:
+        """Those arguments that hold one weight for each query, as XGBoost takes them.
+
+        They come back with a weight for each of ``rows``, or for each of their queries.
+        """
+        if (queries := self.rows.get("queries")) is None:
+            return {}
+        places = queries[rows] if by_row else np.unique(queries[rows])
+        return {
+            name: np.asarray(value)[places]
+            for name, value in arguments.items()
+            if name.endswith("sample_weight") and has_rows(value, queries.max() + 1)
+        }
+
     def _suits(self, test: Any) -> bool:
         """Whether a test takes the y of `rewritten`."""
         if isinstance(test, PoissonTest):
@@ -180,7 +205,9 @@ class Target:
 def has_rows(value: Any, n_rows: int) -> bool:
     """Whether a fit parameter has a value for each row."""
     shape = (len(value),) if isinstance(value, list | tuple) else ()
-    return getattr(value, "shape", shape)[:1] == (n_rows,)
+    # CatBoost's Pool has a shape, but it is a data set of its own and has no indexing.
+    shape = getattr(value, "shape", shape) if hasattr(value, "__getitem__") else ()
+    return shape[:1] == (n_rows,)
 
 
 def _beyond_reach(estimator: Any, wrappers: list[Any], model: Any) -> Iterator[str]:
@@ -203,8 +230,11 @@ def _beyond_reach(estimator: Any, wrappers: list[Any], model: Any) -> Iterator[s
 
 def _may_rank(model: Any) -> bool:
     """Whether a model may be a ranker. That of CatBoost calls itself a regressor."""
-    is_other = is_classifier(model) or is_regressor(model)
-    return not is_other or type(model).__name__.endswith("Ranker")
+    return _is_ranker(model) or not (is_classifier(model) or is_regressor(model))
+
+
+def _is_ranker(model: Any) -> bool:
+    return type(model).__name__.endswith("Ranker")
 
 
 def _bends_y(part: Any) -> bool:

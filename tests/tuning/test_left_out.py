@@ -309,3 +309,22 @@ def test_a_padded_model_predicts_from_any_container():
     fitted = CV(model, LINEAR, sizes=[2], cv=2).fit(X, y)
     for other in (pl.from_pandas(X), X.to_numpy(), X.assign(n0=None)):
         assert_array_equal(fitted.predict(other), fitted.predict(X))
+
+
+@pytest.mark.parametrize("left_out", ["drop", "constant"])
+def test_the_columns_of_a_validation_frame_are_found_by_name(left_out):
+    X, y = table()
+    params = {"eval_set": [(X.iloc[:, ::-1], y)], "X_val": X.assign(other=1)}
+    fitted = CV(Recorder(), LINEAR, sizes=[2], cv=2, left_out=left_out)
+    own, reversed_, wider = fitted.fit(X, y, **params).estimator_.tables_
+    assert reversed_.equals(own) and wider.equals(own)
+
+
+def test_a_catboost_pool_validates_as_its_table_does():
+    catboost, (X, y) = pytest.importorskip("catboost"), table()
+    X = X.drop(columns="city").to_numpy()
+    model = catboost.CatBoostRegressor(5, depth=2, verbose=0, allow_writing_files=False)
+    fitted = CV(model, LINEAR, sizes=[2], cv=2).fit(X, y, eval_set=catboost.Pool(X, y))
+    error = np.sqrt(np.mean((y - fitted.predict(X)) ** 2))
+    assert_allclose(fitted.estimator_.best_score_["validation"]["RMSE"], error, 1e-5)
+    assert not fitted.cautions_

@@ -348,3 +348,28 @@ def test_the_score_without_features_has_the_offset():
     fitted = CV(BoostedRegressor(), sizes=[2], cv=2, scoring="neg_mean_squared_error")
     results = fitted.fit(X, y, init_score=offset).cv_results_
     assert_allclose(results["score_without_features"], -np.var(y - offset))
+
+
+def test_queries_in_a_column_get_a_caution_with_the_way_out():
+    model, (X, y) = pytest.importorskip("xgboost").XGBRanker(n_estimators=2), ranked()
+    X = pd.DataFrame(X).add_prefix("x").assign(qid=QUERIES)
+    with pytest.warns(DataCaution) as cautions:
+        CV(model, sizes=[2], cv=2).fit(X, y)
+    assert any("fit(X, y, qid=...)" in str(own.message) for own in cautions)
+
+
+class WeightedRanker(Ranker):
+    def fit(self, X, y, sample_weight, qid):
+        assert_array_equal(sample_weight, 1 + np.unique(qid) / 99)
+        return super().fit(X, y, qid=qid)
+
+
+def test_a_ranker_may_have_one_weight_for_each_query():
+    (X, y), weights = ranked(), 1 + np.arange(120) / 99
+    fitted = CV(WeightedRanker(), sizes=[2], cv=2, scoring="r2")
+    fitted.fit(X, y, sample_weight=weights, qid=QUERIES)
+    assert guaranteed(fitted) == [0, 1] and not fitted.cautions_
+    centred = y - pd.Series(y).groupby(QUERIES).transform("mean")
+    by_hand = clone(fitted.selector_).fit(X, centred, weights[QUERIES], QUERIES)
+    assert_allclose(fitted.selector_.path_["pvalue"], by_hand.path_["pvalue"])
+    assert set(fitted.stand_ins(X, y, sample_weight=weights, qid=QUERIES)) == {0, 1}
