@@ -51,7 +51,7 @@ from .routing import (
 )
 from .scoring import apply_scorer, scorers_of
 from .settings import check_settings
-from .summary import summary_of
+from .summary import about_options, summary_of
 from .target import Target
 from .target_scores import default_scorers, name_of_score
 
@@ -315,7 +315,7 @@ class SequentialFWERSelectorCV(
         task.new_context = progress.part
         self._store(*result)
         for caution in self.cautions_:
-            warn(caution, DataCaution)
+            warn(" ".join([caution, *about_options(self, caution)]), DataCaution)
         if not self.n_features_:
             advice = "If one is needed, pass allow_forced=True."
             warn(f"No feature was selected. {advice}", UserWarning)

@@ -1,6 +1,7 @@
 """The summary of a `SequentialFWERSelectorCV`: the scores, the features, and notes."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -53,12 +54,19 @@ def summary_of(tuner: Any) -> Summary:
         )
     notes += [f"Hint: {hint}" for hint in selector._hints]
     notes += [f"Caution: {caution}" for caution in tuner.cautions_]
-    if any("=" in advice for advice in selector._hints + selector.cautions_):
-        notes.append(
-            "Options such as test and time_ordered belong to the inner selector. Pass "
-            "them as selector=SequentialFWERSelector(..., keep='relevant')."
-        )
+    notes += about_options(tuner, " ".join(selector._hints + selector.cautions_))
     return Summary.of(title, [_scores(tuner), _features(tuner)], notes)
+
+
+def about_options(tuner: Any, advice: str) -> list[str]:
+    """A note on where they go, if some advice names options of the inner selector."""
+    inner = tuner.selector_.get_params(deep=False).keys() - tuner.get_params(deep=False)
+    if not (named := sorted(inner & set(re.findall(r"(\w+)=", advice)))):
+        return []
+    return [
+        f"Set {' or '.join(named)} on the inner selector: pass "
+        "selector=SequentialFWERSelector(..., keep='relevant')."
+    ]
 
 
 def _scores(tuner: Any) -> TextTable:

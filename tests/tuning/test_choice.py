@@ -198,3 +198,13 @@ def test_the_plot_names_its_score_and_its_ticks_do_not_touch():
     assert ax.get_ylabel() == "Brier skill" and len(boxes) == 3
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
     plt.close("all")
+
+
+def test_a_warning_says_where_an_option_of_the_inner_selector_goes():
+    rng = np.random.default_rng(0)
+    X, counts = rng.normal(size=(300, 4)), rng.integers(1, 6, 300)
+    y = rng.poisson(counts * np.exp(X[:, 0] / 2)) / counts
+    note = "Set weight_kind on the inner selector: pass selector="
+    with pytest.warns(DataCaution, match=note):
+        fitted = CV(Ridge(), cv=2).fit(X, y, sample_weight=counts)
+    assert note in words(fitted)
