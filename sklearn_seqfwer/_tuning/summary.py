@@ -168,8 +168,8 @@ def _about_cost(tuner: Any) -> list[str]:
         return []
     return [
         f"tol={tuner._tol!r} gives up {(means.max() - kept) / skill:.0%} of the best "
-        f"skill: this size scores {kept:.3g}, and {sizes[means.argmax()]} features "
-        f"score {means.max():.3g}. To give up less, pass a smaller tol, or None."
+        f"skill: this size scores {kept:.4g}, and {sizes[means.argmax()]} features "
+        f"score {means.max():.4g}. To give up less, pass a smaller tol, or None."
     ]
 
 

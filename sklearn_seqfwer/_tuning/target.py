@@ -159,21 +159,21 @@ class Target:
                 "selector=None, or give it the test 'linear', 'rank' or 'nonlinear'."
             )
             return given
-        y, arguments = np.squeeze(self.transformed(self.y)), dict(given)
+        y = np.squeeze(self.transformed(self.y))
         if "offset" in self.rows:
             y, weights = _without_offset(y, self.rows["offset"], self.link)
             if weights is not None:
                 own = given.get("sample_weight", 1)
-                arguments["sample_weight"] = weights * np.asarray(own)
+                given["sample_weight"] = weights * np.asarray(own)
                 if selector.weight_kind != "precision":
                     selector.set_params(weight_kind="sampling")
         if (queries := self.rows.get("queries")) is not None:
             # A ranker compares rows only within a query.
             y = y - (np.bincount(queries, y) / np.bincount(queries))[queries]
-            arguments.setdefault("groups", queries)
+            given.setdefault("groups", queries)
         if self.quantiles is not None:
-            y = np.column_stack([y, _spread(selector, X, y, arguments)])
-        return arguments | {"y": y}
+            y = np.column_stack([y, _spread(selector, X, y, given)])
+        return given | {"y": y}
 
     def query_weights(
         self, arguments: dict[str, Any], rows: Any = ..., by_row: bool = True

@@ -57,11 +57,8 @@ def add_offset(model: Any, target: Target, offset: Array) -> None:
     inner = model[-1] if isinstance(model, Pipeline) else inner
     if inner is not None:
         return add_offset(inner, target, offset)
-    plain, (link, inverse), classes = (
-        copy(model),
-        LINKS[target.link],
-        is_classifier(model),
-    )
+    plain, classes = copy(model), is_classifier(model)
+    link, inverse = LINKS[target.link]
     # Without any offset, XGBoost would add an intercept that its fit did not use.
     takes_offset = "base_margin" in signature(plain.predict).parameters
     zero = {"base_margin": np.zeros(len(offset))} if takes_offset else {}

@@ -25,6 +25,7 @@ from sklearn.model_selection import (
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.multioutput import MultiOutputClassifier
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from sklearn_seqfwer import DataCaution
@@ -116,9 +117,11 @@ def assert_same_scores(model, X, y, params, **settings):
 def test_splitters_and_scorers_mean_what_they_do_in_a_grid_search(cv, scoring):
     X, y = make(n=N, p=P)
     params = {"groups": GROUPS} if cv == "groups" else {}
-    params["ridge__sample_weight"] = list(WEIGHTS)
+    # The weights of an earlier step reach that step alone.
+    params["standardscaler__sample_weight"] = list(WEIGHTS)
+    model = make_pipeline(StandardScaler(), Ridge())
     settings = {"cv": SPLITTERS[cv], "scoring": SCORERS[scoring]}
-    assert_same_scores(make_pipeline(Ridge()), pd.DataFrame(X), y, params, **settings)
+    assert_same_scores(model, pd.DataFrame(X), y, params, **settings)
 
 
 @pytest.mark.parametrize("several", [False, True])
