@@ -7,7 +7,9 @@ import numpy as np
 
 from .._candidates import Candidates
 from .._search.forward import PathEntry, kept_by
+from .._subfamilies.subfamily import StepResult
 from .._utils.typing import Array
+from .wording import level_name
 
 
 def path_of(entries: list[PathEntry], candidates: Candidates) -> dict[str, Array]:
@@ -32,7 +34,21 @@ def path_of(entries: list[PathEntry], candidates: Candidates) -> dict[str, Array
         "step": np.array([e.step for e in entries], dtype=int),
         "explained": np.array([e.explained for e in entries], dtype=float),
         "bound": np.array([r.bound for r in results], dtype=bool),
+        "level": np.array([_level_of(r, candidates) for r in results], object),
+        "form": np.array([r.form for r in results], object),
+        "reversed": np.array([e.reversed for e in entries], dtype=bool),
     }
+
+
+def _level_of(result: StepResult, candidates: Candidates) -> str:
+    """The level that the sign of a category with two levels refers to, or else ""."""
+    [column, *_] = candidates.columns_of(result.candidates[0])
+    if not result.direction or column < candidates.n_numeric:
+        return ""
+    [indicator] = candidates.columns.raw(np.array([column]))
+    return level_name(
+        candidates.table.levels[candidates.feature[column]], indicator == 1
+    )
 
 
 def selected_features(entries: list[PathEntry], candidates: Candidates) -> Array:

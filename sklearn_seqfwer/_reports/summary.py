@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .tables import Summary, TextTable
-from .wording import format_log, format_pvalue, lines_of, one_line, verdicts
+from .wording import format_log, format_pvalue, lines_of, verdicts
 
 # The wording of each ``stop_reason_``, except "not_significant", which `_notes` words.
 _REASONS = {
@@ -74,9 +74,11 @@ def _steps(path: dict[str, Any]) -> TextTable:
         if others or not path["step"][i]:
             continue
         pvalue, threshold = format_log(path["log_pvalue"][i]), path["threshold"][i]
+        sign = {1: "+", -1: "-", 0: ""}[path["direction"][i]]
+        level = path["level"][i] and f" for {path['level'][i]}"
         row |= {
             "step": str(path["step"][i]),
-            "effect": {1: "+", -1: "-", 0: ""}[path["direction"][i]],
+            "effect": path["form"][i] or sign + level,
             "p-value": f"<{pvalue.lstrip('<')}" if path["bound"][i] else pvalue,
             "threshold": format_pvalue(threshold) if threshold else "",
             "adjusted p": format_pvalue(path["adjusted_pvalue"][i]),
@@ -93,7 +95,7 @@ def _notes(selector: Any) -> list[str]:
     path, notes = selector.path_, []
     if selector._fixed_names:
         listed = ", ".join(selector._fixed_names)
-        notes.append(f"Fixed, and not tested: {one_line(listed, 300)}.")
+        notes.append(f"Fixed, and not tested: {listed}.")
     if selector.stop_reason_ in _REASONS:
         notes.append(f"The search stopped because {_REASONS[selector.stop_reason_]}.")
     else:
@@ -104,7 +106,7 @@ def _notes(selector: Any) -> list[str]:
         )
         notes.append(
             "The search stopped because the best remaining candidate, "
-            f"{one_line(path['feature'][first_failure], 60)}, was not significant. "
+            f"{path['feature'][first_failure]}, was not significant. "
             f"It would pass {passing_alpha}."
         )
     if count := path["redundant"].sum():
@@ -121,6 +123,11 @@ def _notes(selector: Any) -> list[str]:
         notes.append(
             "The features of a pair, a \N{MULTIPLICATION SIGN} b, act together. Each "
             "is shown not to be noise."
+        )
+    if names := ", ".join(path["feature"][path["reversed"]]):
+        notes.append(
+            f"The sign reverses in the final model for {names}. The table shows the "
+            "sign at entry, and effects() gives the final coefficients."
         )
     if path["pruned"].any():
         notes.append("Pruned features were made redundant by later ones.")

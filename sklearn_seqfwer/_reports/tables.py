@@ -24,7 +24,7 @@ class TextTable(NamedTuple):
         columns = []
         for name in self.header:
             cells = [name, *(row.get(name, "") for row in self.rows)]
-            cells = [one_line(cell, 28) for cell in cells]
+            cells = [one_line(cell) for cell in cells]
             align = str.ljust if name in self.left else str.rjust
             width = max(map(len, cells))
             columns.append([align(cell, width) for cell in cells])
@@ -55,7 +55,8 @@ class Summary(str):
     def of(cls, title: str, tables: list[TextTable], notes: list[str]) -> Self:
         tables = [table for table in tables if table.rows]
         parts = [textwrap.fill(title, 88), *(table.as_text() for table in tables)]
-        parts.append("\n".join(textwrap.fill(note, 88) for note in notes))
+        lines = (textwrap.fill(one_line(n), 88, break_long_words=False) for n in notes)
+        parts.append("\n".join(lines))
         summary = cls("\n\n".join(part for part in parts if part))
         body = "".join(table.as_html() for table in tables)
         body += "".join(f"<p>{html.escape(note)}</p>" for note in notes)

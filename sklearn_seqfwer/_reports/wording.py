@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._candidates import Candidates
+from .._inputs.cells import Column
 from .._search.forward import PathEntry
 from .._utils.typing import Array
 
@@ -67,10 +68,17 @@ def format_pvalue(pvalue: float) -> str:
     return f"{pvalue:.3g}" if pvalue >= 1e-3 else f"{pvalue:.1e}"
 
 
-def one_line(name: str, width: int) -> str:
-    """A name with no control characters, cut in the middle if it is too long."""
+def level_name(column: Column, rows: Array) -> str:
+    """The label of a categorical feature on some rows. Pooled levels share a name."""
+    assert column.labels is not None
+    codes = column.values[rows]
+    return "rare levels" if np.ptp(codes) else str(column.labels[codes[0]])
+
+
+def one_line(name: str, width: int | None = None) -> str:
+    """A name with no control characters, cut in the middle if it exceeds a width."""
     name = "".join(c if c.isprintable() else " " for c in name)
-    if len(name) <= width:
+    if width is None or len(name) <= width:
         return name
     tail = width // 3
     return f"{name[: width - tail - 3]}...{name[-tail:]}"

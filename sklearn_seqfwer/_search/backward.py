@@ -1,7 +1,8 @@
 """Each selected feature given all the others, which the forward search never asks.
 
-These tests serve ``prune=True`` and the selector's method ``stand_ins``. A *stand-in*
-is a candidate that could replace a selected one with little loss of fit.
+This serves ``prune=True``, the summary's note on signs, and the selector's methods that
+examine a fit. A *stand-in* is a candidate that could replace a selected one with little
+loss of fit.
 """
 
 import math
@@ -10,14 +11,17 @@ from contextlib import suppress
 
 import numpy as np
 
+from .._models.base import NullFit
+from .._models.fixed_effects import FixedEffects
+from .._models.linalg import solve
 from .._subfamilies.builder import Exhausted, SubfamilyBuilder
 from .._subfamilies.subfamily import Hypothesis
 from .._utils.typing import Array
 from .forward import PathEntry
 
 # A function that returns a new builder whose model holds the fixed features and the
-# candidates of the given hypotheses.
-StartWith = Callable[[list[Hypothesis]], SubfamilyBuilder]
+# candidates of the given hypotheses. A second argument names fixed ones to leave out.
+StartWith = Callable[..., SubfamilyBuilder]
 
 
 def prune(
@@ -39,7 +43,7 @@ def prune(
     while (spare := sum(map(len, kept)) - max(min_features, 1)) > 0:
         # The last to enter was already tested given all the others, so it needs no
         # new test until one of them is dropped.
-        failing, without = {}, _leaving_out(start_with, kept)
+        failing, without = {}, leaving_out(start_with, kept)
         for hypothesis in kept if dropped else kept[:-1]:
             threshold = math.log(thresholds.get(hypothesis, 1.0))
             if (
@@ -68,7 +72,7 @@ def stand_ins(
     """
     if not selected:
         return
-    without = _leaving_out(start_with, selected)
+    without = leaving_out(start_with, selected)
     for i, hypothesis in enumerate(selected):
         for candidate in hypothesis:
             partner = sum(hypothesis) - candidate if len(hypothesis) == 2 else None
@@ -89,13 +93,52 @@ def stand_ins(
             yield np.append(candidate, others[np.argsort(logs[others], kind="stable")])
 
 
-def _leaving_out(
+def with_reversals(
+    steps: list[PathEntry], builder: SubfamilyBuilder, start_with: StartWith
+) -> list[PathEntry]:
+    """Return the steps, with ``reversed`` set where the final model has another sign.
+
+    That model holds the fixed features and the steps that are kept. ``builder`` is that
+    of the search at its end, whose fit serves unless a step was pruned.
+    """
+    kept = [step for step in steps if step.kept]
+    if not any(step.result.direction for step in kept[:-1]):
+        return steps
+    if any(step.pruned for step in steps):
+        builder = start_with([step.result.candidates for step in kept])
+    design = builder.design
+    columns = [feature.columns for feature in design.features]
+    owners = np.repeat(design.selected, [*map(len, columns)])
+    [found] = slopes(builder.fit(), np.concatenate(columns))
+    signs = dict(zip(owners, np.sign(found), strict=True))
+    return [
+        s._replace(
+            reversed=signs.get(s.result.candidates[0], 0) * s.result.direction < 0
+        )
+        for s in steps
+    ]
+
+
+def slopes(fit: NullFit, columns: Array) -> Array:
+    """The coefficients (n_outputs, width) of the centred columns that span a design.
+
+    A fit holds only its linear predictor. That is an exact sum of these columns and of
+    any absorbed effects, so least squares recovers the coefficients.
+    """
+    design = fit.design
+    if factors := fit.nuisance.factors:
+        columns = FixedEffects(factors, design.freq_weights).removed(columns)
+    gram = design.inner(columns, columns)
+    return solve(gram, design.inner(columns, fit.linear_predictor)).T
+
+
+def leaving_out(
     start_with: StartWith, kept: list[Hypothesis]
 ) -> Callable[[Hypothesis], SubfamilyBuilder]:
-    """A function from one ``kept`` hypothesis to a builder with all the others."""
+    """A function from a ``kept`` or fixed hypothesis to a builder with all others."""
     if quick := start_with(kept).leaving_out():
         return lambda one: quick(*one)
-    return lambda one: start_with([other for other in kept if other != one])
+    return lambda one: start_with([other for other in kept if other != one], one)
 
 
 def _ranking(

@@ -30,6 +30,7 @@ class PathEntry(NamedTuple):
     redundant: bool = False
     pruned: bool = False
     explained: float = math.nan  # the fraction of deviance explained after this step
+    reversed: bool = False  # whether its sign in the final model is the opposite one
 
     @property
     def kept(self) -> bool:

@@ -118,6 +118,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         ``step``, ``n_candidates``, ``pvalue``, ``log_pvalue``, ``bound`` (the p-value
         is an upper bound), ``threshold``, ``alpha_remaining`` (after the step),
         ``adjusted_pvalue``, ``significant``, ``direction`` (1, -1, or 0 for none),
+        ``level`` (the category that the direction refers to), ``reversed`` (the final
+        model has the other sign), ``form`` (such as ``"curve"``, if several are tried),
         ``redundant``, ``pruned``, ``selected`` and ``explained``. The last is the share
         of the deviance left by any fixed features that the steps so far explain in the
         training rows, such as R². It is NaN for a feature that did not enter by a step,

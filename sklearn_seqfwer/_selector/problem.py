@@ -176,8 +176,10 @@ class Problem:
             "groups" in self.rows.declared if groups is None else groups.max() + 1
         )
 
-    def start_with(self, selected: list[Hypothesis]) -> SubfamilyBuilder:
-        """A builder whose design holds the fixed features and these hypotheses."""
+    def start_with(
+        self, selected: list[Hypothesis], dropped: Hypothesis = ()
+    ) -> SubfamilyBuilder:
+        """A builder with these hypotheses, and the fixed candidates not ``dropped``."""
         has_precisions = self._y.samples.mean_precision is not None
         if has_precisions and not self._adapted._takes_precision:
             raise ValueError(
@@ -187,7 +189,8 @@ class Problem:
         builder = self._adapted._builder(
             self.candidates, self._y, self.rows, self._seed
         )
-        for hypothesis in [(c,) for c in self.candidates.fixed] + selected:
+        fixed = [(c,) for c in self.candidates.fixed if c not in dropped]
+        for hypothesis in fixed + selected:
             builder.add(hypothesis)
         return builder
 

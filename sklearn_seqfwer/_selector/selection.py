@@ -40,8 +40,15 @@ def select(
     with the features that it has.
     """
     check_settings(selector)
-    relevant = selector.keep == "relevant"
     problem = Problem(settings_of(selector), X, y, sample_weight, groups)
+    return select_in(problem, selector, progress, X)
+
+
+def select_in(
+    problem: Problem, selector: Any, progress: Progress | None = None, X: Any = None
+) -> Selection:
+    """`select`, for data that have been read. Only callbacks need X."""
+    relevant = selector.keep == "relevant"
     builder = problem.start_with([])
     budget = Budget(selector.alpha, selector.rule, relevant, builder.has_pairs)
     # With keep="relevant", no steps are forced to reach min_features. The redundant
@@ -51,7 +58,7 @@ def select(
     del builder  # it would keep the first step's fit in memory
 
     # The forward search adds one feature at a time, until a stopping rule applies.
-    progress = progress or Progress(None, X, y)
+    progress = progress or Progress(None, None, None)
     while not search.finished:
         context = progress.begin_step()
         start = time.perf_counter()
@@ -66,6 +73,7 @@ def select(
     entries, reason = search.steps, search.stop_reason
     if selector.prune:
         entries = backward.prune(entries, problem.start_with, selector.min_features)
+    entries = backward.with_reversals(entries, search.builder, problem.start_with)
     if search.finished:
         redundant, hit_max_features = beyond.redundant(search)
         entries = entries + redundant

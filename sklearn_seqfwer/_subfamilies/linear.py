@@ -196,8 +196,13 @@ class LinearHypotheses(HypothesisSet):
         columns = self.candidates.columns_of(*self.hypothesis(index))
         # A weight below 1 means that curves are tested too, and those have no sign.
         is_straight = self.bonferroni_weight == 1
-        single = is_straight and len(columns) == len(self.context.model.observed) == 1
-        return single and columns[0] < self.candidates.n_numeric
+        return is_straight and len(columns) == len(self.context.model.observed) == 1
+
+    def form(self, index: int) -> str:
+        if self.bonferroni_weight == 1:
+            return ""
+        is_numeric = self.candidates.columns_of(index)[0] < self.candidates.n_numeric
+        return "line" if is_numeric else "levels"
 
     def n_jobs(self) -> int | None:
         return self.candidates.columns.storage.n_jobs

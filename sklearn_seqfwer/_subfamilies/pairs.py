@@ -131,6 +131,9 @@ class PairHypotheses(HypothesisSet):
     def hypothesis(self, index: int) -> Hypothesis:
         return tuple(sorted(self.owners[[*divmod(index, len(self.owners))]].tolist()))
 
+    def form(self, index: int) -> str:
+        return "product"
+
     def ascending(self) -> Iterator[tuple[float, int]]:
         return iter(self._contenders)
 

@@ -175,6 +175,9 @@ class SplineHypotheses(LinearHypotheses):
     def columns_of(self, indices: Array) -> Iterator[tuple[Array, Array]]:
         return iter([(indices, indices[:, None])] if len(indices) else [])
 
+    def form(self, index: int) -> str:
+        return "curve"
+
     def task(self, index: int) -> Task:
         column, missing = self.candidates.columns.fetch(np.array([index]))
         # The columns of one candidate share its Bonferroni weight.
@@ -212,6 +215,19 @@ class InteractionHypotheses(LinearHypotheses):
 
     def upper_bounds(self, indices: Array) -> tuple[Array, Array]:
         return np.zeros(len(indices)), np.zeros(len(indices))
+
+    def form(self, index: int) -> str:
+        """It names the partner whose product with the candidate has the best score."""
+        design, candidates = self.plain.design, self.candidates
+        new = design.residualise(candidates.fetch(index)[0])
+        gains = [
+            np.square(design.inner(new * partner, self.plain.residuals)).sum()
+            / (np.square(new * partner).sum(axis=0) @ design.freq_weights + 1e-300)
+            for partner in self.partners
+        ]
+        # The partners are the first columns of the selected candidates, in order.
+        owners = candidates.owner[candidates.columns_of(design.selected)]
+        return f"product with {candidates.name((owners[np.argmax(gains)],))}"
 
 
 def _interaction_pvalue(

@@ -42,6 +42,7 @@ class StepResult(NamedTuple):
     direction: int = 0  # the sign of the effect, or 0 if it has none
     source: str = "no test"  # which null distribution gave the p-value
     bound: bool = True  # whether the p-value is only an upper bound
+    form: str = ""  # see `HypothesisSet.form`
 
 
 class LeftOut(NamedTuple):
@@ -127,6 +128,10 @@ class HypothesisSet(ABC):
         """Whether the effect under test is a single slope."""
         return False
 
+    def form(self, index: int) -> str:
+        """The form of the effect, such as "curve", if the step tests several forms."""
+        return ""
+
     def n_jobs(self) -> int | None:
         """How many workers may share the tasks."""
         return 1
@@ -177,9 +182,8 @@ class Subfamily:
         """The record of a hypothesis with a weighted p-value, which is capped at 1."""
         log, source, sign = pvalue
         candidates, sign = part.hypothesis(index), sign if part.has_sign(index) else 0
-        return StepResult(
-            candidates, min(log, 0.0), self.size, sign, source, source == BOUND
-        )
+        details = sign, source, source == BOUND, part.form(index)
+        return StepResult(candidates, min(log, 0.0), self.size, *details)
 
     def _queue(self, i: int) -> Iterator[Entry]:
         part = self.parts[i]

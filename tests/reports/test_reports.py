@@ -20,7 +20,7 @@ def test_the_summary_shows_the_steps():
     selector = fit(*named())
     summary = pickle.loads(pickle.dumps(selector.summary()))
     assert repr(summary) == str(summary)
-    assert max(map(len, summary.splitlines())) <= 100
+    assert NAMES[7] in summary
     words = " ".join(summary.split())
     assert "Selected 3 of 20 features with LinearTest()" in words
     assert "1 <b>bold</b> + " in words
@@ -33,6 +33,55 @@ def test_reports_describe_the_fit_and_not_later_settings():
     selector = fit(*make(), fixed_features=[0])
     before = selector.summary()
     assert selector.set_params(alpha=0.3, fixed_features=None).summary() == before
+
+
+@pytest.mark.parametrize(("share", "effect"), [(0.3, "+ for yes"), (0.7, "- for no")])
+def test_a_category_with_two_levels_has_a_sign_and_its_level(share, effect):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"smokes": np.where(rng.random(300) < share, "yes", "no")})
+    X["ward"] = rng.choice(list("abc"), 300)
+    y = 2.0 * (X["smokes"] == "yes") + (X["ward"] == "b") + rng.normal(size=300)
+    selector = fit(X, y)
+    assert f"1 smokes {effect} " in " ".join(selector.summary().split())
+    assert (selector.path_["direction"][1], selector.path_["level"][1]) == (0, "")
+
+
+@pytest.mark.parametrize("prune", [False, True])
+@pytest.mark.parametrize("slope", [-0.4, 0.4])
+def test_a_note_says_when_a_sign_reverses(slope, prune):
+    rng = np.random.default_rng(0)
+    a, b, error, other = rng.normal(size=(4, 3000))
+    X = pd.DataFrame({"a": a, "b": b, "mix": a + b + error / 2})
+    X["sum"] = 1.2 * (a + b) + slope * X["mix"] + other  # it enters, and is needless
+    y = 1.2 * (a + b) + slope * X["mix"] + rng.normal(size=3000)
+    selector = fit(X, y, prune=prune)
+    path, summary = selector.path_, " ".join(selector.summary().split())
+    kept = path["feature"][path["selected"]]
+    final = np.linalg.lstsq(X[kept].assign(intercept=1), y, rcond=None)[0][:-1]
+    expected = kept[final * path["direction"][path["selected"]] < 0]
+    assert list(path["feature"][path["reversed"]]) == list(expected)
+    assert ("mix" in expected) == (slope < 0)
+    assert (f"final model for {', '.join(expected)}." in summary) == bool(len(expected))
+
+
+def test_a_step_says_in_which_form_it_entered():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(600, 5)), columns=["age", *"abcd"])
+    X["arm"], X["ward"] = rng.choice([-1, 1], 600), rng.choice(list("xyz"), 600)
+    y = X["a"] + X["b"] ** 2 + X["c"] * X["arm"] + 2 * (X["ward"] == "y")
+    y += rng.normal(size=600)
+    selector = fit(X, y, "nonlinear", fixed_features=["age", "arm"])
+    forms = dict(
+        zip(selector.path_["feature"][:4], selector.path_["form"], strict=False)
+    )
+    assert forms == {
+        "a": "line",
+        "b": "curve",
+        "c": "product with arm",
+        "ward": "levels",
+    }
+    assert " c product with arm " in " ".join(selector.summary().split())
+    assert fit(X, X["a"] * X["d"] > 0, "interactions").path_["form"][0] == "product"
 
 
 def test_verbose_prints_a_line_a_step(capsys):
