@@ -25,6 +25,7 @@ LAYERS = [
     "_search",
     "_reports",
     "_cautions",
+    "_inference",
     "_selector",
     "_tuning",
     "__init__",

@@ -107,7 +107,7 @@ class ProportionalHazards(Likelihood):
     the fit's `Nuisance` removes it before the candidate is tested.
     """
 
-    dispersed = False
+    dispersed, ratio = False, "hazard ratio"
 
     def __init__(self, y: Outcome) -> None:
         start, stop, event = read_times(y.values)
@@ -173,15 +173,29 @@ class ProportionalHazards(Likelihood):
         at_risk = sums(1.0, np.ones((1, len(risks))))[0, 0]
         if log_risks[event > 0].min() <= -600 or at_risk.min() <= 0:
             return LikelihoodPoint(np.inf, self.observed, self.observed)
-        jumps = self._events / at_risk
-        hazard = np.append(0.0, np.bincount(self._time, jumps).cumsum())
-        missed = np.bincount(self._time, jumps * self._gone) @ self._tied
-        cumulative = hazard[self._last] - hazard[self._first] - missed
-        mean = (risks * cumulative)[None].clip(0)
+        mean = (risks * self._while_at_risk(self._events / at_risk))[None].clip(0)
         loss = self._events @ np.log(at_risk) - self.weights @ (event * log_risks)
         return LikelihoodPoint(
             loss, mean, mean, partial(sums, np.sqrt(self._events) / at_risk)
         )
+
+    def scores(self, fit: NullFit, columns: Array) -> Array:
+        """The score residuals: the integral of ``x - m`` over each row's martingale.
+
+        m is the risk-weighted mean of the column x in the risk set of the time.
+        """
+        risks = np.exp(
+            (fit.linear_predictor[0] - fit.linear_predictor.max()).clip(-600)
+        )
+        sums = partial(self._risk_sums, self.weights * risks)
+        at_risk = sums(1.0, np.ones((1, len(risks))))[0, 0]
+        shifts = [
+            np.bincount(self._time, means) / np.bincount(self._time) @ self._tied
+            - risks * self._while_at_risk(means * self._events / at_risk)
+            for means in sums(1 / at_risk, columns)[0]
+        ]
+        sampling_weights = self.weights / self.y.samples.freq_weights
+        return super().scores(fit, columns) - sampling_weights * np.array(shifts)
 
     def variance(self, point: LikelihoodPoint, predictors: Array) -> Array:
         # The variance in the point depends on the observed time. This does not, and is
@@ -232,6 +246,12 @@ class ProportionalHazards(Likelihood):
         return orthonormal(
             centred(basis, self._blocks, freq_weights), freq_weights, 1e-9
         )
+
+    def _while_at_risk(self, jumps: Array) -> Array:
+        """For each row, the sum of ``jumps`` over the terms in which it is at risk."""
+        totals = np.append(0.0, np.bincount(self._time, jumps).cumsum())
+        missed = np.bincount(self._time, jumps * self._gone) @ self._tied
+        return totals[self._last] - totals[self._first] - missed
 
     def _risk_sums(
         self, risks: Array, scale: Array | float, columns: Array, _: object = None

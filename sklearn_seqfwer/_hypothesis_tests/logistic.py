@@ -58,6 +58,8 @@ class LogOdds(Likelihood):
     loss is ``log(1 + sum(exp(e_k))) - sum(y_k * e_k)``.
     """
 
+    ratio = "odds ratio"
+
     def at(self, predictors: Array) -> LikelihoodPoint:
         if len(predictors) == 1:
             return self._at_two(predictors)
@@ -119,6 +121,10 @@ class Multinomial(LogOdds):
         observed = codes == np.arange(1, len(sizes))[:, None]
         start = np.log(sizes[1:, None] / sizes[0])
         super().__init__(y._replace(samples=samples), observed * 1.0, start)
+
+    def for_estimates(self, rows: Array) -> Self:
+        """The model with the sampling weights as given, not rescaled by class."""
+        return type(self)(self._given.subset_rows(rows), class_weights=True).exactly()
 
     def response_distribution(self, mean: Array) -> ResponseDistribution | None:
         # If all rows have the same probabilities, a bootstrap only repeats the

@@ -52,6 +52,8 @@ class Poisson(Likelihood):
     textbook score statistic stays that of the user's y. Rates have no bootstrap.
     """
 
+    ratio = "rate ratio"
+
     def __init__(self, y: Outcome) -> None:
         values = y.numbers()
         if values.min() < 0:

@@ -94,6 +94,8 @@ class NullModel(ABC):
     floor: float = 1e-6
     # Whether the model is least squares, which stays valid under any weights.
     is_linear = False
+    # What the exponential of a coefficient is called, or "" if it has no meaning.
+    ratio = ""
 
     def __init__(self, y: Outcome, observed: Array) -> None:
         self.y = y
@@ -156,6 +158,17 @@ class NullModel(ABC):
         if L-BFGS, which stops further from the optimum, would be faster.
         """
         return self
+
+    def for_estimates(self, rows: Array) -> Self:
+        """The model whose coefficients are reported, on the rows of a mask."""
+        return self.subset_rows(rows).exactly()
+
+    def scores(self, fit: NullFit, columns: Array) -> Array:
+        """Each row's term in the score of some columns: (n_outputs * width, n_rows).
+
+        The terms include any sampling weights, and no frequency weights.
+        """
+        return (fit.residuals[:, None] * columns).reshape(-1, columns.shape[1])
 
     def flexible(self) -> Self:
         """A version for a design that holds spline terms.

@@ -34,7 +34,7 @@ def plot_path(path: dict[str, Array], alpha: float, ax: Any) -> Any:
     """
     lines = lines_of(path)
     count = len(lines)
-    ax = ax or _new_axes(9, 2.0 + 0.19 * min(count, _MAX_LABELS))
+    ax = ax or new_axes(9, 2.0 + 0.19 * min(count, _MAX_LABELS))
     positions = np.repeat(np.arange(count), [len(rows) for _, rows in lines])
     handles = _draw_evidence(ax, path, positions)
     shown = np.arange(0, count, count // _MAX_LABELS + 1)
@@ -72,7 +72,7 @@ def plot_scores(
     features that were tried, in ascending order, and ``size`` is the one that was kept.
     The bound on the familywise error rate covers the first ``guaranteed`` features.
     """
-    ax = ax or _new_axes(6, 3.6)
+    ax = ax or new_axes(6, 3.6)
     if len(scores):
         means, deviations = scores.mean(axis=0), scores.std(axis=0)
         band = means - deviations, means + deviations
@@ -99,7 +99,7 @@ def plot_scores(
     return ax
 
 
-def _new_axes(width: float, height: float) -> Any:
+def new_axes(width: float, height: float) -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:

@@ -62,7 +62,7 @@ def rows_of(study: Study, table: Table, y: Outcome) -> tuple[Rows, list[str]]:
             "the strata of a CoxTest. For series, pass time_column."
         ]
     if _ends_at_first_event(study, y, layout):
-        return Independent(), []
+        return Independent(layout.codes), []
     if study.is_survival and len(np.unique(read_times(y.values)[0])) > 1:
         return Recurrent(layout), []
     return Grouped(layout, y.is_sorted(layout.order, layout.runs.groups)), []

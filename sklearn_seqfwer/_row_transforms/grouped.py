@@ -97,3 +97,6 @@ class Grouped(Rows):
         if self.sorted_by_y or not len(errors):
             return np.empty(0)
         return np.trim_zeros(np.array([first_lag(errors, runs, _LEAST_GAIN_IN_GROUPS)]))
+
+    def clusters(self) -> dict[str, Array]:
+        return {"groups": self.layout.codes}

@@ -1,6 +1,6 @@
 """Rows that are independent of each other, though their variances may differ."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._inputs import SampleInfo
 from .._models.base import NullFit
@@ -13,6 +13,9 @@ from .transform import RowTransform, weighted
 @dataclass(frozen=True)
 class Independent(Rows):
     """Independent rows. Where their variances are uneven, they are put into strata."""
+
+    # The subject of each row, if the rows are episodes that end at a first event.
+    subjects: Array | None = field(default=None, compare=False)
 
     distributions = (
         Distribution.SCORE,
@@ -52,3 +55,6 @@ class Independent(Rows):
             means = strata.means_within(labels, residuals[0], fit.design.freq_weights)
             residuals = fit.design.complement(residuals - means, 1e-20)
         return RowTransform(fit.design, residuals)
+
+    def clusters(self) -> dict[str, Array]:
+        return {} if self.subjects is None else {"groups": self.subjects}

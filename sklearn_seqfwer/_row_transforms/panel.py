@@ -114,6 +114,14 @@ class Panel(Grouped):
             return self.layout
         return GroupLayout(np.arange(len(self.layout.codes)), self.layout.times)
 
+    def clusters(self) -> dict[str, Array]:
+        return Series(self.layout).clusters()
+
+    def subsample(
+        self, rng: np.random.Generator, fraction: float, classes: Array, counts: Array
+    ) -> Array:
+        return Series(self.layout).subsample(rng, fraction, classes, counts)
+
 
 class DateEffects(RowTransform):
     """The transform to one number a date, which is then whitened as a series.

@@ -138,3 +138,32 @@ class Rows(ABC):
         """A splitter for cross-fitting, and the ``groups`` that it must keep whole."""
         splitter = StratifiedKFold if stratify else KFold
         return splitter(n_folds, shuffle=True, random_state=seed), None
+
+    # What the methods that examine a fit need.
+
+    def clusters(self) -> dict[str, Array]:
+        """The labels by which robust standard errors cluster the rows, under a name.
+
+        The rows of one label may depend on each other. Labels are numbered from 0.
+        """
+        return {}
+
+    def subsample(
+        self, rng: np.random.Generator, fraction: float, classes: Array, counts: Array
+    ) -> Array:
+        """How often each row is in a draw without replacement, of at most ``counts``.
+
+        Groups are drawn whole. Each of the ``classes`` is drawn apart and at least
+        once, and a group belongs to the rarest class among its rows.
+        """
+        units = self.clusters().get("groups", np.arange(len(counts)))
+        rarity = np.bincount(classes, counts).argsort().argsort()[classes]
+        strata = np.full(units.max() + 1, rarity.max())
+        np.minimum.at(strata, units, rarity)
+        copies = np.zeros_like(strata)
+        copies[units] = counts  # only rows that are in no group have repeats
+        for stratum in np.unique(strata):
+            own = copies[strata == stratum]
+            size = max(round(fraction * own.sum()), 1)
+            copies[strata == stratum] = rng.multivariate_hypergeometric(own, size)
+        return copies[units]

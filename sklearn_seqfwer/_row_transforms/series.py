@@ -172,3 +172,35 @@ class Series(Grouped):
     @property
     def _are_few(self) -> bool:
         return len(self.layout.runs.sizes) < LEAST_SERIES
+
+    def clusters(self) -> dict[str, Array]:
+        """The series and stretches of time, as far as there are enough of each.
+
+        Of T dates, a stretch has about ``sqrt(T)``. Where the dates are too few for
+        stretches, even a few series are clusters.
+        """
+        dates, clusters = self.layout.dates, {}
+        has_stretches = (n_dates := dates.max() + 1) >= LEAST_SERIES
+        if self.groups is not None and not (self._are_few and has_stretches):
+            clusters = super().clusters()
+        if has_stretches:
+            count = max(math.isqrt(n_dates), LEAST_SERIES)
+            clusters["stretches of time"] = dates * count // n_dates
+        return clusters
+
+    def subsample(
+        self, rng: np.random.Generator, fraction: float, classes: Array, counts: Array
+    ) -> Array:
+        """Whole series if there are enough, and else a run of consecutive dates.
+
+        A run that passes the last date goes on at the first, so that every date has the
+        same chance. Its start is random among those that leave out no class.
+        """
+        if [*self.clusters()] != ["stretches of time"]:
+            return super().subsample(rng, fraction, classes, counts)
+        n_dates = self.layout.dates.max() + 1
+        for start in rng.permutation(n_dates):
+            taken = (self.layout.dates - start) % n_dates < round(fraction * n_dates)
+            if len(np.unique(classes[taken])) > classes.max():
+                break
+        return taken.astype(np.intp)

@@ -1,23 +1,25 @@
 """The public class: its parameters, its fitted attributes and its methods."""
 
-from itertools import islice
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._cautions import DataCaution, warn
+from .._inference import Fitted, ResultTable, effects, evidence, stability
 from .._inputs.containers import as_table
 from .._procedure import check_level
 from .._reports import Summary, path_of, plot_path, selected_features, summary_of
-from .._search import backward
 from .._search.forward import kept_by
 from .._utils.typing import Array
 from .callbacks import CallbackSupportMixin, Progress, all_or_nothing, with_callbacks
 from .problem import Problem
-from .selection import Selection, select, settings_of
+from .selection import Selection, select, select_in_subsample, settings_of
+from .settings import check_count, check_settings
 from .stored import migrate
 from .transform import ColumnSelector, record_columns
 
@@ -266,31 +268,139 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
             may be noise, however small its set.
         """
         check_level("level", level)
-        X = self._checked(X)
-        # Only the result of a fit is stored, so its problem and steps are set up again.
-        settings = settings_of(self)._replace(test=self.test_, **self._settled)
-        if self._n_groups and groups is None and settings.group_column is None:
-            raise ValueError("The selector was fitted with groups: pass them here too.")
-        if self._is_weighted and sample_weight is None:
-            raise ValueError(
-                "The selector was fitted with sample_weight: pass it here too."
-            )
-        problem = Problem(settings, X, y, sample_weight, groups)
-        candidates = problem.candidates
-        sets = {feature: np.array([feature]) for feature in candidates.fixed_features}
-        kept = list(dict.fromkeys(candidates.of_features(self.selected_[len(sets) :])))
-        # The candidates that entered by a step come first in ``kept``. They are split
-        # into one hypothesis for each step, and the remaining ones get no stand-ins.
-        path = self.path_
-        is_step = path["selected"] & ~path["redundant"] & (path["step"] > 0)
-        sizes, members = self._sizes[: is_step.sum()], iter(kept)
-        steps = [tuple(islice(members, count)) for count in sizes]
-        close = backward.stand_ins(steps, problem.start_with, level)
-        for candidate in kept:
-            found = next(close, np.array([candidate]))
-            for feature in candidates.features_of(candidate).tolist():
-                sets[feature] = candidates.features_of(found)
-        return sets
+        return self._rebuilt(X, y, sample_weight, groups).stand_ins(level)
+
+    def effects(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        level: float = 0.95,
+        sample_weight: ArrayLike | None = None,
+        groups: Any = None,
+    ) -> ResultTable:
+        """Estimate the final model, with intervals that allow for the selection.
+
+        The model holds the fixed and the selected features, and is fitted to the rows
+        that have them all. It needs the linear, logistic, Poisson, Cox or rank test.
+        Read more in the :doc:`user guide </inference>`.
+
+        Parameters
+        ----------
+        X, y : array-like
+            The data that the selector was fitted to. On new rows, read ``textbook_low``
+            and ``textbook_high``, which need no correction there.
+        level : float, default=0.95
+            The confidence level. The coverage is measured, not proved.
+        sample_weight, groups : array-like of shape (n_samples,), default=None
+            The weights and the groups that it was fitted with.
+
+        Returns
+        -------
+        dict of ndarray
+            A table with a row for each coefficient. The keys are ``feature``, ``term``
+            (the category or the class, or ""), ``estimate``, ``std_error`` (robust),
+            ``low`` and ``high`` (which allow for the selection), ``textbook_low``,
+            ``textbook_high`` and ``n_rows``. The values are coefficients, even where
+            the printed table shows odds, rate or hazard ratios.
+            It prints as text, shows as HTML in a notebook, and has a method
+            ``plot(ax=None)``. ``pd.DataFrame(table)`` makes a frame of it.
+
+        See Also
+        --------
+        evidence : A p-value for every feature.
+        """
+        check_level("level", level)
+        return effects(self._rebuilt(X, y, sample_weight, groups), level)
+
+    def evidence(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        given: str = "selected",
+        sample_weight: ArrayLike | None = None,
+        groups: Any = None,
+    ) -> ResultTable:
+        """Test every feature, whether or not it was selected.
+
+        Read more in the :doc:`user guide </inference>`.
+
+        Parameters
+        ----------
+        X, y : array-like
+            The data that the selector was fitted to.
+        given : {"selected", "fixed", "all"}, default="selected"
+            The other features in the model. ``"selected"`` means the fixed ones and
+            those that entered by a step, and shows why a feature was left out.
+            ``"fixed"`` tests one feature at a time. ``"all"`` is the full model.
+        sample_weight, groups : array-like of shape (n_samples,), default=None
+            The weights and the groups that it was fitted with.
+
+        Returns
+        -------
+        dict of ndarray
+            A table with a row for each feature of X. The keys are ``feature``,
+            ``result``, ``n_rows``, ``direction``, ``pvalue``, ``holm`` (adjusted for
+            the family-wise error rate), ``qvalue`` (for the false discovery rate),
+            ``explained`` and ``stands_in_for``. With ``given="selected"``, ``holm`` and
+            ``qvalue`` are NaN, and the p-value of a selected feature is too small.
+            It prints as text, shows as HTML in a notebook, and has a method
+            ``plot(ax=None)``. ``pd.DataFrame(table)`` makes a frame of it.
+
+        See Also
+        --------
+        effects : The size of each selected feature's effect.
+        """
+        return evidence(self._rebuilt(X, y, sample_weight, groups), given)
+
+    def stability(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        n_resamples: int = 100,
+        fraction: float = 0.632,
+        sample_weight: ArrayLike | None = None,
+        groups: Any = None,
+    ) -> ResultTable:
+        """Repeat the selection on subsamples, and count how often each feature is kept.
+
+        Rows are drawn without replacement. Groups stay whole, series stay in order, and
+        classes keep their shares. Fewer rows have less power, so a low frequency does
+        not show that a feature is noise. The selector's ``random_state``, ``n_jobs``
+        and ``verbose`` apply. Read more in the :doc:`user guide </inference>`.
+
+        Parameters
+        ----------
+        X, y : array-like
+            The data that the selector was fitted to.
+        n_resamples : int, default=100
+            The number of subsamples.
+        fraction : float, default=0.632
+            The share of the rows, the groups or the dates that each subsample has.
+        sample_weight, groups : array-like of shape (n_samples,), default=None
+            The weights and the groups that it was fitted with.
+
+        Returns
+        -------
+        dict of ndarray
+            A table with a row for each feature of X. The keys are ``feature``,
+            ``selected`` (on all rows), ``frequency`` and ``frequency_with_stand_ins``.
+            It prints as text, shows as HTML in a notebook, and has a method
+            ``plot(ax=None)``. ``pd.DataFrame(table)`` makes a frame of it.
+
+        See Also
+        --------
+        stand_ins : The features that could take a selected one's place.
+        """
+        check_count("n_resamples", n_resamples, 1)
+        check_level("fraction", fraction)
+        fitted = self._rebuilt(X, y, sample_weight, groups)
+        quiet = clone(self).set_params(alpha=self._alpha, verbose=0)
+        check_settings(quiet)
+        run = partial(select_in_subsample, fitted.problem, quiet, fraction)
+        return stability(fitted, run, self, n_resamples, fraction)
 
     def summary(self) -> Summary:
         """Describe the search: each step, the test, and why it stopped.
@@ -328,6 +438,19 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(migrate(state, SequentialFWERSelector))
+
+    def _rebuilt(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Fitted:
+        """Only the result of a fit is stored, so its problem is set up again."""
+        X = self._checked(X)
+        settings = settings_of(self)._replace(test=self.test_, **self._settled)
+        if self._n_groups and groups is None and settings.group_column is None:
+            raise ValueError("The selector was fitted with groups: pass them here too.")
+        if self._is_weighted and sample_weight is None:
+            raise ValueError(
+                "The selector was fitted with sample_weight: pass it here too."
+            )
+        problem = Problem(settings, X, y, sample_weight, groups)
+        return Fitted.of(problem, self.selected_, self.path_, self._sizes)
 
     def _store(self, selection: Selection, X: Any) -> None:
         """Set the fitted attributes from a selection that was made on X."""

@@ -1,5 +1,6 @@
 """The arguments of ``fit``, read and checked once."""
 
+from copy import copy
 from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ from .._inputs.episodes import joined
 from .._inputs.feature_groups import read_layout
 from .._inputs.groups import groups_in
 from .._inputs.samples import renumbered
+from .._inputs.survival import read_times
 from .._models.fixed_effects import finest
 from .._reports.hints import about_design, about_left_out, hints
 from .._row_transforms.choice import Study, rows_of
@@ -143,7 +145,7 @@ class Problem:
     def _set_up(self, y: Outcome, groups: Any) -> None:
         """Set ``rows`` and ``candidates``, for the kept rows of y."""
         table, layout, settings = self._table, self.layout, self._settings
-        dates = None
+        self._given, dates = (y, groups), None
         if layout.time_column is not None:
             dates = read_dates(table, layout.time_column, y.samples)
         self.n_dates = 0 if dates is None else len(np.unique(dates))
@@ -193,6 +195,29 @@ class Problem:
         for hypothesis in fixed + selected:
             builder.add(hypothesis)
         return builder
+
+    def subsample(self, seed: int, fraction: float) -> "Problem":
+        """The problem on a fraction of the kept rows, drawn by `Rows.subsample`."""
+        (y, groups), repeats = self._given, self._y.samples.freq_weights
+        classes = np.zeros(len(repeats), dtype=np.intp)
+        if self._adapted._reads_times(y):
+            classes = renumbered(read_times(y.values)[2])
+        elif y.values.ndim == 1 and (
+            self._adapted._wants_labels() or y.kind == "classes"
+        ):
+            classes = y.row_codes()
+        rng = np.random.default_rng(seed)
+        counts = self.rows.subsample(rng, fraction, classes, repeats)
+        y, other = y.keeping(counts > 0), copy(self)
+        if repeats.max() > 1:
+            y = y._replace(
+                samples=replace(y.samples, freq_weights=1.0 * counts[counts > 0])
+            )
+        other._settings = self._settings._replace(n_jobs=None, verbose=0)
+        other._set_up(y, groups)
+        if other._about_groups and not self._about_groups:
+            raise ValueError("It has too few groups for anything to be significant.")
+        return other
 
     def settled(self) -> dict[str, Any]:
         """The values that this fit used for the fields of `Settings` that affect it.

@@ -9,9 +9,10 @@ import time
 from typing import Any, NamedTuple
 
 from .._procedure import Budget
-from .._reports import step_line
+from .._reports import selected_features, step_line
 from .._search import backward, beyond
 from .._search.forward import PathEntry, Search, kept_by
+from .._utils.typing import Array
 from .callbacks import Progress
 from .problem import Problem, Settings
 from .settings import check_settings
@@ -80,6 +81,20 @@ def select_in(
         entries += beyond.forced(search, kept_by(entries), selector.min_features)
         reason = "max_features" if hit_max_features else reason
     return Selection(problem, search, entries, reason)
+
+
+def select_in_subsample(
+    problem: Problem, selector: Any, fraction: float, seed: int
+) -> Array:
+    """The features that are selected in one subsample of a problem's rows."""
+    try:
+        problem, _, entries, _ = select_in(problem.subsample(seed, fraction), selector)
+    except ValueError as error:
+        raise ValueError(
+            f"A subsample with fraction={fraction} cannot be tested, so raise that. "
+            f"{error}"
+        ) from error
+    return selected_features(entries, problem.candidates)
 
 
 def settings_of(selector: Any) -> Settings:

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._calibration.pvalue import PValue
 from .._candidates import Candidates
 from .._models.base import NullFit
 from .._models.design import Design
@@ -96,6 +97,13 @@ class SubfamilyBuilder(ABC):
         residuals = self.residuals()
         spread = np.ones(residuals.shape[1])
         return NullFit(self.design, residuals, 0 * residuals, spread)
+
+    def pvalue(self, hypothesis: Hypothesis, stop_above: float = 0.0) -> PValue:
+        """`log_pvalue`, with the sign of the effect if it has one.
+
+        A value above ``stop_above`` may be only a lower bound.
+        """
+        return PValue(self.log_pvalue(hypothesis), "")
 
     @abstractmethod
     def subfamily(self) -> Subfamily:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._calibration.context import Context
 from .._calibration.informative_weights import allowing_for_weights
+from .._calibration.pvalue import UNTESTABLE, PValue
 from .._candidates import Candidates
 from .._models.base import NullFit, NullModel
 from .._models.downdate import Downdates
@@ -120,7 +121,18 @@ class ModelBuilder(SubfamilyBuilder):
     def log_pvalue(
         self, hypothesis: Hypothesis, stop_below: float = -math.inf
     ) -> float:
-        [candidate], context, best = hypothesis, self.context(), 0.0
+        return self._smallest(hypothesis, 0.0, stop_below).log
+
+    def pvalue(self, hypothesis: Hypothesis, stop_above: float = 0.0) -> PValue:
+        if len(hypothesis) > 1:  # a subclass tests pairs in `log_pvalue`
+            return super().pvalue(hypothesis)
+        return self._smallest(hypothesis, stop_above, -math.inf)
+
+    def _smallest(
+        self, hypothesis: Hypothesis, stop_above: float, stop_below: float
+    ) -> PValue:
+        """The smallest weighted p-value of one candidate, over the `parts`."""
+        [candidate], context, best = hypothesis, self.context(), UNTESTABLE
         if self._is_lag()[candidate]:
             context = context.with_rows(Independent())
         stop_below = (
@@ -128,8 +140,10 @@ class ModelBuilder(SubfamilyBuilder):
         )
         for part in self.parts(context, partial(self.screen, context.residuals)):
             for index in part.indices_of(candidate).tolist():
-                if best > stop_below:
-                    best = min(best, part.weighted_pvalue(index, best, stop_below).log)
+                if best.log > stop_below:
+                    limit = min(best.log, stop_above)
+                    own = part.weighted_pvalue(index, limit, stop_below)
+                    best = min(best, own._replace(sign=own.sign * part.has_sign(index)))
         return best
 
     def ranking(self, partner: int | None = None) -> Array:

@@ -15,6 +15,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from .._cautions import DataCaution, warn
+from .._inference import ResultTable, evidence
 from .._inputs.containers import as_table, is_dask_array
 from .._reports import Summary
 from .._reports.plot import plot_scores
@@ -404,6 +405,48 @@ class SequentialFWERSelectorCV(
             As :meth:`SequentialFWERSelector.stand_ins` returns. A feature that is
             fixed, redundant or forced has only itself.
         """
+        given = self._as_in_fit(X, y, sample_weight, groups, params)
+        sets = self.selector_.stand_ins(X, level=level, **given)
+        return {j: sets.get(j, np.array([j])) for j in self.selected_.tolist()}
+
+    def evidence(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        given: str = "selected",
+        sample_weight: ArrayLike | None = None,
+        groups: Any = None,
+        **params: Any,
+    ) -> ResultTable:
+        """Test every feature, and say which were chosen.
+
+        Parameters
+        ----------
+        X, y : array-like
+            The data that the selector was fitted to.
+        given : {"selected", "fixed", "all"}, default="selected"
+            The other features in the test's model. ``"selected"`` means the fixed ones,
+            and those chosen ones that entered by a step of the search.
+        sample_weight, groups : array-like of shape (n_samples,), default=None
+            The weights and the groups that the selector was fitted with.
+        **params : dict
+            As for :meth:`stand_ins`.
+
+        Returns
+        -------
+        dict of ndarray
+            As :meth:`SequentialFWERSelector.evidence` returns. Its ``result`` describes
+            the choice of this class, and not that of ``selector_``.
+        """
+        arguments = self._as_in_fit(X, y, sample_weight, groups, params)
+        fitted = self.selector_._rebuilt(X, **arguments)
+        return evidence(fitted.keeping(self.selected_), given)
+
+    def _as_in_fit(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, params: dict[str, Any]
+    ) -> dict[str, Any]:
+        """The y, the weights and the groups that ``fit`` gave to ``selector_``."""
         check_is_fitted(self)
         given = {"sample_weight": sample_weight, "groups": groups}
         given = {name: value for name, value in given.items() if value is not None}
@@ -416,8 +459,7 @@ class SequentialFWERSelectorCV(
                     "Pass the same fit parameters here too."
                 )
             given = target.rewritten(clone(self.selector_), X, given)
-        sets = self.selector_.stand_ins(X, level=level, **{"y": y} | given)
-        return {j: sets.get(j, np.array([j])) for j in self.selected_.tolist()}
+        return {"y": y, "sample_weight": None, "groups": None} | given
 
     def summary(self) -> Summary:
         """Describe the score at each size, and the features that were chosen.

@@ -1,0 +1,184 @@
+"""A p-value for every feature, given the selected, the fixed or all other features."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._reports.wording import format_log, format_pvalue
+from .._search.backward import leaving_out
+from .._subfamilies.subfamily import Hypothesis
+from .._utils.typing import Array
+from .fitted import Fitted
+from .table import Chart, ResultTable, leading, texts
+
+# With more candidates, a test stops once its p-value is known to be above 0.1. A higher
+# limit gives exact values to more features that plainly fail, at a few ms each.
+_MAX_IN_FULL = 2000
+_GIVEN = {
+    "selected": "the other selected features",
+    "fixed": "the fixed features, if any",
+    "all": "all other features",
+}
+
+
+def evidence(fitted: Fitted, given: str) -> ResultTable:
+    """The table of ``evidence``."""
+    if not (isinstance(given, str) and given in _GIVEN):
+        raise ValueError(f"given must be one of {(*_GIVEN,)}, got {given!r}.")
+    problem, candidates = fitted.problem, fitted.problem.candidates
+    scaling = candidates.columns.scaling
+    untested = [*candidates.barred, *candidates.of_features(problem.layout.strata)]
+    tested = np.setdiff1d(candidates.owner[scaling.norm > 0], untested)
+    family = np.setdiff1d(tested, candidates.fixed)
+    model = fitted.steps if given == "selected" else []
+    if given == "all":
+        _refuse_few_rows(problem, candidates.widths[tested].sum())
+        model = [(candidate,) for candidate in family.tolist()]
+    stop_above = math.log(0.1) if len(family) > _MAX_IN_FULL else 0.0
+    logs, signs, gains = _tests(problem, model, tested, stop_above)
+
+    holm, qvalues = np.full((2, len(candidates)), np.nan)
+    if given != "selected" and len(family):
+        holm[family] = _holm(np.exp(logs[family]))
+        qvalues[family] = stats.false_discovery_control(np.exp(logs[family]))
+
+    # The features of a group share its results.
+    names, owners = fitted.names, candidates.of_features(slice(None))
+    n_rows = np.zeros(len(names), dtype=int)
+    n_rows[candidates.feature] = scaling.n_observed.round()
+    columns = {
+        "feature": names,
+        "result": fitted.results,
+        "n_rows": n_rows,
+        "direction": signs[owners],
+        "pvalue": np.exp(logs[owners]),
+        "holm": holm[owners],
+        "qvalue": qvalues[owners],
+        "explained": gains[owners],
+        "stands_in_for": _stands_in_for(fitted),
+    }
+    return _presented(columns, logs[owners], given, bool(stop_above))
+
+
+def _tests(
+    problem: Any, model: list[Hypothesis], tested: Array, stop_above: float
+) -> tuple[Array, Array, Array]:
+    """Each candidate's log p-value, sign and share of the deviance.
+
+    A candidate in the ``model``, or a fixed one, is tested by leaving it out. Any other
+    is tested by adding it. One that is not among ``tested`` gets NaN.
+    """
+    count, full = len(problem.candidates), problem.start_with(model)
+    logs, gains = np.full((2, count), np.nan)
+    signs, total = np.zeros(count, dtype=int), problem.start_with([]).deviance()
+    inside: dict[int, Hypothesis] = {c: (c,) for c in problem.candidates.fixed}
+    inside |= {c: hypothesis for hypothesis in model for c in hypothesis}
+    without = leaving_out(problem.start_with, model) if inside else None
+    deviance = full.deviance()
+    for candidate in tested.tolist():
+        hypothesis = inside.get(candidate, (candidate,))
+        builder = without(hypothesis) if without and candidate in inside else full
+        logs[candidate], _, signs[candidate] = builder.pvalue(hypothesis, stop_above)
+        if builder is not full:
+            before = builder.deviance()
+            gains[candidate] = (before - deviance) / max(total, before, 1e-300)
+        elif logs[candidate] <= stop_above:
+            after = full.with_added(hypothesis).deviance()
+            gains[candidate] = (deviance - after) / max(total, 1e-300)
+    return logs, signs, gains.clip(0)
+
+
+def _refuse_few_rows(problem: Any, width: int) -> None:
+    """Raise an error unless the rows can bear a model with so many columns.
+
+    Least squares needs only some residual degrees of freedom. A likelihood needs a few
+    events for each coefficient, where the commonest class counts as no event.
+    """
+    model, samples = problem.start_with([]).model, problem.candidates.samples
+    have, needed = samples.total, width + 2 + sum(map(np.max, samples.factors))
+    what = "rows"
+    if model is not None and model.ratio:
+        events = np.minimum(model.observed, 1) @ samples.freq_weights
+        if model.ratio == "odds ratio":
+            events = np.sort(np.append(events, have - events.sum()))[:-1]
+        have, needed, what = events.sum(), 3 * width * len(events), "events"
+    if have < needed:
+        raise ValueError(
+            f"The rows are too few for given='all'. The full model has {width} columns "
+            f"and needs {needed} {what}, but there are {have:.0f}. Use given='selected'"
+            " or given='fixed', or drop columns without looking at y."
+        )
+
+
+def _holm(pvalues: Array) -> Array:
+    """Holm's adjustment: the k-th smallest of m is multiplied by ``m - k + 1``."""
+    order = pvalues.argsort()
+    steps = pvalues[order] * np.arange(len(order), 0, -1)
+    return np.maximum.accumulate(steps).clip(0, 1)[order.argsort()]
+
+
+def _stands_in_for(fitted: Fitted) -> Array:
+    """For each feature, the names of the selected ones whose place it could take."""
+    names = fitted.names
+    listed = np.full(len(names), "", dtype=object)
+    for feature, members in fitted.kept_out().items():
+        owners = np.array(fitted.problem.candidates.of_features(members))
+        others = members[owners != owners[0]]
+        listed[others] += f", {names[feature]}"
+    return np.array([text[2:] for text in listed], dtype=object)
+
+
+def _presented(
+    columns: dict[str, Array], logs: Array, given: str, has_bounds: bool
+) -> ResultTable:
+    """The table, with its printed form and its plot."""
+    is_out = np.isin(columns["result"], ["not selected", "pruned"])
+    at, cut = leading(logs)
+    shown = {key: values[at] for key, values in columns.items()}
+    is_marked = ~is_out[at] & (shown["result"] != "fixed") & (given == "selected")
+    stars = ["*" * bool(own) for own in is_marked]
+    cells = {
+        "feature": shown["feature"],
+        "rows": map(str, shown["n_rows"]),
+        "effect": [("", "+", "-")[sign] for sign in shown["direction"]],
+        "p-value": [
+            star + text
+            for star, text in zip(stars, texts(logs[at], format_log), strict=True)
+        ],
+        "Holm": texts(shown["holm"], format_pvalue),
+        "q-value": texts(shown["qvalue"], format_pvalue),
+        "explained": texts(shown["explained"], "{:.3f}".format),
+        "result": shown["result"],
+        "stands in for": shown["stands_in_for"],
+    }
+    notes = {
+        "The column explained is the share of the deviance that a feature would add to "
+        "that model, or that its removal would lose.": True,
+        "* The feature was chosen for fitting these rows well, so this p-value is too "
+        "small. Report the adjusted p-value of summary(). No value here allows for the "
+        "number of features, as those of given='fixed' do.": is_marked.any(),
+        "Holm's p-value controls the family-wise error rate, and the q-value the false "
+        "discovery rate, over the features that are not fixed.": given != "selected",
+        "A constant, a stratum, an absorbed category, or the column of groups or times "
+        "has no p-value.": np.isnan(logs).any(),
+        "To save time with so many features, a p-value above 0.1 may be only a lower "
+        "bound, and explained is then NaN.": has_bounds,
+    }
+    # A user's test may return p = 0. It is drawn at 1e-324, below the smallest float.
+    heights = np.nan_to_num(-logs[at] / np.log(10), nan=np.nan, posinf=324)
+    is_log = bool((heights > 30).any())
+    heights = np.maximum(heights, 0.1 * is_log)
+    marks: Any = [
+        ("kept", np.where(is_out[at], np.nan, heights), {"marker": "o"}),
+        ("not selected", np.where(is_out[at], heights, np.nan), {"marker": "X"}),
+    ]
+    axis = f"\N{MINUS SIGN}log10 p, given {given}{cut}; dotted: p = 0.05"
+    return ResultTable(
+        columns,
+        f"The evidence for each feature, given {_GIVEN[given]}{cut}.",
+        cells,
+        [note for note, applies in notes.items() if applies],
+        Chart([*shown["feature"]], marks, axis, -math.log10(0.05), is_log),
+    )

@@ -1,0 +1,93 @@
+"""A stored selection, together with its data, which have been read again."""
+
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._reports.wording import verdicts
+from .._search import backward
+from .._subfamilies.subfamily import Hypothesis
+from .._utils.typing import Array
+
+
+class Fitted(NamedTuple):
+    """What the methods that examine a fit start from.
+
+    Attributes
+    ----------
+    problem : Problem
+        The data and the test.
+    selected : ndarray of int
+        The selected features, the fixed ones included.
+    path : dict of ndarray
+        The selector's ``path_``.
+    entries : dict of Hypothesis to int
+        For each selected candidate or pair, in order, its row in ``path``.
+    """
+
+    problem: Any
+    selected: Array
+    path: dict[str, Array]
+    entries: dict[Hypothesis, int]
+
+    @classmethod
+    def of(
+        cls, problem: Any, selected: Array, path: dict[str, Array], sizes: list[int]
+    ) -> "Fitted":
+        """``sizes`` has the number of candidates in each selected row of the path."""
+        found = selected[len(problem.candidates.fixed_features) :]
+        members = iter(dict.fromkeys(problem.candidates.of_features(found)))
+        rows = zip(sizes, np.flatnonzero(path["selected"]).tolist(), strict=True)
+        entries = {tuple(islice(members, size)): row for size, row in rows}
+        return cls(problem, selected, path, entries)
+
+    def keeping(self, selected: Array) -> "Fitted":
+        """The selection, cut short or extended to these features."""
+        kept = set(self.problem.candidates.of_features(selected))
+        entries = {own: row for own, row in self.entries.items() if own[0] in kept}
+        return self._replace(selected=selected, entries=entries)
+
+    @property
+    def steps(self) -> list[Hypothesis]:
+        """The selected hypotheses that entered the model by a step of the search."""
+        is_step = ~self.path["redundant"] & (self.path["step"] > 0)
+        return [own for own, row in self.entries.items() if is_step[row]]
+
+    @property
+    def names(self) -> Array:
+        """The name of each feature of X."""
+        table = self.problem.candidates.table
+        return np.array([*map(table.name, range(table.shape[1]))], dtype=object)
+
+    @property
+    def results(self) -> Array:
+        """For each feature of X, "fixed" or one of the words of `verdicts`."""
+        candidates, words = self.problem.candidates, verdicts(self.path)
+        results = np.full(candidates.table.shape[1], "not selected", dtype=object)
+        results[np.isin(self.names, self.path["feature"][words == "pruned"])] = "pruned"
+        results[self.selected] = "forced"  # unless the path says more
+        results[candidates.fixed_features] = "fixed"
+        for hypothesis, row in self.entries.items():
+            results[candidates.features_of(hypothesis)] = str(words[row])
+        return results
+
+    def kept_out(self) -> dict[int, Array]:
+        """`stand_ins` as the tables report them: those that a feature keeps out."""
+        return self.stand_ins(0.95, self.path["threshold"].max(initial=0.0))
+
+    def stand_ins(
+        self, level: float, threshold: float | None = None
+    ) -> dict[int, Array]:
+        """For each selected feature, the features of `backward.stand_ins`."""
+        candidates = self.problem.candidates
+        sets = {feature: np.array([feature]) for feature in candidates.fixed_features}
+        # The steps come first among the entries, and the others get no stand-ins.
+        close = backward.stand_ins(
+            self.steps, self.problem.start_with, level, threshold
+        )
+        for candidate in (c for hypothesis in self.entries for c in hypothesis):
+            found = next(close, np.array([candidate]))
+            for feature in candidates.features_of(candidate).tolist():
+                sets[feature] = candidates.features_of(found)
+        return sets

@@ -1,0 +1,80 @@
+"""How often each feature is selected in subsamples.
+
+The subsamples are drawn without replacement. In a bootstrap sample a test would take
+the copies of a row for independent evidence, and select noise.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._inputs.containers import is_dask_array
+from .._utils.typing import Array
+from .fitted import Fitted
+from .table import Chart, ResultTable, leading, texts
+
+
+def stability(
+    fitted: Fitted,
+    run: Callable[[int], Array],
+    selector: Any,
+    n_resamples: int,
+    fraction: float,
+) -> ResultTable:
+    """The table of ``stability``. ``run(seed)`` gives one subsample's features."""
+    names, sets = fitted.names, fitted.kept_out()
+    seeds = check_random_state(selector.random_state).randint(
+        2**31 - 1, size=n_resamples
+    )
+    # A Dask array may refer to its cluster, which other processes cannot reach.
+    is_dask = is_dask_array(fitted.problem.candidates.table.numbers)
+    parallel = Parallel(
+        selector.n_jobs, require="sharedmem" if is_dask else None, return_as="generator"
+    )
+    chosen = np.zeros((n_resamples, len(names)), dtype=bool)
+    for i, features in enumerate(parallel(map(delayed(run), seeds))):
+        chosen[i, features] = True
+        if selector.verbose:
+            line = f"Subsample {i + 1} of {n_resamples}: {len(features)} selected"
+            print(line, flush=True)
+
+    # A selected feature has its own set. Any other has the sets that it is in.
+    selected, either = np.isin(np.arange(len(names)), fitted.selected), chosen.copy()
+    for feature, members in sets.items():
+        served = np.append(feature, members[~selected[members]])
+        either[:, served] |= chosen[:, members].any(axis=1, keepdims=True)
+    alone, together = chosen.mean(axis=0), either.mean(axis=0)
+
+    at, cut = leading(~selected, -alone, -together)
+    columns = {"feature": names, "selected": selected, "frequency": alone}
+    cells = {
+        "feature": names[at],
+        "frequency": texts(alone[at], "{:.0%}".format),
+        "with stand-ins": texts(together[at], "{:.0%}".format),
+        "result": fitted.results[at],
+    }
+    marks: Any = [
+        ("it or a stand-in", together[at], {"marker": "|", "color": "k", "ms": 9}),
+        (
+            "selected on all rows",
+            np.where(selected, alone, np.nan)[at],
+            {"marker": "o"},
+        ),
+        ("not selected", np.where(selected, np.nan, alone)[at], {"marker": "X"}),
+    ]
+    return ResultTable(
+        columns | {"frequency_with_stand_ins": together},
+        f"How often each feature was selected in {n_resamples} subsamples, each with "
+        f"{fraction:.0%} of the data{cut}.",
+        cells,
+        [
+            "Fewer rows mean less power. A real feature that only just passed on all "
+            "rows is missed in most subsamples, so a low frequency does not show that "
+            "it is noise. If the frequency with stand-ins is much higher, the effect "
+            "is stable, and the data cannot tell which of those features has it."
+        ],
+        Chart([*names[at]], marks, f"share of {n_resamples} subsamples{cut}", 1.0),
+    )
