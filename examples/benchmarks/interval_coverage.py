@@ -23,7 +23,7 @@ DESIGNS += [("linear", rows) for rows in ("weights", "series", "panel")]
 
 
 def draw(model, rows, n, rng):
-    """X, y, and the arguments of ``fit``. Groups, and the dates of a panel, have 8 rows."""
+    """X, y, and the arguments of ``fit``. A group, or a panel's date, has 8 rows."""
     noise = rng.normal(size=(n, N_COLUMNS + 1))
     groups = np.arange(n) // 8
     if rows in ("groups", "panel"):
