@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._calibration.pvalue import UNTESTABLE
 from .._candidates import Candidates
 from .._hypothesis_tests.linear import LinearTest
 from .._hypothesis_tests.logistic import LogisticTest
@@ -36,6 +37,7 @@ _ADVICE = {
     Distribution.SANDWICH_BY_ROW: "It is tested only on the rows where it has a value.",
     Distribution.SANDWICH: "Its effect may rest on a few groups or stretches of time.",
     Reason.DRIFT: "It drifts slowly within groups whose rows follow each other.",
+    UNTESTABLE.source: "Too few rows have a value, or too few groups differ in it.",
     "between dates": "Its effect may rest on a few dates.",
     "whitening": "Its effect may rest on a few groups or stretches of time.",
 }

@@ -53,6 +53,8 @@ class Problem:
 
     Attributes
     ----------
+    table, layout : Table, Layout
+        X as it was read, and the roles of its features.
     candidates : Candidates
         The features and groups of features that the search can select.
     rows : Rows
@@ -85,7 +87,7 @@ class Problem:
         self._seed = settings.seed
         if self._seed is None:
             self._seed = test._draw_seed(settings.random_state)
-        self._table, self.layout = (
+        self.table, self.layout = (
             table,
             read_layout(
                 table,
@@ -117,7 +119,7 @@ class Problem:
         A fixed feature that was filled in would be adjusted for only in part, and its
         correlates would be selected for the rest.
         """
-        table, layout = self._table, self.layout
+        table, layout = self.table, self.layout
         gaps = {
             j: np.isnan(y.samples.keep(table.values_of(j)))
             for j in layout.fixed
@@ -142,7 +144,7 @@ class Problem:
 
     def _set_up(self, y: Outcome, groups: Any) -> None:
         """Set ``rows`` and ``candidates``, for the kept rows of y."""
-        table, layout, settings = self._table, self.layout, self._settings
+        table, layout, settings = self.table, self.layout, self._settings
         dates = None
         if layout.time_column is not None:
             dates = read_dates(table, layout.time_column, y.samples)
@@ -227,7 +229,7 @@ class Problem:
         ``found`` are the selected features that are not fixed, and ``builder`` is that
         of the search, at its end.
         """
-        table, y, settings = self._table, self._y, self._settings
+        table, y, settings = self.table, self._y, self._settings
         candidates, design = self.candidates, builder.design
         scaling = candidates.columns.scaling.of(
             candidates.table.numeric.searchsorted(table.numeric)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from .._calibration import route
-from .._calibration.pvalue import PValue
+from .._calibration.pvalue import UNTESTABLE, PValue
 from .._calibration.textbook import log_cluster_pvalue, log_textbook_pvalue
 from .._models.linalg import standardised
 from .._row_transforms.rows import Reason
@@ -64,9 +64,10 @@ def _overruled(
 ) -> Iterator[LeftOut]:
     """The candidates whose textbook p-value is overwhelming.
 
-    One is credible if its calibrated p-value is suggestive, or if a valid test that
-    takes the groups as they are, without whitening, is overwhelming too. If the rows
-    are in groups, the ``plain`` F-test for independent rows is no textbook test.
+    One is credible if its calibrated p-value is suggestive or cannot be had, or if a
+    valid test that takes the groups as they are, without whitening, is overwhelming
+    too. If the rows are in groups, the ``plain`` F-test for independent rows is no
+    textbook test.
     """
     context = part.context
     leaders = list(islice(part.f_tests.ascending(), _LEADERS))
@@ -78,7 +79,7 @@ def _overruled(
         if textbook + cost > _OVERWHELMING:
             continue
         pvalue = part.weighted_pvalue(index, math.inf, -math.inf)
-        if pvalue.log + cost < _SUGGESTIVE:
+        if pvalue.log + cost < _SUGGESTIVE or pvalue.source == UNTESTABLE.source:
             yield LeftOut(index, pvalue, textbook)
         elif log_cluster_pvalue(context, columns) + cost < _OVERWHELMING:
             yield LeftOut(index, pvalue._replace(source=Reason.DRIFT), textbook)

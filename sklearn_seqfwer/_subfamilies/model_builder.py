@@ -5,6 +5,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import cache, cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -55,6 +56,12 @@ class ModelBuilder(SubfamilyBuilder):
 
     def context_of(self, model: NullModel, fit: NullFit) -> Context:
         return Context(model, allowing_for_weights(model, fit), self.rows, self._sample)
+
+    def with_rows(self, rows: Rows) -> Self:
+        """A copy of this builder that takes the rows to have another structure."""
+        other = copy(self)
+        other.rows, other._context = rows, self.context().with_rows(rows)
+        return other
 
     def null_model(self) -> NullModel:
         """The model to fit at this step. A subclass may change it from step to step."""

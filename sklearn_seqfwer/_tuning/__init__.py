@@ -13,7 +13,7 @@ that are selected together for their interaction.
 `selector` is the public class. Its fit goes through these modules in turn:
 
 - `settings` checks the parameters;
-- `defaults` picks the selector and the folds that suit the model;
+- `defaults` picks the selector that suits the model, and `splits` the folds;
 - `routing` hands each fit parameter to the selector, model, splitter or scorers;
 - `target` finds what the model predicts, such as a quantile, and rewrites y for the
   selector to match;

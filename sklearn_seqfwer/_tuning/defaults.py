@@ -1,4 +1,4 @@
-"""The selector, the folds, the dummy and the form of y that suit an estimator."""
+"""The selector, the dummy and the form of y that suit an estimator."""
 
 from numbers import Integral
 from typing import Any
@@ -7,17 +7,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import is_classifier, is_regressor
 from sklearn.dummy import DummyClassifier
-from sklearn.model_selection import (
-    GroupKFold,
-    KFold,
-    StratifiedGroupKFold,
-    StratifiedKFold,
-    TimeSeriesSplit,
-    check_cv,
-)
 from sklearn.pipeline import Pipeline
-from sklearn.utils.metadata_routing import get_routing_for_object
-from sklearn.utils.multiclass import type_of_target
 
 from .._hypothesis_tests.nonlinear import NonlinearTest
 from .._inputs import read_outcome, read_table, read_weights
@@ -37,7 +27,6 @@ _ADDITIVE = ("naive_bayes",)
 _PAIR_WORK, _PAIR_COLUMNS = 4 * 10**9, 5000
 # With more classes, a pair has too many degrees of freedom to be worth its cost.
 _PAIR_CLASSES = 5
-_DEFAULT_FOLDS = 5
 
 
 def selector_for(estimator: Any, X: Any, y: Any) -> SequentialFWERSelector:
@@ -60,7 +49,7 @@ def selector_for(estimator: Any, X: Any, y: Any) -> SequentialFWERSelector:
         levels = [column.values.max() for column in table.levels.values()]
         width = len(table.numeric) + int(np.minimum(levels, MAX_LEVELS).sum())
         narrow = width <= _PAIR_COLUMNS and table.shape[0] * width**2 <= _PAIR_WORK
-        narrow &= not classes or len(_class_sizes(y)) <= _PAIR_CLASSES
+        narrow &= not classes or len(class_sizes(y)) <= _PAIR_CLASSES
         outcome = "classes" if classes else "continuous" if quantity else "auto"
         test = NonlinearTest(outcome, pairs=narrow and not module.endswith(_ADDITIVE))
     return SequentialFWERSelector(test, keep="relevant")
@@ -81,62 +70,9 @@ def _is_linear(model: Any) -> bool:
     )
 
 
-def _class_sizes(y: Any) -> list[int]:
+def class_sizes(y: Any) -> list[int]:
     y = y.toarray() if sparse.issparse(y) else y
     return np.unique(np.asarray(y).astype(str), return_counts=True)[1].tolist()
-
-
-def splits_for(
-    cv: Any,
-    X: Any,
-    y: Any,
-    classifier: bool,
-    time_ordered: bool,
-    params: dict[str, Any],
-    queries: Array | None,
-) -> list[tuple[Array, Array]]:
-    """The training and test rows of each split, as arrays of positions.
-
-    The user's splits may be masks, lists or a pandas index. A ranker's ``queries``
-    serve as the groups if there are no others.
-    """
-    if queries is not None and (
-        not hasattr(cv, "split")
-        or get_routing_for_object(cv).consumes("split", ["groups"])
-    ):
-        params = {"groups": queries} | params
-    splitter = _splitter(cv, y, classifier, params.get("groups"), time_ordered)
-    rows = np.arange(X.shape[0])
-    splits = splitter.split(X, y, **params)
-    return [(rows[list(train)], rows[list(test)]) for train, test in splits]
-
-
-def _splitter(
-    cv: Any, y: Any, classifier: bool, groups: Any, time_ordered: bool
-) -> Any:
-    """The splitter for ``cv``.
-
-    If ``cv`` is None or a number, the folds keep any groups whole. Without groups,
-    time-ordered data get a `TimeSeriesSplit`, and other data get k-fold splits.
-    """
-    stratified = classifier and type_of_target(y) in ("binary", "multiclass")
-    count = cv
-    if cv is None:
-        sizes = _class_sizes(y) if stratified else [np.shape(y)[0]]
-        n_groups = (
-            _DEFAULT_FOLDS if groups is None else len(set(np.ravel(groups).tolist()))
-        )
-        count = max(min(_DEFAULT_FOLDS, max(sizes), n_groups), 2)
-    if not isinstance(count, (int, np.integer)):
-        return check_cv(cv)
-    if groups is not None:
-        return (StratifiedGroupKFold if stratified else GroupKFold)(count)
-    if time_ordered:
-        return TimeSeriesSplit(count)
-    # The default folds are shuffled, because tables are often sorted. An integer cv
-    # gives unshuffled folds, as it does in scikit-learn.
-    shuffled = {"shuffle": True, "random_state": 0} if cv is None else {}
-    return (StratifiedKFold if stratified else KFold)(count, **shuffled)
 
 
 class ClassShares(DummyClassifier):

@@ -16,6 +16,7 @@ from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.dummy import DummyRegressor
 
 from .._inputs.containers import take_rows
+from .._inputs.feature_groups import Layout
 from .._selector import SequentialFWERSelector
 from .._selector.callbacks import Progress, propagated, with_callbacks
 from .._selector.selection import Selection, select
@@ -71,6 +72,8 @@ class Task:
     metadata: Metadata
     target: Target
     new_context: Any = None  # it makes the callbacks' context for each fit
+    tries_group: bool = False  # whether the group_column is in the order of features
+    held_out: str = ""  # a phrase for what the folds hold out
 
     def within(self, step: Any) -> "Task":
         """The task with its fits as subtasks of a step of the callbacks, if any."""
@@ -101,7 +104,7 @@ class Task:
         except ValueError as error:
             fold.errors = dict.fromkeys(range(len(sizes)), describe(error))
             return fold
-        order = Order(selection, self.selector, self.allow_forced)
+        order = Order(selection, self.selector, self.allow_forced, self.tries_group)
         fold_sizes = order.fitting(sizes) if marks is None else order.like(marks, sizes)
         for size in np.unique(fold_sizes):
             features, places = order.features[:size], np.flatnonzero(fold_sizes == size)
@@ -114,6 +117,19 @@ class Task:
                 fold.errors |= dict.fromkeys(places.tolist(), describe(error))
         fold.forms, fold.seconds = training.forms, time.perf_counter() - start
         return fold
+
+    def can_try_group(self, layout: Layout) -> bool:
+        """Whether the ``group_column`` can serve as a feature.
+
+        For that the folds must test on later dates of the same groups, and the model
+        must take the labels as they are.
+        """
+        if layout.time_column is not None and layout.group_column in layout.barred:
+            with suppress(Exception), warnings.catch_warnings(action="ignore"):
+                return bool(
+                    self.within(None).fit_model(np.array([layout.group_column]))
+                )
+        return False
 
     def fit_model(self, features: Array) -> tuple[Any, Any]:
         """The model fitted to some features, and the constants that pad its table.

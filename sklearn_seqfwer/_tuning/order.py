@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._reports.path import path_of
+from .._row_transforms.independent import Independent
 from .._search.beyond import forced, untested
 from .._search.forward import kept_by
 from .._selector.selection import Selection
@@ -22,7 +23,9 @@ class Order:
     """The fixed features, the guaranteed ones, and then the rest.
 
     A size is the length of a prefix of this order. A prefix ends only where a group or
-    a pair does, and keeps to the selector's ``min_features`` and ``max_features``.
+    a pair does, and keeps to the selector's ``min_features`` and ``max_features``. The
+    ``time_column`` comes last, and is in no prefix. So does the ``group_column``,
+    unless ``tries_group`` is set.
 
     ``features`` is the whole order, and ``n_guaranteed`` is the size that holds the
     fixed and the guaranteed features. ``min_size`` and ``_last`` are ``min_features``
@@ -30,14 +33,21 @@ class Order:
     be kept: ``_last`` if forced features are allowed, and otherwise ``n_guaranteed``.
     """
 
-    def __init__(self, selection: Selection, selector: Any, allow_forced: bool) -> None:
+    def __init__(
+        self, selection: Selection, selector: Any, allow_forced: bool, tries_group: bool
+    ) -> None:
         self._candidates = candidates = selection.problem.candidates
-        rest = (untested(selection.search, candidate) for candidate in _rest(selection))
+        rest = (
+            untested(selection.search, candidate)
+            for candidate in _rest(selection, tries_group)
+        )
         self._entries = [*selection.entries, *rest]
         kept = [entry for entry in self._entries if entry.kept]
         parts = [candidates.features_of(list(e.result.candidates)) for e in kept]
         fixed = np.array(candidates.fixed_features, dtype=np.intp)
-        self.features: Array = np.concatenate([fixed, *parts])
+        usable = np.concatenate([fixed, *parts])
+        barred = np.setdiff1d(candidates.features_of(candidates.barred), usable)
+        self.features: Array = np.append(usable, barred)
         self._ends = np.cumsum([len(fixed), *map(len, parts)])
         self.n_guaranteed = int(self._ends[sum(e.decision.rejected for e in kept)])
 
@@ -46,7 +56,7 @@ class Order:
         self._last = int(self._ends[counts <= (selector.max_features or np.inf)][-1])
         self.max_size = self._last if allow_forced else self.n_guaranteed
         enough = self._ends[counts >= selector.min_features]
-        self.min_size = int(enough.min(initial=len(self.features)))
+        self.min_size = int(enough.min(initial=len(usable)))
 
     def fitting(self, sizes: Any) -> Array:
         """Each size, clipped to the limits and rounded down to where a prefix may end.
@@ -104,26 +114,34 @@ class Order:
         return path_of(kept, self._candidates) | {"size": self._ends[1:][: len(kept)]}
 
 
-def _rest(selection: Selection) -> list[int]:
+def _rest(selection: Selection, tries_group: bool) -> list[int]:
     """The candidates that were not selected, the most useful first.
 
     For a test of linear effects that is the order of a ridge regression. For a test
-    of curves it is that of their p-values.
+    of curves it is that of their p-values. With a ``time_column``, those take the rows
+    to be independent. A column that the test of a series cannot judge, such as the
+    weekday, then gets its place by what it explains.
     """
     problem, search, entries, _ = selection
     kept, candidates = kept_by(entries), problem.candidates
-    left = np.setdiff1d(np.arange(len(candidates)), [*candidates.fixed, *kept])
+    left = np.setdiff1d(
+        np.arange(len(candidates)), [*candidates.fixed, *candidates.barred, *kept]
+    )
     # No test can judge free text, though a model with a vectoriser may need it. So it
     # comes first: if it came last, only a size that holds all the noise would have it.
     texts = candidates.of_features(candidates.table.free_text())
     if isinstance(search.builder, SplineBuilder):
         # A weak feature may show by itself, or only beside the selected ones.
         logs = np.full(len(candidates), np.inf)
-        for builder in (problem.start_with([]), search.builder):
+        builders: list[Any] = [problem.start_with([]), search.builder]
+        for builder in builders:
+            if problem.layout.time_column is not None:
+                builder = builder.with_rows(Independent())
             with suppress(Exhausted):
                 logs = np.minimum(logs, builder.ranking())
         useful = left[np.argsort(logs[left].round(6), kind="stable")].tolist()
     else:
         useful = kept_by(forced(search, kept, len(candidates)))
-    order = [*left[np.isin(left, texts)].tolist(), *useful, *left.tolist()]
+    group = candidates.of_features([problem.layout.group_column]) if tries_group else []
+    order = [*group, *left[np.isin(left, texts)].tolist(), *useful, *left.tolist()]
     return list(dict.fromkeys(order))

@@ -34,7 +34,6 @@ from .defaults import (
     outcome_for,
     selector_for,
     spelled_as,
-    splits_for,
     with_known_length,
 )
 from .folds import Fold, Task, select_with_callbacks
@@ -51,9 +50,20 @@ from .routing import (
 )
 from .scoring import apply_scorer, scorers_of
 from .settings import check_settings
+from .splits import splits_for
 from .summary import about_options, summary_of
 from .target import Target
 from .target_scores import default_scorers, name_of_score
+
+# The parameters of the inner selector that can be set on the public class.
+_SHARED = (
+    "alpha",
+    "min_features",
+    "max_features",
+    "fixed_features",
+    "group_column",
+    "time_column",
+)
 
 
 def _forwarded(name: str, returns: str) -> Callable[..., Any]:
@@ -116,12 +126,19 @@ class SequentialFWERSelectorCV(
     min_features, max_features : int or None, default=None
         Limits on the number of features that are kept. If None, they are the selector's
         own. A group counts once, a pair twice, and fixed features do not count.
+    fixed_features : list of int or str, default=None
+        Features that are never tested and always kept. If None, the selector's own.
+    group_column, time_column : int, str or None, default=None
+        The columns of X with each row's group and time, as in
+        :class:`SequentialFWERSelector`. If None, the selector's own. With a time, the
+        folds test on later dates. They then also try what no test can judge, such as
+        the weekday or the group itself. The time is kept only if it is fixed.
     tol : float, str or None, default=None
         Keep the smallest size whose mean score is within ``tol`` of the best. A number
         is in the units of the score, ``"5%"`` is that share of the best score, and
         ``"1se"`` is one standard error of the best mean. If None, the guaranteed
         features are kept, unless another size gains more than one standard error over
-        them.
+        them. With a ``time_column``, None keeps the size that scores best.
     sizes : list of int, default=None
         The numbers of features to try, fixed ones included. One that would split a
         group or a pair is rounded down. By default, several sizes are tried below and
@@ -138,8 +155,9 @@ class SequentialFWERSelectorCV(
         position or fails without them.
     cv : int, splitter or iterable of splits, default=None
         By default, five shuffled folds, stratified for a classifier. The default, or a
-        number of folds, keeps ``groups`` whole, and tests on later rows if the selector
-        is ``time_ordered``.
+        number of folds, tests on later dates if there is a ``time_column``, and a
+        ``TimeSeriesSplit`` then counts dates and not rows. Otherwise it keeps groups
+        whole, or without them tests on later rows if the selector is ``time_ordered``.
     scoring : str, callable, list or dict, default=None
         As in :class:`~sklearn.model_selection.GridSearchCV`. Of several metrics the
         first chooses, and all are reported. The default is R² for a regressor. For a
@@ -205,6 +223,9 @@ class SequentialFWERSelectorCV(
         alpha: float | None = None,
         min_features: int | None = None,
         max_features: int | None = None,
+        fixed_features: Any = None,
+        group_column: int | str | None = None,
+        time_column: int | str | None = None,
         tol: float | str | None = None,
         sizes: Any = None,
         allow_forced: bool = True,
@@ -219,6 +240,9 @@ class SequentialFWERSelectorCV(
         self.alpha = alpha
         self.min_features = min_features
         self.max_features = max_features
+        self.fixed_features = fixed_features
+        self.group_column = group_column
+        self.time_column = time_column
         self.tol = tol
         self.sizes = sizes
         self.allow_forced = allow_forced
@@ -281,17 +305,18 @@ class SequentialFWERSelectorCV(
         with propagated(progress.part, selector):
             selection = select_with_callbacks(selector, X, **arguments)
         selector._store(selection, X)
-        order = Order(selection, selector, self.allow_forced)
+        task, folds = self._task(template, X, y, metadata, target), list[Fold]()
+        task.tries_group = task.can_try_group(selection.problem.layout)
+        order = Order(selection, selector, self.allow_forced, task.tries_group)
         sizes = order.sizes(self.sizes, fine=self.tol is not None)
 
         # The folds only choose where to cut that order.
-        task, folds = self._task(template, X, y, metadata, target), list[Fold]()
-        splits = splits_for(
+        splits, task.held_out = splits_for(
             self.cv,
             X,
             task.y,
             is_classifier(self.estimator),
-            template.time_ordered,
+            selection.problem,
             metadata["splitter"],
             target.rows.get("queries"),
         )
@@ -478,9 +503,9 @@ class SequentialFWERSelectorCV(
         inner = [name for name in params if name.startswith("selector__")]
         if inner and params.get("selector", self.selector) is None:
             raise ValueError(
-                f"{inner[0]} cannot be set while selector is None. Set alpha, "
-                "min_features and max_features on this class itself. For any other "
-                "option, pass selector=SequentialFWERSelector(keep='relevant')."
+                f"{inner[0]} cannot be set while selector is None. Set any of "
+                f"{', '.join(_SHARED)} on this class itself. For any other option, "
+                "pass selector=SequentialFWERSelector(keep='relevant')."
             )
         return super().set_params(**params)
 
@@ -502,11 +527,10 @@ class SequentialFWERSelectorCV(
         super().__setstate__(migrate(state, SequentialFWERSelectorCV))
 
     def _inner_selector(self, X: Any, y: Any) -> SequentialFWERSelector:
-        """The unfitted selector, with any alpha and limits of this class set on it."""
+        """The unfitted selector, with the parameters that this class shares with it."""
         given = self.selector
         selector = selector_for(self.estimator, X, y) if given is None else clone(given)
-        names = "alpha", "min_features", "max_features"
-        own = {name: getattr(self, name) for name in names}
+        own = {name: getattr(self, name) for name in _SHARED}
         return selector.set_params(**{k: v for k, v in own.items() if v is not None})
 
     def _task(
@@ -573,7 +597,10 @@ class SequentialFWERSelectorCV(
     ) -> None:
         """Choose a size, fit the model at that size, and set the fitted attributes."""
         results = results_of(folds, sizes, task.skill)
-        size = min(best_size(results, order.n_guaranteed, self.tol), order.max_size)
+        # No test can judge much that a forecast needs, so with dates the best size
+        # wins.
+        tol = 0.0 if self.tol is None and selector._n_dates else self.tol
+        size = min(best_size(results, order.n_guaranteed, tol), order.max_size)
 
         record_columns(self, task.X)
         self.selected_ = order.features[:size]
@@ -590,7 +617,7 @@ class SequentialFWERSelectorCV(
                 "allow_forced=True to reach that number."
             )
         self._path, self._tol = order.path(size), self.tol
-        self._followed = task.target.followed
+        self._followed, self._held_out = task.target.followed, task.held_out
         self._score_name = name_of_score(
             self.scoring, self.estimator, task.target, metric_names(results)[0]
         )

@@ -39,6 +39,8 @@ def summary_of(tuner: Any) -> Summary:
     if followed := " and ".join(tuner._followed):
         notes.append(f"The selection follows the model's {followed}.")
     notes += about_rows(selector)
+    if tuner._held_out:
+        notes.append(f"The folds hold out {tuner._held_out}.")
     if size:
         covered = "all" if guaranteed >= size else f"the first {guaranteed}"
         notes.append(
@@ -132,7 +134,9 @@ def _about_choice(tuner: Any) -> str:
             "No choice was made, because no two sizes could be compared. The size "
             f"{size} was kept instead, which {kept}."
         )
-    if tol is None:
+    if tol is None and tuner.selector_._n_dates:
+        rule = "That size scores best."
+    elif tol is None:
         rule = (
             "It keeps the guaranteed features, unless another size scores more than "
             "one standard error higher."

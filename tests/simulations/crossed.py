@@ -70,7 +70,7 @@ FACTORS = {
 }
 # Shapes that real data have. The first level of each is neutral. They are drawn from a
 # stream of their own, so with `NEUTRAL` a seed gives the problem of its other levels.
-SHAPES = {
+FORMS = {
     "effects": {"in rows": 2, "between groups": 1},
     "strata": {"three": 1, "of two rows": 1},
     "sampled": {"by X": 1, "by y": 1},
@@ -81,6 +81,12 @@ SHAPES = {
     "effect with gaps": {"on its own": 1, "follows the fixed feature": 1},
     "panel": {"short": 1, "long, with staggered seasons": 1},
 }
+# How a study is laid out and declared. These have a third stream, for the same reason.
+STUDIES = {
+    "dates": {"undeclared": 1, "declared": 1, "staggered, with shared shocks": 2},
+    "fixed": {"complete": 3, "with gaps": 1, "with many levels": 2},
+}
+SHAPES = FORMS | STUDIES
 NEUTRAL = {factor: next(iter(odds)) for factor, odds in SHAPES.items()}
 PAIR, SITE, LAG = [8, 9], 10, 11
 
@@ -94,7 +100,7 @@ def levels_of(rng):
             return levels
 
 
-def shapes_of(levels, rng):
+def shapes_of(levels, rng, table):
     """A level of each shape. It is the neutral one where the shape does not apply."""
     applies = {
         "effects": levels["rows"] == "groups",
@@ -107,9 +113,13 @@ def shapes_of(levels, rng):
         "tol": levels["keep"] == "minimal",
         "effect with gaps": levels["gaps"] == "random",
         "panel": levels["rows"] == "panel" and levels["shape"][0] >= 400,
+        "dates": levels["rows"] in ("series", "panel"),
+        "fixed": not (
+            levels["weights"] == "frequency" and levels["rows"] == "independent"
+        ),
     }
-    drawn = {factor: _level(odds, rng) for factor, odds in SHAPES.items()}
-    return NEUTRAL | {factor: drawn[factor] for factor in SHAPES if applies[factor]}
+    drawn = {factor: _level(odds, rng) for factor, odds in table.items()}
+    return {f: drawn[f] if applies[f] else NEUTRAL[f] for f in table}
 
 
 def _level(odds, rng):
@@ -133,10 +143,16 @@ def problem(seed, **chosen):
     rng = np.random.default_rng(seed)
     levels = levels_of(rng) | chosen
     own = np.random.default_rng([*np.atleast_1d(seed), 1])
-    levels = shapes_of(levels, own) | levels
+    third = np.random.default_rng([*np.atleast_1d(seed), 2])
+    levels = shapes_of(levels, own, FORMS) | shapes_of(levels, third, STUDIES) | levels
+    if levels["panel"] != "short" and levels["dates"] == "undeclared":
+        levels["dates"] = "declared"  # without dates, groups must start together
+    has_categories = levels["storage"] == "frame" and levels["shape"][0] >= 400
+    if levels["fixed"] == "with many levels" and not has_categories:
+        levels["fixed"] = "complete"
     (n, p), outcome = levels["shape"], levels["outcome"]
     z, groups = _normals(levels["rows"], levels["panel"] != "short", n, p + 3, rng)
-    z = _reshaped(z, groups, levels, own)
+    z, described = _in_a_study(_reshaped(z, groups, levels, own), groups, levels, third)
     # Rows repeat by themselves only in a table of few values.
     coarse = levels["weights"] == "frequency" and levels["rows"] == "independent"
     X = COLUMNS["rare" if coarse else levels["columns"]](z[:, :p].copy(), rng)
@@ -191,7 +207,10 @@ def problem(seed, **chosen):
     left = draw.y if draw.weights is None else draw.y[draw.weights > 0]
     if _is_constant(left) or (draw.settings["time_ordered"] and len(left) <= 20):
         return again()  # the selector rightly refuses both
+    _declare(draw, {name: v[seen] for name, v in described.items()}, levels, third)
     draw.X = _stored(draw.X, levels["storage"], levels["categories"] and not coarse)
+    if "centre" in described:
+        draw.X[f"x{p}"] = draw.X[f"x{p}"].astype("category")
     return levels, _test(levels["test"], outcome), draw
 
 
@@ -229,6 +248,45 @@ def _reshaped(z, groups, levels, rng):
         angles = np.pi * times[:, None] / 6 + rng.uniform(0, 2 * np.pi, len(swings))
         z = (z + swings * np.sin(angles)) / np.sqrt(1 + swings**2 / 2)
     return z
+
+
+def _in_a_study(z, groups, levels, rng):
+    """The normal columns with what centres and dates share, and their labels."""
+    (n, width), described = z.shape, {}
+    if levels["fixed"] == "with many levels":
+        described["centre"] = rng.integers(max(n // 8, 130), size=n)
+        z = 0.8 * z + 0.6 * rng.normal(size=(n, width))[described["centre"]]
+    if levels["dates"] != "undeclared":
+        dates = np.arange(n)
+        if groups is not None:
+            described["group_column"] = groups
+            dates -= groups.searchsorted(groups)
+            if levels["panel"] != "short":  # this keeps each row's phase of the season
+                dates += groups.searchsorted(groups) % 12
+            elif levels["dates"] != "declared":
+                dates += rng.integers(4, size=n)[groups]
+        if groups is not None and levels["dates"] != "declared":
+            shares = np.r_[0.3, 0.3, 0.3, rng.choice([0, 0.5, 1], width - 6), [0.3] * 3]
+            shocks = autoregressive(0.5, dates.max() + 1, width, rng)[dates]
+            z = np.sqrt(1 - shares) * z + np.sqrt(shares) * shocks
+        described["time_column"] = dates
+    return z, described
+
+
+def _declare(draw, described, levels, rng):
+    """Append the columns that describe the study. Rows with dates are shuffled."""
+    if levels["fixed"] == "with gaps":
+        draw.X[rng.random(len(draw.y)) < 0.15, 0] = np.nan
+    for name, values in described.items():
+        if name == "centre":
+            draw.settings["fixed_features"] = [0, draw.X.shape[1]]
+        else:
+            draw.settings[name] = draw.X.shape[1]
+        draw.X, draw.roles = np.c_[draw.X, values], np.append(draw.roles, UNKNOWN)
+    if "time_column" in described:
+        order, draw.groups = rng.permutation(len(draw.y)), None
+        draw.X, draw.y = draw.X[order], draw.y[order]
+        draw.weights = None if draw.weights is None else draw.weights[order]
 
 
 def _sample_by_y(draw, rng):

@@ -1,0 +1,114 @@
+"""The training and test rows of each fold."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    StratifiedGroupKFold,
+    StratifiedKFold,
+    TimeSeriesSplit,
+    check_cv,
+)
+from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.multiclass import type_of_target
+
+from .._inputs import read_weights
+from .._inputs.dates import read_dates
+from .._inputs.groups import groups_in, read_groups
+from .._inputs.samples import renumbered
+from .._selector.problem import Problem
+from .._utils.typing import Array
+from .defaults import class_sizes
+
+_DEFAULT_FOLDS = 5
+Splits = list[tuple[Array, Array]]
+
+
+def splits_for(
+    cv: Any,
+    X: Any,
+    y: Any,
+    classifier: bool,
+    problem: Problem,
+    params: dict[str, Any],
+    queries: Array | None,
+) -> tuple[Splits, str]:
+    """The splits as arrays of positions, and a phrase for what they hold out.
+
+    The phrase is empty for the user's own splits, which may be masks, lists or a pandas
+    index. If ``params`` has no groups, the ``group_column`` of the selection's
+    ``problem`` serves as those, or else a ranker's ``queries``.
+    """
+    table, layout = problem.table, problem.layout
+    is_count = cv is None or isinstance(cv, int | np.integer)
+    every_row = read_weights(None, "auto", X.shape[0])
+    if layout.time_column is not None and (is_count or isinstance(cv, TimeSeriesSplit)):
+        dates = renumbered(read_dates(table, layout.time_column, every_row))
+        return _on_later_dates(cv, dates), "later dates, for all groups"
+    groups = queries
+    if layout.group_column is not None:
+        groups = read_groups(groups_in(table, layout.group_column, None), every_row)[0]
+    if groups is not None and (
+        not hasattr(cv, "split")
+        or get_routing_for_object(cv).consumes("split", ["groups"])
+    ):
+        params = {"groups": groups} | params
+    splitter, held_out = cv, ""
+    if is_count:
+        time_ordered = problem.settled()["time_ordered"]
+        splitter, held_out = _splitter(
+            cv, y, classifier, params.get("groups"), time_ordered
+        )
+    rows, splits = np.arange(X.shape[0]), check_cv(splitter).split(X, y, **params)
+    return [(rows[list(train)], rows[list(test)]) for train, test in splits], held_out
+
+
+def _on_later_dates(cv: Any, dates: Array) -> Splits:
+    """A `TimeSeriesSplit` of the distinct dates, given the rank of each row's date.
+
+    By default the test rows cover the later half of the dates. An earlier fold would
+    have too short a past to be like the final fit.
+    """
+    n_dates = dates.max() + 1
+    if not isinstance(cv, TimeSeriesSplit):
+        count = max(min(_DEFAULT_FOLDS, n_dates - 1), 2) if cv is None else cv
+        if n_dates <= count:
+            raise ValueError(
+                f"time_column has {n_dates} distinct times, too few for {count} folds "
+                "that test on later ones. Pass a smaller cv, or splits of your own."
+            )
+        cv = TimeSeriesSplit(count, test_size=max(n_dates // (2 * count), 1))
+    return [
+        (np.flatnonzero(np.isin(dates, train)), np.flatnonzero(np.isin(dates, test)))
+        for train, test in cv.split(np.arange(n_dates))
+    ]
+
+
+def _splitter(
+    count: Any, y: Any, classifier: bool, groups: Any, time_ordered: bool
+) -> tuple[Any, str]:
+    """The splitter for a number of folds or for None, and what it holds out."""
+    stratified = classifier and type_of_target(y) in ("binary", "multiclass")
+    # The default folds are shuffled, because tables are often sorted. An integer cv
+    # gives unshuffled folds, as it does in scikit-learn.
+    shuffled = {"shuffle": True, "random_state": 0} if count is None else {}
+    if count is None:
+        sizes = class_sizes(y) if stratified else [np.shape(y)[0]]
+        n_groups = (
+            _DEFAULT_FOLDS if groups is None else len(set(np.ravel(groups).tolist()))
+        )
+        count = max(min(_DEFAULT_FOLDS, max(sizes), n_groups), 2)
+    if groups is not None:
+        held_out = "whole groups"
+        if time_ordered:
+            held_out += (
+                ", on the same dates as the training rows. They do not measure a "
+                "forecast: for that, pass time_column"
+            )
+        return (StratifiedGroupKFold if stratified else GroupKFold)(count), held_out
+    if time_ordered:
+        return TimeSeriesSplit(count), "later rows"
+    splitter = (StratifiedKFold if stratified else KFold)(count, **shuffled)
+    return splitter, "rows at random" if shuffled else "runs of consecutive rows"
