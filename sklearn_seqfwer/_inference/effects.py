@@ -9,6 +9,7 @@ from scipy import special
 from .._cautions import DataCaution, warn
 from .._hypothesis_tests.base import ModelTest
 from .._hypothesis_tests.rank import RankTest
+from .._inputs.cells import MAX_LEVELS
 from .._inputs.samples import renumbered
 from .._models.base import NullModel
 from .._utils.typing import Array
@@ -92,7 +93,7 @@ def effects(fitted: Fitted, level: float) -> ResultTable:
     rare = [
         t.feature for t in terms if 0 < (t.values != np.median(t.values)) @ weights < 10
     ]
-    notes = [*_notes(fitted, rare, found, owners, clusters)]
+    notes = [*_notes(fitted, model.ratio, rare, found, owners, clusters)]
     results = fitted.results[owners[by_feature]]
     return _presented(columns, labels, results, model.ratio, level, title, notes)
 
@@ -154,6 +155,7 @@ def _numbers(
 
 def _notes(
     fitted: Fitted,
+    ratio: str,
     rare: list[int],
     found: Estimates,
     owners: Array,
@@ -174,6 +176,15 @@ def _notes(
         yield "A trend or a season is adjusted for only if it is a fixed feature."
     if names := listed(np.setdiff1d(fitted.selected, owners)):
         yield f"Adjusted for, without coefficients: {names}."
+    if fitted.problem.candidates.samples.factors and ratio in (
+        "odds ratio",
+        "hazard ratio",
+    ):
+        yield (
+            f"A fixed category has over {MAX_LEVELS} levels. With only a few rows in "
+            "each, the ratios lie too far from 1. For matched sets, use the strata of "
+            "a CoxTest."
+        )
     if names := listed(owners[found.is_separated]):
         caution = (
             f"A coefficient of {names} is infinite, and is given as NaN. Some values "

@@ -55,6 +55,8 @@ def estimate(model: NullModel, columns: Array, clusters: list[Array]) -> Estimat
     # On the way to an infinite coefficient, the information about it vanishes.
     at_start = _influences(model, start, scaled)[0].diagonal()
     is_infinite = inverse.diagonal() * SPANNED**0.5 > at_start
+    # A Cox model may overflow first, and stop over 0.1 standard errors short.
+    is_infinite |= (influences @ weights) ** 2 > inverse.diagonal() / 100
 
     is_free, scales = np.tile(is_free, outputs), np.tile(scales, outputs)
     # The rows of ``spread`` put each coefficient at its place, in the user's units.
