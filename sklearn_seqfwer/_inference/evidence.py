@@ -62,6 +62,7 @@ def evidence(fitted: Fitted, given: str) -> ResultTable:
     return _presented(columns, logs[owners], given, bool(stop_above))
 
 
+@np.errstate(invalid="ignore")  # a separated Cox model has an infinite deviance
 def _tests(
     problem: Any, model: list[Hypothesis], tested: Array, stop_above: float
 ) -> tuple[Array, Array, Array]:
