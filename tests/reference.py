@@ -59,23 +59,27 @@ def oracle(kind, selected, extra, y):
     )
 
 
-def encode(column, counts):
+def encode(column, counts, pools=True):
     """Numbers as they are; labels as indicators. A gap is NaN throughout."""
     if column.dtype != object:
         return column[:, None]
     labels = sorted({label for label in column if label is not None})
     sizes = {label: counts[column == label].sum() for label in labels}
-    common = sorted((k for k in labels if sizes[k] > 1), key=lambda k: -sizes[k])
-    parts = [[k] for k in common] + [[k for k in labels if sizes[k] == 1]]
+    common = sorted((k for k in labels if sizes[k] > pools), key=lambda k: -sizes[k])
+    parts = [[k] for k in common] + [[k for k in labels if sizes[k] == 1 == pools]]
     parts = [part for part in parts if part][1:] or [[]]
     ones = np.array([[cell in part for part in parts] for cell in column], float)
     ones[[cell is None for cell in column]] = np.nan
     return ones
 
 
+def _means(block):
+    return np.nansum(block, axis=0) / np.maximum((~np.isnan(block)).sum(axis=0), 1)
+
+
 def span(block, given):
     """An orthogonal basis of what a block, its gaps filled, adds to ``given``."""
-    means = np.nansum(block, axis=0) / np.maximum((~np.isnan(block)).sum(axis=0), 1)
+    means = _means(block)
     block = np.nan_to_num(block - means)
     spreads = block.std(axis=0)
     block = block / np.where(spreads > 1e-14 * np.abs(means), spreads, np.inf)
@@ -100,7 +104,8 @@ def step(blocks, model, y, counts, test):
         if isinstance(test, str):
             pvalues[key] = oracle(test, given, new, y)
         else:
-            X, k = np.hstack([selected, block]), selected.shape[1]
+            filled = np.where(np.isnan(selected), _means(selected), selected)
+            X, k = np.hstack([filled, block]), selected.shape[1]
             alone = SequentialFWERSelector(
                 test, fixed_features=range(k), feature_groups=[range(k, X.shape[1])]
             )

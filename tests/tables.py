@@ -92,7 +92,11 @@ class Case:
 
     @property
     def counts(self):
-        return np.ones(len(self.y), int) if self.weights is None else self.weights
+        """How often each row counts, which is never if it lacks a fixed feature."""
+        counts = np.ones(len(self.y), int) if self.weights is None else self.weights
+        for j in self.fixed:
+            counts = counts * ~pd.isna(self.columns[j])
+        return counts
 
     def fit(self, test, **settings):
         layout = {"feature_groups": self.groups, "fixed_features": self.fixed}
@@ -104,7 +108,10 @@ class Case:
         alone = [[j] for j in range(len(self.kinds)) if j not in grouped]
         return {
             tuple(sorted(features)): np.hstack(
-                [encode(self.columns[j], self.counts) for j in features]
+                [
+                    encode(self.columns[j], self.counts, j not in self.fixed)
+                    for j in features
+                ]
             )
             for features in sorted(self.groups + alone, key=min)
         }

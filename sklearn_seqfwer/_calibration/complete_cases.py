@@ -122,12 +122,10 @@ def dilution_of(
     # A curve of a filled column is not filled with its own mean. That error is small
     # whatever the model, and counting it would call for many needless refits.
     means = (candidates * ~missing) @ weights / np.maximum(observed, 1)
-    columns, worst = (
-        np.where(missing, means[..., None], candidates),
-        np.zeros(len(means)),
-    )
+    worst = np.zeros(len(means))
     for transform in transforms:
-        new = transform.apply(columns.reshape(-1, len(weights)))
+        new = np.where(missing, means[..., None], candidates)
+        new = transform.apply(new.reshape(-1, len(weights)))
         squares = np.square(new, out=new).reshape(*means.shape, -1)
         filled = (squares * transform.in_new_order(missing)) @ transform.freq_weights
         totals = observed / weights.sum() * (squares @ transform.freq_weights)

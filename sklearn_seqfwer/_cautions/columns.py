@@ -27,8 +27,10 @@ _MIN_NORM = 80
 _PROBED_CELLS, _MAX_CODED = 2**14, 32
 
 
-def mostly_pooled(table: Table, samples: SampleInfo, selected: Array) -> Iterator[str]:
-    """A caution if a feature was not selected, and over half its rows were pooled.
+def mostly_pooled(
+    table: Table, samples: SampleInfo, spared: list[int]
+) -> Iterator[str]:
+    """A caution if over half the rows of a feature were pooled, unless it is spared.
 
     The tests merge the rare labels of a categorical feature into one level, which is
     called pooling. `common_levels` decides which labels are rare.
@@ -45,7 +47,7 @@ def mostly_pooled(table: Table, samples: SampleInfo, selected: Array) -> Iterato
         # digits is an exception, since it may hold numbers that could not be parsed.
         digits = all(any(map(str.isdigit, str(label))) for label in labels[:3])
         plain_id = not len(common) and (column.kind == "categories" or not digits)
-        if not plain_id and feature not in selected:
+        if not plain_id and feature not in spared:
             found[table.name(feature)] = len(pooled) + len(common), labels
     if found:
         (name, (count, labels)), *others = found.items()

@@ -113,11 +113,12 @@ def class_weights_taken_for_repeats(y: Outcome) -> Iterator[str]:
 def bootstrap_taken_for_repeats(y: Outcome) -> Iterator[str]:
     """A caution if weights read as frequencies count the draws of a bootstrap.
 
-    They then add up to about the number of rows, and are 0 in about 1 / e of them.
+    They then add up to the number of rows, and are 0 in about 1 / e of them.
     """
     weights = y.samples.all_freq_weights
-    zeros, margin = np.mean(weights == 0), 2 / len(weights) ** 0.5
-    if max(abs(weights.mean() - 1), abs(zeros - np.exp(-1))) < margin < 0.3:
+    n, zeros = len(weights), np.mean(weights == 0)
+    is_drawn = y.samples.total == n and weights.max() > 2
+    if is_drawn and abs(zeros - np.exp(-1)) < n**-0.5 < 0.15:
         yield (
             "sample_weight looks like the counts of a bootstrap. They are read as "
             "repeats, which count as new evidence, so noise gets selected. Pass "

@@ -38,7 +38,11 @@ def groups_in(table: Table, feature: int | None, groups: Any) -> Any:
     """
     if feature is None:
         return groups
-    labels = _as_vector(table.as_given(np.array([feature])), table.shape[0])
+    if (column := table.levels.get(feature)) is not None:
+        assert column.labels is not None
+        labels = np.append(column.labels, np.array(None))[column.values]
+    else:  # as floats, long numbers could lose the digits that tell them apart
+        labels = _as_vector(table.as_given(np.array([feature])), table.shape[0])
     codes = _group_codes(labels, f"group_column {table.name(feature)!r}")
     if groups is not None:
         others = _group_codes(_as_vector(groups, len(codes)))

@@ -63,7 +63,7 @@ class SeriesWhitening(Whitening):
         trend = orthonormal(runs.centred(runs.times)[None], ones, 0.0)
         errors = errors - errors @ trend.T @ trend
         self.period = period or filtered_period(errors, runs)
-        if self.period == 1 and not period:
+        if self.period == 1 and not period and len(fit.design.basis) > 1:
             # The selected features may have taken the season out of the errors.
             self.period = filtered_period(fit.linear_predictor[:, layout.order], runs)
         if self.period > 1:

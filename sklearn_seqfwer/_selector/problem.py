@@ -42,8 +42,8 @@ class Settings(NamedTuple):
     n_jobs: int | None
     random_state: Any
     time_ordered: bool
-    group_column: Any
-    time_column: Any
+    group_column: Any = None
+    time_column: Any = None
     seed: int | None = None  # an earlier fit's seed, or None to draw a new one
     verbose: int = 0
 
@@ -242,8 +242,10 @@ class Problem:
             *table.guesses,
             *y.guesses,
         ]
-        texts += columns.mostly_pooled(table, y.samples, found)
-        texts += columns.missing_codes(table, y, scaling.norm)
+        spared = [*found, *self.layout.fixed, *self.layout.barred]
+        texts += columns.mostly_pooled(table, y.samples, spared)
+        is_tested = ~np.isin(table.numeric, self.layout.barred)
+        texts += columns.missing_codes(table, y, scaling.norm * is_tested)
         about_rows = list(totals_row(table, y, scaling.norm))
         are_independent = isinstance(self.rows, Independent)
         if are_independent:

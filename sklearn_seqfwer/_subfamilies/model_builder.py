@@ -211,7 +211,11 @@ class _Sample:
     @cached_property
     def _columns(self) -> Array:
         columns = self._candidates.columns
-        norms, n_rows = columns.scaling.norm, len(columns.samples.freq_weights)
+        is_tested = ~np.isin(self._candidates.owner, self._candidates.barred)
+        norms, n_rows = (
+            columns.scaling.norm * is_tested,
+            len(columns.samples.freq_weights),
+        )
         varying = norms.argsort()[np.count_nonzero(norms == 0) :]
         count = int(np.clip(_SAMPLE_CELLS // n_rows, 8, _SAMPLE))
         return columns.fetch(varying[:: -(-len(varying) // count)])[0]

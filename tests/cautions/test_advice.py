@@ -105,6 +105,37 @@ def cases():
     yield "in all but 1 rows", rare, {"fixed_features": ["rare"]}
     yield from overruled_cases()
     yield from reading_cases()
+    yield from study_cases()
+
+
+def study_cases():
+    """The rows are not what was declared, or too few groups or dates limit the test."""
+    rng, timed = np.random.default_rng(2), {"time_ordered": True}
+    days = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.permutation(300), "D")
+    dated = {"X": frame(day=days), "time_column": "day"}
+    yield "not sorted by the dates", timed | {"X": frame(day=days)}, dated
+    yield "are not sorted", timed | {"X": frame().set_index(days)}, dated
+    shop, day = ROWS // 50, ROWS % 50 + ROWS // 50
+    opened = frame(day=pd.Timestamp("2024-01-01") + pd.to_timedelta(day, "D"))
+    declared = {"time_column": "day"}
+    yield "start on different dates", timed | {"X": opened, "groups": shop}, declared
+    uneven = timed | {"groups": shop.clip(1)}
+    yield "differ in length", uneven, {"X": frame(day=ROWS)} | declared
+    twice, gaps = np.r_[ROWS, ROWS], rng.random((600, 20)) < 0.15
+    gaps[:, [1, 3, 7]] = False
+    imputed = {
+        "X": np.where(gaps, rng.normal(size=gaps.shape), X[twice]),
+        "y": Y[twice],
+    }
+    yield "stacked imputations", imputed, {"groups": twice}
+    drawn = rng.integers(300, size=300)
+    yield "as in a bootstrap", {"X": X[drawn], "y": Y[drawn]}, {"groups": drawn}
+    counts = {"sample_weight": np.bincount(drawn, minlength=300)}
+    yield "counts of a bootstrap", counts, {"groups": ROWS}
+    centres = {"X": frame(centre=pd.Categorical(ROWS % 8)), "groups": ROWS % 8}
+    yield "only 8 groups", centres, {"groups": None, "fixed_features": ["centre"]}
+    waves = {"X": frame(wave=ROWS % 5), "time_column": "wave"}
+    yield "only 5 dates", waves, {"time_column": None}
 
 
 def overruled_cases():

@@ -83,24 +83,6 @@ def test_missing_values_do_not_bend_the_trend(gaps):
     assert found == 10 and errors <= 1
 
 
-@may_select_nothing
-@pytest.mark.parametrize("differ", ["in their start", "in their swing"])
-def test_groups_may_have_seasons_of_their_own(differ):
-    found = errors = 0
-    for seed in range(8):
-        rng = np.random.default_rng(seed)
-        opened = rng.integers(24, size=30) * (differ == "in their start")
-        months = np.concatenate([np.arange(first, 72) for first in opened])
-        shops = np.arange(30).repeat(72 - opened)
-        swings = rng.uniform(0, 4, 30)[shops, None] if differ == "in their swing" else 2
-        angles = np.pi * months[:, None] / 6 + rng.uniform(0, 6, size=5)
-        series = swings * np.sin(angles) + rng.normal(size=angles.shape)
-        X, y = series[:, 1:], series[:, 0] + series[:, 1]
-        support = fit(X, y, time_ordered=True, groups=shops).support_
-        found, errors = found + support[0], errors + support[1:].any()
-    assert found == 8 and errors <= 1
-
-
 def shops(rng, sizes, n_columns=4):
     """Unrelated seasonal series, of which the first is y, in shops that open apart."""
     opened = rng.integers(12, size=len(sizes))
@@ -108,47 +90,64 @@ def shops(rng, sizes, n_columns=4):
     months = opened[groups] + np.concatenate([np.arange(size) for size in sizes])
     angles = np.pi * months[:, None] / 6 + rng.uniform(0, 6, size=n_columns)
     series = 1.5 * np.sin(angles) + rng.normal(size=angles.shape)
-    return series[:, 1:], series[:, 0], groups
+    return np.c_[series[:, 1:], groups, months], series[:, 0]
+
+
+DATED = {"group_column": -2, "time_column": -1}
 
 
 @may_select_nothing
 @pytest.mark.parametrize("keep", ["minimal", "relevant"])
-def test_no_bound_on_the_pvalue_skips_the_season(keep):
-    X, y, groups = shops(np.random.default_rng(0), [60] * 1000)
-    settings = {"time_ordered": True, "keep": keep, "alpha": 0.001}
-    assert list(fit(X, y + X[:, 0], groups=groups, **settings).selected_) == [0]
+@pytest.mark.parametrize("dated", [True, False])
+def test_no_bound_on_the_pvalue_skips_the_season(keep, dated):
+    X, y = shops(np.random.default_rng(0), [60] * 1000)
+    settings = {"keep": keep, "alpha": 0.001} | DATED
+    if not dated:  # the shops start together, on the twelfth month
+        rows = (X[:, -1] >= 12) & (X[:, -1] < 60)
+        settings |= dict.fromkeys(DATED) | {"time_ordered": True, "groups": X[rows, -2]}
+        X, y = X[rows, :-2], y[rows]
+    assert list(fit(X, y + X[:, 0], **settings).selected_) == [0]
 
 
 @may_select_nothing
 @pytest.mark.parametrize(
-    "flaw", ["one long group", "zero weights", "a late column", "mostly missing"]
+    "flaw",
+    ["none", "one long group", "zero weights", "a late column", "mostly missing"],
 )
 def test_an_uneven_panel_loses_its_seasons(flaw):
     found = errors = 0
     for seed in range(6):
         rng = np.random.default_rng(seed)
-        X, y, groups = shops(rng, [60] * 50 + [130] * (flaw == "one long group"))
+        X, y = shops(rng, [60] * 50 + [130] * (flaw == "one long group"))
         y, weights = y + X[:, 0], np.ones(len(y))
         if flaw == "zero weights":
             weights[rng.random(len(y)) < 0.05] = 0
         elif flaw == "a late column":
-            X[np.arange(len(y)) % 60 < 15] = np.nan
+            X[np.arange(len(y)) % 60 < 15, :3] = np.nan
         elif flaw == "mostly missing":
-            X[rng.random(len(y)) < 0.65] = np.nan
-        arguments = {"groups": groups, "sample_weight": weights}
-        support = fit(X, y, time_ordered=True, **arguments).support_
+            X[rng.random(len(y)) < 0.65, :3] = np.nan
+        support = fit(X, y, sample_weight=weights, **DATED).support_
         found, errors = found + support[0], errors + support[1:].any()
     assert found == 6 and errors <= 1
 
 
-def test_seasons_by_group_leave_an_effect_between_few_groups():
+def test_dates_leave_an_effect_between_few_groups():
     found = 0
     for seed in range(10):
         rng = np.random.default_rng(seed)
-        X, y, groups = shops(rng, [60] * 11)
-        X[:, 0] = 0.1 * X[:, 0] + 3 * rng.normal(size=11)[groups]
-        found += fit(X, y + X[:, 0], time_ordered=True, groups=groups).support_[0]
+        X, y = shops(rng, [60] * 11)
+        X[:, 0] = 0.1 * X[:, 0] + 3 * rng.normal(size=11)[X[:, -2].astype(int)]
+        found += fit(X, y + X[:, 0], **DATED).support_[0]
     assert found >= 8
+
+
+@pytest.mark.filterwarnings("ignore:.*differ in length")
+def test_one_long_group_hides_no_effect():
+    rng, groups = np.random.default_rng(0), (np.arange(4000) // 25 - 15).clip(0)
+    X, days = rng.normal(size=(4000, 8)), np.arange(4000) - groups.searchsorted(groups)
+    y = X[:, :5] @ [0.5, 0.4, 0.3, 0.2, 0.2] + np.sin(2 * np.pi * days / 7)
+    y += rng.normal(size=4000)[groups] + rng.normal(size=4000)
+    assert set(fit(X, y, time_ordered=True, groups=groups).selected_) == set(range(5))
 
 
 @may_select_nothing

@@ -1,0 +1,133 @@
+"""Dated rows: shared shocks, staggered groups, and the order of the rows."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same_path, fit, may_select_nothing, name_of_test, outcome
+from simulations.dependent_cells import autoregressive
+from simulations.panels import DECLARED, panel, two_way_pvalue
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import cross_validate
+from sklearn.pipeline import make_pipeline
+
+from sklearn_seqfwer import LinearTest, SequentialFWERSelector
+
+
+def small(kind="shocks", seed=0):
+    return panel(np.random.default_rng(seed), 14, 40, 0.5, 1.5, kind)
+
+
+@may_select_nothing
+@pytest.mark.parametrize(
+    ("n_groups", "n_dates", "kind"),
+    [(20, 40, "shocks"), (20, 24, "walks"), (100, 6, "shocks"), (4, 100, "ties")],
+)
+def test_shared_shocks_select_no_noise_and_hide_no_effect(n_groups, n_dates, kind):
+    errors = found = by_peer = 0
+    for seed in range(15):
+        rng, effect = np.random.default_rng(seed), 5 / (n_groups * n_dates) ** 0.5
+        X, y = panel(rng, n_groups, n_dates, effect, kind=kind)
+        names = set(fit(X, y, **DECLARED).get_feature_names_out())
+        errors, found = errors + bool(names - {"x"}), found + ("x" in names)
+        by_peer += two_way_pvalue(X.x, y, X.unit, X.date) < 0.05 / 12
+    assert errors <= 2 and found >= max(0.9 * by_peer, 8)
+
+
+def test_the_textbook_test_is_the_regression_with_an_effect_for_each_date():
+    import statsmodels.formula.api as smf
+
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"date": rng.integers(12, size=200), "x": rng.normal(size=200)})
+    X["x"] += X.date % 3
+    y = 0.2 * X.x + X.date % 4 + rng.normal(size=200)
+    expected = smf.ols("y ~ x + C(date)", X.assign(y=y)).fit().pvalues["x"]
+    selector = fit(X, y, LinearTest(calibrate=False), time_column="date")
+    assert selector.path_["pvalue"][0] == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("test", ["linear", "logistic", "multiclass", "cox", "two y"])
+@pytest.mark.parametrize("layout", ["shocks", "ties", "no groups", "one series"])
+def test_the_order_of_the_rows_does_not_matter(layout, test):
+    rng = np.random.default_rng(1)
+    X, y = small("ties" if layout == "ties" else "shocks")
+    X.loc[rng.random(len(X)) < 0.1, "noise within 0"] = np.nan
+    settings = DECLARED | {"min_features": 3}
+    if layout in ("no groups", "one series"):
+        X, settings = X.drop(columns="unit"), settings | {"group_column": None}
+    if layout == "one series":
+        X["date"] = np.arange(len(X))
+    if test == "two y":
+        y, test = np.c_[y, rng.normal(size=len(y))], "linear"
+    else:
+        y, test = outcome(test, y / 3, rng), name_of_test(test)
+    order = rng.permutation(len(X))
+    first = fit(X, y, test, **settings)
+    assert_same_path(first, fit(X.iloc[order], y[order], test, **settings), rtol=1e-4)
+    assert not first.support_[X.columns.isin(["unit", "date"])].any()
+
+
+def test_a_column_with_one_value_a_date_is_found_with_its_sign():
+    X, y = small()
+    selector = fit(X, y - 4 * X.macro, **DECLARED)
+    path = selector.path_
+    assert dict(zip(path["feature"][:2], path["direction"], strict=False)) == {
+        "x": 1,
+        "macro": -1,
+    }
+    assert "Selected 2 of 12 features" in selector.summary()
+    assert "40 dates in 14 groups" in selector.summary()
+    assert list(selector.stand_ins(X, y - 4 * X.macro)[0]) == [0]
+
+
+def test_a_dated_series_is_the_series_in_time_order():
+    rng = np.random.default_rng(0)
+    X = autoregressive(0.7, 200, 6, rng)
+    y, order = (
+        X[:, 0] + X[:, 5] + np.sin(np.arange(200) * np.pi / 6),
+        rng.permutation(200),
+    )
+    dated = fit(np.c_[X[:, :5], 5 * np.arange(200)][order], y[order], time_column=5)
+    assert_same_path(dated, fit(X[:, :5], y, time_ordered=True))
+
+
+def test_a_lag_of_each_groups_own_y_is_found():
+    X, y = small()
+    X["lag"] = pd.Series(y).groupby(X.unit).shift()
+    shuffled = X.sample(frac=1, random_state=0)
+    assert "lag" in fit(shuffled, y[shuffled.index], **DECLARED).get_feature_names_out()
+
+
+@pytest.mark.parametrize("test", ["interactions", "rank", Ridge()])
+def test_the_study_travels_through_a_pipeline(test):
+    X, y = small()
+    selector = SequentialFWERSelector(test, keep="relevant", **DECLARED)
+    fits = cross_validate(
+        make_pipeline(selector, Ridge()), X, y, cv=2, return_estimator=True
+    )
+    for pipeline in fits["estimator"]:
+        assert {"x"} <= set(pipeline[0].get_feature_names_out()) <= {"x", "macro"}
+
+
+def test_the_date_and_the_group_are_kept_only_if_they_are_fixed():
+    X, y = small()
+    with pytest.warns(UserWarning, match="Only 12 of min_features"):
+        assert (
+            not fit(X, y, "nonlinear", min_features=14, **DECLARED).support_[-2:].any()
+        )
+    kept = fit(
+        X, y, fixed_features=["date", "unit"], **DECLARED
+    ).get_feature_names_out()
+    assert list(kept) == ["x", "macro", "unit", "date"]
+
+
+def test_a_users_test_gets_each_group_in_time_order():
+    X, y = small()
+    seen = []
+
+    def test(X_selected, X_candidates, y, groups, time_ordered):
+        seen.append((y, groups))
+        return np.zeros(X_candidates.shape[1])
+
+    X, y = X[X.unit < 10], y[X.unit < 10]
+    fit(X[::-1], y[::-1], test, max_features=1, **DECLARED)
+    assert (seen[0][0] == y).all() and (seen[0][1] == X.unit).all()

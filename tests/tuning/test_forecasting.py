@@ -1,0 +1,86 @@
+"""The CV class on dated rows."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import make
+from numpy.testing import assert_array_equal
+from simulations.panels import DECLARED
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
+
+from sklearn_seqfwer import SequentialFWERSelector
+from sklearn_seqfwer import SequentialFWERSelectorCV as CV
+
+
+def sales(label=lambda unit: unit):
+    """Shuffled rows of shops with levels of their own, and a bump in midweek."""
+    rng = np.random.default_rng(0)
+    unit, day = np.divmod(rng.permutation(6 * 140), 140)
+    X = pd.DataFrame(rng.normal(size=(840, 8))).add_prefix("x")
+    X = X.assign(weekday=day % 7, unit=label(unit), date=day)
+    return X, X.x0 + 2 * (day % 7 == 3) + unit % 3 + 0.3 * rng.normal(size=840)
+
+
+def held_out_dates(X, y, **settings):
+    """The dates that each fold is scored on, which y is made to show."""
+    seen = {}
+
+    def scorer(model, X, y):
+        seen[tuple(np.unique(y // 1000))] = len(y)
+        return 0.0
+
+    CV(Ridge(), scoring=scorer, **DECLARED | settings).fit(X, 1000 * X.date + y + 500)
+    return seen
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_seqfwer.DataCaution")
+@pytest.mark.parametrize(
+    ("cv", "firsts", "length"),
+    [(None, range(70, 140, 14), 14), (TimeSeriesSplit(2, test_size=7), [126, 133], 7)],
+)
+def test_the_folds_test_on_later_dates_for_all_groups(cv, firsts, length):
+    expected = {tuple(range(at, at + length)): 6 * length for at in firsts}
+    assert held_out_dates(*sales(), cv=cv) == expected
+
+
+def test_what_no_test_can_judge_gets_its_chance():
+    X, y = sales(pd.Categorical)
+    model = HistGradientBoostingRegressor(max_iter=30, learning_rate=0.2)
+    tuner = CV(model, cv=2, sizes=[1, 3, 99], **DECLARED).fit(X, y)
+    assert list(X.columns[tuner.selected_]) == ["x0", "unit", "weekday"]
+    assert tuner.n_guaranteed_ == 1 and tuner.ranking_[-1] == 11
+    assert list(tuner.cv_results_["n_features"]) == [1, 3, 10]
+    assert "The folds hold out later dates" in tuner.summary()
+    served = pickle.loads(pickle.dumps(tuner)).predict(X[["weekday", "unit", "x0"]])
+    assert_array_equal(served, tuner.predict(X))
+
+
+def test_a_group_that_the_model_cannot_take_is_not_tried():
+    X, y = sales(lambda unit: [f"shop {'abcdef'[own]}" for own in unit])
+    tuner = CV(Ridge(), cv=2, **DECLARED).fit(X, y)
+    assert tuner.support_[0] and tuner.cv_results_["n_features"].max() == 9
+
+
+@pytest.mark.parametrize("cv", [None, GroupKFold(3), KFold(3)])
+def test_group_column_stands_for_groups_in_the_folds(cv):
+    (X, y), groups = make(), np.arange(300) % 30
+    tuner = CV(Ridge(), cv=cv, group_column=20, fixed_features=[0]).fit(
+        np.c_[X, groups], y
+    )
+    assert list(tuner.selected_[:4]) == [0, 3, 1, 7] and not tuner.support_[20]
+    if not isinstance(cv, KFold):
+        plain = CV(Ridge(), cv=cv, fixed_features=[0]).fit(X, y, groups=groups)
+        scores = (own.cv_results_["mean_test_score"] for own in (tuner, plain))
+        assert_array_equal(*scores)
+
+
+def test_the_summary_says_what_the_folds_hold_out():
+    X, y = make()
+    selector = SequentialFWERSelector(time_ordered=True)
+    tuner = CV(Ridge(), selector).fit(X, y, groups=np.arange(300) // 50)
+    assert "whole groups, on the same dates" in " ".join(tuner.summary().split())
+    assert "hold out later rows" in CV(Ridge(), selector).fit(X, y).summary()
