@@ -67,7 +67,6 @@ CONSTANTS = {
     "_calibration.variance._MAX_TRENDS": ("variance", 999),
     "_calibration.variance._LEAST_FITTED_SD": ("variance", 1e-9),
     "_calibration.variance._STRONG_Z": ("variance", 0),
-    "_calibration.variance._MAX_MISFIT": ("skewed y", np.inf),
     "_calibration.variance._VARIANCE_MARGIN": ("few rows", 0),
     "_calibration.variance._BALANCED": ("skewed y", np.inf),
     "_calibration.variance._BALANCED_ERRORS": ("hidden scale", 0),

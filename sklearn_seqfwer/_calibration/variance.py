@@ -42,10 +42,8 @@ _MAX_TRENDS = 12
 # faithful, but makes outliers of ordinary residuals.
 _LEAST_FITTED_SD = 0.1
 # A trend is strong if the standard deviations vary by so many standard errors. The
-# sandwich estimate may then raise the variance of the score, by up to the second
-# factor. With no cap the test would be safer, but the variance would grow with a real
-# effect as well.
-_STRONG_Z, _MAX_MISFIT = 4, 2.5
+# sandwich estimate may then raise the variance of the score. A lower value costs power.
+_STRONG_Z = 4
 # The residuals count as symmetric if their mean sign is within the first value plus so
 # many standard errors. Exponential residuals have 0.26. Higher values explain away
 # effects on a skewed y, and lower ones miss a variance that follows the candidate.
@@ -116,9 +114,7 @@ class FittedVariance:
         variance = dispersion * (squared_column @ sd**2)
         if self._symmetric and strong and variance > 0:
             # A strong trend is seldom exactly log-linear. The sandwich sees the misfit.
-            misfit = min(
-                max(squared_column @ residuals**2 / variance, 1.0), _MAX_MISFIT
-            )
+            misfit = max(squared_column @ residuals**2 / variance, 1.0)
             dispersion, variance = dispersion * misfit, variance * misfit
         plain = 0.0 if self._stratified else scores @ scores * total / design.n
         if variance <= (1 + _VARIANCE_MARGIN / math.sqrt(design.n)) * plain:
