@@ -131,7 +131,10 @@ def staggered(rng, swings):
     months = np.concatenate([np.arange(first, 72) for first in opened])
     angles = 2 * np.pi * (months[:, None] / 12 + rng.random(11))
     series = np.repeat(swings, [10, 1]) * np.sin(angles) + rng.normal(size=angles.shape)
-    return unrelated(series, groups=np.arange(20).repeat(72 - opened))
+    X = np.c_[
+        np.zeros(len(months)), series[:, :-1], np.arange(20).repeat(72 - opened), months
+    ]
+    return SequentialFWERSelector(group_column=-2, time_column=-1).fit(X, series[:, -1])
 
 
 def upsampled(rng, step, degree):

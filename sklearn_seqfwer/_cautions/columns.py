@@ -16,9 +16,8 @@ from .._inputs.text.reading import quoted
 from .._utils.typing import Array
 
 # _CODES holds the numbers that commonly stand for a missing value, with both signs.
-_NINES = [10.0**digits - 1 for digits in range(2, 11)]
-_POSITIVE = [*_NINES, 99.9, 999.9, 9999.9, 99.99, 999.99, 888, 8888, 7777]
-_CODES = np.sort([*_POSITIVE, *np.negative(_POSITIVE)])
+_NINES = [10.0**digits - 1 for digits in range(2, 11)] + [99.9, 999.9, 9999.9, 99.99]
+_CODES = np.unique(np.outer([-1, 1], [*_NINES, 999.99, 888, 8888, 7777]))
 # A column with a smaller norm cannot hold such a code far from its other values.
 _MIN_NORM = 80
 # About _PROBED_CELLS cells are sampled to find the columns that may hold a code, and at

@@ -28,8 +28,6 @@ from .wording import format_log, one_line
 _SKEWED, _OUTLYING = 1.5, 0.3
 # With fewer groups, a test that takes each as one observation has little power.
 _FEW_GROUPS = 16
-# At most so many candidates are explained. More would bury the other hints.
-_MAX_EXPLAINED = 3
 _IF_IT_MATTERS = "If you know that it matters, name it in fixed_features."
 # The advice for a calibrated p-value whose source holds one of these texts.
 _ADVICE = {
@@ -152,7 +150,7 @@ def about_left_out(
             )
     left_out = [own for own in left_out if own.candidate not in kept]
     credible = [own for own in left_out if own.is_credible]
-    for own in credible[:_MAX_EXPLAINED]:
+    for own in credible:
         name = one_line(candidates.name((own.candidate,)), 60)
         reason = _explanation(own, candidates)
         yield f"{name} did not pass, though {reason} {_IF_IT_MATTERS}"

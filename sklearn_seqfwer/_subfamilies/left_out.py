@@ -27,7 +27,7 @@ _OVERWHELMING, _SUGGESTIVE = math.log(1e-5), math.log(0.1)
 
 
 def left_out(part: LinearHypotheses, size: int) -> list[LeftOut]:
-    """The findings among ``size`` candidates, with at most one for each."""
+    """The findings among ``size`` candidates, the most telling first."""
     cost, findings = math.log(size), dict[int, LeftOut]()
     plain = list(islice(part.screen(False).ascending(), _LEADERS))
     for finding in (
@@ -36,7 +36,8 @@ def left_out(part: LinearHypotheses, size: int) -> list[LeftOut]:
         *sorted(_overruled(part, plain, cost), key=lambda own: own.pvalue),
     ):
         findings.setdefault(finding.candidate, finding)
-    return list(findings.values())
+    # More would bury the other hints.
+    return sorted(findings.values(), key=lambda own: not own.is_credible)[:_LEADERS]
 
 
 def _absorbed(part: LinearHypotheses, indices: list[int]) -> Iterator[LeftOut]:
