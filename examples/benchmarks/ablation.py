@@ -66,6 +66,7 @@ CONSTANTS = {
     "_calibration.variance._CANDIDATE_TREND_Z": ("hidden scale", 99),
     "_calibration.variance._MAX_TRENDS": ("variance", 999),
     "_calibration.variance._LEAST_FITTED_SD": ("variance", 1e-9),
+    "_calibration.variance._STRONG_SHARE": ("variance", 0),
     "_calibration.variance._STRONG_Z": ("variance", 0),
     "_calibration.variance._VARIANCE_MARGIN": ("few rows", 0),
     "_calibration.variance._BALANCED": ("skewed y", np.inf),

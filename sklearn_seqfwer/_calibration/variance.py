@@ -41,9 +41,10 @@ _MAX_TRENDS = 12
 # The floor on a standard deviation, relative to the typical one. A lower floor is more
 # faithful, but makes outliers of ordinary residuals.
 _LEAST_FITTED_SD = 0.1
-# A trend is strong if the standard deviations vary by so many standard errors. The
-# sandwich estimate may then raise the variance of the score. A lower value costs power.
-_STRONG_Z = 4
+# A trend is strong if the standard deviations have this coefficient of variation, and
+# if that is so many standard errors. The sandwich estimate may then raise the variance
+# of the score. Lower values cost power on tables whose variance has a mild trend.
+_STRONG_SHARE, _STRONG_Z = 0.2, 4
 # The residuals count as symmetric if their mean sign is within the first value plus so
 # many standard errors. Exponential residuals have 0.26. Higher values explain away
 # effects on a skewed y, and lower ones miss a variance that follows the candidate.
@@ -160,7 +161,7 @@ class FittedVariance:
         if factor is None:
             return sd, False, False
         variation = n * (freq_weights @ factor**2) / (freq_weights @ factor) ** 2 - 1
-        strong = variation > _STRONG_Z**2 / (2 * n)
+        strong = variation > max(_STRONG_SHARE**2, _STRONG_Z**2 / (2 * n))
         return _floored(sd * factor, freq_weights), True, strong
 
     def _along_candidate(self, columns: Array, new: Array) -> Array | None:
