@@ -16,9 +16,8 @@ from .._inputs.text.reading import quoted
 from .._utils.typing import Array
 
 # _CODES holds the numbers that commonly stand for a missing value, with both signs.
-_NINES = [10.0**digits - 1 for digits in range(2, 11)]
-_POSITIVE = [*_NINES, 99.9, 999.9, 9999.9, 99.99, 999.99, 888, 8888, 7777]
-_CODES = np.sort([*_POSITIVE, *np.negative(_POSITIVE)])
+_NINES = [10.0**digits - 1 for digits in range(2, 11)] + [99.9, 999.9, 9999.9, 99.99]
+_CODES = np.unique(np.outer([-1, 1], [*_NINES, 999.99, 888, 8888, 7777]))
 # A column with a smaller norm cannot hold such a code far from its other values.
 _MIN_NORM = 80
 # About _PROBED_CELLS cells are sampled to find the columns that may hold a code, and at
@@ -27,8 +26,10 @@ _MIN_NORM = 80
 _PROBED_CELLS, _MAX_CODED = 2**14, 32
 
 
-def mostly_pooled(table: Table, samples: SampleInfo, selected: Array) -> Iterator[str]:
-    """A caution if a feature was not selected, and over half its rows were pooled.
+def mostly_pooled(
+    table: Table, samples: SampleInfo, spared: list[int]
+) -> Iterator[str]:
+    """A caution if over half the rows of a feature were pooled, unless it is spared.
 
     The tests merge the rare labels of a categorical feature into one level, which is
     called pooling. `common_levels` decides which labels are rare.
@@ -45,7 +46,7 @@ def mostly_pooled(table: Table, samples: SampleInfo, selected: Array) -> Iterato
         # digits is an exception, since it may hold numbers that could not be parsed.
         digits = all(any(map(str.isdigit, str(label))) for label in labels[:3])
         plain_id = not len(common) and (column.kind == "categories" or not digits)
-        if not plain_id and feature not in selected:
+        if not plain_id and feature not in spared:
             found[table.name(feature)] = len(pooled) + len(common), labels
     if found:
         (name, (count, labels)), *others = found.items()
