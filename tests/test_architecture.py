@@ -116,9 +116,8 @@ def test_every_pvalue_takes_the_one_route():
 
 
 def test_few_files_ask_for_the_structure_of_the_rows():
-    kinds = (
-        "Independent|Grouped|Recurrent|Series|Panel|RowTransform|Weighting|Whitening"
-    )
+    kinds = "Independent|Grouped|Recurrent|Series|Panel|Visits"
+    kinds += "|RowTransform|Weighting|Whitening"
     question = re.compile(rf"(isinstance|type)\(.*(?<![.\w])({kinds})\b")
     asking = [module for module, source in SOURCES.items() if question.search(source)]
     assert 1 <= len(asking) <= 2, asking  # and `choice`, which makes the structure

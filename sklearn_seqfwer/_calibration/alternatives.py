@@ -30,8 +30,8 @@ from .gaussian import log_chi2_tail
 # The largest Bonferroni weights. Larger ones would find weaker effects of these kinds,
 # and fewer of the usual kind.
 _BETWEEN_GROUPS, _ONE_VS_REST, _BOUNDED_LEVERAGE = 0.5, 0.4, 0.05
-# The smallest weight of the test between groups. It is enough for a strong effect, and
-# costs the usual statistic next to nothing.
+# The smallest weight of a comparison of rows. It is enough for a strong effect, and
+# costs the other statistics next to nothing.
 _LEAST_WEIGHT = 0.01
 # `_bounded_leverage` is tried only below this log p-value of the F-test. A higher
 # threshold finds weaker effects, at the cost of a fit for each further candidate.
@@ -72,7 +72,9 @@ def alternative_statistics(
     if (dates := context.between_dates) is None:
         return found
     # The comparison of dates may take nearly all, so the others share what it leaves.
-    weight = dates.rows.bonferroni_weight(columns)
+    weight = min(
+        max(dates.rows.bonferroni_weight(columns), _LEAST_WEIGHT), 1 - _LEAST_WEIGHT
+    )
     return [
         AlternativeStatistic(weight, lambda: dates, lambda: -math.inf),
         *(
@@ -90,7 +92,7 @@ def largest_total_weight(context: Context) -> float:
         context.model.is_linear,
     )
     total = float(np.dot(applying, [_BETWEEN_GROUPS, _ONE_VS_REST, _BOUNDED_LEVERAGE]))
-    return total if context.between_dates is None else 1 - (1 - total) / 100
+    return total if context.between_dates is None else 1 - (1 - total) * _LEAST_WEIGHT
 
 
 def _between_groups(context: Context, columns: Array) -> AlternativeStatistic | None:
@@ -100,7 +102,7 @@ def _between_groups(context: Context, columns: Array) -> AlternativeStatistic | 
     slope within groups, and misses a column that measures a trait of the group. Let a
     and b be the fractions of the column's sum of squares that lie between the groups,
     before and after whitening. The Bonferroni weight is in proportion to
-    ``max(a - b, 0)**2``.
+    ``max(a - b, 0)**2``, and is at least `_LEAST_WEIGHT`.
     """
     groups = context.rows.groups
     if (between := context.between_groups) is None or groups is None:

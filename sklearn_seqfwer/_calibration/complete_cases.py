@@ -81,8 +81,9 @@ def _on_mask(context: Context, observed: Array) -> Context | None:
 def imputed_floor(
     context: Context, columns: Array, missing: Array, stop_above: float
 ) -> PValue:
-    """A cheap lower bound on the p-value of a candidate with missing values.
+    """A cheap floor that `route` puts under the p-value of a candidate with gaps.
 
+    Its margins are set so that it is seldom above the p-value of the complete cases.
     It is the `undiluted` textbook test on all rows, or the first result of
     `MissingnessTest.screen` if that is lower.
     """

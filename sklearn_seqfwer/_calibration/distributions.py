@@ -1,8 +1,10 @@
 """The null distributions of the statistic. A p-value is the largest that they give.
 
 Each rests on an assumption of its own, which the first line of its docstring states. So
-the result is valid if any one of the assumptions is true. The F-test always applies.
-The structure of the rows lists which of the others do, and `route` calls them with:
+the result is valid if the assumption of any that counts is true. Some count only on a
+sign that they are needed, so their protection is measured and not proved. The F-test
+always applies. The structure of the rows lists which of the others do, and `route`
+calls them with:
 
 context : Context
     The fitted null model. It caches whatever does not depend on the candidate.
@@ -28,11 +30,11 @@ from .context import Context
 from .gaussian import log_chi2_tail, log_f_tail
 from .permutation import log_permutation_pvalue
 from .pvalue import UNTESTABLE, PValue
-from .sandwich import log_pvalue_by_rows
+from .sandwich import log_unwhitened_pvalue
 
 
 def f_test(context: Context, columns: Array, factor: float = 1.0) -> PValue:
-    """The transformed residuals are normal. No calibrated p-value is below this one.
+    """The transformed residuals are normal. In its context, no p-value is lower.
 
     It is the partial F-test, or Pillai's for several outputs. The explained sum of
     squares is multiplied by ``factor``.
@@ -129,7 +131,7 @@ def sandwich_by_row(context: Context, columns: Array, new: Array) -> float:
     """
     if not context.missingness_is_informative:
         return -math.inf
-    return log_pvalue_by_rows(context.transform, new)
+    return log_unwhitened_pvalue(context.transform, new)
 
 
 def sandwich(context: Context, columns: Array, new: Array) -> float:

@@ -8,7 +8,7 @@ that lies outside its design. Every built-in test gets its p-value from `pvalue`
 2. If the columns have missing values, the model is refitted to the complete cases.
 3. The rows are transformed so that they are alike: weighted, put in strata or whitened.
 4. The F-test, and each null distribution that the structure of the rows lists, give a
-   p-value. The largest counts, which is valid if any one of them is. Where the evidence
+   p-value. The largest counts. Where the evidence
    is overwhelming, the inequality in `bound` takes their place.
 
 Two of the null distributions are this same route in another context, and so stand here.

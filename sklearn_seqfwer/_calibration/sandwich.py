@@ -145,7 +145,7 @@ class Sandwich:
         return terms - (1 - math.sqrt(shown)) * scores * leverages, leverages
 
 
-def log_pvalue_by_rows(
+def log_unwhitened_pvalue(
     transform: RowTransform, new: Array, groups: Array | None = None
 ) -> float:
     """The log p-value with a term for each row, or for each of their ``groups``.
@@ -160,7 +160,7 @@ def log_pvalue_by_rows(
     return _joint_log_pvalue(np.array(terms[0]), np.array(terms[1]), df)
 
 
-def log_robust_pvalue(
+def log_huber_white_pvalue(
     transform: RowTransform, columns: Array, codes: Array | None = None
 ) -> float:
     """The textbook's robust t-test of one column against the first output.
@@ -243,8 +243,8 @@ def _log_pvalue(repeats: Array, terms: Array, leverages: Array) -> float:
     total, count = repeats @ terms, repeats @ (leverages > 1e-9 * leverages.max())
     if count < 2 or not total:
         return 0.0
-    score = log_f_tail(total**2 / (count * (repeats @ terms**2)), 1, 1, count)
+    t_test = log_f_tail(total**2 / (count * (repeats @ terms**2)), 1, 1, count)
     deviations = (terms - total * leverages) / np.maximum(1 - leverages, 1e-6)
     dof = max(1 / (repeats @ leverages**2) - 1, 0.1)
     r_squared = total**2 / (total**2 + dof * (repeats @ deviations**2))
-    return float(min(score, log_f_tail(r_squared, 1, 1, dof + 1) + _LOG_WALD_FACTOR))
+    return float(min(t_test, log_f_tail(r_squared, 1, 1, dof + 1) + _LOG_WALD_FACTOR))

@@ -18,7 +18,7 @@ from .context import Context
 from .distributions import f_test, score_test
 from .gaussian import log_chi2_tail
 from .pvalue import UNTESTABLE, PValue
-from .sandwich import log_pvalue_by_rows, log_robust_pvalue
+from .sandwich import log_huber_white_pvalue, log_unwhitened_pvalue
 
 
 class Textbook(Context):
@@ -62,14 +62,14 @@ def log_textbook_pvalue(context: Context, columns: Array) -> float:
     """
     groups, weights = context.rows.groups, context.fit.weights
     if len(columns) == 1 and groups is not None:
-        robust = log_robust_pvalue(context.unweighted, columns, groups)
+        robust = log_huber_white_pvalue(context.unweighted, columns, groups)
         return max(robust, f_test(context.with_rows(Independent()), columns).log)
     if Distribution.SCORE not in context.rows.distributions:
         return 0.0
     is_survey = context.samples.survey_weights is not None
     if len(columns) == 1 and is_survey and weights is not None:
         transform = weighted(context.fit, np.sqrt(weights + 1e-300))
-        return log_robust_pvalue(transform, columns)
+        return log_huber_white_pvalue(transform, columns)
     log = score_test(context, columns, columns)
     return log if log > -math.inf else 0.0
 
@@ -83,4 +83,4 @@ def log_cluster_pvalue(context: Context, columns: Array) -> float:
     new = context.unweighted.complement(columns)
     if groups is None or not len(new):
         return 0.0
-    return log_pvalue_by_rows(context.unweighted, new, groups)
+    return log_unwhitened_pvalue(context.unweighted, new, groups)

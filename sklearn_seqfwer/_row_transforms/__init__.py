@@ -15,7 +15,7 @@ choice
     Which structure the rows of a fit have. This is the entry point.
 rows
     `Rows`, the interface of a structure.
-independent, grouped, recurrent, series, panel
+independent, grouped, recurrent, series, panel, visits
     The structures.
 transform
     `RowTransform`, which is the identity, and `Weighting`, the base of all others.
@@ -33,8 +33,11 @@ shape (width, n_rows), and the residuals have the shape (n_outputs, n_rows). Sum
 inner products are weighted by ``freq_weights``, the number of times that a row repeats.
 
 To add a structure, write one file with a subclass of `Rows` or of `Grouped`, and return
-it from `choice.rows_of`. Nothing in `_calibration` changes. If it needs a transform of
-its own, put that in the same file, as `series` does:
+it from `choice.rows_of`. Nothing in `_calibration` changes. The defaults of `Rows` are
+for independent rows, so a structure of dependent ones must write ``subset`` and
+``clustering``, as `Grouped` does. If it needs a transform of its own, put that in the
+same file, as `series` does. Stratum 0 must hold any coordinates that stand for whole
+groups.
 
 - If the transform only rescales rows or puts them into strata, call `Weighting` with
   other arguments, as `strata.stratified` does.

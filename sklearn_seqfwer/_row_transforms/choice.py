@@ -6,6 +6,7 @@ import numpy as np
 
 from .._inputs import Outcome, Table
 from .._inputs.groups import read_groups
+from .._inputs.samples import renumbered
 from .._inputs.survival import read_times
 from .._utils.typing import Array
 from .grouped import Grouped
@@ -15,6 +16,7 @@ from .panel import Panel
 from .recurrent import Recurrent
 from .rows import Rows
 from .series import MIN_SERIES_LENGTH, Series
+from .visits import Visits
 
 # With fewer groups, nothing could be significant: even an effect that has the same sign
 # in every group arises by chance in over 5% of tables.
@@ -35,6 +37,8 @@ def rows_of(study: Study, table: Table, y: Outcome) -> tuple[Rows, list[str]]:
 
     There is a caution if the groups are too few to use. The rows are then independent.
     """
+    if study.is_survival and study.dates is not None and _is_time_scale(study.dates, y):
+        study = study._replace(dates=None)  # the baseline hazard allows for that time
     if study.groups is None and study.dates is None and not study.time_ordered:
         return Independent(), []
     layout = GroupLayout(*read_groups(study.groups, y.samples))
@@ -51,8 +55,7 @@ def rows_of(study: Study, table: Table, y: Outcome) -> tuple[Rows, list[str]]:
         layout = layout.dated(
             study.dates, lambda: [y.row_codes(), y.samples.keep(table.row_hashes)]
         )
-        is_series = n_groups == 1 and layout.cells is None
-        return Series(layout) if is_series else Panel(layout), []
+        return _of_dated(layout), []
     if n_groups < _MIN_GROUPS:
         return Independent(), [
             f"groups has only {n_groups} distinct labels, and nothing can be "
@@ -66,6 +69,22 @@ def rows_of(study: Study, table: Table, y: Outcome) -> tuple[Rows, list[str]]:
     if study.is_survival and len(np.unique(read_times(y.values)[0])) > 1:
         return Recurrent(layout), []
     return Grouped(layout, y.is_sorted(layout.order, layout.runs.groups)), []
+
+
+def _of_dated(layout: GroupLayout) -> Rows:
+    """A series, a panel or visits, by how many groups a typical date has."""
+    if (n_groups := len(layout.runs.sizes)) == 1:
+        return Series(layout) if layout.cells is None else Panel(layout)
+    n_cells = len(layout.codes if layout.cells is None else layout.cells.sizes)
+    groups_a_date = n_cells / len(layout.of_dates.codes)
+    is_panel = groups_a_date >= min(_MIN_GROUPS, (n_groups + 1) / 2)
+    return Panel(layout) if is_panel else Visits(layout)
+
+
+def _is_time_scale(dates: Array, y: Outcome) -> bool:
+    """Whether the dates of survival data are the starts or the stops in y."""
+    ranks = renumbered(dates)
+    return any((ranks == renumbered(own)).all() for own in read_times(y.values)[:2])
 
 
 def _ends_at_first_event(study: Study, y: Outcome, layout: GroupLayout) -> bool:

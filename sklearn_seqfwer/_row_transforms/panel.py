@@ -229,4 +229,4 @@ class BetweenDates(Rows):
         within = FixedEffects((dates,), ones).removed(columns)
         share = 1 - np.vdot(within, within) / (np.vdot(columns, columns) + 1e-300)
         alone = (dates.max() + 1) / len(dates)
-        return float(np.clip(max(share / 10, share**64, alone**2), 0.01, 0.99))
+        return float(max(share / 10, share**64, alone**2))

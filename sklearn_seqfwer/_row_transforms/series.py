@@ -16,7 +16,7 @@ from .._candidates import Candidates
 from .._inputs import SampleInfo
 from .._inputs.samples import renumbered
 from .._models.base import NullFit, NullModel
-from .._models.fixed_effects import centred
+from .._models.fixed_effects import FixedEffects, centred
 from .._models.linalg import orthonormal
 from .._utils.typing import Array
 from .autoregression import partial_autocorrelations
@@ -68,9 +68,19 @@ class SeriesWhitening(Whitening):
             self.period = filtered_period(fit.linear_predictor[:, layout.order], runs)
         if self.period > 1:
             phases = renumbered(runs.times % self.period)
-            fit = with_factor(fit, layout.unsorted(phases))
-            trend = orthonormal(centred(trend, phases, ones), ones, 0.0)
-            errors = centred(errors, phases, ones)
+            # Where the groups are seen in different phases, a plain mean of each phase
+            # would spread the level of one group over the rows of others.
+            groups = (
+                layout.codes
+                if len(runs.sizes) > 1 and layout.ranks is not None
+                else None
+            )
+            fit = with_factor(fit, layout.unsorted(phases), groups)
+            effects = FixedEffects(
+                (phases,), ones, None if groups is None else runs.groups
+            )
+            trend = orthonormal(effects.removed(trend), ones, 0.0)
+            errors = effects.removed(errors)
             errors = errors - errors @ trend.T @ trend
         nuisance = fit.nuisance._replace(regressors=tuple(layout.unsorted(trend)))
         fit = replace(fit, nuisance=nuisance)

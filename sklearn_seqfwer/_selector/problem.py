@@ -21,7 +21,7 @@ from .._inputs.cells import MAX_LEVELS
 from .._inputs.dates import read_dates
 from .._inputs.episodes import joined
 from .._inputs.feature_groups import read_layout
-from .._inputs.groups import groups_in
+from .._inputs.groups import groups_in, read_groups
 from .._inputs.samples import renumbered
 from .._inputs.survival import read_times
 from .._models.fixed_effects import finest
@@ -163,6 +163,11 @@ class Problem:
             if j in searched.levels and self._adapted._absorbs
         }
         absorbed = {j: own for j, own in codes.items() if own.max() >= MAX_LEVELS}
+        group = layout.group_column
+        is_number = group in layout.fixed and group not in searched.levels
+        if group is not None and is_number and self._adapted._absorbs:
+            # The numbers of a fixed group are labels, whatever their dtype.
+            absorbed[group] = read_groups(groups, samples)[0]
         factors = finest(
             *(own for j, own in absorbed.items() if j not in layout.strata)
         )

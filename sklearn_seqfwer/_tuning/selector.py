@@ -309,7 +309,9 @@ class SequentialFWERSelectorCV(
         task, folds = self._task(template, X, y, metadata, target), list[Fold]()
         task.tries_group = task.can_try_group(selection.problem.layout)
         order = Order(selection, selector, self.allow_forced, task.tries_group)
-        sizes = order.sizes(self.sizes, fine=self.tol is not None)
+        sizes = order.sizes(
+            self.sizes, fine=self.tol is not None or selector._n_dates > 0
+        )
 
         # The folds only choose where to cut that order.
         splits, task.held_out = splits_for(

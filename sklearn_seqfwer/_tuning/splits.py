@@ -46,7 +46,7 @@ def splits_for(
     every_row = read_weights(None, "auto", X.shape[0])
     if layout.time_column is not None and (is_count or isinstance(cv, TimeSeriesSplit)):
         dates = renumbered(read_dates(table, layout.time_column, every_row))
-        return _on_later_dates(cv, dates), "later dates, for all groups"
+        return _on_later_dates(cv, dates), "later dates"
     groups = queries
     if layout.group_column is not None:
         groups = read_groups(groups_in(table, layout.group_column, None), every_row)[0]

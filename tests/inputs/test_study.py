@@ -140,3 +140,12 @@ def test_subjects_as_groups_keep_the_bound_and_the_power(study):
         support = fit(X[rows], y[rows], test, groups=subject[rows]).support_
         errors, found = errors + support[1:].any(), found + support[0]
     assert errors <= 2 and found >= 11
+
+
+def test_the_start_of_an_episode_as_the_time_changes_nothing():
+    X, y = make("cox", n=200, p=8)
+    episodes, rows = cut(np.zeros(200), y["time"] + 0.05, y["event"], 0.5)
+    X = X[rows] + 0.1 * np.random.default_rng(0).normal(size=(len(rows), 8))
+    declared = {"group_column": 8, "time_column": 9}
+    dated = fit(np.c_[X, rows, episodes[:, 0]], episodes, "cox", **declared)
+    assert_same_path(dated, fit(X, episodes, "cox"))

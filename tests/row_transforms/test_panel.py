@@ -131,3 +131,49 @@ def test_a_users_test_gets_each_group_in_time_order():
     X, y = X[X.unit < 10], y[X.unit < 10]
     fit(X[::-1], y[::-1], test, max_features=1, **DECLARED)
     assert (seen[0][0] == y).all() and (seen[0][1] == X.unit).all()
+
+
+@may_select_nothing
+@pytest.mark.parametrize("span", [400, pytest.param(100, marks=pytest.mark.slow)])
+def test_visits_on_dates_of_their_own_select_no_noise(span):
+    errors = found = 0
+    patient = np.arange(600) // 5
+    for seed in range(16):
+        rng = np.random.default_rng(seed)
+        dates = np.concatenate([rng.choice(span, 5, replace=False) for _ in range(120)])
+        traits = rng.normal(size=(120, 7))[patient]
+        drifts = autoregressive(1, span, 4, rng)[dates] * 2 / span**0.5
+        x = rng.normal(size=600)
+        y = 0.25 * x + traits[:, 0] + drifts[:, 0] + 0.5 * rng.normal(size=600)
+        X = np.c_[x, traits[:, 1:], drifts[:, 1:], patient, dates]
+        support = fit(X, y, group_column=-2, time_column=-1).support_
+        errors, found = errors + support[1:].any(), found + support[0]
+    assert errors <= 2 and found == 16
+
+
+@may_select_nothing
+def test_a_season_in_scattered_visits_does_not_spread_the_traits_of_patients():
+    errors, patient = 0, np.arange(750) // 5
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        days = (np.arange(750) % 5) * rng.integers(150, 400, 750)  # all start on day 0
+        traits = rng.normal(size=(150, 9))[patient]
+        y = 3 * traits[:, 0] + 0.3 * rng.normal(size=750) + (days % 100 < 50)
+        X = np.c_[traits[:, 1:], patient, days]
+        errors += fit(X, y, group_column=-2, time_column=-1).support_.any()
+    assert errors <= 1
+    assert fit(X, y + 2 * X[:, 0], group_column=-2, time_column=-1).support_[0]
+
+
+def test_a_fixed_group_of_numbers_is_a_category():
+    X, y = small()
+    settings = DECLARED | {"fixed_features": ["unit"]}
+    numbers = fit(X, y + X["noise by unit 0"], **settings)
+    labels = fit(X.astype({"unit": "category"}), y + X["noise by unit 0"], **settings)
+    assert list(numbers.selected_) == list(labels.selected_)
+    assert not numbers.support_[X.columns.get_loc("noise by unit 0")]
+    estimates = [
+        own.effects(table, y + X["noise by unit 0"])["estimate"][-1]
+        for own, table in [(numbers, X), (labels, X.astype({"unit": "category"}))]
+    ]
+    assert estimates[0] == pytest.approx(estimates[1])
