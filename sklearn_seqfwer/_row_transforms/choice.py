@@ -15,7 +15,7 @@ from .layout import GroupLayout
 from .panel import Panel
 from .recurrent import Recurrent
 from .rows import Rows
-from .series import MIN_SERIES_LENGTH, Series
+from .series import LEAST_SERIES, MIN_SERIES_LENGTH, Series
 from .visits import Visits
 
 # With fewer groups, nothing could be significant: even an effect that has the same sign
@@ -77,7 +77,8 @@ def _of_dated(layout: GroupLayout) -> Rows:
         return Series(layout) if layout.cells is None else Panel(layout)
     n_cells = len(layout.codes if layout.cells is None else layout.cells.sizes)
     groups_a_date = n_cells / len(layout.of_dates.codes)
-    is_panel = groups_a_date >= min(_MIN_GROUPS, (n_groups + 1) / 2)
+    # With fewer groups, the effect of a date is so noisy that it hides a drift of y.
+    is_panel = groups_a_date >= min(LEAST_SERIES, (n_groups + 1) / 2)
     return Panel(layout) if is_panel else Visits(layout)
 
 

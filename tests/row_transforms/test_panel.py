@@ -134,11 +134,12 @@ def test_a_users_test_gets_each_group_in_time_order():
 
 
 @may_select_nothing
-@pytest.mark.parametrize("span", [400, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("span", [400, 100])
 def test_visits_on_dates_of_their_own_select_no_noise(span):
     errors = found = 0
     patient = np.arange(600) // 5
-    for seed in range(16):
+    for seed in range(60):
         rng = np.random.default_rng(seed)
         dates = np.concatenate([rng.choice(span, 5, replace=False) for _ in range(120)])
         traits = rng.normal(size=(120, 7))[patient]
@@ -148,7 +149,8 @@ def test_visits_on_dates_of_their_own_select_no_noise(span):
         X = np.c_[x, traits[:, 1:], drifts[:, 1:], patient, dates]
         support = fit(X, y, group_column=-2, time_column=-1).support_
         errors, found = errors + support[1:].any(), found + support[0]
-    assert errors <= 2 and found == 16
+    # At a rate of 5%, more than 7 errors in 60 fits have a chance of 1%.
+    assert errors <= 7 and found == 60
 
 
 @may_select_nothing
