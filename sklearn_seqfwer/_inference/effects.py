@@ -35,9 +35,7 @@ def effects(fitted: Fitted, level: float) -> ResultTable:
     """The table of ``effects``."""
     problem, candidates = fitted.problem, fitted.problem.candidates
     model, samples = _model_of(problem), candidates.samples
-    is_complete = np.ones(len(samples.freq_weights), dtype=bool)
-    for feature in fitted.selected:
-        is_complete &= ~np.isnan(samples.keep(candidates.table.values_of(feature)))
+    is_complete = problem.has_all(fitted.selected)
     try:
         model = model.for_estimates(is_complete)
     except ValueError as error:
@@ -95,7 +93,9 @@ def effects(fitted: Fitted, level: float) -> ResultTable:
     ]
     notes = [*_notes(fitted, model.ratio, rare, found, owners, clusters)]
     results = fitted.results[owners[by_feature]]
-    return _presented(columns, labels, results, model.ratio, level, title, notes)
+    return _presented(
+        columns, labels, results, model.ratio, against, level, title, notes
+    )
 
 
 def _model_of(problem: Any) -> NullModel:
@@ -148,7 +148,10 @@ def _numbers(
             z = values[at] / errors[at] / factor
             least = cutoffs(z, covariance, path["pvalue"][row], path["threshold"][row])
             for i, own, cutoff in zip(at, z, least, strict=True):
-                ends[:, i] = truncated_interval(own, cutoff, level) * errors[i] * factor
+                # Just above the cutoff, both ends would lie nearer zero than the
+                # estimate. A reader expects an interval to hold its estimate.
+                low, high = truncated_interval(own, cutoff, level) * errors[i] * factor
+                ends[:, i] = min(low, values[i]), max(high, values[i])
     keys = "estimate", "std_error", "low", "high", "textbook_low", "textbook_high"
     return dict(zip(keys, [values, errors, *ends, *textbook], strict=True))
 
@@ -204,6 +207,7 @@ def _presented(
     labels: list[str],
     results: Array,
     ratio: str,
+    against: str,
     level: float,
     title: str,
     notes: list[str],
@@ -238,5 +242,5 @@ def _presented(
     ]
     pairs = zip(columns["feature"], labels, strict=True)
     lines = [f"{feature}: {label}" if label else feature for feature, label in pairs]
-    chart = Chart(lines, marks, name, float(bool(ratio)), bool(ratio))
+    chart = Chart(lines, marks, name + against, float(bool(ratio)), bool(ratio))
     return ResultTable(columns, title, cells, notes, chart)

@@ -19,7 +19,7 @@ _MAX_IN_FULL = 2000
 _GIVEN = {
     "selected": "the other selected features",
     "fixed": "the fixed features, if any",
-    "all": "all other features",
+    "all": "all other features, in the rows that have them all",
 }
 
 
@@ -27,7 +27,8 @@ def evidence(fitted: Fitted, given: str) -> ResultTable:
     """The table of ``evidence``."""
     if not (isinstance(given, str) and given in _GIVEN):
         raise ValueError(f"given must be one of {(*_GIVEN,)}, got {given!r}.")
-    problem, candidates = fitted.problem, fitted.problem.candidates
+    problem = _on_complete_rows(fitted.problem) if given == "all" else fitted.problem
+    candidates = problem.candidates
     scaling = candidates.columns.scaling
     untested = [*candidates.barred, *candidates.of_features(problem.layout.strata)]
     tested = np.setdiff1d(candidates.owner[scaling.norm > 0], untested)
@@ -60,6 +61,29 @@ def evidence(fitted: Fitted, given: str) -> ResultTable:
         "stands_in_for": _stands_in_for(fitted),
     }
     return _presented(columns, logs[owners], given, bool(stop_above))
+
+
+def _on_complete_rows(problem: Any) -> Any:
+    """The problem on the rows that have every feature.
+
+    A feature whose gaps were filled in would be adjusted for only in part, and its
+    correlates would be significant for the rest.
+    """
+    is_complete = problem.has_all(np.arange(problem.table.shape[1]))
+    if is_complete.all():
+        return problem
+    try:
+        if is_complete.sum() < 2:
+            raise ValueError("A test needs several rows.")
+        problem = problem.on_rows(is_complete)
+        problem.start_with([])
+    except ValueError as error:
+        raise ValueError(
+            f"The rows are too few for given='all': only {is_complete.sum()} have "
+            "every feature. Use given='selected' or given='fixed', or drop or impute "
+            "the columns with the most missing values."
+        ) from error
+    return problem
 
 
 @np.errstate(invalid="ignore")  # a separated Cox model has an infinite deviance
@@ -108,8 +132,9 @@ def _refuse_few_rows(problem: Any, width: int) -> None:
     if have < needed:
         raise ValueError(
             f"The rows are too few for given='all'. The full model has {width} columns "
-            f"and needs {needed} {what}, but there are {have:.0f}. Use given='selected'"
-            " or given='fixed', or drop columns without looking at y."
+            f"and needs {needed} {what}, but there are {have:.0f}, counting only rows "
+            "that have every feature. Use given='selected' or given='fixed', or drop "
+            "columns without looking at y."
         )
 
 

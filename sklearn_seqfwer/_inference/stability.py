@@ -73,8 +73,10 @@ def stability(
         [
             "Fewer rows mean less power. A real feature that only just passed on all "
             "rows is missed in most subsamples, so a low frequency does not show that "
-            "it is noise. If the frequency with stand-ins is much higher, the effect "
-            "is stable, and the data cannot tell which of those features has it."
+            "it is noise. If a selected feature's frequency with stand-ins is much "
+            "higher than its own, the effect is stable, and the data cannot tell which "
+            "of those features has it. A feature that was not selected shares that "
+            "frequency with the selected ones that it stands in for."
         ],
         Chart([*names[at]], marks, f"share of {n_resamples} subsamples{cut}", 1.0),
     )

@@ -203,6 +203,20 @@ class Problem:
             builder.add(hypothesis)
         return builder
 
+    def has_all(self, features: Array) -> Array:
+        """A mask of the kept rows in which none of these features is missing."""
+        is_complete = np.ones(len(self._y.values), dtype=bool)
+        for feature in features:
+            values = self._y.samples.keep(self.table.values_of(feature))
+            is_complete &= ~np.isnan(values)
+        return is_complete
+
+    def on_rows(self, rows: Array) -> "Problem":
+        """The problem on a mask of the kept rows."""
+        (y, groups), other = self._given, copy(self)
+        other._set_up(y.keeping(rows), groups)
+        return other
+
     def subsample(self, seed: int, fraction: float) -> "Problem":
         """The problem on a fraction of the kept rows, drawn by `Rows.subsample`."""
         (y, groups), repeats = self._given, self._y.samples.freq_weights

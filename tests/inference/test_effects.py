@@ -191,6 +191,15 @@ def test_the_ends_of_an_interval_leave_the_estimate_in_a_tail(z, cutoff):
     assert_allclose(sorted(beyond / seen), [0.05, 0.95])
 
 
+def test_an_interval_holds_the_estimate_of_a_feature_that_only_just_passed():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 20))
+    y = 0.3 * X[:, 0] + rng.normal(size=200)
+    least = fit(X, y).path_["pvalue"][0] * 20
+    table = fit(X, y, alpha=least * 1.001).effects(X, y)
+    assert table["low"][0] < 0 < table["estimate"][0] == table["high"][0]
+
+
 @may_select_nothing
 def test_weak_effects_are_covered_and_strong_ones_get_the_textbook_interval():
     tables, slopes = [], np.r_[1, np.full(9, 0.13), np.zeros(30)]

@@ -125,6 +125,21 @@ def test_the_full_model_is_refused_where_rows_are_too_few(kind, p):
         selector.evidence(X, y, given="none")
 
 
+def test_the_full_model_uses_the_rows_that_have_every_feature():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(500, 3))
+    X[:, 1], y = 0.8 * X[:, 0] + 0.6 * X[:, 1], X[:, 0] + rng.normal(size=500)
+    X[::4, 0] = np.nan
+    selector = fit(X, y, LinearTest(calibrate=False))
+    table = selector.evidence(X, y, given="all")
+    expected = sm.OLS(y, sm.add_constant(X), missing="drop").fit().pvalues[1:]
+    assert_allclose(table["pvalue"], expected)
+    assert (table["n_rows"] == 375).all() and table["pvalue"][1] > 0.05
+    X[np.arange(500) % 4 > 0, 2] = np.nan
+    with pytest.raises(ValueError, match="only 0 have every feature"):
+        selector.evidence(X, y, given="all")
+
+
 @pytest.mark.parametrize(("size", "forced"), [(2, 0), (5, 2)])
 def test_the_cv_class_reports_its_own_choice(size, forced):
     X, y = make(p=10)
