@@ -43,6 +43,7 @@ def executed(page, save_figures=False):
         return BLOCK.sub(with_output, page.read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_page_of_the_manual_shows_its_real_output(page):
     text = page.read_text(encoding="utf-8")

@@ -64,7 +64,13 @@ MESSY = [
 ]
 
 
-@pytest.mark.parametrize(("case", "effects"), HARD, ids=[case.name for case, _ in HARD])
+@pytest.mark.parametrize(
+    ("case", "effects"),
+    [
+        pytest.param(*own, id=own[0].name, marks=[pytest.mark.slow] if i % 4 else [])
+        for i, own in enumerate(HARD)
+    ],
+)
 def test_the_error_rate_holds_where_the_textbook_test_fails(case, effects):
     error, found, _ = measured(case)
     assert not is_over(error, RUNS)

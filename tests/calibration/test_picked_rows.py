@@ -10,6 +10,7 @@ from sklearn_seqfwer import CoxTest
 pytestmark = may_select_nothing
 
 
+@pytest.mark.slow
 def test_two_outputs_select_no_noise_if_a_range_of_one_hides_it():
     found = errors = 0
     for seed in range(40):

@@ -65,6 +65,7 @@ def test_error_rate_and_power_hold_under_overdispersion(test):
     assert found >= 8
 
 
+@pytest.mark.slow
 @may_select_nothing
 def test_the_error_rate_holds_on_few_rows():
     results = []
