@@ -81,6 +81,7 @@ def test_the_error_rate_holds_where_the_textbook_test_fails(case, effects):
 
 
 @pytest.mark.parametrize("case", EASY, ids=lambda case: case.name)
+@pytest.mark.slow
 def test_calibration_costs_little_power(case):
     error, found, _ = measured(case)
     assert not is_over(error, RUNS)

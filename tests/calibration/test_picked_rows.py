@@ -25,6 +25,7 @@ def test_two_outputs_select_no_noise_if_a_range_of_one_hides_it():
 
 
 @pytest.mark.parametrize(("low", "high"), [(-1, 1), (0, 1.5), (1, np.inf)])
+@pytest.mark.slow
 def test_a_step_in_a_fixed_feature_stays_noise_if_a_range_of_y_hides_it(low, high):
     found = errors = 0
     for seed in range(12):

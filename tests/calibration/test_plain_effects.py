@@ -224,6 +224,7 @@ def resorts(rng):
 
 
 @pytest.mark.parametrize("calendar", [shops, month_to_date, resorts])
+@pytest.mark.slow
 def test_a_shared_calendar_is_no_effect(calendar):
     selector, found, noise = SequentialFWERSelector("linear", time_ordered=True), 0, 0
     for seed in range(20):

@@ -34,6 +34,7 @@ def test_the_textbook_value_is_that_of_statsmodels(kind):
 
 @may_select_nothing
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_calibration_keeps_the_power(kind):
     found = np.zeros(2)
     for seed in range(40):
@@ -72,6 +73,7 @@ def test_strata_by_name_are_kept_and_never_tested():
 
 @pytest.mark.parametrize("series", [1, 10])
 @pytest.mark.parametrize("kind", ["lags", "rolling means"])
+@pytest.mark.slow
 def test_the_past_of_y_and_its_driver_are_found_and_other_series_are_not(kind, series):
     draws = [lag_table(kind, np.random.default_rng(s), series) for s in range(30)]
     kept = np.array(

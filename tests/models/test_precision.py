@@ -52,6 +52,7 @@ def test_the_unit_of_exposure_changes_nothing(kind, unit):
 
 @may_select_nothing
 @pytest.mark.parametrize("test", TESTS)
+@pytest.mark.slow
 def test_error_rate_and_power_hold_under_overdispersion(test):
     results = {True: [], False: []}
     for seed, calibrate in np.ndindex(25, 2):

@@ -26,6 +26,7 @@ def test_smooth_errors_show_a_period_only_if_they_have_one():
     [(120, 12, 0.3, 0), (260, 52, 0.25, 0), (120, 12, 0.5, 1)],
     ids=["months", "weeks", "random walks"],
 )
+@pytest.mark.slow
 def test_a_season_that_y_barely_shows_selects_no_seasonal_noise(
     n, period, swing, drift
 ):
@@ -114,6 +115,7 @@ def test_no_bound_on_the_pvalue_skips_the_season(keep, dated):
     "flaw",
     ["none", "one long group", "zero weights", "a late column", "mostly missing"],
 )
+@pytest.mark.slow
 def test_an_uneven_panel_loses_its_seasons(flaw):
     found = errors = 0
     for seed in range(6):

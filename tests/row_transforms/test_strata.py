@@ -39,6 +39,7 @@ def test_a_feature_that_is_large_where_the_class_is_settled_is_found():
         ("softplus mean, mixed", None),
     ],
 )
+@pytest.mark.slow
 def test_power_is_won_back_and_a_wrong_link_does_no_harm(name, least):
     case = next(cell for cell in cells() if cell.name.startswith(name))
     error, found, _ = measure(case, range(60))

@@ -121,6 +121,7 @@ def models(city, *numbers):
 
 
 @pytest.mark.parametrize(("place", "name"), list(enumerate(models(0))))
+@pytest.mark.slow
 def test_each_model_gets_a_true_selection(place, name):
     form = ["pandas", "polars", "numpy"][place % 3]
     if sklearn.__version__.startswith("1.6"):
