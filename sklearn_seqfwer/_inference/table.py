@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._reports.plot import new_axes
+from .._reports.plot import legend_above, new_axes
 from .._reports.tables import Summary, TextTable
 from .._reports.wording import one_line
 from .._utils.typing import Array
@@ -88,16 +88,7 @@ class ResultTable(dict[str, Array]):
         ax.set_xlabel(one_line(axis), **plain)
         ax.grid(axis="y", color="0.93")
         ax.set_axisbelow(True)
-        ax.legend(
-            handles=ax.get_legend_handles_labels()[0],
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            ncols=len(marks),
-            frameon=False,
-            fontsize="small",
-            columnspacing=1,
-            handletextpad=0.3,
-        )
+        legend_above(ax, ax.get_legend_handles_labels()[0], "right")
         return ax
 
 

@@ -47,19 +47,24 @@ def plot_path(path: dict[str, Array], alpha: float, ax: Any) -> Any:
         panels.append((path["explained"][steps], 1, "explained"))
     _draw_bars(ax, panels)
     if count:
-        ax.legend(
-            handles=handles,
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=len(handles),
-            frameon=False,
-            fontsize="small",
-            columnspacing=1,
-            handletextpad=0.3,
-        )
+        legend_above(ax, handles, "left")
     else:
         ax.text(0.5, 0.5, "Nothing was tested", ha="center", transform=ax.transAxes)
     return ax
+
+
+def legend_above(ax: Any, handles: list[Any], side: str) -> None:
+    """Put a legend in one row above the axes, on the "left" or "right" ``side``."""
+    ax.legend(
+        handles=handles,
+        loc=f"lower {side}",
+        bbox_to_anchor=(int(side == "right"), 1),
+        ncols=len(handles),
+        frameon=False,
+        fontsize="small",
+        columnspacing=1,
+        handletextpad=0.3,
+    )
 
 
 def plot_scores(
