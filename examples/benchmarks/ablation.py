@@ -50,7 +50,6 @@ DESIGNS = {
     "curves": ("nonlinear", {"test": "nonlinear", "outcome": "gaussian"}),
 }
 WHERE = {
-    "score test": "any",
     "permutation": "any",
     "permutation of the raw column": "labels",
     "scaled permutation": "variance",

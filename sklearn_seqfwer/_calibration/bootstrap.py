@@ -55,6 +55,8 @@ def log_bootstrap_pvalue(fit: NullFit, samples: SampleInfo, new: Array) -> float
     if not df:
         return 0.0
     mean, freq_weights = response_distribution.mean, samples.freq_weights
+    if fit.dispersed:
+        total /= math.sqrt(_underdispersion(fit, mean[0], samples))
     direction = fit.nuisance.projection(freq_weights * mean[0])(direction)
     if samples.sampling_weights is not None:
         # A weighted fit expects other totals than y has, and given those y may be
@@ -65,10 +67,27 @@ def log_bootstrap_pvalue(fit: NullFit, samples: SampleInfo, new: Array) -> float
     distribution_of = _classes if response_distribution.kind == "classes" else _events
     distribution, omitted = distribution_of(direction, mean, freq_weights)
     if df == 1:
-        log = log_both_tails(distribution, total)
+        log = log_both_tails(distribution, total, light=fit.light_tail)
     else:
         log = float(log_chi2_tail(squared_score(log_tail(distribution, total)), df))
     return min(float(np.logaddexp(log, np.log(omitted))), 0.0) if omitted else log
+
+
+def _underdispersion(fit: NullFit, mean: Array, samples: SampleInfo) -> float:
+    """The variance of counts over their mean, or 1 if that is larger.
+
+    Counts such as the rooms of a house vary less than Poisson counts do, and drawing
+    those would hide their effects. The estimate is the larger of Pearson's, which
+    follows the rows with small means, and the ratio of the totals.
+    """
+    weights, design = samples.freq_weights, fit.design
+    errors = fit.residuals[0]
+    if samples.sampling_weights is not None:
+        errors = errors / samples.sampling_weights
+    pearson = weights @ (errors**2 / (mean + 1e-300)) / design.n
+    pooled = weights @ errors**2 / (weights @ mean)
+    dof = design.dof - sum(levels.max() for levels in samples.factors)
+    return float(np.clip(max(pearson, pooled) * design.n / max(dof, 1), 1e-12, 1))
 
 
 def _classes(

@@ -5,8 +5,8 @@ could then seem to have an effect. Among the rows where it is observed it cannot
 `complete_cases` refits the null model to those rows, and `route` tests it there.
 
 A refit for each candidate would be slow. So most are ruled out by `imputed_floor`: the
-textbook tests of the filled column on all rows, once those allow for the evidence that
-filling can hide. Under informative missingness, least squares on the complete cases
+F-test of the filled column on all rows, once that allows for the evidence that filling
+can hide. Under informative missingness, least squares on the complete cases
 must rule the candidate out too.
 """
 
@@ -17,11 +17,10 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from .._row_transforms.rows import Distribution
 from .._row_transforms.transform import RowTransform
 from .._utils.typing import Array
 from .context import Context, refitted
-from .distributions import f_test, score_test
+from .distributions import f_test
 from .informative_missingness import POSSIBLY_INFORMATIVE
 from .pvalue import ON_COMPLETE_CASES, PValue
 
@@ -78,13 +77,11 @@ def _on_mask(context: Context, observed: Array) -> Context | None:
     return replace(refit, missingness_is_informative=informative)
 
 
-def imputed_floor(
-    context: Context, columns: Array, missing: Array, stop_above: float
-) -> PValue:
+def imputed_floor(context: Context, columns: Array, missing: Array) -> PValue:
     """A cheap floor that `route` puts under the p-value of a candidate with gaps.
 
     Its margins are set so that it is seldom above the p-value of the complete cases.
-    It is the `undiluted` textbook test on all rows, or the first result of
+    It is the `undiluted` F-test on all rows, or the first result of
     `MissingnessTest.screen` if that is lower.
     """
     weights = context.design.freq_weights
@@ -92,10 +89,6 @@ def imputed_floor(
     [dilution] = dilution_of([context.transform], weights, columns[None], missing[None])
     floor = f_test(context, columns, factor)
     floor = floor._replace(log=float(undiluted(floor.log, dilution)))
-    has_score = Distribution.SCORE in context.rows.distributions and factor == 1
-    if has_score and floor.log < stop_above:
-        score = float(undiluted(score_test(context, columns, columns), dilution))
-        floor = floor.at_least(PValue(score, Distribution.SCORE))
     [[log, _]] = context.missingness.screen(columns[None], missing[None]).tolist()
     return min(floor, PValue(log, "F-test" + ON_COMPLETE_CASES))
 

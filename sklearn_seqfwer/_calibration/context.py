@@ -111,6 +111,16 @@ class Context:
         return residuals / np.sqrt(squares + 1e-6)[:, None]
 
     @cached_property
+    def hazards(self) -> Array | None:
+        """For survival times in independent rows, each row's share of the hazard.
+
+        Weighted by the frequency weights, the shares add up to 1.
+        """
+        if self.fit.hazards is None or not self.rows.are_independent:
+            return None
+        return self.fit.hazards / (self.fit.hazards @ self.design.freq_weights)
+
+    @cached_property
     def transform(self) -> RowTransform:
         """The transform that allows for dependence, precisions and uneven variance."""
         return self.rows.transform(self.fit, self.samples) or self.unweighted

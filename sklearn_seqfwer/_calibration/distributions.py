@@ -27,7 +27,7 @@ from .._row_transforms.transform import RowTransform
 from .._utils.typing import Array
 from .bootstrap import log_bootstrap_pvalue
 from .context import Context
-from .gaussian import log_chi2_tail, log_f_tail
+from .gaussian import log_f_tail
 from .permutation import log_permutation_pvalue
 from .pvalue import UNTESTABLE, PValue
 from .sandwich import log_unwhitened_pvalue
@@ -37,7 +37,7 @@ def f_test(context: Context, columns: Array, factor: float = 1.0) -> PValue:
     """The transformed residuals are normal. In its context, no p-value is lower.
 
     It is the partial F-test, or Pillai's for several outputs. The explained sum of
-    squares is multiplied by ``factor``.
+    squares is multiplied by ``factor``, for instance one from `hazard_factor`.
     """
     return f_test_of(context.transform, context.transform.complement(columns), factor)
 
@@ -52,23 +52,15 @@ def f_test_of(transform: RowTransform, new: Array, factor: float = 1.0) -> PValu
     return PValue(log, f"F-test{transform.name}", int(np.sign(cross[0, 0])))
 
 
-def score_test(context: Context, columns: Array, new: Array) -> float:
-    """The likelihood is right and its score is normal. This is the textbook test.
+def hazard_factor(hazards: Array | float) -> Array:
+    """By how much the F statistic of a Cox model may understate a column's evidence.
 
-    It applies only where y could literally be a draw from the likelihood, and so not to
-    rates or to weighted rows. Nor does the information allow for absorbed categories.
+    ``hazards`` is the mean of `Context.hazards`, weighted by the column's squares. The
+    residual of an event is at most 1, however early it comes. So the F-test, which
+    gives all residuals one variance, is far too cautious about a rare marker of early
+    events. The variance of that marker's score is in proportion to its own hazards.
     """
-    fit, is_weighted = context.fit, context.samples.sampling_weights is not None
-    is_literal = fit.response_distribution or not fit.dispersed
-    if (
-        fit.information is None
-        or is_weighted
-        or context.samples.factors
-        or not is_literal
-    ):
-        return -math.inf
-    statistic = fit.information.statistic(columns, context.design)
-    return float(log_chi2_tail(*statistic)[0])
+    return 1 / np.clip(hazards, 1e-3, 1.0)
 
 
 def permutation(context: Context, columns: Array, new: Array) -> float:
@@ -80,6 +72,7 @@ def permutation(context: Context, columns: Array, new: Array) -> float:
         transform.freq_weights,
         transform.strata,
         transform.dofs,
+        light=context.fit.light_tail,
     )
 
 

@@ -16,6 +16,7 @@ import math
 import numpy as np
 from scipy.linalg import block_diag
 
+from .._models.base import LIGHT_TAIL
 from .._utils.typing import Array
 from .bins import Bins, largest_sum, to_bins
 from .conditional_sum import ConditionalSum
@@ -34,6 +35,7 @@ def log_permutation_pvalue(
     strata: Array,
     dofs: Array,
     discount: float = 1.0,
+    light: float = LIGHT_TAIL,
 ) -> float:
     """The log p-value of the inner products between two sets of variables.
 
@@ -54,6 +56,8 @@ def log_permutation_pvalue(
     discount : float
         The observed products are multiplied by this before their tail is taken. It may
         exceed 1, which lowers the p-value.
+    light : float
+        The least fraction of the level that each tail of a two-sided test gets.
     """
     width, outputs = len(first), len(second)
     if (df := width * outputs) > 1:
@@ -78,15 +82,17 @@ def log_permutation_pvalue(
             members = [strata == k for k in kept.nonzero()[0]]
             tables = [_binned(a[at], b[at], freq_weights[at]) for at in members]
             factor = np.average(factors[kept], weights=variances[kept])
-            statistic += squared_score(_log_tail(tables, discount, df == 1)) * factor
+            log = _log_tail(tables, discount, light if df == 1 else None)
+            statistic += squared_score(log) * factor
     return float(log_chi2_tail(statistic, df))
 
 
 def _log_tail(
-    tables: list[tuple[Bins, Bins, float]], discount: float, two_sided: bool
+    tables: list[tuple[Bins, Bins, float]], discount: float, light: float | None
 ) -> float:
     """The log upper tail of the sum over some strata, or half the two-sided value.
 
+    It is the latter if ``light`` is given, which is as in `log_both_tails`.
     ``tables`` has the result of `_binned` for each stratum. Each observation of the
     finer variable draws a bin of the coarser one.
     """
@@ -108,8 +114,8 @@ def _log_tail(
     )
     total = discount * sum(table[2] for table in tables)
     low, high = (sum(largest_sum(*t[:2], sign) for t in tables) for sign in (-1, 1))
-    if two_sided:
-        return log_both_tails(distribution, total, low, high) - math.log(2)
+    if light is not None:
+        return log_both_tails(distribution, total, low, high, light) - math.log(2)
     return log_tail(distribution, min(total, high)) if total > 0 else 0.0
 
 

@@ -104,7 +104,7 @@ def _on_complete_cases(
     Most candidates are ruled out by `imputed_floor`, and need no refit. The result is
     never below that floor.
     """
-    floor = imputed_floor(context, columns, missing, stop_above)
+    floor = imputed_floor(context, columns, missing)
     if floor.log >= stop_above:
         return floor
     subsets = subsets_to_test(np.broadcast_to(missing, columns.shape))
@@ -136,8 +136,11 @@ def _largest(
         bound = Bound.of(context).of_candidate(columns)
         if bound.log <= stop_below:
             return bound
-    new = context.transform.complement(columns)
-    result = distributions.f_test_of(context.transform, new)
+    new, factor = context.transform.complement(columns), 1.0
+    if context.hazards is not None and len(columns) == 1:
+        weights = context.hazards * context.design.freq_weights
+        factor = float(distributions.hazard_factor(columns[0] ** 2 @ weights))
+    result = distributions.f_test_of(context.transform, new, factor)
     if result.log >= 0:
         return result
     for name in context.rows.distributions:
@@ -182,7 +185,6 @@ def _without_season(context: Context, columns: Array, new: Array) -> float:
 
 
 DISTRIBUTIONS: dict[str, Callable[[Context, Array, Array], float]] = {
-    Distribution.SCORE: distributions.score_test,
     Distribution.PERMUTATION: distributions.permutation,
     Distribution.RAW_PERMUTATION: distributions.raw_permutation,
     Distribution.SCALED_PERMUTATION: distributions.scaled_permutation,

@@ -40,6 +40,7 @@ import math
 import numpy as np
 from scipy import special
 
+from .._models.base import LIGHT_TAIL
 from .._utils.typing import Array
 from .conditional_sum import ConditionalSum, Tilt
 from .solver import Solution, find_saddlepoint, half_log_determinant, solve_definite
@@ -47,9 +48,6 @@ from .solver import Solution, find_saddlepoint, half_log_determinant, solve_defi
 # Below this, one tail is doubled and the other not solved for. A higher value saves
 # more time, and costs up to a factor of two where decisions are made.
 _DOUBLED_BELOW = math.log(1e-7)
-# The least fraction of alpha that a tail gets, however much heavier the other is. A
-# larger one finds more effects against the skew, and fewer with it.
-_LIGHT = 0.05
 # The other tail is only bounded once its logarithm is this far below. A smaller
 # distance saves steps, and adds more to the p-value.
 _NEGLIGIBLE_TAIL = 25
@@ -83,11 +81,12 @@ def log_both_tails(
     total: float,
     lowest: float = -math.inf,
     highest: float = math.inf,
+    light: float = LIGHT_TAIL,
 ) -> float:
     """The two-sided log p-value of the sum ``total``.
 
     With p the tail beyond ``total`` and q that beyond ``-total``, it is ``p + q``,
-    clipped to lie between ``p / (1 - _LIGHT)`` and ``p / _LIGHT``, and capped at 1.
+    clipped to lie between ``p / (1 - light)`` and ``p / light``, and capped at 1.
     ``lowest`` and ``highest`` are the ends of the distribution's support, if known, and
     q is 0 if ``-total`` lies outside them. Otherwise the result is ``2 p`` if p is
     below both ``exp(_DOUBLED_BELOW)`` and the normal bound
@@ -96,7 +95,7 @@ def log_both_tails(
     own = log_tail(distribution, min(max(total, lowest), highest))
     tolerance = 1e-9 * abs(total)
     if not lowest - tolerance <= -total <= highest + tolerance:
-        return min(0.0, own - math.log1p(-_LIGHT))
+        return min(0.0, own - math.log1p(-light))
     if own < min(_DOUBLED_BELOW, -(total**2) / distribution.start.hessian[0, 0] / 2):
         # Twice one tail is a valid p-value too, and costs no power where that tail is
         # as light as a normal one.
@@ -104,8 +103,8 @@ def log_both_tails(
     other = log_tail(
         distribution, min(max(-total, lowest), highest), own - _NEGLIGIBLE_TAIL
     )
-    both = max(float(np.logaddexp(own, other)), own - math.log1p(-_LIGHT))
-    return min(0.0, both, own - math.log(_LIGHT))
+    both = max(float(np.logaddexp(own, other)), own - math.log1p(-light))
+    return min(0.0, both, own - math.log(light))
 
 
 def _approximate(distribution: ConditionalSum, solution: Solution) -> float:

@@ -4,18 +4,16 @@ They serve ``calibrate=False``, and the hint that says why a candidate was left 
 although a textbook test finds it significant.
 """
 
-import math
 from functools import cached_property
 
 import numpy as np
 
 from .._models.information import Information
 from .._row_transforms.independent import Independent
-from .._row_transforms.rows import Distribution
 from .._row_transforms.transform import RowTransform, weighted
 from .._utils.typing import Array
 from .context import Context
-from .distributions import f_test, score_test
+from .distributions import f_test
 from .gaussian import log_chi2_tail
 from .pvalue import UNTESTABLE, PValue
 from .sandwich import log_huber_white_pvalue, log_unwhitened_pvalue
@@ -24,7 +22,7 @@ from .sandwich import log_huber_white_pvalue, log_unwhitened_pvalue
 class Textbook(Context):
     """The context of ``calibrate=False``. A missing value counts as the mean."""
 
-    between_groups = between_dates = None
+    between_groups = between_dates = hazards = None
 
     @cached_property
     def transform(self) -> RowTransform:
@@ -37,9 +35,7 @@ class Textbook(Context):
         With survey weights, dependent rows or absorbed categories it is not, since the
         information is then not the variance of the score.
         """
-        applies = (
-            Distribution.SCORE in self.rows.distributions and not self.samples.factors
-        )
+        applies = self.rows.are_independent and not self.samples.factors
         is_survey = self.samples.survey_weights is not None
         return self.fit.information if applies and not is_survey else None
 
@@ -51,7 +47,7 @@ class Textbook(Context):
             return f_test(self, columns)
         [log] = log_chi2_tail(*self.information.statistics(columns[None]))
         score = self.design.inner(columns, self.residuals)[0, 0]
-        return PValue(min(float(log), 0.0), Distribution.SCORE, int(np.sign(score)))
+        return PValue(min(float(log), 0.0), "score test", int(np.sign(score)))
 
 
 def log_textbook_pvalue(context: Context, columns: Array) -> float:
@@ -64,14 +60,20 @@ def log_textbook_pvalue(context: Context, columns: Array) -> float:
     if len(columns) == 1 and groups is not None:
         robust = log_huber_white_pvalue(context.unweighted, columns, groups)
         return max(robust, f_test(context.with_rows(Independent()), columns).log)
-    if Distribution.SCORE not in context.rows.distributions:
+    if not context.rows.are_independent:
         return 0.0
     is_survey = context.samples.survey_weights is not None
     if len(columns) == 1 and is_survey and weights is not None:
         transform = weighted(context.fit, np.sqrt(weights + 1e-300))
         return log_huber_white_pvalue(transform, columns)
-    log = score_test(context, columns, columns)
-    return log if log > -math.inf else 0.0
+    # The information is the score's variance only if y could literally be a draw from
+    # the likelihood, and so not for rates, weighted rows or absorbed categories.
+    fit, samples = context.fit, context.samples
+    is_literal = fit.response_distribution or not fit.dispersed
+    is_plain = samples.sampling_weights is None and not samples.factors
+    if fit.information is None or not (is_literal and is_plain):
+        return 0.0
+    return float(log_chi2_tail(*fit.information.statistics(columns[None]))[0])
 
 
 def log_cluster_pvalue(context: Context, columns: Array) -> float:

@@ -11,7 +11,7 @@ from .._candidates import Candidates
 from .._inputs import Outcome
 from .._inputs.feature_groups import read_strata
 from .._inputs.survival import read_times
-from .._models.base import NullFit, NullModel, ResponseDistribution
+from .._models.base import LIGHT_TAIL, NullFit, NullModel, ResponseDistribution
 from .._models.design import Design
 from .._models.fixed_effects import centred, finest
 from .._models.information import LikelihoodPoint
@@ -138,11 +138,19 @@ class ProportionalHazards(Likelihood):
         self._shapes = _shapes(entry, self._blocks, y.samples.freq_weights)
 
     def fit(self, design: Design, previous: NullFit | None) -> NullFit:
-        """The fit, with a `Nuisance` if there are strata or rows that enter late."""
-        fit, freq_weights, shapes = (
-            super().fit(design, previous),
-            design.freq_weights,
-            self._shapes,
+        """The fit, with a `Nuisance` if there are strata or rows that enter late.
+
+        Rare events are like a rare class. But where most rows have one, a marker of
+        risk goes against the skew of the residuals, so both tails get an equal share.
+        """
+        fit = super().fit(design, previous)
+        freq_weights, shapes = design.freq_weights, self._shapes
+        assert fit.response_distribution is not None
+        with_event = float(self.observed[0] @ freq_weights) / design.n
+        fit = replace(
+            fit,
+            hazards=fit.response_distribution.mean[0] + 1e-12,
+            light_tail=max(with_event / 2, LIGHT_TAIL),
         )
         if not (self._blocks.any() or len(shapes)):
             return fit

@@ -15,6 +15,10 @@ from .design import Design
 from .information import Information
 from .nuisance import Nuisance
 
+# The default of `NullFit.light_tail`. It is small, because a rare feature nearly always
+# shows by going with a rare class or a large value.
+LIGHT_TAIL = 0.05
+
 
 class ResponseDistribution(NamedTuple):
     """The fitted distribution of y, for the parametric bootstrap.
@@ -66,6 +70,12 @@ class NullFit:
     by_outcome : bool
         Whether the sampling weights have been found to depend on y. A model leaves this
         False, and `_calibration.informative_weights` sets it.
+    hazards : ndarray of shape (n_rows,), or None
+        For survival times, each row's cumulative hazard over its time at risk.
+    light_tail : float
+        The least fraction of a two-sided test's level that each tail gets, however much
+        heavier the other is. A larger one finds more effects that go against the skew
+        of the residuals, and fewer that go with it.
     """
 
     design: Design
@@ -82,6 +92,8 @@ class NullFit:
     loss: float = math.nan
     nuisance: Nuisance = Nuisance()  # noqa: RUF009 (it is immutable)
     by_outcome: bool = False
+    hazards: Array | None = None
+    light_tail: float = LIGHT_TAIL
 
 
 class NullModel(ABC):

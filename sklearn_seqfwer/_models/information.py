@@ -23,10 +23,8 @@ from scipy.linalg import block_diag
 from scipy.linalg.lapack import dpotrs, dpstrf, dtrtri
 
 from .._utils.limits import BATCH_CELLS
-from .._utils.memo import LastResult
 from .._utils.typing import Array
 from .class_pairs import ClassPairs
-from .design import Design
 from .linalg import cholesky, eigh, quadratic_forms
 
 # The coupling of classes is computed on slices of the rows, of at most so many cells.
@@ -107,7 +105,6 @@ class Information:
         if outputs > 1:
             step = max(_COUPLED_CELLS // (outputs * len(basis)), 256)
         self._row_slices = [slice(start, start + step) for start in range(0, n, step)]
-        self._last = LastResult()
 
     @cached_property
     def _diagonal(self) -> Array:
@@ -208,25 +205,14 @@ class Information:
         statistic's degrees of freedom.
         """
         unit_length = candidates * self._weights.sum() ** -0.5
-        return self._statistics(*self._efficient(unit_length)[:2])
-
-    def statistic(self, columns: Array, design: Design) -> tuple[Array, Array]:
-        """`statistics` for one candidate, from the work that `direction` needs too.
-
-        The part of the columns that lies in the design changes no score test, unless
-        there is a penalty. So the score and information are computed for an orthonormal
-        basis of the part outside, cached, and transformed linearly to the columns.
-        """
-        if self._prior is not None or not len(new := design.complement(columns)):
-            return self.statistics(columns[None])
-        scores, information, _ = self._last.get(self._efficient_one, new)
-        mixture = design.inner(columns, new) * self._weights.sum() ** -0.5
-
-        def mixed(matrix: Array) -> Array:
-            blocks = matrix.reshape(len(self._observed), len(new), -1)
-            return (mixture @ blocks).reshape(-1, matrix.shape[1])
-
-        return self._statistics(mixed(scores)[None], mixed(mixed(information).T)[None])
+        scores, information, _ = self._efficient(unit_length)
+        scores = scores * self._unit**0.5
+        if information.shape[1] < _LARGE:
+            return quadratic_forms(information, scores, self._floor)
+        steps, ranks = zip(
+            *map(self._solved, information, scores[:, :, 0]), strict=True
+        )
+        return np.einsum("ij,ij->i", steps, scores[:, :, 0]), np.array(ranks)
 
     def direction(self, new: Array) -> tuple[Array, float, int]:
         """The change in the linear predictor after one Newton step on new columns.
@@ -235,22 +221,13 @@ class Information:
         results are that change, of shape (n_outputs, n_rows), its inner product with
         the residuals, and the degrees of freedom.
         """
-        scores, information, cross = self._last.get(self._efficient_one, new)
+        scores, information, cross = (own[0] for own in self._efficient(new[None]))
         step, rank = self._solved(information, scores[:, 0])
         outputs = len(self._diagonal)
         shifts = step @ cross @ self._inverse_root if cross.size else cross[0]
         refit = shifts.reshape(outputs, -1) @ self._basis
         direction = step.reshape(outputs, -1) @ new - refit
         return direction, float(np.vdot(direction, self._residuals)), rank
-
-    def _statistics(self, scores: Array, information: Array) -> tuple[Array, Array]:
-        scores = scores * self._unit**0.5
-        if information.shape[1] < _LARGE:
-            return quadratic_forms(information, scores, self._floor)
-        steps, ranks = zip(
-            *map(self._solved, information, scores[:, :, 0]), strict=True
-        )
-        return np.einsum("ij,ij->i", steps, scores[:, :, 0]), np.array(ranks)
 
     def _solved(self, information: Array, scores: Array) -> tuple[Array, int]:
         """``pinv(information) @ scores``, and the rank of the information."""
@@ -286,9 +263,6 @@ class Information:
             scores = scores + cross @ self._whitened_gradient
         own = self._between(candidates, candidates)
         return scores[:, :, None], own - cross @ cross.swapaxes(1, 2), cross
-
-    def _efficient_one(self, columns: Array) -> list[Array]:
-        return [own[0] for own in self._efficient(columns[None])]
 
     def _couple(self, columns: Array, rows: slice) -> Array:
         """The point's ``coupling``, with outputs and columns joined in one axis."""

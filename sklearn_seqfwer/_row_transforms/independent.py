@@ -17,8 +17,8 @@ class Independent(Rows):
     # The subject of each row, if the rows are episodes that end at a first event.
     subjects: Array | None = field(default=None, compare=False)
 
+    are_independent = True
     distributions = (
-        Distribution.SCORE,
         Distribution.SANDWICH_BY_ROW,
         Distribution.PERMUTATION,
         Distribution.SCALED_PERMUTATION,

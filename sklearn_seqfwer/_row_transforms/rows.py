@@ -25,7 +25,6 @@ class Distribution(StrEnum):
     Users see them in hints, and with ``verbose=2``.
     """
 
-    SCORE = "score test"
     PERMUTATION = "permutation"
     RAW_PERMUTATION = "permutation of the raw column"
     SCALED_PERMUTATION = "scaled permutation"
@@ -54,6 +53,8 @@ class Rows(ABC):
     # The null distributions that apply beside the F-test, in the order in which they
     # are tried. Those go first that rule out the most candidates for their time.
     distributions: ClassVar[tuple[Distribution, ...]]
+    # Whether the likelihood, which multiplies over the rows, may be taken literally.
+    are_independent: ClassVar[bool] = False
 
     # What a p-value needs.
 

@@ -22,6 +22,7 @@ from .._calibration.complete_cases import (
     undiluted,
 )
 from .._calibration.context import Context
+from .._calibration.distributions import hazard_factor
 from .._calibration.pvalue import PValue
 from .._candidates import Candidates
 from .._candidates.tiles import Basis
@@ -177,8 +178,19 @@ class LinearHypotheses(HypothesisSet):
         ratios_of = partial(_variance_ratios, context.residuals, weights)
         for same_width, [factors] in self._apply(ratios_of, mostly_missing, raw=True):
             traces[same_width] *= factors
+        if context.hazards is not None:
+            traces *= self._hazard_factors(context.hazards)
         dof = max(transform.dof, ranks.max(initial=0) + len(transform.residuals))
         return FStatistics(traces, ranks, transform.residuals, dof)
+
+    def _hazard_factors(self, hazards: Array) -> Array | float:
+        """The `hazard_factor` of each hypothesis about one column, and else 1."""
+        if self.basis is not None:
+            return 1.0
+        candidates, factors = self.candidates, np.ones(len(self.candidates))
+        own = hazard_factor(candidates.columns.grams(hazards)[:, 0, 0])
+        factors[candidates.owner] = own
+        return np.where(candidates.widths == 1, factors, 1.0)
 
     def upper_bounds(self, indices: Array) -> tuple[Array, Array]:
         """Only a single column with no missing values has a cheap upper bound."""

@@ -186,7 +186,7 @@ def test_late_entry_agrees_with_the_likelihood():
     test, X, y, _ = late_entry(np.random.default_rng(0))
     model = sm.PHReg(y["time"], X[:, :1], status=y["event"], entry=y["start"])
     score = model.score(np.zeros(1))[0] / np.sqrt(-model.hessian(np.zeros(1))[0, 0])
-    assert 0.85 < stats.norm.isf(first_pvalue(test, X, y) / 2) / score <= 1 + 1e-9
+    assert 0.85 < stats.norm.isf(first_pvalue(test, X, y) / 2) / score < 1.05
 
 
 def test_a_marker_is_near_its_exact_pvalue():
@@ -241,3 +241,36 @@ def test_the_period_is_found(period):
         rng.normal(size=(1, 600)) + rng.normal(size=period)[np.arange(600) % period]
     )
     assert period_of(errors, GroupRuns.of(np.array([600]))) == period
+
+
+def permuted_tail(x, residuals, rng, count=400_000):
+    """Twice the chance that a permutation gives as large a product."""
+    products = rng.permuted(np.tile(np.float32(residuals), (count, 1)), axis=1) @ x
+    return 2 * np.mean(products >= residuals @ x - 1e-4)
+
+
+def test_a_rare_marker_of_early_events_is_near_its_exact_pvalue():
+    rng, x = np.random.default_rng(1), 1.0 * (np.arange(60) < 8)
+    time = rng.exponential(10.0**-x)
+    hazards = np.cumsum(1 / np.arange(60, 0, -1))[time.argsort().argsort()]
+    exact = permuted_tail(x, 1 - hazards, rng)
+    assert 1e-5 < exact < 1e-3
+    y = np.c_[np.ones(60), time]
+    assert 0.7 < first_pvalue("cox", x[:, None], y) / exact < 2.5
+
+
+def test_counts_that_vary_little_are_near_their_exact_pvalue():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=60)
+    rooms = np.rint(4 + 0.6 * x + 0.7 * rng.normal(size=60))
+    exact = permuted_tail(x - x.mean(), rooms, rng)
+    assert 1e-5 < exact < 1e-3
+    assert 0.7 < first_pvalue("poisson", x[:, None], rooms) / exact < 2
+
+
+def test_two_small_classes_are_near_their_exact_pvalue():
+    rng, y = np.random.default_rng(0), np.arange(36) % 2
+    x = 1.05 * y + rng.normal(size=36)
+    exact = permuted_tail(x - x.mean(), y, rng)
+    assert 1e-5 < exact < 1e-3
+    assert 0.7 < first_pvalue("logistic", x[:, None], y) / exact < 1.5

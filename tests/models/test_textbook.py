@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from helpers import KINDS, fit, make
 from reference import oracle
+from scipy import stats
 
 from sklearn_seqfwer import CoxTest, LinearTest, LogisticTest, PoissonTest
 
@@ -50,11 +51,11 @@ def test_feature_groups_and_categories_match_statsmodels(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_pvalues_method_matches_statsmodels_and_calibration_only_raises_it(kind):
+def test_the_pvalues_method_matches_statsmodels_and_calibration_claims_no_more(kind):
     X, y = make(kind, p=8)
     expected = [oracle(kind, X[:, 3:5], X[:, [j]], y) for j in range(3)]
     textbook = TESTS[kind](calibrate=False).pvalues(X[:, 3:5], X[:, :3], y)
     assert textbook == pytest.approx(expected, 1e-6, 0)
-    assert np.all(
-        TESTS[kind]().pvalues(X[:, 3:5], X[:, :3], y) >= textbook * (1 - 1e-9)
-    )
+    calibrated = TESTS[kind]().pvalues(X[:, 3:5], X[:, :3], y)
+    ratios = stats.norm.isf(calibrated / 2) / stats.norm.isf(textbook / 2)
+    assert np.all(ratios < 1.05)
