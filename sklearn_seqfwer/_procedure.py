@@ -10,6 +10,7 @@ most one null hypothesis each from a sequence of sub-families of null hypotheses
 arXiv:1702.04025.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
@@ -18,7 +19,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._utils.typing import Array
+
 RULES = ("webb_vanderlaan", "webb_petitjean")
+# The fraction of the budget that goes to the first step's allowance, if its hypotheses
+# are correlated. Few of those can enter the model together, so most are found by the
+# allowance or not at all. A larger fraction finds fewer features at later steps.
+_CORRELATED_ALLOWANCE = 0.75
 
 
 @dataclass(frozen=True)
@@ -58,12 +65,50 @@ class Decision:
     adjusted_pvalue: float
 
 
+class Multiplicity(NamedTuple):
+    """How many hypotheses a family of this ``size`` is counted as.
+
+    That *number*, times t, bounds the chance that any true null has a p-value below t.
+    Bonferroni's inequality gives the size. Correlated hypotheses have a smaller
+    *effective* number, which is known at some values of t and interpolated between.
+    """
+
+    size: int
+    log_levels: Array = np.empty(0)
+    log_numbers: Array = np.empty(0)
+
+    @classmethod
+    def of(cls, size: int, levels: Array, numbers: Array) -> "Multiplicity":
+        """From estimates at rising levels. The chance is made to rise with them."""
+        chances = np.maximum.accumulate(levels * np.maximum(numbers, 1))
+        return cls(size, np.log(levels), np.log(chances / levels))
+
+    @property
+    def is_count(self) -> bool:
+        return not len(self.log_levels)
+
+    def at_level(self, level: float) -> float:
+        """The number for a threshold on the p-values."""
+        return self._interpolated(level, self.log_levels)
+
+    def at_chance(self, chance: float) -> float:
+        """The number for the threshold that some true null passes with this chance."""
+        return self._interpolated(chance, self.log_levels + self.log_numbers)
+
+    def _interpolated(self, value: float, knots: Array) -> float:
+        if self.is_count:
+            return self.size
+        return math.exp(np.interp(math.log(value + 1e-300), knots, self.log_numbers))
+
+
 class _Paid(NamedTuple):
     """What a step was charged for."""
 
-    size: int
-    pvalue: float
-    fraction: float  # of the threshold, up to which further hypotheses are rejected
+    family: Multiplicity
+    least: float  # what the smallest p-value cost, without any allowance
+    fraction: float  # of the budget, which goes to further hypotheses
+    charged: float  # the fraction of a cost that is paid, and not refunded
+    allowance: float
     decision: Decision
 
 
@@ -88,56 +133,65 @@ class Budget:
         self.alpha = self.remaining = float(alpha)
         self.stopped = False
         # The newer rule pays (m - 1) * p and not m * p, as the rejected hypothesis need
-        # not be paid for. Among weighted hypotheses, its weight may be next to nothing.
-        self.refunds = rule == "webb_vanderlaan" and not weighted
+        # not be paid for. Among weighted hypotheses, its weight may be next to nothing,
+        # and so may its part of an effective number.
+        self._refunds = rule == "webb_vanderlaan" and not weighted
         self._several = several
         self._paid: list[_Paid] = []  # kept only with several
         self._spent = 0.0
         self._adjusted = 0.0
 
-    def decide(self, index: int, pvalue: float, size: int) -> Decision:
-        """Decide a family of this ``size``, from its smallest p-value and its index."""
-        fraction = self._fraction()
-        threshold = 0.0 if self.stopped else self.remaining / size
+    def decide(self, index: int, pvalue: float, family: Multiplicity | int) -> Decision:
+        """Decide a family, or its size, from its smallest p-value and its index."""
+        family = family if isinstance(family, Multiplicity) else Multiplicity(family)
+        budget, fraction = (
+            0.0 if self.stopped else self.remaining,
+            self._fraction(family),
+        )
+        number, refund = family.at_level(pvalue), self._refunds and family.is_count
         # Deciding on the adjusted p-value keeps the two in step under rounding.
         if self._several:
-            needed = self._alpha_that_leaves(size * pvalue, len(self._paid))
+            needed = self._alpha_that_leaves(number * pvalue, len(self._paid))
         else:
-            needed = self._spent + size * pvalue
+            needed = self._spent + number * pvalue
         self._adjusted = min(1.0, max(self._adjusted, needed))
-        self._spent += (size - self.refunds) * max(pvalue, fraction * threshold)
+        least, charged = (number - refund) * pvalue, 1 - refund / number
+        self._spent += max(least, charged * fraction * budget)
         self.stopped = self._adjusted > self.alpha
         if not self.stopped:
             self.remaining = self.alpha - self._spent
+        threshold = budget / family.at_chance(budget)
         decision = Decision(
             not self.stopped, index, pvalue, threshold, self.remaining, self._adjusted
         )
         if self._several:
-            self._paid.append(_Paid(size, pvalue, fraction, decision))
+            allowance = fraction * budget / family.at_chance(fraction * budget)
+            paid = _Paid(family, least, fraction, charged, allowance, decision)
+            self._paid.append(paid)
         return decision
 
     def allowance(self, step: int) -> float:
         """The p-value up to which a step, counted from 0, rejects further ones."""
         if not (self._several and self._paid[step].decision.rejected):
             return 0.0
-        return self._paid[step].fraction * self._paid[step].decision.threshold
+        return self._paid[step].allowance
 
     def decide_also(self, step: int, index: int, pvalue: float) -> Decision:
         """The decision on a further hypothesis that is within a step's allowance."""
-        size, _, fraction, first = self._paid[step]
-        needed = self._alpha_that_leaves(size * pvalue / fraction, step)
+        family, _, fraction, _, allowance, first = self._paid[step]
+        chance = family.at_level(pvalue) * pvalue
+        needed = self._alpha_that_leaves(chance / fraction, step)
         adjusted = min(max(first.adjusted_pvalue, needed), self.alpha)
-        threshold = self.allowance(step)
-        return Decision(True, index, pvalue, threshold, first.alpha_remaining, adjusted)
+        return Decision(True, index, pvalue, allowance, first.alpha_remaining, adjusted)
 
-    def _fraction(self) -> float:
-        """The next step's allowance, as a fraction of its threshold.
+    def _fraction(self, family: Multiplicity) -> float:
+        """The fraction of the budget that goes to the next step's allowance.
 
-        It is 1/2 at first, and ``1 / (2k (k + 1))`` after k steps. Those leave the
-        search over a quarter of alpha. Without ``several`` it is 0.
+        It is 1/2 at first, or more for correlated hypotheses, and ``1 / (2k (k + 1))``
+        after k steps. Without ``several`` it is 0.
         """
-        k = len(self._paid)
-        return self._several / (2 * k * (k + 1) if k else 2)
+        k, first = len(self._paid), 0.5 if family.is_count else _CORRELATED_ALLOWANCE
+        return self._several * (1 / (2 * k * (k + 1)) if k else first)
 
     def _alpha_that_leaves(self, budget: float, step: int) -> float:
         """The smallest alpha that would have left this budget before a step.
@@ -145,10 +199,9 @@ class Budget:
         It undoes the earlier payments, last first. Each was the larger of a fixed
         amount and a fraction of the budget.
         """
-        for size, pvalue, fraction, _ in reversed(self._paid[:step]):
-            charged = size - self.refunds
+        for paid in reversed(self._paid[:step]):
             budget = max(
-                budget + charged * pvalue, budget / (1 - fraction * charged / size)
+                budget + paid.least, budget / (1 - paid.fraction * paid.charged)
             )
         return budget
 

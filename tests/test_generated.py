@@ -120,7 +120,10 @@ def test_columns_and_container_change_nothing_for_dependent_rows(case, data, tim
 @given(cases())
 def test_the_relevant_set_is_all_that_passes_at_some_step(case):
     test = TESTS[case.kind]()
-    selector, blocks = case.fit(test, keep="relevant"), case.blocks()
+    selector, blocks = (
+        case.fit(test, keep="relevant", multiplicity="count"),
+        case.blocks(),
+    )
     path, model, kept = selector.path_, [(j,) for j in case.fixed], set(case.fixed)
     for k, i in enumerate(np.flatnonzero(path["significant"] & ~path["redundant"])):
         pvalues = reference.step(blocks, model, case.y, case.counts, test)
@@ -131,13 +134,15 @@ def test_the_relevant_set_is_all_that_passes_at_some_step(case):
 
 
 @pytest.mark.parametrize("family", ["straight", "nonlinear", "rank"])
-@given(case=cases(sampling=True), data=st.data())
-def test_order_container_and_names_change_nothing(family, case, data):
+@given(case=cases(sampling=True), data=st.data(), effective=st.booleans())
+def test_order_container_and_names_change_nothing(family, case, data, effective):
     test = name_of_test(case.kind) if family == "straight" else family
     order = np.array(data.draw(st.permutations(range(len(case.kinds)))))
     rows = np.random.default_rng(0).permutation(len(case.y))
     other = case.rearranged(order, rows, data.draw(containers(case.kinds)))
-    first, second = case.fit(test), other.fit(test)
+    multiplicity = "effective" if effective else "count"
+    first, second = (c.fit(test, multiplicity=multiplicity) for c in (case, other))
+    assert_allclose(first.path_["n_effective"], second.path_["n_effective"], rtol=1e-3)
     assert_array_equal(first.support_[order], second.support_)
     assert_array_equal(first.path_["n_candidates"], second.path_["n_candidates"])
     logs = (selector.path_["log_pvalue"] for selector in (first, second))

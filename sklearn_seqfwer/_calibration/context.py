@@ -158,6 +158,17 @@ class Context:
         return MissingnessTest(self.model, self.fit, self.transform)
 
 
+def hazard_factor(hazards: Array | float) -> Array:
+    """By how much the F statistic of a Cox model may understate a column's evidence.
+
+    ``hazards`` is the mean of `Context.hazards`, weighted by the column's squares. The
+    residual of an event is at most 1, however early it comes. So the F-test, which
+    gives all residuals one variance, is far too cautious about a rare marker of early
+    events. The variance of that marker's score is in proportion to its own hazards.
+    """
+    return 1 / np.clip(hazards, 1e-3, 1.0)
+
+
 def refitted(
     context: Context, model: NullModel, design: Design, mask: Array | None = None
 ) -> Context:

@@ -37,7 +37,7 @@ def f_test(context: Context, columns: Array, factor: float = 1.0) -> PValue:
     """The transformed residuals are normal. In its context, no p-value is lower.
 
     It is the partial F-test, or Pillai's for several outputs. The explained sum of
-    squares is multiplied by ``factor``, for instance one from `hazard_factor`.
+    squares is multiplied by ``factor``, for instance one from `context.hazard_factor`.
     """
     return f_test_of(context.transform, context.transform.complement(columns), factor)
 
@@ -50,17 +50,6 @@ def f_test_of(transform: RowTransform, new: Array, factor: float = 1.0) -> PValu
     trace = np.vdot(cross, cross) * factor * transform.dof / dof
     log = float(log_f_tail(trace, len(new), len(transform.residuals), dof))
     return PValue(log, f"F-test{transform.name}", int(np.sign(cross[0, 0])))
-
-
-def hazard_factor(hazards: Array | float) -> Array:
-    """By how much the F statistic of a Cox model may understate a column's evidence.
-
-    ``hazards`` is the mean of `Context.hazards`, weighted by the column's squares. The
-    residual of an event is at most 1, however early it comes. So the F-test, which
-    gives all residuals one variance, is far too cautious about a rare marker of early
-    events. The variance of that marker's score is in proportion to its own hazards.
-    """
-    return 1 / np.clip(hazards, 1e-3, 1.0)
 
 
 def permutation(context: Context, columns: Array, new: Array) -> float:

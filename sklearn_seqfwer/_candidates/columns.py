@@ -107,6 +107,18 @@ class Columns:
             return np.empty((0, len(self._factor)))
         return self.sums(vectors)[:, 0] / self.samples.total**0.5
 
+    def combination(self, coefficients: Array) -> Array:
+        """The sum of the columns times their coefficients, of shape (n_kept_rows,)."""
+        slopes, strips = coefficients * self._factor, self.storage.strips
+        tasks = [
+            (tiles.combination, (tile, slopes[s.columns], self.scaling.of(s.columns)))
+            for s in strips
+            for _, tile in s.tiles
+        ]
+        results = iter(self.storage.run(tasks))
+        sums = sum(np.concatenate([*islice(results, len(s.tiles))]) for s in strips)
+        return self.samples.keep(np.asarray(sums))
+
     def gram(self) -> Array:
         """The correlation matrix of all columns. It requires ``has_gram``."""
         X, mean = self.storage.strips[0].tiles[0][1], self.scaling.mean

@@ -153,6 +153,25 @@ def sums(
     return result * factor if scale_afterwards else result
 
 
+def combination(tile: Any, slopes: Array, scaling: Scaling) -> Array:
+    """``(tile - mean) @ slopes``, with 0 for a missing value, of shape (n_rows,)."""
+    centres = scaling.mean * slopes
+    if isinstance(tile, Indicators):
+        filled = np.bincount(tile.owners, centres, tile.missing.shape[1])
+        return tile.ones @ slopes + tile.missing @ filled - centres.sum()
+    if sparse.issparse(tile):
+        means = scaling.mean.repeat(np.diff(tile.indptr))
+        data = np.where(np.isnan(tile.data), means, tile.data)
+        tile = sparse.csc_array((data, tile.indices, tile.indptr), shape=tile.shape)
+    if sparse.issparse(tile) or (suits_blas(tile) and scaling.well_scaled.all()):
+        return tile @ slopes - centres.sum()
+    result = np.zeros(len(tile))
+    for rows, columns, piece in _dense_pieces(tile, scaling.mean):
+        _nan_to_zero(piece)
+        result[rows] += piece @ slopes[columns]
+    return result
+
+
 def standardise(
     values: Array, mean: Array, factor: Array, missing: bool = True
 ) -> Array:

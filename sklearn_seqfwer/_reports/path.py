@@ -21,6 +21,7 @@ def path_of(entries: list[PathEntry], candidates: Candidates) -> dict[str, Array
     return {
         "feature": np.array([candidates.name(r.candidates) for r in results], object),
         "n_candidates": np.array([r.n_candidates for r in results], dtype=int),
+        "n_effective": np.array([e.n_effective for e in entries], dtype=float),
         "pvalue": np.array([d.pvalue for d in decisions]),
         "log_pvalue": np.array([r.log_pvalue for r in results]),
         "threshold": np.array([d.threshold for d in decisions]),

@@ -135,6 +135,8 @@ class DateEffects(RowTransform):
     name = " between dates"
     is_identity = only_rescales = False
 
+    only_rescales = False
+
     def __init__(self, fit: NullFit, layout: GroupLayout, series: Series) -> None:
         self._dates = dates = layout.dates
         weights = working_sd(fit) ** 2
@@ -184,6 +186,10 @@ class DateEffects(RowTransform):
 
     def effective_dof(self, new: Array) -> float:
         return self.series.effective_dof(new)
+
+    def rotated(self, noise: Array) -> Array:
+        totals = np.array([np.bincount(self._dates, own) for own in noise])
+        return totals / np.sqrt(np.bincount(self._dates))
 
     def in_new_order(self, rows: Array) -> Array:
         """For each date, whether any of its rows is in the mask."""

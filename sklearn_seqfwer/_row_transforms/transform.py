@@ -69,6 +69,10 @@ class RowTransform:
         """A mask of shape (..., n_rows), moved to where `apply` puts those rows."""
         return rows
 
+    def rotated(self, noise: Array) -> Array:
+        """White noise (width, n_rows), turned into the coordinates of `apply`."""
+        return noise
+
     def effective_dof(self, new: Array) -> float:
         """The degrees of freedom of the F-test of ``new``, a result of `complement`."""
         return self.dof
@@ -88,13 +92,19 @@ class RowTransform:
         ``candidates`` has the shape (n_candidates, width, n_rows), and is not yet
         transformed. Both results have the shape (n_candidates,).
         """
+        return quadratic_forms(*self.moments(candidates, self.residuals), SPANNED)
+
+    def moments(self, candidates: Array, vectors: Array) -> tuple[Array, Array]:
+        """The Gram matrices of transformed candidates, and their inner products.
+
+        ``candidates`` is as in `traces`, and ``vectors`` are transformed already. The
+        shapes are (n_candidates, width, width) and (n_candidates, width, n_vectors).
+        """
         count, width, n = candidates.shape
         new = self.apply(candidates.reshape(-1, n)).reshape(count, width, -1)
         weighted = new * self.freq_weights
-        cross = (weighted.reshape(count * width, -1) @ self.residuals.T).reshape(
-            count, width, -1
-        )
-        return quadratic_forms(weighted @ new.swapaxes(1, 2), cross, SPANNED)
+        cross = weighted.reshape(count * width, -1) @ vectors.T
+        return weighted @ new.swapaxes(1, 2), cross.reshape(count, width, -1)
 
 
 class Weighting(RowTransform):

@@ -145,6 +145,14 @@ class Whitening(Weighting):
         vectors[:, at] = means * self._cell_shrink
         return vectors
 
+    def rotated(self, noise: Array) -> Array:
+        noise = noise[:, self.layout.order]
+        if self._cells is None:
+            return self._groups(noise)
+        noise, at = self._cells(noise), self._cells.runs.starts
+        noise[:, at] = self._groups(noise[:, at])
+        return noise
+
     def in_new_order(self, rows: Array) -> Array:
         """The mask sorted by group, with False in each group's first coordinate.
 

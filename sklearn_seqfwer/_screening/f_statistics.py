@@ -5,9 +5,9 @@ in ascending order of these bounds, until no other can win. A p-value is compute
 when it is asked for.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,6 +17,19 @@ from .._utils.typing import Array
 # Statistics whose relative difference is smaller count as tied. A smaller value would
 # let rounding decide the order, and a larger one would ignore real differences.
 _TIE = 1e-10
+
+
+class Block(NamedTuple):
+    """Hypotheses that have the same number of columns.
+
+    ``indices``, of shape (count,), numbers them. ``columns``, of shape (count, width),
+    indexes their columns. ``grams``, of shape (count, width, width), holds the Gram
+    matrices of their residuals on the design (G in `scan`), and is updated in place.
+    """
+
+    indices: Array
+    columns: Array
+    grams: Array
 
 
 @dataclass(frozen=True)
@@ -35,6 +48,8 @@ class FStatistics:
         The residual degrees of freedom of the design.
     error_bounds : ndarray of shape (n_hypotheses,), or None
         How far the square root of each trace may be off. None if the traces are exact.
+    blocks : sequence of Block
+        Those of the scan that made this screen. They hold until the design grows.
     """
 
     traces: Array
@@ -42,6 +57,7 @@ class FStatistics:
     cross: Array
     dof: float
     error_bounds: Array | None = None
+    blocks: Sequence[Block] = ()
 
     def without(self, indices: Array) -> Self:
         """The screen with some hypotheses, a mask or indices, no longer tested."""

@@ -9,7 +9,6 @@ basis vectors and with the residuals, which take one pass over X.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from .._candidates import Candidates
 from .._models.design import Design
 from .._models.linalg import SPANNED, quadratic_forms
 from .._utils.typing import Array
-from .f_statistics import FStatistics
+from .f_statistics import Block, FStatistics
 from .gram import Gram, suits_gram
 from .lookahead import Lookahead
 
@@ -49,19 +48,6 @@ Products = Callable[
 # fit. A smaller value would let rounding order such fits, and a larger one would tie
 # fits that differ.
 _PERFECT_FIT = 1e-6
-
-
-class Block(NamedTuple):
-    """Hypotheses that have the same number of columns.
-
-    ``indices``, of shape (count,), numbers them. ``columns``, of shape (count, width),
-    indexes their columns. ``grams``, of shape (count, width, width), holds the Gram
-    matrices of their residuals on the design (G above), and is updated in place.
-    """
-
-    indices: Array
-    columns: Array
-    grams: Array
 
 
 class Scan:
@@ -115,7 +101,9 @@ class Scan:
             np.minimum(
                 traces, (1 - _PERFECT_FIT) * ranks.clip(0, len(residuals)), out=traces
             )
-        self._last = FStatistics(traces, ranks, cross, design.dof, error_bounds)
+        self._last = FStatistics(
+            traces, ranks, cross, design.dof, error_bounds, self._blocks
+        )
         return self._last
 
     def without(self, products: Products, design: Design, freed: Array) -> "Scan":

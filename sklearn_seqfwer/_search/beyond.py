@@ -50,8 +50,10 @@ class _Passed:
                 for candidate, result in shortlist.passing(undecided).items():
                     pvalue = math.exp(result.log_pvalue)
                     decision = self._search.budget.decide_also(step, candidate, pvalue)
-                    entry = PathEntry(result, decision, step + 1, redundant=True)
-                    self.entries[candidate] = entry
+                    number = self._search.steps[step].n_effective
+                    self.entries[candidate] = PathEntry(
+                        result, decision, step + 1, redundant=True, n_effective=number
+                    )
         return all(candidate in self.entries for candidate in candidates)
 
 

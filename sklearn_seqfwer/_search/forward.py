@@ -10,8 +10,9 @@ arXiv:1702.04025.
 import math
 from typing import NamedTuple
 
-from .._procedure import Budget, Decision
+from .._procedure import Budget, Decision, Multiplicity
 from .._subfamilies.builder import Exhausted, SubfamilyBuilder
+from .._subfamilies.effective import EffectiveNumber
 from .._subfamilies.shortlist import Shortlist
 from .._subfamilies.subfamily import LeftOut, StepResult
 
@@ -31,6 +32,7 @@ class PathEntry(NamedTuple):
     pruned: bool = False
     explained: float = math.nan  # the fraction of deviance explained after this step
     reversed: bool = False  # whether its sign in the final model is the opposite one
+    n_effective: float = 0.0  # how many candidates its step was counted as
 
     @property
     def kept(self) -> bool:
@@ -50,7 +52,8 @@ class Search:
     significant, which makes a *forced step*. After that, the search ends at a step that
     would raise the fraction of deviance explained by less than ``tol``. That fraction
     is ``1 - deviance / null_deviance``, where the null model has only the intercept and
-    the fixed features.
+    the fixed features. If ``effective``, each step allows for the correlation between
+    its candidates.
 
     Attributes
     ----------
@@ -79,10 +82,12 @@ class Search:
         min_features: int,
         max_features: int | None,
         tol: float | None = None,
+        effective: bool = False,
     ) -> None:
         self.builder, self.budget, self._min_features = builder, budget, min_features
         self.max_features = math.inf if max_features is None else max_features
         self._tol = -math.inf if tol is None else tol
+        self._effective = EffectiveNumber() if effective else None
         self._null_deviance, self._explained = builder.deviance(), 0.0
         if tol is not None and math.isnan(self._null_deviance):
             raise ValueError(
@@ -106,8 +111,10 @@ class Search:
         best = subfamily.best()
 
         # 2. Reject its hypothesis if the budget allows, and pay for that.
-        pvalue = math.exp(best.log_pvalue)
-        decision = self.budget.decide(best.candidates[0], pvalue, subfamily.size)
+        pvalue, family = math.exp(best.log_pvalue), Multiplicity(subfamily.size)
+        if self._effective and not self.budget.stopped:
+            family = self._effective(subfamily)
+        decision = self.budget.decide(best.candidates[0], pvalue, family)
 
         # 3. Add the candidate to the model, within the user's limits.
         number, before = len(self.steps), len(kept_by(self.steps))
@@ -116,6 +123,7 @@ class Search:
         entered = entered and self._enter(best, required)
         explained = self._explained if entered else math.nan
         entry = PathEntry(best, decision, number + 1, entered, explained=explained)
+        entry = entry._replace(n_effective=family.at_level(decision.threshold))
         self.steps.append(entry)
         if entered and (allowance := self.budget.allowance(number)):
             shortlist = Shortlist(subfamily, math.log(allowance), best)

@@ -55,6 +55,12 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         list. ``"relevant"`` also keeps those that are redundant but not noise, with
         the most useful for prediction first, which suits a step before a classifier.
         The bound holds for either.
+    multiplicity : {"auto", "count", "effective"}, default="auto"
+        How a step counts its candidates. ``"count"`` takes their number, as the paper
+        does. ``"effective"`` counts correlated candidates for less, and so finds more.
+        It rests on a :doc:`normal approximation </method>`, and counts in full for a
+        test of your own. ``"auto"`` is ``"effective"`` with ``keep="relevant"``, and
+        otherwise ``"count"``.
     rule : {"webb_vanderlaan", "webb_petitjean"}, default="webb_vanderlaan"
         How much of ``alpha``, the error budget, each step spends. See
         :class:`SubfamilyProcedure`.
@@ -117,7 +123,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
     path_ : dict of ndarray
         A table with a row for each step, including the one that stopped the search,
         and then for each other feature that is kept. The keys are ``feature``,
-        ``step``, ``n_candidates``, ``pvalue``, ``log_pvalue``, ``bound`` (the p-value
+        ``step``, ``n_candidates``, ``n_effective`` (how many they were counted as),
+        ``pvalue``, ``log_pvalue``, ``bound`` (the p-value
         is an upper bound), ``threshold``, ``alpha_remaining`` (after the step),
         ``adjusted_pvalue``, ``significant``, ``direction`` (1, -1, or 0 for none),
         ``level`` (the category that the direction refers to), ``reversed`` (the final
@@ -168,6 +175,7 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         *,
         alpha: float = 0.05,
         keep: str = "minimal",
+        multiplicity: str = "auto",
         rule: str = "webb_vanderlaan",
         max_features: int | None = None,
         min_features: int = 0,
@@ -186,6 +194,7 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         self.test = test
         self.alpha = alpha
         self.keep = keep
+        self.multiplicity = multiplicity
         self.rule = rule
         self.max_features = max_features
         self.min_features = min_features

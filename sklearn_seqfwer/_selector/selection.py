@@ -55,7 +55,10 @@ def select_in(
     # With keep="relevant", no steps are forced to reach min_features. The redundant
     # features count first, and `beyond.forced` adds any that are still missing.
     min_steps = 0 if relevant else selector.min_features
-    search = Search(builder, budget, min_steps, selector.max_features, selector.tol)
+    multiplicity = selector.multiplicity
+    effective = relevant if multiplicity == "auto" else multiplicity == "effective"
+    limits = min_steps, selector.max_features, selector.tol
+    search = Search(builder, budget, *limits, effective)
     del builder  # it would keep the first step's fit in memory
 
     # The forward search adds one feature at a time, until a stopping rule applies.

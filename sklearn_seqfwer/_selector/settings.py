@@ -7,7 +7,10 @@ import numpy as np
 
 from .._hypothesis_tests.base import check_flag
 
-_KEEP_OPTIONS = ("minimal", "relevant")
+_OPTIONS = {
+    "keep": ("minimal", "relevant"),
+    "multiplicity": ("auto", "count", "effective"),
+}
 
 
 def check_settings(settings: Any) -> None:
@@ -30,8 +33,9 @@ def check_settings(settings: Any) -> None:
         check_count("verbose", settings.verbose, 0)
     for name in ("prune", "time_ordered"):
         check_flag(name, getattr(settings, name))
-    if not (isinstance(settings.keep, str) and settings.keep in _KEEP_OPTIONS):
-        raise ValueError(f"keep must be one of {_KEEP_OPTIONS}, got {settings.keep!r}.")
+    for name, options in _OPTIONS.items():
+        if not (isinstance(value := getattr(settings, name), str) and value in options):
+            raise ValueError(f"{name} must be one of {options}, got {value!r}.")
     if settings.prune and settings.keep == "relevant":
         raise ValueError(
             "prune=True drops redundant features, and keep='relevant' keeps them. "

@@ -101,13 +101,14 @@ def _from_format_4(state: dict[str, Any]) -> dict[str, Any]:
     Format 4 did not record whether a `SequentialFWERSelector` was fitted with weights,
     so ``stand_ins`` does not insist on them. It had no ``group_column`` or
     ``time_column``, and left out no rows. Its path named no level or form of an effect,
-    and marked no sign as reversed. A `SequentialFWERSelectorCV` tested y as it
-    came, so it followed nothing of its model's target. What its folds held out was not
-    recorded.
+    marked no sign as reversed, and counted all candidates in full. A
+    `SequentialFWERSelectorCV` tested y as it came, so it followed nothing of its
+    model's target. What its folds held out was not recorded.
     """
     if "path_" in state:
         blank = np.full(len(state["path_"]["step"]), "", dtype=object)
         added = {"level": blank, "form": blank.copy(), "reversed": blank != ""}
+        added["n_effective"] = state["path_"]["n_candidates"].astype(float)
         state = state | {"path_": state["path_"] | added | state["path_"]}
         counts = dict.fromkeys(["_n_dates", "_n_incomplete", "_n_barred"], 0)
         settled = dict.fromkeys(["group_column", "time_column"]) | state["_settled"]

@@ -23,6 +23,8 @@ race
     The queue of hypotheses to calibrate, and how joblib's workers share it.
 shortlist
     The further hypotheses of a step that pass, for ``keep="relevant"``.
+effective, union
+    How many candidates a step is counted as, if they are correlated.
 left_out
     The candidates that the summary mentions, though the search did not select them.
 model_builder, linear

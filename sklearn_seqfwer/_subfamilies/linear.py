@@ -21,8 +21,7 @@ from .._calibration.complete_cases import (
     observed_variance_ratio,
     undiluted,
 )
-from .._calibration.context import Context
-from .._calibration.distributions import hazard_factor
+from .._calibration.context import Context, hazard_factor
 from .._calibration.pvalue import PValue
 from .._candidates import Candidates
 from .._candidates.tiles import Basis
@@ -106,7 +105,7 @@ class LinearHypotheses(HypothesisSet):
         tested = self.f_tests.ranks.nonzero()[0]
         logs = np.full(len(self.f_tests.ranks), np.inf)
         logs[tested] = self.f_tests.log_pvalues(tested)
-        diluted = undiluted(logs[incomplete], self._dilutions(incomplete))
+        diluted = undiluted(logs[incomplete], self._dilutions)
         logs[incomplete] = np.minimum(diluted, self._missingness[0])
         return KnownPValues.of(logs)
 
@@ -114,6 +113,20 @@ class LinearHypotheses(HypothesisSet):
         """The hypotheses whose missing values go most with the residuals."""
         order = np.argsort(logs := self._missingness[1], kind="stable")[:count]
         return self._incomplete[order[logs[order] < 0]].tolist()
+
+    def judged_by_correlation(self) -> Array:
+        """A mask of the hypotheses whose tests correlate as their filled columns do.
+
+        That fails where much of a column is the error of filling it, as is usual in
+        dependent rows. Hypotheses that share one candidate's weight are left out too.
+        """
+        judged = self.screen(False).ranks > 0
+        if not self.context.transform.only_rescales:
+            judged &= self._missing_fractions() == 0
+        elif self._missing_fractions().any():
+            judged[self._incomplete[self._dilutions > _SMALL_DILUTION]] = False
+        owners = self.owners(np.arange(len(judged)))
+        return judged & (np.bincount(owners)[owners] == 1)
 
     @cached_property
     def _incomplete(self) -> Array:
@@ -126,17 +139,18 @@ class LinearHypotheses(HypothesisSet):
         logs = np.zeros((2, len(self.f_tests.ranks)))
         if len(self._incomplete):
             test = partial(_with_mask, self.context.missingness.screen, self.basis)
-            for same_width, [own] in self._apply(test, self._incomplete, raw=True):
+            for same_width, [own] in self.apply(test, self._incomplete, raw=True):
                 logs[:, same_width] = own.T
         return logs[:, self._incomplete]
 
-    def _dilutions(self, indices: Array) -> Array:
-        """For some hypotheses, upper bounds on what filling missing values hides.
+    @cached_property
+    def _dilutions(self) -> Array:
+        """For `_incomplete`, upper bounds on what filling missing values hides.
 
         The exact values need dense columns, so a cheap bound is used if it is small.
         """
         candidates, transform = self.candidates, self.context.transform
-        dilutions = np.ones(len(self.f_tests.ranks))
+        indices, dilutions = self._incomplete, np.ones(len(self.f_tests.ranks))
         if transform.is_identity and self.basis is None:
             products = candidates.columns.products(transform.design.basis[1:])
             explained = np.zeros(len(candidates))
@@ -148,7 +162,7 @@ class LinearHypotheses(HypothesisSet):
         of_columns = partial(dilution_of, transforms, self.context.design.freq_weights)
         exact = partial(_with_mask, of_columns, self.basis)
         large = indices[dilutions[indices] > _SMALL_DILUTION]
-        for same_width, [own] in self._apply(exact, large, raw=True):
+        for same_width, [own] in self.apply(exact, large, raw=True):
             dilutions[same_width] = own
         return dilutions[indices]
 
@@ -176,7 +190,7 @@ class LinearHypotheses(HypothesisSet):
         mostly_missing = np.flatnonzero(self._missing_fractions() * tested > 0.5)
         weights = context.design.freq_weights
         ratios_of = partial(_variance_ratios, context.residuals, weights)
-        for same_width, [factors] in self._apply(ratios_of, mostly_missing, raw=True):
+        for same_width, [factors] in self.apply(ratios_of, mostly_missing, raw=True):
             traces[same_width] *= factors
         if context.hazards is not None:
             traces *= self._hazard_factors(context.hazards)
@@ -198,7 +212,7 @@ class LinearHypotheses(HypothesisSet):
         if self.basis is None:
             plain = indices[self.candidates.widths[indices] == 1]
             plain = np.sort(plain[self._missing_fractions()[plain] == 0])
-            for same_width, results in self._apply(
+            for same_width, results in self.apply(
                 route.upper_bounds(self.context), plain
             ):
                 logs[same_width], signs[same_width] = results
@@ -245,11 +259,11 @@ class LinearHypotheses(HypothesisSet):
                     own[columns[:, 0]] for own in both
                 )
                 dense[same_width] = False
-        for same_width, results in self._apply(transform.traces, dense.nonzero()[0]):
+        for same_width, results in self.apply(transform.traces, dense.nonzero()[0]):
             traces[same_width], ranks[same_width] = results
         return traces, np.maximum(ranks, tested)
 
-    def _apply(
+    def apply(
         self,
         test: Callable[[Array], tuple[Array, ...]],
         indices: Array,

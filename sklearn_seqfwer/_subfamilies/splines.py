@@ -21,8 +21,8 @@ from .._models.likelihood import Likelihood
 from .._models.linalg import orthonormal, standardised
 from .._models.spline_basis import ALWAYS_FITTED, curves, further_curves, products
 from .._row_transforms.rows import Rows
-from .._screening.f_statistics import FStatistics
-from .._screening.scan import Block, Scan
+from .._screening.f_statistics import Block, FStatistics
+from .._screening.scan import Scan
 from .._utils.typing import Array
 from .linear import LinearHypotheses
 from .model_builder import ModelBuilder

@@ -48,7 +48,7 @@ class TextbookHypotheses(LinearHypotheses):
             return super().f_tests
         ranks = self.screen(False).ranks
         logs = np.full(len(ranks), np.inf)
-        for same_width, results in self._apply(
+        for same_width, results in self.apply(
             information.statistics, ranks.nonzero()[0]
         ):
             logs[same_width] = log_chi2_tail(*results)

@@ -85,6 +85,7 @@ FORMS = {
 STUDIES = {
     "dates": {"undeclared": 1, "declared": 1, "staggered, with shared shocks": 2},
     "fixed": {"complete": 3, "with gaps": 1, "with many levels": 2},
+    "multiplicity": {"auto": 3, "effective, for noise in blocks": 1},
 }
 SHAPES = FORMS | STUDIES
 NEUTRAL = {factor: next(iter(odds)) for factor, odds in SHAPES.items()}
@@ -114,6 +115,7 @@ def shapes_of(levels, rng, table):
         "effect with gaps": levels["gaps"] == "random",
         "panel": levels["rows"] == "panel" and levels["shape"][0] >= 400,
         "dates": levels["rows"] in ("series", "panel"),
+        "multiplicity": True,
         "fixed": not (
             levels["weights"] == "frequency" and levels["rows"] == "independent"
         ),
@@ -153,6 +155,11 @@ def problem(seed, **chosen):
     (n, p), outcome = levels["shape"], levels["outcome"]
     z, groups = _normals(levels["rows"], levels["panel"] != "short", n, p + 3, rng)
     z, described = _in_a_study(_reshaped(z, groups, levels, own), groups, levels, third)
+    if (
+        levels["multiplicity"] != "auto"
+    ):  # the last columns follow the noise before them
+        z[:, 12:p] = 0.3 * z[:, 12:p] + 0.95 * z[:, 3 + np.arange(p - 12) % 4]
+        z[:, 4:8] = 0.3 * z[:, 4:8] + 0.95 * z[:, 3:4]
     # Rows repeat by themselves only in a table of few values.
     coarse = levels["weights"] == "frequency" and levels["rows"] == "independent"
     X = COLUMNS["rare" if coarse else levels["columns"]](z[:, :p].copy(), rng)
@@ -199,6 +206,8 @@ def problem(seed, **chosen):
     }
     if levels["feature groups"]:
         draw.settings["feature_groups"] = [[3, 4], [5, 6, 7]]
+    if levels["multiplicity"] != "auto":
+        draw.settings["multiplicity"] = "effective"
     if levels["tol"] is not None:
         draw.settings["tol"] = levels["tol"]
     _weigh(draw, levels["weights"], units[seen], coarse, rng)

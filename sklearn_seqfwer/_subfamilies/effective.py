@@ -1,0 +1,232 @@
+"""The effective number of a step's candidates, for ``multiplicity="effective"``.
+
+Correlated candidates tend to pass together, so that the chance that any passes is less
+than Bonferroni's inequality says. `union` estimates that chance from the inner products
+of all candidates with two kinds of vectors: *picks*, which lie along a sample of the
+candidates, and white *noise*. This module makes those vectors and products.
+
+Nothing here is random. The noise is read from a fixed table, at places that follow from
+the data. So no result depends on the order of the rows or of the columns.
+"""
+
+import math
+from functools import cache, partial
+
+import numpy as np
+
+from .._calibration.context import Context
+from .._candidates import Candidates
+from .._candidates.ranks import normal_scores
+from .._models.design import Design
+from .._models.linalg import standardised
+from .._procedure import Multiplicity
+from .._row_transforms.transform import RowTransform
+from .._utils.typing import Array
+from .linear import LinearHypotheses
+from .subfamily import DECISIVE, Subfamily
+from .union import Tests, shares
+
+# The effective number is estimated where m times the p-value is one of these. The
+# second is near the usual threshold. More levels would follow it more closely.
+_LEVELS = np.array([1e-4, 0.02, 0.5])
+# The numbers of picks and of noise vectors. More of either take longer. With these, the
+# effective number has a standard error of about 4% of the count.
+_PICKS, _NOISE = 64, 16
+# A first estimate uses so many picks. If its share is above the second value, the
+# candidates are counted in full at every step, which spares most of the time.
+_PILOT, _UNCORRELATED = 12, 0.95
+# A column is *wild* if one row holds this fraction of its variance. A wild row makes
+# all columns correlate, but not their permutation tests. So such a column is picked a
+# second time, by its ranks. A smaller fraction takes longer.
+_WILD = 0.2
+
+
+class EffectiveNumber:
+    """Gives the `Multiplicity` of each step of one search, one after the other."""
+
+    def __init__(self) -> None:
+        self._noise: Array | None = None
+        # The draws for lines, and those for curves. None means uncorrelated.
+        self._draws: dict[object, _Draws | None] = {}
+
+    def __call__(self, subfamily: Subfamily) -> Multiplicity:
+        """Each part's hypotheses lose the weight that their correlation saves.
+
+        Pairs, the p-values of a user's test, and the correlation between parts save
+        nothing. They count in full, which is always valid.
+        """
+        size, saved = subfamily.size, np.zeros(len(_LEVELS))
+        for part in subfamily.parts:
+            if isinstance(part, LinearHypotheses) and (draws := self._draws_of(part)):
+                judged = part.judged_by_correlation()
+                share = draws.share(part, judged, size)
+                saved += part.bonferroni_weight * judged.sum() * (1 - share)
+        if not saved.any():
+            return Multiplicity(size)
+        # Far in the tail nothing is estimated, and the count takes over.
+        levels = np.append(math.exp(DECISIVE), _LEVELS) / size
+        return Multiplicity.of(size, levels, np.append(size, size - saved))
+
+    def _draws_of(self, part: LinearHypotheses) -> "_Draws | None":
+        if part.basis not in self._draws:
+            if not (judged := part.judged_by_correlation()).any():
+                return None
+            if self._noise is None:
+                self._noise = _noise(part.candidates, part.context)
+            draws = _Draws(part, self._noise)
+            draws.pick(part, _PILOT)
+            if draws.share(part, judged, judged.sum())[1] > _UNCORRELATED:
+                self._draws[part.basis] = None
+            else:
+                self._draws[part.basis] = draws.pick(part, _PICKS)
+        return self._draws[part.basis]
+
+
+class _Draws:
+    """The noise and the picks, and their products with all columns.
+
+    The products take one pass over X. Each later step only subtracts the part that lies
+    in its new basis vectors. Each vector is stored once, and ``_rows`` lists them in
+    the order that `Tests` has, in which a pick may occur several times.
+    """
+
+    def __init__(self, part: LinearHypotheses, noise: Array) -> None:
+        self._columns, self._basis = part.candidates.columns, part.basis
+        self._noise, design = noise, part.context.design
+        self._projected = len(design.basis)
+        self._outside = design.residualise(noise)
+        self._products = self._pass(self._outside, design)
+
+    def pick(self, part: LinearHypotheses, count: int) -> "_Draws":
+        """Pick hypotheses that are evenly spaced in the order of their F statistics."""
+        screen, design = part.screen(False), part.context.design
+        ties = np.zeros(len(screen.ranks))
+        for indices, columns, _ in screen.blocks:
+            ties[indices] = (self._products[0, columns] ** 2).sum(axis=1)
+        order = np.lexsort((ties, screen.traces.round(9)))
+        order = order[screen.ranks[order] > 0]
+        picks = order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]
+        distinct, places = np.unique(picks, return_inverse=True)
+        along = partial(_along, self._noise[0], design.freq_weights)
+        by_pick = dict[int, Array]()
+        for indices, [both] in part.apply(along, distinct):
+            by_pick |= dict(zip(indices, both, strict=True))
+        raw, ranked = np.stack([by_pick[index] for index in distinct], axis=1)
+        is_wild = (raw != ranked).any(axis=1)
+        self._vectors, self._count = np.vstack([raw, ranked[is_wild]]), count
+        # The wild picks come again after all the others.
+        self._wild = np.flatnonzero(is_wild[places])
+        self._picks = np.append(picks, picks[self._wild])
+        again = len(raw) + is_wild.cumsum()[places[self._wild]] - 1
+        n_noise = len(self._noise)
+        self._rows = np.r_[:n_noise, n_noise + places, n_noise + again]
+        outside = design.residualise(self._vectors)
+        self._outside = np.vstack([self._outside[:n_noise], outside])
+        new = self._pass(outside, design)
+        self._products = np.vstack([self._products[:n_noise], new])
+        return self
+
+    def share(self, part: LinearHypotheses, judged: Array, size: int) -> Array:
+        """What the hypotheses in a mask are worth at each level, over their number.
+
+        It is the larger of the means with and without ranks for the wild picks. Each
+        mean has one more pick that passes alone. That allows for a few independent
+        candidates among many copies, which the sample may miss.
+        """
+        levels = _LEVELS / size * part.bonferroni_weight
+        worst = np.zeros((len(levels), len(self._picks)))
+        for context in part.context.comparisons:
+            transform = context.transform
+            if 0 < (outputs := len(transform.residuals)) <= len(self._noise):
+                # Weights alone seldom change the correlations much, and are ignored.
+                measure = self._plain if transform.only_rescales else self._transformed
+                blocks = measure(part, judged, transform)
+                own = shares(blocks, self._picks, levels, outputs, transform.dof)
+                worst = np.maximum(worst, own)
+        worst[worst == 0] = 1  # no comparison of the rows can test these
+        raw, ranked = np.split(worst * judged[self._picks], [self._count], axis=1)
+        excess = ranked.sum(axis=1) - raw[:, self._wild].sum(axis=1)
+        count = judged[self._picks[: self._count]].sum()
+        return (1 + raw.sum(axis=1) + excess.clip(0)) / (1 + count)
+
+    def _plain(
+        self, part: LinearHypotheses, judged: Array, transform: RowTransform
+    ) -> list[Tests]:
+        """The tests outside the design, from the products that are kept."""
+        design = transform.design
+        if len(new := design.basis[self._projected :]):
+            inside = design.inner(self._outside, new)
+            self._outside -= inside @ new
+            self._products -= np.dot(inside.astype(np.float32), self._pass(new, design))
+            self._projected = len(design.basis)
+        products = self._products[self._rows]
+        products *= self._scales(self._outside, transform)[self._rows, None]
+        return [
+            Tests.of(
+                indices, grams * judged[indices, None, None], products.take(columns, 1)
+            )
+            for indices, columns, grams in part.screen(False).blocks
+        ]
+
+    def _transformed(
+        self, part: LinearHypotheses, judged: Array, transform: RowTransform
+    ) -> list[Tests]:
+        """The tests after a transform that combines rows, which takes dense columns."""
+        picks = transform.apply(self._vectors)
+        vectors = np.vstack([transform.rotated(self._noise), picks])
+        vectors *= self._scales(vectors, transform)[:, None]
+        moments = partial(transform.moments, vectors=vectors)
+        return [
+            Tests.of(indices, grams, cross.transpose(2, 0, 1)[self._rows])
+            for indices, (grams, cross) in part.apply(moments, judged.nonzero()[0])
+        ]
+
+    def _scales(self, vectors: Array, transform: RowTransform) -> Array:
+        """The factors that give the noise and the picks the norms of `shares`."""
+        squares = np.einsum("ij,ij,j->i", vectors, vectors, transform.freq_weights)
+        squares[: len(self._noise)] = max(transform.dof, 1)
+        return ((squares + 1e-30) ** -0.5).astype(np.float32)
+
+    def _pass(self, vectors: Array, design: Design) -> Array:
+        sums = self._columns.sums(vectors, self._basis)
+        return sums.reshape(len(vectors), -1).astype(np.float32) / math.sqrt(design.n)
+
+
+def _along(noise: Array, freq_weights: Array, terms: Array) -> tuple[Array]:
+    """Two vectors along the terms (n_hypotheses, width, n_rows) of each hypothesis.
+
+    In the second, any wild terms are replaced by their normal scores.
+    """
+    both = np.stack([terms, terms], axis=1)
+    if (is_wild := (terms**2).max(axis=2) > _WILD * freq_weights.sum()).any():
+        scores = normal_scores(terms[is_wild].round(9), freq_weights)
+        both[:, 1][is_wild] = standardised(scores, freq_weights)
+    mixtures = terms @ (noise * freq_weights)
+    mixtures /= np.linalg.norm(mixtures, axis=1, keepdims=True) + 1e-300
+    return (np.einsum("kw,kvwi->kvi", mixtures, both),)
+
+
+def _noise(candidates: Candidates, context: Context) -> Array:
+    """White noise of shape (n_vectors, n_rows), which stays with the rows in any order.
+
+    The rows are ranked by ``X X' r + r``, for the residuals r. Rows that tie are taken
+    to be copies of one row. They share one value, which is scaled so that their sum has
+    the right variance. So frequency weights give what repeated rows do.
+    """
+    columns, residuals = candidates.columns, context.fit.residuals[:1]
+    [scores] = columns.products(residuals)
+    keys = columns.combination(scores) / len(scores) + residuals[0]
+    order = keys.argsort()
+    starts = np.diff(keys[order], prepend=-np.inf) > 1e-11 * np.ptp(keys)
+    ties = np.empty_like(order)
+    ties[order] = starts.cumsum() - 1
+    sizes = np.bincount(ties, context.design.freq_weights)
+    shifts = 65_537 * np.arange(_NOISE + len(context.residuals) - 1)[:, None]
+    places = sizes.cumsum().astype(np.int64)[ties] + shifts
+    return _normals()[places % len(_normals())] / np.sqrt(sizes[ties])
+
+
+@cache
+def _normals() -> Array:
+    """A fixed table of standard normal values. RandomState's stream never changes."""
+    return np.random.RandomState(0).standard_normal(2**20 - 3)
