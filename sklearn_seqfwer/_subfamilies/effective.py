@@ -21,6 +21,7 @@ from .._models.design import Design
 from .._models.linalg import standardised
 from .._procedure import Multiplicity
 from .._row_transforms.transform import RowTransform
+from .._screening.f_statistics import FStatistics
 from .._utils.typing import Array
 from .linear import LinearHypotheses
 from .subfamily import DECISIVE, Subfamily
@@ -39,6 +40,9 @@ _PILOT, _UNCORRELATED = 12, 0.95
 # all columns correlate, but not their permutation tests. So such a column is picked a
 # second time, by its ranks. A smaller fraction takes longer.
 _WILD = 0.2
+# A hypothesis whose squared correlation with every pick is below this at the first step
+# is taken never to pass beside one. That can only raise the number, and saves time.
+_NEAR = 0.06
 
 
 class EffectiveNumber:
@@ -78,7 +82,8 @@ class EffectiveNumber:
             if draws.share(part, judged, judged.sum())[1] > _UNCORRELATED:
                 self._draws[part.basis] = None
             else:
-                self._draws[part.basis] = draws.pick(part, _PICKS)
+                draws.pick(part, _PICKS)
+                self._draws[part.basis] = draws
         return self._draws[part.basis]
 
 
@@ -95,14 +100,14 @@ class _Draws:
         self._noise, design = noise, part.context.design
         self._projected = len(design.basis)
         self._outside = design.residualise(noise)
-        self._products = self._pass(self._outside, design)
+        self._of_noise = self._pass(self._outside, design)
 
-    def pick(self, part: LinearHypotheses, count: int) -> "_Draws":
+    def pick(self, part: LinearHypotheses, count: int) -> None:
         """Pick hypotheses that are evenly spaced in the order of their F statistics."""
         screen, design = part.screen(False), part.context.design
         ties = np.zeros(len(screen.ranks))
         for indices, columns, _ in screen.blocks:
-            ties[indices] = (self._products[0, columns] ** 2).sum(axis=1)
+            ties[indices] = (self._of_noise[0, columns] ** 2).sum(axis=1)
         order = np.lexsort((ties, screen.traces.round(9)))
         order = order[screen.ranks[order] > 0]
         picks = order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]
@@ -122,9 +127,21 @@ class _Draws:
         self._rows = np.r_[:n_noise, n_noise + places, n_noise + again]
         outside = design.residualise(self._vectors)
         self._outside = np.vstack([self._outside[:n_noise], outside])
-        new = self._pass(outside, design)
-        self._products = np.vstack([self._products[:n_noise], new])
-        return self
+        self._keep_near(screen, self._pass(outside, design), part.context.unweighted)
+
+    def _keep_near(
+        self, screen: FStatistics, of_picks: Array, transform: RowTransform
+    ) -> None:
+        """Keep the products of only those hypotheses that are near some pick."""
+        scales = self._scales(self._outside, transform)[len(self._noise) :, None]
+        largest = np.square(of_picks * scales).max(axis=0)
+        self._near = np.zeros(len(screen.ranks), dtype=bool)
+        self._kept = np.zeros(len(largest), dtype=bool)
+        for indices, columns, grams in screen.blocks:
+            is_near = (largest[columns] > _NEAR * grams.diagonal(0, 1, 2)).any(axis=1)
+            self._near[indices], self._kept[columns] = is_near, is_near[:, None]
+        both = self._of_noise, of_picks
+        self._products = np.vstack([own.compress(self._kept, axis=1) for own in both])
 
     def share(self, part: LinearHypotheses, judged: Array, size: int) -> Array:
         """What the hypotheses in a mask are worth at each level, over their number.
@@ -140,7 +157,7 @@ class _Draws:
             if 0 < (outputs := len(transform.residuals)) <= len(self._noise):
                 # Weights alone seldom change the correlations much, and are ignored.
                 measure = self._plain if transform.only_rescales else self._transformed
-                blocks = measure(part, judged, transform)
+                blocks = measure(part, judged & self._near, transform)
                 own = shares(blocks, self._picks, levels, outputs, transform.dof)
                 worst = np.maximum(worst, own)
         worst[worst == 0] = 1  # no comparison of the rows can test these
@@ -157,16 +174,16 @@ class _Draws:
         if len(new := design.basis[self._projected :]):
             inside = design.inner(self._outside, new)
             self._outside -= inside @ new
-            self._products -= np.dot(inside.astype(np.float32), self._pass(new, design))
+            of_new = self._pass(new, design).compress(self._kept, axis=1)
+            self._products -= np.dot(inside.astype(np.float32), of_new)
             self._projected = len(design.basis)
         products = self._products[self._rows]
         products *= self._scales(self._outside, transform)[self._rows, None]
-        return [
-            Tests.of(
-                indices, grams * judged[indices, None, None], products.take(columns, 1)
-            )
-            for indices, columns, grams in part.screen(False).blocks
-        ]
+        places, blocks = self._kept.cumsum() - 1, []
+        for block in part.screen(False).blocks:
+            indices, columns, grams = (own[judged[block.indices]] for own in block)
+            blocks.append(Tests.of(indices, grams, products.take(places[columns], 1)))
+        return blocks
 
     def _transformed(
         self, part: LinearHypotheses, judged: Array, transform: RowTransform
