@@ -25,7 +25,7 @@ RULES = ("webb_vanderlaan", "webb_petitjean")
 # The fraction of the budget that goes to the first step's allowance, if its hypotheses
 # are correlated. Few of those can enter the model together, so most are found by the
 # allowance or not at all. A larger fraction finds fewer features at later steps.
-_CORRELATED_ALLOWANCE = 0.75
+_CORRELATED_ALLOWANCE = 0.8
 
 
 @dataclass(frozen=True)

@@ -122,7 +122,7 @@ def test_auto_is_effective_only_for_the_relevant_set():
     minimal, relevant = (fit(*copies(), keep=k).path_ for k in ("minimal", "relevant"))
     assert_array_equal(minimal["n_effective"], minimal["n_candidates"])
     assert relevant["n_effective"][0] < 8
-    assert relevant["alpha_remaining"][0] == pytest.approx(0.05 / 4)
+    assert relevant["alpha_remaining"][0] == pytest.approx(0.05 / 5)
     with pytest.raises(ValueError, match="multiplicity must be one of"):
         fit(*copies(), multiplicity="bonferroni")
 
