@@ -1,7 +1,7 @@
 """keep="relevant" beside other screens that bound the chance of any false selection.
 
-The first part counts what each finds in real wide sets. The second gives the error rate
-where noise columns correlate. The third has effects that show only beside others.
+The first part counts what each finds in real wide sets. The second gives our error rate
+there, with y shuffled. The third has simulated effects that show only beside others.
 """
 
 import argparse
@@ -13,7 +13,6 @@ import numpy as np
 import real_data
 from joblib import Parallel, delayed
 from scipy import sparse, stats
-from simulations.correlated import TABLES
 
 from sklearn_seqfwer import SequentialFWERSelector
 
@@ -21,9 +20,9 @@ ALPHA = 0.05
 WIDE = "leukemia colon riboflavin arcene pcmac relathe madelon n3finemapping".split()  # noqa: SIM905
 
 
-def ours(X, y, groups=None, keep="relevant", **settings):
+def ours(X, y, keep="relevant", **settings):
     selector = SequentialFWERSelector(keep=keep, **settings)
-    return selector.fit(X, y, groups=groups).selected_
+    return selector.fit(X, y).selected_
 
 
 def _correlations(Z, y):
@@ -75,7 +74,7 @@ def stepwise_bonferroni(X, y):
 
 
 def with_ipss(X, y):
-    """Its default forest of boosted stumps, with at most alpha expected false."""
+    """Its defaults, with an expected number of false selections of at most alpha."""
     from ipss import ipss
 
     return np.array(ipss(X, y, target_fp=ALPHA)["selected_features"], dtype=int)
@@ -121,17 +120,10 @@ def shuffled_run(rng, folder, name):
     return len(timed(ours, X, rng.permutation(y))[0]) > 0
 
 
-def correlated_run(rng, name):
-    X, y, settings = TABLES[name](rng)
-    return (timed(ours, X, y, **settings)[0] > 0).any()
-
-
 def errors(args):
-    for name in WIDE if args.data else ():
-        rate = mean_of(shuffled_run, args.runs // 2 + 1, args.data, name)
+    for name in WIDE:
+        rate = mean_of(shuffled_run, args.runs, args.data, name)
         print(f"{name}, y shuffled: {rate:.1%}", flush=True)
-    for name in TABLES:
-        print(f"{name}: {mean_of(correlated_run, args.runs, name):.1%}", flush=True)
 
 
 def masked_run(rng, method, shape):
@@ -161,5 +153,5 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
     for name in args.only:
-        if args.data or name != "real_sets":
+        if args.data or name == "masked":
             parts[name](args)

@@ -6,6 +6,7 @@ The peers come with the "benchmarks" extra; one that is missing is left out.
 import argparse
 import io
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -155,9 +156,33 @@ def jobs(n, p):
         both = [fit(table, y[: len(table)], test=test, n_jobs=k) for k in (None, 2)]
         one, two = seconds(*both, repeats=15 if test == "auto" else 3)
         print(f"{name}: n_jobs=2 runs at {one / two:.2f} times the speed of one")
+    wide = X[:200]
+    for name, method in [
+        ("evidence", lambda own: own.fit(wide, y[:200]).evidence(wide, y[:200])),
+        ("stability", lambda own: own.fit(narrow, y).stability(narrow, y)),
+    ]:
+        both = [partial(method, SequentialFWERSelector(n_jobs=k)) for k in (None, 2)]
+        one, two = seconds(*both, repeats=3)
+        print(f"{name}: n_jobs=2 runs at {one / two:.2f} times the speed of one")
 
 
-PARTS = [large, small, skewed, memory, wide_sparse, scaling, jobs, *shapes.PARTS]
+def messy(n, p):
+    """A text column beside many numeric ones, and a few NaN in a sparse matrix."""
+    import pandas as pd
+
+    frame = pd.DataFrame(rng.standard_normal((200, p))).add_prefix("x")
+    y, mixed = outcome(frame.to_numpy(), 5), frame.assign(sex=rng.choice([*"fm"], 200))
+    print(
+        f"a text column: {np.divide(*seconds(fit(mixed, y), fit(frame, y))):.1f} times"
+    )
+    X = sparse.random(n, p // 10, density=0.01, format="csr", random_state=0)
+    y, gaps = X[:, :50] @ np.full(50, 3.0) + rng.standard_normal(n), X.copy()
+    gaps.data[rng.random(gaps.nnz) < 0.05] = np.nan
+    ratio = np.divide(*seconds(fit(gaps, y), fit(X, y), repeats=3))
+    print(f"NaN in a twentieth of the stored values: {ratio:.1f} times")
+
+
+PARTS = [large, small, skewed, memory, wide_sparse, scaling, jobs, messy, *shapes.PARTS]
 PARTS += [classification, many_classes]
 
 if __name__ == "__main__":

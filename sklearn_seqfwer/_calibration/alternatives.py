@@ -187,8 +187,10 @@ def _bounded_leverage(context: Context, columns: Array) -> AlternativeStatistic 
 def _tail_weight(context: Context, columns: Array) -> float:
     """``(1 - 3 / kurtosis)**2``: 0 for a normal column, and near 1 for a rare one.
 
-    Of several columns, the one with the lightest tails counts.
+    Of several columns, the one with the lightest tails counts. A weight that would be
+    too small to find anything is 0, which spares the work.
     """
     squares, fractions = columns**2, context.design.freq_weights / context.design.n
     kurtosis = (squares**2 @ fractions / (squares @ fractions + 1e-100) ** 2).min()
-    return (1 - 3 / max(float(kurtosis), 3)) ** 2
+    weight = (1 - 3 / max(float(kurtosis), 3)) ** 2
+    return weight * (weight >= _LEAST_WEIGHT)

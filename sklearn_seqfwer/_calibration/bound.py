@@ -61,26 +61,30 @@ class Bound(NamedTuple):
         has_season = partial(context.rows.without_season_of, transform)
         return cls(transform, context.clustering.partitions, has_season)
 
-    def of_candidate(self, columns: Array) -> PValue:
+    def of_candidate(self, columns: Array, limit: float = 0.0) -> PValue:
         """The bound for standardised columns of shape (width, n_rows)."""
         new = self.transform.complement(columns)
-        [log], [sign] = self.log_bounds(columns[None], new[None])
+        [log], [sign] = self.log_bounds(columns[None], new[None], limit)
         return PValue(float(log), BOUND, int(sign))
 
-    def of_single_columns(self, cost: float, candidates: Array) -> tuple[Array, Array]:
+    def of_single_columns(
+        self, cost: float, candidates: Array, limit: float = 0.0
+    ) -> tuple[Array, Array]:
         """`log_bounds` plus ``cost``, for the shape (n_candidates, 1, n_rows)."""
         new = self.transform.apply(candidates[:, 0])
         sizes = new**2 @ self.transform.freq_weights
         new /= np.sqrt(np.where(sizes > SPANNED, sizes, np.inf))[:, None]
-        logs, signs = self.log_bounds(candidates, new[:, None])
+        logs, signs = self.log_bounds(candidates, new[:, None], limit - cost)
         return logs + cost, signs
 
-    def log_bounds(self, candidates: Array, new: Array) -> tuple[Array, Array]:
+    def log_bounds(
+        self, candidates: Array, new: Array, limit: float
+    ) -> tuple[Array, Array]:
         """The bound on each candidate's log p-value, and the sign of its score.
 
         ``candidates`` and ``new`` have the shape (n_candidates, width, n_rows). The
         first are standardised. In the second, each is transformed, orthonormal and
-        outside the design.
+        outside the design. A bound above the log p-value ``limit`` is given as 0.
         """
         residuals, freq_weights = self.transform.residuals, self.transform.freq_weights
         if not (df := new.shape[1] * len(residuals)):
@@ -96,11 +100,15 @@ class Bound(NamedTuple):
         for partition in self.partitions:
             own = (partition.terms(new, residuals) ** 2).sum(axis=-1)
             squares = np.maximum(squares, own)
-        scores[[bool(self.has_season(own)) for own in candidates]] = 0
         variances = np.maximum(squares * self.transform.dof, 1.0)
         exponents = self.transform.dof * scores**2 / (variances + 1 / _TAU)
         logs = np.minimum((np.log1p(_TAU * variances) - exponents) / 2, 0.0)
         if df > 1:
             z = np.minimum(special.ndtri_exp(logs - np.log(2)), 0.0)
             logs = log_chi2_tail((z**2).sum(axis=1, keepdims=True), df)
-        return logs[:, 0], np.sign(scores[:, 0])
+        # The search for a season is slow, and needless if the bound is of no use.
+        is_useful = logs[:, 0] <= limit
+        is_useful[is_useful] = [
+            not self.has_season(own) for own in candidates[is_useful]
+        ]
+        return logs[:, 0] * is_useful, np.sign(scores[:, 0])

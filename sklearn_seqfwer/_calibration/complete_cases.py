@@ -17,6 +17,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from .._models.design import Design
 from .._row_transforms.transform import RowTransform
 from .._utils.typing import Array
 from .context import Context, refitted
@@ -127,14 +128,16 @@ def dilution_of(
     return worst.clip(0, 1 - 1e-6)
 
 
-def dilution_bound(explained: Array, observed: Array) -> Array:
+def dilution_bound(design: Design, explained: Array, missing: Array) -> Array:
     """An upper bound on `dilution_of` for rows that need no transform.
 
-    ``explained`` is each filled column's R² on the design, and ``observed`` the
-    fraction of its rows that have a value. At worst, all that is explained lies in the
-    filled rows.
+    ``explained`` is each filled column's R² on the design, and ``missing`` the
+    fraction of its rows that have no value. Of what is explained, those rows hold at
+    most the sum of their leverages, and never more than all.
     """
-    return _SPILL * explained / (observed * (1 - explained) + 1e-12)
+    leverage = np.einsum("ij,ij->j", design.basis, design.basis).max()
+    filled = explained * np.minimum(missing * design.n * leverage, 1)
+    return _SPILL * filled / ((1 - missing) * (1 - explained) + 1e-12)
 
 
 def undiluted(log_pvalues: Array | float, dilutions: Array) -> Array:

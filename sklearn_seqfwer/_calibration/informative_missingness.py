@@ -23,6 +23,9 @@ POSSIBLY_INFORMATIVE = math.log(0.1)
 # Below this one the F-test on all rows is not trusted to bound the p-value. A higher
 # threshold rules out fewer effects by mistake, and more candidates need a refit.
 _CLEARLY_INFORMATIVE = math.log(1e-3)
+# Nor can so small a fraction of missing rows hide an effect from that test. A larger
+# fraction spares more refits, and rules out more effects by mistake.
+FEW_MISSING = 0.01
 # So many outputs get a curve of their own. More would guard a column that many outputs
 # affect separately, and each curve costs degrees of freedom.
 _MAX_CURVES = 3
@@ -39,7 +42,7 @@ class MissingnessTest:
     middle range, or both tails, shows in the bends.
 
     The residuals of an output that is fitted exactly are rounding errors, and are left
-    out.
+    out. ``vectors``, of shape (n_vectors, n_rows), holds what a mask is multiplied by.
     """
 
     def __init__(self, model: NullModel, fit: NullFit, transform: RowTransform) -> None:
@@ -49,8 +52,12 @@ class MissingnessTest:
         self._residuals = fit.residuals[inexact]
         self._weights, self._dispersed = fit.design.freq_weights, fit.dispersed
         self._fitted = model.location(fit)
-        self._bases = [self._spline(z, 4) for z in self._fitted]
-        self._bases += [self._spline(r, 3) for r in self._residuals]
+        bases = [self._spline(z, 4) for z in self._fitted]
+        bases += [self._spline(r, 3) for r in self._residuals]
+        mean = np.full(len(self._weights), 1 / fit.design.n)
+        self.vectors = np.vstack([mean, *bases])
+        # For each vector of a spline, which test it belongs to.
+        self._members = np.eye(len(bases)).repeat([*map(len, bases)], axis=0)
 
     def _spline(self, values: Array, n_knots: int) -> Array:
         """An orthonormal basis of a spline in a vector, outside the intercept."""
@@ -64,16 +71,20 @@ class MissingnessTest:
         Those of the fitted values come first. Each p-value is multiplied by the number
         of tests.
         """
-        weighted = masks * self._weights
-        fractions = weighted.sum(axis=-1) / self._weights.sum()
+        return self._log_pvalues((masks * self._weights) @ self.vectors.T)
+
+    def _log_pvalues(self, sums: Array) -> Array:
+        """`log_pvalues`, from the masks' products (..., n_vectors) with ``vectors``."""
+        fractions = sums[..., :1]
         variances = fractions * (1 - fractions) + 1e-12
-        logs = [
-            log_chi2_tail(
-                ((weighted @ basis.T) ** 2).sum(axis=-1) / variances, len(basis)
-            )
-            for basis in self._bases
-        ]
-        return np.array(logs) + math.log(len(logs))
+        statistics = sums[..., 1:] ** 2 @ self._members / variances
+        logs = log_chi2_tail(statistics, self._members.sum(axis=0))
+        return np.moveaxis(logs, -1, 0) + math.log(logs.shape[-1])
+
+    def clear_evidence(self, sums: Array) -> Array:
+        """`_log_pvalues`, with 0 wherever a test shows nothing clear."""
+        logs = self._log_pvalues(sums)
+        return logs * (logs < _CLEARLY_INFORMATIVE) * (sums[..., 0] >= FEW_MISSING)
 
     def screen(self, candidates: Array, missing: Array) -> Array:
         """Two log p-values for each candidate, of shape (n_candidates, 2).
@@ -92,8 +103,8 @@ class MissingnessTest:
         candidates : ndarray of shape (n_candidates, width, n_rows)
         missing : ndarray of bool of shape (n_candidates, width or 1, n_rows)
         """
-        tests = self.log_pvalues(missing).min(axis=2)
-        tests[tests >= _CLEARLY_INFORMATIVE] = 0.0
+        sums = (missing * self._weights) @ self.vectors.T
+        tests = self.clear_evidence(sums).min(axis=2)
         clear = tests.any(axis=0)
         logs = np.where(clear, -np.inf, 0.0)
         if self._is_weighted_only and clear.any() and len(self._residuals):

@@ -82,14 +82,17 @@ def pvalue(
     return best._replace(log=min(best.log, 0.0))
 
 
-def upper_bounds(context: Context) -> Callable[[Array], tuple[Array, Array]]:
+def upper_bounds(
+    context: Context, limit: float
+) -> Callable[[Array], tuple[Array, Array]]:
     """A function that bounds `pvalue` for many complete columns at once.
 
     It takes the shape (n_candidates, 1, n_rows), and returns the log p-values and their
-    signs. It can be sent to a Dask worker.
+    signs. A bound above ``limit`` may be replaced by the trivial one. The function can
+    be sent to a Dask worker.
     """
     cost = -math.log1p(-largest_total_weight(context))
-    return partial(Bound.of(context).of_single_columns, cost)
+    return partial(Bound.of(context).of_single_columns, cost, limit=limit)
 
 
 def _on_complete_cases(
@@ -133,7 +136,7 @@ def _largest(
     if not len(context.residuals):
         return UNTESTABLE
     if stop_below > -math.inf:
-        bound = Bound.of(context).of_candidate(columns)
+        bound = Bound.of(context).of_candidate(columns, stop_below)
         if bound.log <= stop_below:
             return bound
     new, factor = context.transform.complement(columns), 1.0

@@ -260,7 +260,7 @@ def _fit_sd(
     weighted = freq_weights * sizes
     total = weighted @ sizes
     error = math.sqrt(max(total - weighted.sum() ** 2 / n, 0.0) + 1e-9 * total)
-    owners = [(f, column) for f in features for column in range(len(f.columns))]
+    owners = [(f, column) for f in features for column in range(f.width)]
     scores = np.abs([f.trends(column) @ weighted for f, column in owners]).ravel()
     if not (scores > threshold * error).any():
         return None

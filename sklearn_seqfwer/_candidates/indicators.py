@@ -15,6 +15,7 @@ from scipy import sparse
 from .._inputs import Table
 from .._inputs.cells import MAX_LEVELS, common_levels
 from .._inputs.feature_groups import Layout
+from .._utils.limits import BATCH_CELLS
 from .._utils.typing import Array
 
 
@@ -42,7 +43,7 @@ class Indicators:
         return Indicators(self.ones[:, columns], self.missing, self.owners[columns])
 
     def toarray(self) -> Array:
-        values, missing = self.ones.toarray(order="F"), self.missing
+        values, missing = self.ones.astype(float).toarray(order="F"), self.missing
         for owner in np.unique(self.owners):
             rows = missing.indices[missing.indptr[owner] : missing.indptr[owner + 1]]
             values[np.ix_(rows, self.owners == owner)] = np.nan
@@ -54,8 +55,13 @@ class Indicators:
         ``vectors`` has shape (n_vectors, n_rows), and each result (n_vectors,
         n_columns).
         """
-        over_missing = (self.missing.T @ vectors.T).T
-        return (self.ones.T @ vectors.T).T, over_missing[:, self.owners]
+        # SciPy copies the vectors, so many long ones are taken a few at a time.
+        batches = np.array_split(vectors, vectors.size // (8 * BATCH_CELLS) + 1)
+        ones, missing = (
+            np.vstack([(matrix.T @ batch.T).T for batch in batches])
+            for matrix in (self.ones, self.missing)
+        )
+        return ones, missing[:, self.owners]
 
 
 def encode(

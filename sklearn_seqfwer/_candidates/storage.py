@@ -20,6 +20,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._inputs.containers import block_type, is_dask_array
 from .._utils.limits import DASK_TASK_CELLS
 from .._utils.typing import Array
+from .indicators import Indicators
 
 Task = tuple[Callable[..., Any], tuple[Any, ...]]
 
@@ -154,7 +155,9 @@ def store(parts: Sequence[Any], n_jobs: int | None) -> Storage:
 def stack(pieces: list[list[Any]]) -> Array:
     """Join the slices from `Storage.take` into one array: (n_columns, n_rows)."""
     strips = [
-        np.concatenate([_dense(tile).T for tile in strip], axis=1, dtype=float)
+        strip[0].toarray().T  # this is a new array already
+        if isinstance(strip[0], Indicators)
+        else np.concatenate([_dense(tile).T for tile in strip], axis=1, dtype=float)
         for strip in pieces
     ]
     return strips[0] if len(strips) == 1 else np.concatenate(strips)

@@ -42,7 +42,7 @@ _FOR_CURVES = "Pass test='nonlinear', or transform the column."
 def _first_columns(fit: NullFit) -> Array:
     """The first column of the first candidates in a design: (n_features, n_rows)."""
     features = fit.design.features[:_MAX_FEATURES]
-    return np.array([feature.columns[0, :_MAX_ROWS] for feature in features])
+    return np.array([feature.some(slice(1))[0, :_MAX_ROWS] for feature in features])
 
 
 def curved_effect(

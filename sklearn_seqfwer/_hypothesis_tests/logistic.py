@@ -13,6 +13,7 @@ from .._models.design import Design
 from .._models.information import LikelihoodPoint
 from .._models.likelihood import Likelihood
 from .._models.linalg import standardised
+from .._utils.limits import MAX_CLASS_CELLS
 from .._utils.typing import Array
 from .base import ModelTest
 
@@ -118,6 +119,12 @@ class Multinomial(LogOdds):
                 samples, sampling_weights=within if np.ptp(within) > 1e-9 else None
             )
         sizes = np.bincount(codes, samples.freq_weights)
+        if len(codes) * (len(sizes) - 1) > MAX_CLASS_CELLS:
+            raise ValueError(
+                f"{len(codes):,} rows times {len(sizes):,} classes are more than the "
+                f"{MAX_CLASS_CELLS:,} probabilities that the model can hold. Merge "
+                "rare classes, or select on a sample of the rows."
+            )
         observed = codes == np.arange(1, len(sizes))[:, None]
         start = np.log(sizes[1:, None] / sizes[0])
         super().__init__(y._replace(samples=samples), observed * 1.0, start)

@@ -1,15 +1,18 @@
 """A p-value for every feature, given the selected, the fixed or all other features."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from .._inputs.containers import is_dask_array, is_on_disk
 from .._reports.wording import format_log, format_pvalue
 from .._search.backward import leaving_out
 from .._subfamilies.subfamily import Hypothesis
 from .._utils.typing import Array
+from .._utils.workers import shared_out
 from .fitted import Fitted
 from .table import Chart, ResultTable, leading, texts
 
@@ -38,7 +41,16 @@ def evidence(fitted: Fitted, given: str) -> ResultTable:
         _refuse_few_rows(problem, candidates.widths[tested].sum())
         model = [(candidate,) for candidate in family.tolist()]
     stop_above = math.log(0.1) if len(family) > _MAX_IN_FULL else 0.0
-    logs, signs, gains = _tests(problem, model, tested, stop_above)
+    logs, gains = np.full((2, len(candidates)), np.nan)
+    signs, numbers = np.zeros(len(candidates), dtype=int), candidates.table.numbers
+    # Each worker gets a copy of X, so one that is not in memory stays here.
+    stays = is_dask_array(numbers) or is_on_disk(numbers)
+    results = shared_out(
+        partial(_tests, problem, model, stop_above),
+        tested.tolist(),
+        1 if stays else candidates.columns.storage.n_jobs,
+    )
+    logs[tested], signs[tested], gains[tested] = np.reshape(results, (-1, 3)).T
 
     holm, qvalues = np.full((2, len(candidates)), np.nan)
     if given != "selected" and len(family):
@@ -57,7 +69,7 @@ def evidence(fitted: Fitted, given: str) -> ResultTable:
         "pvalue": np.exp(logs[owners]),
         "holm": holm[owners],
         "qvalue": qvalues[owners],
-        "explained": gains[owners],
+        "explained": gains[owners].clip(0),
         "stands_in_for": _stands_in_for(fitted),
     }
     return _presented(columns, logs[owners], given, bool(stop_above))
@@ -88,31 +100,30 @@ def _on_complete_rows(problem: Any) -> Any:
 
 @np.errstate(invalid="ignore")  # a separated Cox model has an infinite deviance
 def _tests(
-    problem: Any, model: list[Hypothesis], tested: Array, stop_above: float
-) -> tuple[Array, Array, Array]:
-    """Each candidate's log p-value, sign and share of the deviance.
+    problem: Any, model: list[Hypothesis], stop_above: float, tested: list[int]
+) -> list[tuple[float, int, float]]:
+    """Each tested candidate's log p-value, sign and share of the deviance.
 
     A candidate in the ``model``, or a fixed one, is tested by leaving it out. Any other
-    is tested by adding it. One that is not among ``tested`` gets NaN.
+    is tested by adding it.
     """
-    count, full = len(problem.candidates), problem.start_with(model)
-    logs, gains = np.full((2, count), np.nan)
-    signs, total = np.zeros(count, dtype=int), problem.start_with([]).deviance()
+    full, total = problem.start_with(model), problem.start_with([]).deviance()
     inside: dict[int, Hypothesis] = {c: (c,) for c in problem.candidates.fixed}
     inside |= {c: hypothesis for hypothesis in model for c in hypothesis}
     without = leaving_out(problem.start_with, model) if inside else None
-    deviance = full.deviance()
-    for candidate in tested.tolist():
-        hypothesis = inside.get(candidate, (candidate,))
+    deviance, results = full.deviance(), []
+    for candidate in tested:
+        hypothesis, gain = inside.get(candidate, (candidate,)), math.nan
         builder = without(hypothesis) if without and candidate in inside else full
-        logs[candidate], _, signs[candidate] = builder.pvalue(hypothesis, stop_above)
+        log, _, sign = builder.pvalue(hypothesis, stop_above)
         if builder is not full:
             before = builder.deviance()
-            gains[candidate] = (before - deviance) / max(total, before, 1e-300)
-        elif logs[candidate] <= stop_above:
+            gain = (before - deviance) / max(total, before, 1e-300)
+        elif log <= stop_above:
             after = full.with_added(hypothesis).deviance()
-            gains[candidate] = (deviance - after) / max(total, 1e-300)
-    return logs, signs, gains.clip(0)
+            gain = (deviance - after) / max(total, 1e-300)
+        results.append((log, sign, gain))
+    return results
 
 
 def _refuse_few_rows(problem: Any, width: int) -> None:

@@ -106,9 +106,11 @@ def objects_of(series: Any) -> Array:
     return np.fromiter(series.to_list(), dtype=object, count=len(series))
 
 
-def numbers_of(frame: Any) -> Any:
-    """An all-numeric frame as one matrix, a view if possible. Otherwise None."""
-    dtypes = set(frame.schema.values())
+def numbers_of(frame: Any, dtypes: set[Any]) -> Any:
+    """A frame with these dtypes as one matrix of numbers, a view if possible.
+
+    The result is None unless all its columns are numeric.
+    """
     if dtypes == {nw.Unknown}:
         return _sparse_matrix(frame.to_native())
     if not all(map(is_number, dtypes)):

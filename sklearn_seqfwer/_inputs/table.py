@@ -1,7 +1,7 @@
 """Reading X into a `Table`: one matrix of numbers, and the categorical columns.
 
-A numeric array is normally used without a copy. Any other table is read column by
-column. The `_candidates` package then turns the `Table` into what the search tests.
+A numeric array is normally used without a copy. Columns of other types are read one by
+one. The `_candidates` package then turns the `Table` into what the search tests.
 """
 
 import re
@@ -17,7 +17,14 @@ from scipy import sparse
 from .._utils.limits import BATCH_CELLS
 from .._utils.typing import Array
 from .cells import MAX_LEVELS, Column, is_missing, read_column
-from .containers import as_frame, as_table, is_dask_array, numbers_of, take_columns
+from .containers import (
+    as_frame,
+    as_table,
+    is_dask_array,
+    is_number,
+    numbers_of,
+    take_columns,
+)
 
 
 @dataclass(frozen=True)
@@ -117,15 +124,29 @@ def read_table(X: Any) -> Table:
 
 def _read(X: Any) -> Table:
     if (frame := as_frame(X)) is not None:
-        labels = list(frame.columns)
-        if (numbers := numbers_of(frame)) is not None:
-            return Table(frame, labels, _canonical(numbers))
-        return _read_columns(frame, labels, list(frame.iter_columns()))
+        return _read_frame(frame)
     if X.dtype.kind in "biuf":
         return Table(X, None, _canonical(X))
     if sparse.issparse(X):
         raise ValueError(f"A sparse X must hold real numbers, got dtype {X.dtype}.")
-    return _read_columns(X, None, list(X.T))
+    return _read_columns(Table(X, None, np.empty((len(X), 0))), dict(enumerate(X.T)))
+
+
+def _read_frame(frame: Any) -> Table:
+    """The numeric columns are read in one piece, which is far faster for many."""
+    labels, dtypes = list(frame.columns), list(frame.schema.values())
+    if (numbers := numbers_of(frame, set(dtypes))) is not None:
+        return Table(frame, labels, _canonical(numbers))
+    numeric = set(filter(is_number, set(dtypes)))
+    is_numeric = np.array([dtype in numeric for dtype in dtypes])
+    numbers = np.empty((len(frame), 0))
+    if numeric:
+        numbers = numbers_of(take_columns(frame, is_numeric.nonzero()[0]), numeric)
+    others = np.flatnonzero(~is_numeric)
+    columns = zip(
+        others.tolist(), take_columns(frame, others).iter_columns(), strict=True
+    )
+    return _read_columns(Table(frame, labels, numbers), dict(columns))
 
 
 def _without_offsets(table: Table) -> Table:
@@ -162,15 +183,19 @@ def _canonical(X: Any) -> Any:
     return X
 
 
-def _read_columns(given: Any, labels: list[Any] | None, columns: list[Any]) -> Table:
-    named = Table(given, labels, None)
-    read = [read_column(c, f"Column {named.name(j)!r}") for j, c in enumerate(columns)]
-    levels = {j: column for j, column in enumerate(read) if column.labels is not None}
-    numbers = np.array([c.values for c in read if c.labels is None], dtype=float)
-    guesses = _merge_alike({named.name(j): c.guess for j, c in enumerate(read)})
-    dates = [j for j, column in enumerate(read) if column.kind == "times"]
-    numbers = numbers.reshape(-1, given.shape[0]).T
-    return Table(given, labels, numbers, levels, guesses, dates)
+def _read_columns(table: Table, columns: dict[int, Any]) -> Table:
+    """Add columns, by their position in X, to a table of all the other columns."""
+    read = {j: read_column(c, f"Column {table.name(j)!r}") for j, c in columns.items()}
+    levels = {j: column for j, column in read.items() if column.labels is not None}
+    guesses = _merge_alike({table.name(j): c.guess for j, c in read.items()})
+    dates = [j for j, column in read.items() if column.kind == "times"]
+    table = replace(table, levels=levels, guesses=guesses, dates=dates)
+    is_parsed = np.isin(table.numeric, list(read))
+    numbers = np.empty((len(is_parsed), table.shape[0]))
+    numbers[~is_parsed] = table.numbers.T
+    for place in is_parsed.nonzero()[0]:
+        numbers[place] = read[table.numeric[place]].values
+    return replace(table, numbers=numbers.T)
 
 
 def _merge_alike(guesses: dict[str, str]) -> list[str]:

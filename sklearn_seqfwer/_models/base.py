@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
 from .._inputs import Outcome
+from .._utils.limits import MAX_MODEL_CELLS
 from .._utils.typing import Array
 from .design import Design
 from .information import Information
@@ -212,8 +213,15 @@ class NullModel(ABC):
         """
         raise NotImplementedError
 
-    def refuse_width(self, width: int) -> None:  # noqa: B027
+    def refuse_width(self, width: int) -> None:
         """Raise a ValueError if a design of so many columns is too large to fit."""
+        if (n_rows := self.observed.shape[1]) * width > MAX_MODEL_CELLS:
+            raise ValueError(
+                f"{n_rows:,} rows times {width:,} columns in the model are more than "
+                f"the {MAX_MODEL_CELLS:,} values that it can hold. A category has a "
+                "column for each level. Merge levels, set max_features, or select on a "
+                "sample of the rows."
+            )
 
     def targets(self) -> Array:
         """A numeric version of y, for least-squares fits such as a ridge regression.

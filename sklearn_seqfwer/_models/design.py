@@ -7,25 +7,47 @@ are fitted to the basis, and a candidate is tested by its part outside of it.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from .._utils.limits import BATCH_CELLS
 from .._utils.memo import LastResult
 from .._utils.typing import Array
 from .linalg import SPANNED, orthonormal, solve, standardised
 
+# A feature with more cells is compressed if it can be. That saves memory, but is slow.
+_COMPRESSED_CELLS = 2**23
+
 
 class Feature:
     """The standardised columns of a selected candidate, of shape (width, n_rows).
 
     The basis mixes the features, so they are also kept as they came. The variance model
-    in `_calibration.variance` regresses on their `trends`.
+    in `_calibration.variance` regresses on their `trends`. A large block of columns is
+    stored as a sparse matrix, which suits the indicators of a category.
     """
 
     def __init__(self, columns: Array, freq_weights: Array) -> None:
-        self.columns, self._freq_weights = columns, freq_weights
+        self._freq_weights, self.width = freq_weights, len(columns)
+        self._values: Any = columns
+        if columns.size > _COMPRESSED_CELLS and self.width > 1:
+            self._least = columns.min(axis=1, keepdims=True)
+            if 4 * np.count_nonzero(columns > self._least) < columns.size:
+                rows = map(np.subtract, columns[:, None], self._least)
+                self._values = sparse.vstack([*map(sparse.csr_array, rows)], "csr")
+
+    @property
+    def columns(self) -> Array:
+        return self.some(slice(None))
+
+    def some(self, columns: slice) -> Array:
+        """A slice of ``columns``, without making the others dense."""
+        if not sparse.issparse(self._values):
+            return self._values[columns]
+        dense = self._values[columns].toarray()
+        return np.add(dense, self._least[columns], out=dense)
 
     def trends(self, column: int) -> Array:
         """Two regressors for a variance, of shape (2, n_rows), from one column x.
@@ -33,17 +55,19 @@ class Feature:
         ``column`` is the index of x. The regressors are ``arcsinh(x / 2)`` and its
         absolute value, both standardised. The arcsinh limits the leverage of outliers.
         """
-        if self.columns.size <= 2 * BATCH_CELLS:
+        if self.width * len(self._freq_weights) <= 2 * BATCH_CELLS:
             return self._all_trends[2 * column : 2 * column + 2]
-        return self._trends_of(self.columns[column : column + 1])
+        return self._trends_of(self.some(slice(column, column + 1)))
 
     @cached_property
     def _all_trends(self) -> Array:
         return self._trends_of(self.columns)
 
     def _trends_of(self, columns: Array) -> Array:
-        trends = np.arcsinh(columns / 2).repeat(2, axis=0)
-        trends[1::2] = np.abs(trends[1::2])
+        trends = np.empty((2 * len(columns), columns.shape[1]))
+        # This is |arcsinh(x / 2)| + log(2). NumPy's own takes several times as long.
+        np.log(np.abs(columns) + np.sqrt(columns**2 + 4), out=trends[1::2])
+        np.copysign(trends[1::2] - np.log(2), columns, out=trends[::2])
         return standardised(trends, self._freq_weights)
 
 
@@ -97,9 +121,17 @@ class Design:
 
     def inner(self, first: Array, second: Array) -> Array:
         """All inner products of (a, n_rows) with (b, n_rows), of shape (a, b)."""
-        if self.n == len(self.freq_weights):  # no row repeats
-            return first @ second.T
-        return (first * self.freq_weights) @ second.T
+        return self.weighted(first) @ second.T
+
+    def squares(self, vectors: Array) -> Array:
+        """The sum of squares of each of (width, n_rows)."""
+        return np.einsum("ij,ij->i", self.weighted(vectors), vectors)
+
+    def weighted(self, vectors: Array) -> Array:
+        """The vectors times ``freq_weights``. They are not copied if no row repeats."""
+        return (
+            vectors if self.n == len(self.freq_weights) else vectors * self.freq_weights
+        )
 
     def residualise(self, vectors: Array, start: int = 0) -> Array:
         """The residuals of (width, n_rows) on the basis vectors from ``start`` on."""
@@ -155,7 +187,8 @@ class Design:
             new = self.complement(new, 0.5)
         start, stop, buffer = len(self.basis), len(self.basis) + len(new), self._buffer
         if buffer.used > start or stop > len(buffer.rows):
-            buffer = _Buffer(self.basis, stop + max(24, stop // 2))
+            # Room for as many again keeps the copying in proportion to the final size.
+            buffer = _Buffer(self.basis, stop + max(start, 25 - len(new)))
         buffer.rows[start:stop], buffer.used = new, stop
         return replace(self, basis=buffer.rows[:stop], _buffer=buffer)
 

@@ -26,7 +26,7 @@ class Downdates:
 
     def __init__(self, design: Design) -> None:
         self._design, features = design, design.features
-        self._owners = np.repeat(design.selected, [len(f.columns) for f in features])
+        self._owners = np.repeat(design.selected, [f.width for f in features])
         parts = [design.inner(f.columns, design.basis[1:]) for f in features]
         self._coordinates = np.concatenate(parts) / design.n**0.5
         rows, columns = self._coordinates.shape

@@ -170,6 +170,7 @@ class Likelihood(NullModel):
         return flexible
 
     def refuse_width(self, width: int) -> None:
+        super().refuse_width(width)
         if (outputs := len(self.observed)) * width > MAX_COEFFICIENTS:
             raise ValueError(
                 f"{outputs + 1} classes times {width} columns in the model make more "

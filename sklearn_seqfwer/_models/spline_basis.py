@@ -35,8 +35,11 @@ def curves(z: Array, n_knots: int = 5) -> Array:
     """
     knots, differences = _knots(n_knots)
     distances = np.abs(np.subtract.outer(knots, z))
-    bends = np.tensordot(differences, distances * distances * distances, 1)
-    return np.concatenate([z[None], bends])
+    distances *= distances * distances
+    terms = np.empty((n_knots - 1, z.size))
+    terms[0] = z.ravel()
+    np.dot(differences, distances.reshape(n_knots, -1), out=terms[1:])
+    return terms.reshape(n_knots - 1, *z.shape)
 
 
 @cache

@@ -110,10 +110,14 @@ def partial_autocorrelations(errors: Array, runs: GroupRuns) -> Array:
 
 
 def lagged_products(errors: Array, max_lag: int) -> Array:
-    """The sums of products at the lags 0 to ``max_lag``, added over the outputs."""
+    """The sums of products at the lags 0 to ``max_lag``, added over the outputs.
+
+    They only choose lags and periods, so single precision is enough.
+    """
     size = fft.next_fast_len(errors.shape[1] + max_lag, real=True)
-    powers = (np.abs(fft.rfft(errors, size)) ** 2).sum(axis=0)
-    return fft.irfft(powers, size)[: max_lag + 1]
+    spectra = fft.rfft(errors.astype(np.float32), size)
+    powers = (spectra.real**2 + spectra.imag**2).sum(axis=0)
+    return fft.irfft(powers, size)[: max_lag + 1].astype(float)
 
 
 def _last_correlated_lag(errors: Array, max_lag: int) -> int:

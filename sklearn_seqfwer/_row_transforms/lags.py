@@ -168,8 +168,12 @@ def _is_computed(rows: Array, basis: Array, columns: Array) -> Array:
 
 
 def _squashed(values: Array, runs: GroupRuns) -> Array:
-    """Centred vectors with a norm of about 1, whose large values tanh has pulled in."""
+    """Centred vectors with a norm of about 1, whose large values tanh has pulled in.
+
+    They are in single precision, which is enough for a correlation and far faster.
+    """
     values = runs.centred(values)
     typical = np.abs(values).mean(axis=1, keepdims=True) + 1e-9
-    values = runs.centred(np.tanh(values / typical))
-    return values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-3)
+    values = runs.centred(np.tanh(values / typical, dtype=np.float32))
+    norms = np.linalg.norm(values, axis=1, keepdims=True) + 1e-3
+    return np.divide(values, norms, dtype=np.float32)

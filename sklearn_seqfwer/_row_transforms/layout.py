@@ -45,7 +45,8 @@ class GroupRuns(NamedTuple):
 
     def centred(self, values: Array) -> Array:
         """Values of shape (..., n_rows), less the mean of their group."""
-        return values - self.to_rows(self.totals(values) / self.sizes)
+        means = self.totals(values) / self.sizes
+        return values - (means if len(self.sizes) == 1 else self.to_rows(means))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from .._models.fixed_effects import indicators
 from .._utils.typing import Array
@@ -82,8 +83,9 @@ class Frequencies:
 
     def terms(self, first: Array, second: Array) -> Array:
         """Each frequency's part of the inner product, by Parseval's identity."""
-        products = np.fft.rfft(first) * np.fft.rfft(second).conj()
-        return products.real[..., 1:] * (2 / first.shape[-1])
+        left = fft.rfft(first)[..., 1:]
+        right = left if second is first else fft.rfft(second)[..., 1:]
+        return (left.real * right.real + left.imag * right.imag) * (2 / first.shape[-1])
 
     def uneven_variances(self, residuals: Array) -> Array | None:
         """The residuals' relative periodogram, or None if it has no peak."""

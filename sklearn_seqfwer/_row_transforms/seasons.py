@@ -4,8 +4,10 @@ A *season* is a pattern that repeats with a fixed period. A row's *phase* is its
 modulo that period, such as its weekday. Throughout, the rows are sorted by group.
 """
 
+from functools import lru_cache
+
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from .._models.linalg import standardised
 from .._utils.typing import Array
@@ -50,22 +52,44 @@ def period_of(errors: Array, runs: GroupRuns, level: float = _SEASON_LEVEL) -> i
     # This floor keeps the rounding errors of a constant series from showing a season.
     floor = 1e-12 * np.vdot(errors, errors) + 1e-300
     errors = runs.centred(errors)
-    products = lagged_products(
-        np.array([np.bincount(runs.times, own) for own in errors]), length
-    )
-    sums = np.array([2 * products[:length:p].sum() - products[0] for p in periods])
-    explained = (sums * periods / n / (np.vdot(errors, errors) + floor)).clip(
-        0, 1 - 1e-9
-    )
+    if len(runs.sizes) > 1 or length > n:
+        totals = np.array([np.bincount(runs.times, own) for own in errors])
+    else:
+        totals = errors
+    products = lagged_products(totals, length)
+    multiples, starts, scores = _tables(length, periods[-1], level)
+    sums = 2 * np.add.reduceat(products[multiples], starts) - products[0]
+    explained = sums * periods / n / (np.vdot(errors, errors) + floor)
+    deviances = outputs * (periods - n) * np.log1p(-explained.clip(0, 1 - 1e-9))
+    # Most periods stay below even the normal approximation to the critical value.
+    dofs = outputs * (periods - 1)
+    if not (is_open := deviances > dofs + scores * np.sqrt(2 * dofs)).any():
+        return 1
+    periods, deviances, dofs = periods[is_open], deviances[is_open], dofs[is_open]
     # Errors that are still smooth give the means fewer degrees of freedom, by
     # Satterthwaite's rule. Without this, an interpolated series shows false periods.
-    lagged = lagged_products(errors, periods[-1])
-    squares = (lagged[1:] / (lagged[0] + floor)) ** 2 - 1 / (outputs * n)
+    lagged = products if totals is errors else lagged_products(errors, periods[-1])
+    squares = (lagged[1 : periods[-1]] / (lagged[0] + floor)) ** 2 - 1 / (outputs * n)
     inflation = np.maximum(1 + 2 * squares.cumsum()[periods // 2 - 1], 1)
-    dofs, levels = outputs * (periods - 1) / inflation, level / (periods - 1)
-    critical = inflation * special.chdtri(dofs, levels)
-    gains = outputs * (periods - n) * np.log1p(-explained) - critical
+    critical = inflation * special.chdtri(dofs / inflation, level / (periods - 1))
+    gains = deviances - critical
     return int(periods[gains.argmax()]) if gains.max() > 0 else 1
+
+
+@lru_cache(maxsize=4)
+def _tables(length: int, longest: int, level: float) -> tuple[Array, Array, Array]:
+    """For the periods from 2 to ``longest``, what `period_of` needs at every step.
+
+    The results are the multiples below ``length`` of each period in turn, the index at
+    which each period's multiples start, and the normal score of each period's level.
+    """
+    multiples = [np.arange(0, length, period) for period in range(2, longest + 1)]
+    starts = np.cumsum([0, *map(len, multiples[:-1])])
+    return (
+        np.concatenate(multiples),
+        starts,
+        -special.ndtri(level / np.arange(1, longest)),
+    )
 
 
 def filtered_period(
@@ -78,15 +102,16 @@ def filtered_period(
 
     A series may stand still for a long part of each cycle, as the sales of a shop do
     while it is closed. The filter leaves only the two jumps at the ends of that part.
-    So if no period is found, a second search adds the ranks of the absolute changes
-    from row to row as further outputs. Those are low while the series stands still.
+    So if no period is found, a second search adds the absolute changes from row to row
+    as further outputs, squashed to below 1. Those are low while it stands still.
     """
     partials = np.array([first_lag(values, runs)])
     white = AutoregressiveFilter(partials, runs)(values)
     if (period := period_of(white, runs, level)) > 1:
         return period
     changes = np.abs(np.diff(values, prepend=values[:, :1])).round(9)
-    both = np.vstack([white, stats.rankdata(changes, axis=1)])
+    typical = np.sqrt(changes).mean(axis=1, keepdims=True) ** 2 + 1e-300
+    both = np.vstack([white, changes / (changes + typical)])
     return period_of(standardised(both, np.ones(both.shape[1])), runs, level)
 
 

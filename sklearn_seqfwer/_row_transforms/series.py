@@ -18,6 +18,7 @@ from .._inputs.samples import renumbered
 from .._models.base import NullFit, NullModel
 from .._models.fixed_effects import FixedEffects, centred
 from .._models.linalg import orthonormal
+from .._utils.memo import LastResult
 from .._utils.typing import Array
 from .autoregression import partial_autocorrelations
 from .grouped import Grouped
@@ -85,6 +86,7 @@ class SeriesWhitening(Whitening):
         nuisance = fit.nuisance._replace(regressors=tuple(layout.unsorted(trend)))
         fit = replace(fit, nuisance=nuisance)
         self._errors, self._trend = errors, trend
+        self._last_period = LastResult(np.array_equal)
         super().__init__(fit, layout, errors, sd, partial_autocorrelations, levels_only)
 
     def period_with(self, columns: Array) -> int:
@@ -93,6 +95,9 @@ class SeriesWhitening(Whitening):
         It is sought in the candidate's standardised columns and the residuals together.
         A period that the longest series holds too few times is passed over.
         """
+        return self._last_period.get(self._period_with, columns)
+
+    def _period_with(self, columns: Array) -> int:
         runs, own = self.layout.runs, columns[:, self.layout.order]
         own = own / (np.linalg.norm(own, axis=1, keepdims=True) + 1e-300)
         together = np.vstack([own - own @ self._trend.T @ self._trend, self._errors])
@@ -137,8 +142,9 @@ class Series(Grouped):
         shown = 1 - (len(np.unique(runs.times % transform.period)) - 1) / len(within)
         return Clustering(partitions, long_stretches, has_seasonal_variance, shown)
 
-    def between_groups(self, transform: Whitening) -> Self | None:
-        return None if self._are_few else super().between_groups(transform)
+    def between_groups(self, transform: Any) -> Self | None:
+        between = None if self._are_few else super().between_groups(transform)
+        return between and replace(between, period=transform.period)
 
     def without_season_of(
         self, transform: SeriesWhitening, columns: Array

@@ -102,7 +102,7 @@ class RowTransform:
         """
         count, width, n = candidates.shape
         new = self.apply(candidates.reshape(-1, n)).reshape(count, width, -1)
-        weighted = new * self.freq_weights
+        weighted = self.design.weighted(new)
         cross = weighted.reshape(count * width, -1) @ vectors.T
         return weighted @ new.swapaxes(1, 2), cross.reshape(count, width, -1)
 
@@ -188,7 +188,8 @@ class Weighting(RowTransform):
 
     def free(self, vectors: Array) -> Array:
         """The residuals of transformed vectors (width, n_rows) on ``basis``."""
-        return vectors - ((vectors * self.freq_weights) @ self.basis.T) @ self.basis
+        parts = np.dot(self.design.inner(vectors, self.basis), self.basis)
+        return np.subtract(vectors, parts, out=parts)
 
     def apply(self, columns: Array) -> Array:
         mixed = self._weighted(columns)
@@ -196,10 +197,10 @@ class Weighting(RowTransform):
         # then taken before those steps, so that the division does not magnify them.
         may_vanish = self.nuisance.factors or self.drops_coordinates
         whole = columns * self.sd if may_vanish else mixed
-        norms = np.sqrt(whole**2 @ self.freq_weights)[:, None] * self.scale.max()
+        norms = np.sqrt(self.design.squares(whole))[:, None] * self.scale.max()
         mixed = self.free(mixed)
         mixed *= self.scale
-        mixed /= np.where(norms > 0, norms, np.inf)
+        mixed *= 1 / np.where(norms > 0, norms, np.inf)
         return mixed
 
     def complement(self, columns: Array) -> Array:

@@ -145,6 +145,19 @@ class Whitening(Weighting):
         vectors[:, at] = means * self._cell_shrink
         return vectors
 
+    def moments(self, candidates: Array, vectors: Array) -> tuple[Array, Array]:
+        """Between groups, only the coordinates of the levels need to be worked out."""
+        if not self.drops_coordinates or self._cells is not None:
+            return super().moments(candidates, vectors)
+        at, columns = self.layout.runs.starts, np.concatenate(candidates)
+        weighted = (self._without_nuisance(columns) * self.sd)[:, self.layout.order]
+        new = self._groups.levels(self._filter(weighted)) * self._shrink
+        new -= new @ self.basis[:, at].T @ self.basis[:, at]
+        norms = np.sqrt(np.square(columns) @ self.sd**2)[:, None] * self.scale.max()
+        new *= self.scale[at] / np.where(norms > 0, norms, np.inf)
+        new = new.reshape(*candidates.shape[:2], -1)
+        return new @ new.swapaxes(1, 2), new @ vectors[:, at].T
+
     def rotated(self, noise: Array) -> Array:
         noise = noise[:, self.layout.order]
         if self._cells is None:
@@ -190,12 +203,15 @@ class _Reflection:
         self.runs, self.weights = runs, runs.totals(axis**2)
         self._axis = axis / runs.to_rows(np.sqrt(self.weights))
 
+    def levels(self, vectors: Array) -> Array:
+        return self.runs.totals(vectors * self._axis)
+
     def __call__(
         self, vectors: Array, shrink: Array | float = 1.0, levels_only: bool = False
     ) -> Array:
         """Reflect sorted vectors (width, n_rows), with the levels times ``shrink``."""
         runs, axis = self.runs, self._axis
-        levels = runs.totals(vectors * axis)
+        levels = self.levels(vectors)
         if levels_only:
             reflected = np.zeros_like(vectors)
         else:

@@ -13,6 +13,7 @@ import numpy as np
 from .._candidates import Candidates
 from .._models.design import Design
 from .._models.linalg import orthonormal
+from .._utils.limits import BATCH_CELLS
 from .._utils.typing import Array
 from .f_statistics import FStatistics
 
@@ -54,10 +55,10 @@ class Lookahead:
         last: FStatistics | None,
         rough: bool,
     ) -> tuple[Array, Array | None]:
-        vectors, one_pass = (
-            np.concatenate([basis, residuals]),
-            self._candidates.columns.products,
-        )
+        one_pass = self._candidates.columns.products
+        if basis.size > 8 * BATCH_CELLS and not len(self._known):  # too large to copy
+            return np.vstack([one_pass(basis), one_pass(residuals)]), None
+        vectors = np.concatenate([basis, residuals])
         looks_ahead = (
             self._pays and last is not None and len(last.cross) and last.ranks.any()
         )

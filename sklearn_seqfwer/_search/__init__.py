@@ -21,7 +21,7 @@ backward
 
 To add a reason to stop:
 
-1. Call ``self._finish("reason")`` in `Search.advance`. If the step's candidate must
+1. Call ``self.finish("reason")`` in `Search.advance`. If the step's candidate must
    stay out, do so in `Search._enter` and return False, as for ``tol``. If the reason is
    that nothing can be tested, raise ``Exhausted("reason")`` in the builder instead.
 2. Pass any new parameter to `Search` from `select` in ``_selector/selection.py``, which

@@ -106,7 +106,7 @@ class Search:
         try:
             subfamily = self.builder.subfamily()
         except Exhausted as exhausted:
-            self._finish(exhausted.args[0])
+            self.finish(exhausted.args[0])
             return None
         best = subfamily.best()
 
@@ -137,7 +137,7 @@ class Search:
             self.stop_reason = "not_significant"
             self.finished = after >= self._min_features
         if after >= self.max_features:
-            self._finish("max_features")
+            self.finish("max_features")
         return entry
 
     def _enter(self, best: StepResult, required: bool) -> bool:
@@ -149,11 +149,11 @@ class Search:
         grown = self.builder.with_added(best.candidates)
         explained = 1 - grown.deviance() / max(self._null_deviance, 1e-300)
         if explained - self._explained < self._tol and not required:
-            self._finish("tol")
+            self.finish("tol")
             return False
         self.builder, self._explained = grown, explained
         return True
 
-    def _finish(self, reason: str) -> None:
+    def finish(self, reason: str) -> None:
         """End the search. An earlier reason to stop stays the one that is reported."""
         self.stop_reason, self.finished = self.stop_reason or reason, True

@@ -105,8 +105,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         ``keep="minimal"``.
     n_jobs : int or None, default=None
         The number of joblib workers. They speed up an :class:`EstimatorTest` or your
-        own test, and steps that calibrate many candidates' p-values, as with many
-        classes. The number does not change the result.
+        own test, ``keep="relevant"`` where thousands of features pass, and the methods
+        ``evidence`` and ``stability``. The number does not change the result.
     verbose : int, default=0
         If positive, print a line for each step, with its time. From 2, the line names
         the null distribution that gave the p-value.

@@ -6,6 +6,7 @@ ranking of all features.
 """
 
 import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .._procedure import Budget
@@ -34,19 +35,32 @@ def select(
     sample_weight: Any = None,
     groups: Any = None,
     progress: Progress | None = None,
+    is_enough: Callable[[Search], bool] | None = None,
 ) -> Selection:
     """Run the procedure with the parameters of a `SequentialFWERSelector`.
 
     ``progress`` tells callbacks of each step. If one asks to stop, the search ends
-    with the features that it has.
+    with the features that it has. It also ends once ``is_enough`` says so, but then
+    still adds the redundant and the forced features.
     """
     check_settings(selector)
     problem = Problem(settings_of(selector), X, y, sample_weight, groups)
-    return select_in(problem, selector, progress, X)
+    try:
+        return select_in(problem, selector, progress, X, is_enough)
+    except MemoryError as error:
+        raise MemoryError(
+            "The search ran out of memory. It takes 8 bytes for each row and each "
+            "column in the model, and a category has a column for each level. Merge "
+            "rare levels, set max_features, or select on a sample of the rows."
+        ) from error
 
 
 def select_in(
-    problem: Problem, selector: Any, progress: Progress | None = None, X: Any = None
+    problem: Problem,
+    selector: Any,
+    progress: Progress | None = None,
+    X: Any = None,
+    is_enough: Callable[[Search], bool] | None = None,
 ) -> Selection:
     """`select`, for data that have been read. Only callbacks need X."""
     relevant = selector.keep == "relevant"
@@ -69,6 +83,8 @@ def select_in(
         if (step := search.advance()) and selector.verbose:
             line = step_line(step, problem.candidates, selector.verbose)
             print(f"{line} ({time.perf_counter() - start:.2f} s)", flush=True)
+        if is_enough and not search.finished and is_enough(search):
+            search.finish("enough")
         so_far = Selection(problem, search, search.steps, search.stop_reason)
         if progress.end_step(context, so_far, X):
             break

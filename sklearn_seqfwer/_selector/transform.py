@@ -156,10 +156,11 @@ def take(X: Any, columns: Array, sample_output: Callable[[], Any]) -> Any:
 
 def _to_numpy(frame: Any) -> Array:
     """A frame as a new array, which holds objects if the columns differ in kind."""
-    values = numbers_of(frame)
+    dtypes = set(frame.schema.values())
+    values = numbers_of(frame, dtypes)
     if values is not None:
         return values.toarray() if sparse.issparse(values) else np.array(values)
-    dtype, *others = set(frame.schema.values())
+    dtype, *others = dtypes
     zoned = getattr(dtype, "time_zone", None)
     if dtype in (nw.Date, nw.Datetime, nw.Duration) and not (others or zoned):
         return np.array(frame.to_numpy())

@@ -19,8 +19,6 @@ builder
     The interface that the search uses.
 subfamily
     One step's sets of hypotheses, and the search for the best.
-race
-    The queue of hypotheses to calibrate, and how joblib's workers share it.
 shortlist
     The further hypotheses of a step that pass, for ``keep="relevant"``.
 effective, union

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._calibration.pvalue import PValue
 from .._candidates import Candidates
-from .._models.base import NullFit
+from .._models.base import NullFit, NullModel
 from .._models.design import Design
 from .._screening.f_statistics import FStatistics
 from .._screening.scan import Scan, scan_of
@@ -44,6 +44,9 @@ class SubfamilyBuilder(ABC):
     def add(self, hypothesis: Hypothesis) -> None:
         """Put the candidates of a hypothesis into the design."""
         for candidate in hypothesis:
+            if self.model is not None:
+                width = len(self.design.basis) + self.candidates.widths[candidate]
+                NullModel.refuse_width(self.model, width)
             columns, _ = self.candidates.fetch(candidate)
             self.design = self.design.with_candidate(candidate, columns)
 

@@ -22,6 +22,7 @@ from .._calibration.complete_cases import (
     undiluted,
 )
 from .._calibration.context import Context, hazard_factor
+from .._calibration.informative_missingness import FEW_MISSING
 from .._calibration.pvalue import PValue
 from .._candidates import Candidates
 from .._candidates.tiles import Basis
@@ -29,8 +30,7 @@ from .._models.linalg import SPANNED, quadratic_forms
 from .._row_transforms.transform import RowTransform
 from .._screening.f_statistics import FStatistics, KnownPValues
 from .._utils.typing import Array
-from .race import Task
-from .subfamily import Hypothesis, HypothesisSet
+from .subfamily import Hypothesis, HypothesisSet, Task
 
 # Testing many candidates makes several copies of them, so that is done in pieces of so
 # many cells. Larger pieces fall out of the processor's cache, and smaller ones spend
@@ -122,8 +122,8 @@ class LinearHypotheses(HypothesisSet):
         """
         judged = self.screen(False).ranks > 0
         if not self.context.transform.only_rescales:
-            judged &= self._missing_fractions() == 0
-        elif self._missing_fractions().any():
+            judged &= self._missing_fractions == 0
+        elif self._missing_fractions.any():
             judged[self._incomplete[self._dilutions > _SMALL_DILUTION]] = False
         owners = self.owners(np.arange(len(judged)))
         return judged & (np.bincount(owners)[owners] == 1)
@@ -131,15 +131,20 @@ class LinearHypotheses(HypothesisSet):
     @cached_property
     def _incomplete(self) -> Array:
         """The hypotheses that are tested, and have missing values."""
-        return np.flatnonzero(self._missing_fractions() * self.f_tests.ranks > 0)
+        return np.flatnonzero(self._missing_fractions * self.f_tests.ranks > 0)
 
     @cached_property
     def _missingness(self) -> Array:
         """The two results of `MissingnessTest.screen` for `_incomplete`."""
-        logs = np.zeros((2, len(self.f_tests.ranks)))
-        if len(self._incomplete):
-            test = partial(_with_mask, self.context.missingness.screen, self.basis)
-            for same_width, [own] in self.apply(test, self._incomplete, raw=True):
+        logs, suspects = np.zeros((2, len(self.f_tests.ranks))), self._incomplete
+        if len(suspects := suspects[self._missing_fractions[suspects] >= FEW_MISSING]):
+            # One pass tests all masks, and only the few that fail need dense columns.
+            missingness = self.context.missingness
+            sums = self.candidates.columns.sums(missingness.vectors, _is_zero)[:, 0].T
+            evidence = -missingness.clear_evidence(sums).min(axis=0)
+            suspects = suspects[self._largest_of(evidence)[suspects] > 0]
+            test = partial(_with_mask, missingness.screen, self.basis)
+            for same_width, [own] in self.apply(test, suspects, raw=True):
                 logs[:, same_width] = own.T
         return logs[:, self._incomplete]
 
@@ -152,10 +157,13 @@ class LinearHypotheses(HypothesisSet):
         candidates, transform = self.candidates, self.context.transform
         indices, dilutions = self._incomplete, np.ones(len(self.f_tests.ranks))
         if transform.is_identity and self.basis is None:
-            products = candidates.columns.products(transform.design.basis[1:])
             explained = np.zeros(len(candidates))
-            np.maximum.at(explained, candidates.owner, (products**2).sum(axis=0))
-            dilutions = dilution_bound(explained, 1 - self._missing_fractions())
+            for block in self.screen(False).blocks:
+                outside = block.grams.diagonal(0, 1, 2)
+                explained[block.indices] = (1 - outside.min(axis=1)).clip(0, 1)
+            dilutions = dilution_bound(
+                transform.design, explained, self._missing_fractions
+            )
         transforms = [
             own.transform for own in (self.context, self.context.between_dates) if own
         ]
@@ -187,7 +195,7 @@ class LinearHypotheses(HypothesisSet):
             traces, ranks = self._transformed(transform, tested)
             # Evidence is not looked for where the transform leaves too few rows.
             traces[np.maximum(ranks, len(transform.residuals)) >= transform.dof] = 0.0
-        mostly_missing = np.flatnonzero(self._missing_fractions() * tested > 0.5)
+        mostly_missing = np.flatnonzero(self._missing_fractions * tested > 0.5)
         weights = context.design.freq_weights
         ratios_of = partial(_variance_ratios, context.residuals, weights)
         for same_width, [factors] in self.apply(ratios_of, mostly_missing, raw=True):
@@ -206,14 +214,14 @@ class LinearHypotheses(HypothesisSet):
         factors[candidates.owner] = own
         return np.where(candidates.widths == 1, factors, 1.0)
 
-    def upper_bounds(self, indices: Array) -> tuple[Array, Array]:
+    def upper_bounds(self, indices: Array, limit: float) -> tuple[Array, Array]:
         """Only a single column with no missing values has a cheap upper bound."""
         logs, signs = np.zeros((2, len(self.f_tests.ranks)))
         if self.basis is None:
             plain = indices[self.candidates.widths[indices] == 1]
-            plain = np.sort(plain[self._missing_fractions()[plain] == 0])
+            plain = np.sort(plain[self._missing_fractions[plain] == 0])
             for same_width, results in self.apply(
-                route.upper_bounds(self.context), plain
+                route.upper_bounds(self.context, limit), plain
             ):
                 logs[same_width], signs[same_width] = results
         return logs[indices], signs[indices]
@@ -230,17 +238,24 @@ class LinearHypotheses(HypothesisSet):
         is_numeric = self.candidates.columns_of(index)[0] < self.candidates.n_numeric
         return "line" if is_numeric else "levels"
 
-    def n_jobs(self) -> int | None:
-        return self.candidates.columns.storage.n_jobs
+    def sharing(self) -> tuple[int | None, int]:
+        columns = self.candidates.columns
+        size = 16 * columns.batch_size // int(self.candidates.widths.max())
+        return columns.storage.n_jobs, max(size, 1)
 
+    @cached_property
     def _missing_fractions(self) -> Array:
         """For each hypothesis, the largest fraction of missing values in a column."""
+        scaling, total = self.candidates.columns.scaling, self.context.design.n
+        return self._largest_of(1 - scaling.n_observed / total)
+
+    def _largest_of(self, values: Array) -> Array:
+        """For each hypothesis, the largest of its columns' values, or 0."""
         candidates = self.candidates
-        missing = 1 - candidates.columns.scaling.n_observed / candidates.samples.total
         if self.basis is not None:
-            return missing[: candidates.n_numeric]
+            return values[: candidates.n_numeric]
         largest = np.zeros(len(candidates))
-        np.maximum.at(largest, candidates.owner[missing > 0], missing[missing > 0])
+        np.maximum.at(largest, candidates.owner[values > 0], values[values > 0])
         return largest
 
     def _transformed(
@@ -294,9 +309,13 @@ def _in_pieces(
 ) -> list[tuple[Array, ...]]:
     """The results of ``test`` on one batch of columns, a piece at a time."""
     stack = values.reshape(-1, width, values.shape[1])
-    size = max(_CACHED_CELLS // stack[0].size, 16)
+    size = max(_CACHED_CELLS // stack[0].size, 6)
     pieces = (stack[at : at + size] for at in range(0, len(stack), size))
     return [test(p if basis is None else basis(p[:, 0]).swapaxes(0, 1)) for p in pieces]
+
+
+def _is_zero(values: Array) -> Array:
+    return 1.0 * (values == 0)[None]
 
 
 def _with_mask(

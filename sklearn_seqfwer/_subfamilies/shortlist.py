@@ -1,9 +1,12 @@
 """The candidates that pass at a step beside its winner, for ``keep="relevant"``."""
 
+from functools import partial
+
 import numpy as np
 
 from .._calibration.pvalue import BOUND, PValue
-from .subfamily import StepResult, Subfamily
+from .._utils.workers import shared_out
+from .subfamily import HypothesisSet, StepResult, Subfamily, Task
 
 
 class Shortlist:
@@ -30,16 +33,10 @@ class Shortlist:
         passed, parts = dict[int, StepResult](), self._subfamily.parts
         for part, entries in zip(parts, self._below, strict=True):
             entries = [e for e in entries if e[1] in candidates and e[1] not in passed]
-            indices = np.array([e[0] for e in entries], dtype=np.intp)
-            bounds = zip(entries, *part.upper_bounds(indices), strict=True)
             limit = self._limit - part.cost
-            for (index, candidate, floor), bound, sign in bounds:
-                if candidate in passed:
-                    continue
-                pvalue = PValue(max(float(bound), floor), BOUND, int(sign))
-                if pvalue.log >= limit:
-                    pvalue = part.pvalue(index, limit, limit)
-                if pvalue.log < limit:
+            pvalues = _pvalues(part, entries, limit)
+            for (index, candidate, _), pvalue in zip(entries, pvalues, strict=True):
+                if pvalue.log < limit and candidate not in passed:
                     result = self._subfamily.result(part, index, pvalue.plus(part.cost))
                     # A later part, which was not asked, might give a smaller p-value.
                     is_bound = result.bound or len(parts) > 1
@@ -47,3 +44,29 @@ class Shortlist:
                         candidates=(candidate,), bound=is_bound
                     )
         return passed
+
+
+def _pvalues(
+    part: HypothesisSet, entries: list[tuple[int, int, float]], limit: float
+) -> list[PValue]:
+    """For entries of `HypothesisSet.below`, p-values that are exact near the limit."""
+    indices = np.array([entry[0] for entry in entries], dtype=np.intp)
+    pvalues = [
+        PValue(max(float(bound), floor), BOUND, int(sign))
+        for (*_, floor), bound, sign in zip(
+            entries, *part.upper_bounds(indices, limit), strict=True
+        )
+    ]
+    unsettled = [i for i, pvalue in enumerate(pvalues) if pvalue.log >= limit]
+    n_jobs, size = part.sharing()
+    for start in range(0, len(unsettled), size):
+        places = unsettled[start : start + size]
+        tasks = [part.task(entries[i][0]) for i in places]
+        results = shared_out(partial(_at_limit, limit), tasks, n_jobs)
+        for i, pvalue in zip(places, results, strict=True):
+            pvalues[i] = pvalue
+    return pvalues
+
+
+def _at_limit(limit: float, tasks: list[Task]) -> list[PValue]:
+    return [task(limit, limit) for task in tasks]

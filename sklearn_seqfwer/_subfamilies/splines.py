@@ -26,8 +26,7 @@ from .._screening.scan import Scan
 from .._utils.typing import Array
 from .linear import LinearHypotheses
 from .model_builder import ModelBuilder
-from .race import Task
-from .subfamily import Hypothesis, with_cost
+from .subfamily import Hypothesis, Task, with_cost
 
 # The limit on the number of partners times the number of outputs of y. A higher one
 # would find interactions with later features, and cost the test degrees of freedom.
@@ -213,7 +212,7 @@ class InteractionHypotheses(LinearHypotheses):
         shared = self.context, self.plain, self.partners
         return partial(_interaction_pvalue, *shared, *self.candidates.fetch(index))
 
-    def upper_bounds(self, indices: Array) -> tuple[Array, Array]:
+    def upper_bounds(self, indices: Array, limit: float) -> tuple[Array, Array]:
         return np.zeros(len(indices)), np.zeros(len(indices))
 
     def form(self, index: int) -> str:

@@ -21,7 +21,6 @@ import numpy as np
 
 from .._calibration.pvalue import BOUND, PValue
 from .._utils.typing import Array
-from .race import Entry, Race, Task
 
 # A hypothesis is *decisive* if it costs the budget less than this. It is then taken
 # without testing those behind it, so strong features enter in the order of their
@@ -31,6 +30,16 @@ DECISIVE = math.log(1e-8)
 # A null hypothesis is given by the numbers of one or two candidates. It says that at
 # least one of them adds nothing to the design.
 Hypothesis = tuple[int, ...]
+# The p-value of one hypothesis, as a function of ``stop_above`` and ``stop_below``.
+Task = Callable[[float, float], PValue]
+
+
+class _Entry(NamedTuple):
+    """A hypothesis in the queue of those to test."""
+
+    floor: float  # a lower bound on its weighted log p-value
+    part: int
+    number: int  # its index in that part
 
 
 class StepResult(NamedTuple):
@@ -89,8 +98,8 @@ class HypothesisSet(ABC):
     def task(self, index: int) -> Task:
         """`pvalue` for one hypothesis, as a function of the two limits.
 
-        If `n_jobs` is not 1, the task may be sent to a worker. It must then hold the
-        hypothesis's own columns, and not all of X.
+        If `sharing` allows, a `Shortlist` may send the task to a worker. It must then
+        hold the hypothesis's own columns, and not all of X.
         """
         return partial(self.pvalue, index)
 
@@ -117,10 +126,10 @@ class HypothesisSet(ABC):
         leading = takewhile(lambda entry: entry[0] <= limit, self.ascending())
         return [(index, self.hypothesis(index)[0], log) for log, index in leading]
 
-    def upper_bounds(self, indices: Array) -> tuple[Array, Array]:
+    def upper_bounds(self, indices: Array, limit: float) -> tuple[Array, Array]:
         """Upper bounds on many log p-values at once, and the signs of their scores.
 
-        Both are 0 where no bound is cheap.
+        Both are 0 where no bound is cheap. A bound above ``limit`` need not be found.
         """
         return np.zeros(len(indices)), np.zeros(len(indices))
 
@@ -132,9 +141,9 @@ class HypothesisSet(ABC):
         """The form of the effect, such as "curve", if the step tests several forms."""
         return ""
 
-    def n_jobs(self) -> int | None:
-        """How many workers may share the tasks."""
-        return 1
+    def sharing(self) -> tuple[int | None, int]:
+        """How many workers may share the tasks, and how many fit in memory at once."""
+        return 1, 1
 
 
 class Subfamily:
@@ -160,23 +169,33 @@ class Subfamily:
         """The hypothesis with the smallest weighted p-value, or a decisive one."""
         # Most steps have one plain winner, which the cheapest F-tests point to.
         leaders = [
-            Entry(leader[0] + part.cost, i, leader[1])
+            _Entry(leader[0] + part.cost, i, leader[1])
             for i, part in enumerate(self.parts)
             if (leader := part.leader())
         ]
         if leaders and (place := min(leaders)).floor <= self._decisive:
-            best = self._task(place)(self._decisive, self._stop_below)
+            best = self._pvalue(place, self._decisive)
             if best.log < self._decisive:
                 return self.result(self.parts[place.part], place.number, best)
 
+        # The queue rises in its lower bounds, and is read until no hypothesis can win.
         # Costly parts are not even screened if a hypothesis of another is decisive.
-        race = Race(self._decisive, self._stop_below)
+        best, winner, to_beat = PValue(math.inf, ""), _Entry(0.0, 0, 0), 0.0
         for costly in (False, True):
             numbers = [i for i, part in enumerate(self.parts) if part.costly == costly]
-            if numbers and race.best.log > self._decisive:
-                queue = heapq.merge(*map(self._queue, numbers))
-                race.run(queue, self._task, self.parts[numbers[0]].n_jobs())
-        return self.result(self.parts[race.winner.part], race.winner.number, race.best)
+            if best.log <= self._decisive:
+                break
+            for entry in heapq.merge(*map(self._queue, numbers)):
+                if best.log < math.inf and entry.floor >= to_beat:
+                    break
+                # A tie stays with the hypothesis that came first.
+                if (pvalue := self._pvalue(entry, to_beat)).log + 1e-6 < best.log:
+                    best, winner = pvalue, entry
+                    # The margin keeps rounding from making a rival of an equal p-value.
+                    to_beat = min(best.log, 0.0) - 1e-9 * min(abs(best.log), 1e3)
+                if best.log <= self._decisive:
+                    break
+        return self.result(self.parts[winner.part], winner.number, best)
 
     def result(self, part: HypothesisSet, index: int, pvalue: PValue) -> StepResult:
         """The record of a hypothesis with a weighted p-value, which is capped at 1."""
@@ -185,11 +204,10 @@ class Subfamily:
         details = sign, source, source == BOUND, part.form(index)
         return StepResult(candidates, min(log, 0.0), self.size, *details)
 
-    def _queue(self, i: int) -> Iterator[Entry]:
+    def _queue(self, i: int) -> Iterator[_Entry]:
         part = self.parts[i]
-        return (Entry(log + part.cost, i, index) for log, index in part.ascending())
+        return (_Entry(log + part.cost, i, index) for log, index in part.ascending())
 
-    def _task(self, entry: Entry) -> Task:
-        """The task that gives an entry's weighted p-value."""
+    def _pvalue(self, entry: _Entry, stop_above: float) -> PValue:
         part = self.parts[entry.part]
-        return partial(with_cost, part.cost, part.task(entry.number))
+        return part.weighted_pvalue(entry.number, stop_above, self._stop_below)

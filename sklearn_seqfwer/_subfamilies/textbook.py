@@ -13,7 +13,7 @@ from .._screening.f_statistics import FStatistics, KnownPValues
 from .._utils.typing import Array
 from .linear import LinearHypotheses
 from .model_builder import ModelBuilder
-from .race import Task
+from .subfamily import Task
 
 
 class TextbookBuilder(ModelBuilder):
@@ -54,9 +54,10 @@ class TextbookHypotheses(LinearHypotheses):
             logs[same_width] = log_chi2_tail(*results)
         return KnownPValues.of(logs)
 
-    def upper_bounds(self, indices: Array) -> tuple[Array, Array]:
+    def upper_bounds(self, indices: Array, limit: float) -> tuple[Array, Array]:
         return np.zeros(len(indices)), np.zeros(len(indices))
 
+    @cached_property
     def _missing_fractions(self) -> Array:
         """A missing value counts as the column's mean, and so as no gap."""
         return np.zeros(len(self.candidates))

@@ -23,7 +23,7 @@ from .._selector.selection import Selection, select
 from .._utils.typing import Array
 from .defaults import ClassShares
 from .left_out import constants_of, model_input, with_tables_treated
-from .order import Order
+from .order import Order, is_ordered
 from .routing import Metadata, scorer_key
 from .scoring import Skill, apply_scorer
 from .target import Target, has_rows
@@ -100,11 +100,18 @@ class Task:
             arguments = {"y": training.y} | training.metadata["selector"]
             selector = clone(self.selector)
             with propagated(self.new_context, selector):
-                selection = select_with_callbacks(selector, training.X, **arguments)
+                selection = select_with_callbacks(
+                    selector,
+                    training.X,
+                    is_enough=is_ordered if self.allow_forced else None,
+                    **arguments,
+                )
         except ValueError as error:
             fold.errors = dict.fromkeys(range(len(sizes)), describe(error))
             return fold
         order = Order(selection, self.selector, self.allow_forced, self.tries_group)
+        if selection.stop_reason == "enough":  # its guaranteed set is incomplete
+            marks = None
         fold_sizes = order.fitting(sizes) if marks is None else order.like(marks, sizes)
         for size in np.unique(fold_sizes):
             features, places = order.features[:size], np.flatnonzero(fold_sizes == size)
@@ -267,10 +274,12 @@ class Task:
 
 
 @with_callbacks
-def select_with_callbacks(selector: Any, X: Any, y: Any, **given: Any) -> Selection:
+def select_with_callbacks(
+    selector: Any, X: Any, y: Any, is_enough: Any = None, **given: Any
+) -> Selection:
     """Run the inner selector's search, and tell its callbacks as its ``fit`` would."""
     progress = Progress(selector, X, y, **given)
-    selection = select(selector, X, y, progress=progress, **given)
+    selection = select(selector, X, y, progress=progress, is_enough=is_enough, **given)
     progress.finish(selection, X)
     return selection
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._reports.path import path_of
 from .._row_transforms.independent import Independent
 from .._search.beyond import forced, untested
-from .._search.forward import kept_by
+from .._search.forward import Search, kept_by
 from .._selector.selection import Selection
 from .._subfamilies.builder import Exhausted
 from .._subfamilies.splines import SplineBuilder
@@ -17,6 +17,9 @@ from .._utils.typing import Array
 # In the fine grid, each size is this multiple of the one before, rounded down, but at
 # least one more.
 _FINE = 1.5
+# A fold's search for curves ends after so many steps, at the first that explains less
+# than this fraction of the deviance. Later steps are slow, and barely change the order.
+_FOLD_STEPS, _FOLD_GAIN = 8, 0.005
 
 
 class Order:
@@ -112,6 +115,13 @@ class Order:
             : self._ends.searchsorted(size)
         ]
         return path_of(kept, self._candidates) | {"size": self._ends[1:][: len(kept)]}
+
+
+def is_ordered(search: Search) -> bool:
+    """Whether a fold's search has gone far enough for `_rest` to order what is left."""
+    if len(search.steps) < _FOLD_STEPS or not isinstance(search.builder, SplineBuilder):
+        return False
+    return search.steps[-1].explained - search.steps[-2].explained < _FOLD_GAIN
 
 
 def _rest(selection: Selection, tries_group: bool) -> list[int]:

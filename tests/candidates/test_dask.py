@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn_seqfwer import LinearTest, LogisticTest, SequentialFWERSelector
 from sklearn_seqfwer._candidates.storage import _joblib_client as joblib_client
 from sklearn_seqfwer._selector import selection
-from sklearn_seqfwer._subfamilies import race
+from sklearn_seqfwer._utils import workers
 
 da = pytest.importorskip("dask.array")
 distributed = pytest.importorskip("distributed")
@@ -86,13 +86,12 @@ def test_joblib_backend_sends_x_once(client, form):
 
 
 def test_batches_of_candidates_are_calibrated_on_the_cluster(client, monkeypatch):
-    monkeypatch.setattr(race, "_FIRST_TESTS", 1)
-    monkeypatch.setattr(race, "_FIRST_SECONDS", 0)
+    monkeypatch.setattr(workers, "_WORTH_SENDING", 0)
     X, y = make("multiclass", p=60)
-    X = np.exp(2 * X)  # the F-test is then a loose bound, and many are calibrated
+    X[:, 10:40] += 0.5 * X[:, [3]]  # these are near the allowance
     with joblib.parallel_config(backend="dask"):
-        selector = fit(X, y, n_jobs=2)
-    assert_same_path(selector, fit(X, y))
+        selector = fit(X, y, n_jobs=2, keep="relevant")
+    assert_same_path(selector, fit(X, y, keep="relevant"))
 
 
 def test_a_fit_works_inside_a_grid_search_on_the_cluster(client):

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_path, fit, make, may_select_nothing
+from helpers import assert_same_path, fit, make, may_select_nothing, peak
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_diabetes, load_digits, load_iris
 
@@ -211,3 +211,29 @@ def test_a_failed_refit_leaves_the_selector_as_it_was():
     with pytest.raises(ValueError, match="constant"):
         selector.fit(pd.DataFrame({"a": y}), 0 * y)
     assert pickle.dumps(selector) == before
+
+
+def test_too_many_rows_and_classes_are_refused_before_any_large_array():
+    X, y = np.arange(100_000.0)[:, None], np.arange(100_000) % 1000
+
+    def refused():
+        with pytest.raises(ValueError, match=r"1,000 classes .* Merge rare classes"):
+            fit(X, y, "logistic")
+
+    assert peak(refused)[1] < 30e6
+
+
+@pytest.mark.parametrize("columns", [1, 3])
+def test_a_model_with_too_many_values_is_refused(monkeypatch, columns):
+    monkeypatch.setattr("sklearn_seqfwer._models.base.MAX_MODEL_CELLS", 300 * columns)
+    with pytest.raises(ValueError, match=f"300 rows times {columns + 1} columns"):
+        fit(*make())
+
+
+def test_running_out_of_memory_names_the_way_out(monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("sklearn_seqfwer._models.design.Design.extended", exhausted)
+    with pytest.raises(MemoryError, match="select on a sample of the rows"):
+        fit(*make())

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import signal, sparse
 from sklearn.utils.class_weight import compute_sample_weight
 
-from . import dependent_cells, outcome_cells, simulate
+from . import dependent_cells, hard_cells, outcome_cells, simulate
 from .simulate import (
     COLUMNS,
     EFFECT,
@@ -33,6 +33,7 @@ def cells():
     yield from _relevant()
     yield from outcome_cells.cells()
     yield from dependent_cells.cells()
+    yield from hard_cells.cells()
     yield from _limits()
 
 

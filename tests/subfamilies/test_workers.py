@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import assert_same_path, fit, make, may_select_nothing
+from helpers import assert_same_path, fit, make
 from joblib import parallel_config, wrap_non_picklable_objects
 from numpy.testing import assert_allclose
 from simulations.crossed import NEUTRAL, problem
@@ -13,7 +13,7 @@ from test_crossed import seeds
 
 from sklearn_seqfwer import DataCaution
 from sklearn_seqfwer._models.class_pairs import ClassPairs
-from sklearn_seqfwer._subfamilies import race
+from sklearn_seqfwer._utils import workers
 
 
 @pytest.fixture
@@ -25,21 +25,21 @@ def sent(monkeypatch):
         sizes.append(len(pickle.dumps(wrapped := wrap_non_picklable_objects(batch))))
         return wrapped
 
-    monkeypatch.setattr(race, "_FIRST_TESTS", 1)
-    monkeypatch.setattr(race, "_FIRST_SECONDS", 0)
-    monkeypatch.setattr(race, "wrap_non_picklable_objects", measured)
+    monkeypatch.setattr(workers, "_WORTH_SENDING", 0)
+    monkeypatch.setattr(workers, "wrap_non_picklable_objects", measured)
     return sizes
 
 
 def many_rivals(p=60):
-    """The F-test is a loose bound for skewed columns, so many are calibrated."""
+    """Thirty columns are so near the allowance that each must be calibrated."""
     X, y = make("multiclass", p=p)
-    return np.exp(2 * X), y
+    X[:, 10:40] += 0.5 * X[:, [3]]
+    return X, y
 
 
 @pytest.mark.parametrize("seed", seeds(16, 12_000))
 def test_workers_change_no_result(seed, sent):
-    _, test, draw = problem(seed, **NEUTRAL)
+    _, test, draw = problem(seed, **NEUTRAL, keep="relevant")
     alone = fitted(test, draw)
     draw.settings["n_jobs"] = 3
     with parallel_config("threading"):  # processes are slow to start
@@ -50,17 +50,33 @@ def test_workers_change_no_result(seed, sent):
 def test_the_backend_changes_no_result(backend, sent):
     X, y = many_rivals()
     with parallel_config(backend):
-        shared = fit(X, y, n_jobs=2)
+        shared = fit(X, y, n_jobs=2, keep="relevant")
     assert len(sent) >= 2
-    assert_same_path(shared, fit(X, y), rtol=1e-9)
+    assert_same_path(shared, fit(X, y, keep="relevant"), rtol=1e-9)
 
 
-@may_select_nothing
+@pytest.mark.parametrize("given", ["selected", "fixed"])
+def test_workers_change_no_evidence(given, sent):
+    X, y = many_rivals()
+    with parallel_config("threading"):
+        shared, alone = (
+            fit(X, y, n_jobs=k).evidence(X, y, given=given) for k in (2, 1)
+        )
+    assert len(sent) == 2
+    for key in ("pvalue", "direction", "explained"):
+        assert_allclose(shared[key], alone[key], rtol=1e-6, atol=1e-12)
+
+
+def test_short_work_stays_in_the_process(monkeypatch):
+    monkeypatch.setattr(workers, "_in_workers", None)
+    assert workers.shared_out(list, [*range(100)], 2) == [*range(100)]
+
+
 @pytest.mark.parametrize("test", ["logistic", "nonlinear"])
 def test_a_worker_is_not_sent_all_of_the_table(test, sent):
     X, y = many_rivals(p=1500)
     with parallel_config("threading"):
-        fit(X, y, test, n_jobs=2, groups=np.arange(300) // 2)
+        fit(X, y, test, n_jobs=2, keep="relevant", groups=np.arange(300) // 2)
     assert 0 < max(sent) < X.nbytes / 4
 
 

@@ -30,6 +30,7 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_seqfwer import SequentialFWERSelector, SequentialFWERSelectorCV
+from sklearn_seqfwer._tuning import folds
 
 CV = SequentialFWERSelectorCV
 
@@ -250,3 +251,22 @@ def test_the_plot_marks_the_end_of_the_guarantee():
 def test_a_bad_setting_is_refused_by_name(setting):
     with pytest.raises(ValueError, match=next(iter(setting))):
         CV(Ridge()).set_params(**setting).fit(*make())
+
+
+def test_the_folds_stop_early_and_the_final_selection_does_not(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 24))
+    y = X[:, :16] @ np.r_[[3] * 4, [0.35] * 12] + rng.normal(size=400)
+    lengths, select = [], folds.select
+
+    def counted(*arguments, **settings):
+        selection = select(*arguments, **settings)
+        lengths.append(len(selection.search.steps))
+        return selection
+
+    monkeypatch.setattr(folds, "select", counted)
+    inner = SequentialFWERSelector("nonlinear", keep="relevant")
+    tuned = SequentialFWERSelectorCV(LinearRegression(), selector=inner, cv=3).fit(X, y)
+    assert lengths[0] > 14 > 11 > max(lengths[1:])
+    assert sorted(tuned.selected_[:16]) == list(range(16))
+    assert tuned.n_features_ < 22
