@@ -11,7 +11,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 # One in so many items is done in this process first, to see how long all would take.
 _TRIAL_STRIDE = 32
-# Workers get only work that would take so many seconds. Starting them takes two or three,
+# Workers get only work that would take so many seconds. Starting them takes about 3 s,
 # once in a process, so less work is quicker without them. No result depends on this.
 _WORTH_SENDING = 4.0
 
