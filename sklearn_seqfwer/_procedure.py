@@ -223,6 +223,10 @@ class SubfamilyProcedure:
         A rejection costs ``(m - 1) * p`` under the first rule and ``m * p``
         under the second, which therefore never rejects more.
 
+    See Also
+    --------
+    sequential_fwer : Runs the procedure over all families at once.
+
     Examples
     --------
     >>> from sklearn_seqfwer import SubfamilyProcedure
@@ -324,6 +328,10 @@ def sequential_fwer(
     -------
     list of Decision
         One for each family read, the one that stopped the procedure included.
+
+    See Also
+    --------
+    SubfamilyProcedure : Takes one family at a time.
 
     Examples
     --------

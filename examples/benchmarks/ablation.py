@@ -4,6 +4,17 @@ Each is switched off in turn. A distribution or a constant is measured on the ce
 the error benchmark and on the crossed problems where it applies, always with the same
 seeds. The report gives the error rate, the effects found and the time, each beside that
 of the unchanged package. A shortcut is timed on a shape that it suits.
+
+Some constants show no gain here, and guard cases that the benchmark lacks:
+
+- _LEAST_FITTED_SD, _LEAST_WITHIN, _LEAST_WORKING_SD: a division by next to zero.
+- _TREND_Z, _MAX_TRENDS: a variance model with a term for each of hundreds of features.
+- _STRONG_SHARE: a loss of power under a mild trend in the variance, as in diabetes.
+- _BALANCED_ERRORS: symmetric residuals that look skewed in a few rows.
+- _CANDIDATE_MISFIT: a wrong covariance that only one candidate shows.
+- _ISOLATED_Z: a long seasonal lag.
+- _LEAST_CORRELATION: a common season that passes for a lag of y.
+- _OPTIONAL_TERM_Z: noise that stands for the curve of a skewed cause.
 """
 
 import argparse
@@ -82,7 +93,7 @@ CONSTANTS = {
     "_row_transforms.strata._MAX_STRATA": ("strata", 999),
     "_row_transforms.whitening._LEAST_WORKING_SD": ("groups", 1e-9),
     "_row_transforms.grouped._LEAST_GAIN_IN_GROUPS": ("groups", 0),
-    "_row_transforms.series._LEAST_SERIES": ("series", 0),
+    "_row_transforms.series.LEAST_SERIES": ("series", 0),
     "_row_transforms.autoregression._LAG_PENALTY": ("series", 2),
     "_row_transforms.autoregression._ISOLATED_Z": ("series", 99),
     "_row_transforms.lags._LEAST_CORRELATION": ("series", 0),

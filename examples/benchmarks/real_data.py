@@ -1,4 +1,4 @@
-"""Loading the real data sets. docs/data.md lists them and their layout."""
+"""Loading the real data sets. DATA.md lists them and their layout."""
 
 from functools import cache
 from pathlib import Path

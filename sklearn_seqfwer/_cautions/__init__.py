@@ -36,7 +36,7 @@ To add a caution:
 3. Add a case to ``tests/inputs/test_advice.py``, which follows each piece of advice and
    checks that the caution goes away. Test that clean data gets no caution in
    ``tests/inputs/test_cautions.py``.
-4. Add a row to one of the tables of cautions in ``docs/problems.md``.
+4. Add it to the list of cautions in ``docs/problems.md``.
 """
 
 import sys

@@ -27,6 +27,10 @@ class CandidateTest(BaseEstimator, ABC):
 
     Read more in the :doc:`user guide </custom_test>`.
 
+    See Also
+    --------
+    LinearTest : A built-in test, whose ``pvalues`` yours can build on.
+
     Examples
     --------
     >>> from scipy import stats

@@ -53,6 +53,11 @@ class CoxTest(ModelTest):
         Columns of X, such as the site, whose every combination has a baseline hazard
         of its own. They are never tested and always kept.
 
+    See Also
+    --------
+    RankTest : For survival times and skewed features.
+    NonlinearTest : For survival times and curved effects.
+
     Examples
     --------
     >>> import numpy as np

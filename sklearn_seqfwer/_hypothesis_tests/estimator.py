@@ -50,6 +50,26 @@ class EstimatorTest(BuiltInTest):
         Seeds the folds, and the estimator where it has no seed of its own. None takes
         the selector's ``random_state``.
 
+    See Also
+    --------
+    NonlinearTest : The same hypotheses, without a model.
+    SequentialFWERSelectorCV : Chooses the best features for a model.
+
+    Notes
+    -----
+    The model is never fitted to a candidate, so a step costs ``cv`` fits however many
+    candidates there are. The test detects no shape that :class:`NonlinearTest` could
+    not. It pays when the selected features act in ways too intricate for a few curves.
+
+    The model gets y with your labels, and the selected columns as they are in X, in
+    their order of entry. If it refuses those, it gets numbers, with missing values
+    filled by the mean and categories as indicators. It never gets other columns, so a
+    pipeline should pick columns by type, or by names that are in ``fixed_features``.
+
+    A row that no split holds out gets the mean prediction. Weights go to the model's
+    ``fit``. A row with a frequency weight stays in one fold, so the p-values differ
+    from those of rows repeated by hand.
+
     Examples
     --------
     >>> from sklearn.datasets import make_friedman1

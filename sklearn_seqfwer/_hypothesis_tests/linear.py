@@ -25,6 +25,11 @@ class LinearTest(ModelTest):
         for skewed or rare features and for unequal variances.
         If False, it is the textbook value.
 
+    See Also
+    --------
+    RankTest : For skewed data and outliers.
+    NonlinearTest : For curved effects.
+
     Examples
     --------
     >>> from sklearn.datasets import load_diabetes

@@ -34,6 +34,11 @@ class LogisticTest(ModelTest):
         for rare classes and for skewed or rare features.
         If False, it is the textbook value.
 
+    See Also
+    --------
+    RankTest : For skewed features.
+    NonlinearTest : For curved effects.
+
     Examples
     --------
     >>> from sklearn.datasets import load_iris

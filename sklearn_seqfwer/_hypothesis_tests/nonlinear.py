@@ -27,6 +27,11 @@ class NonlinearTest(BuiltInTest):
         Also test every pair of candidates, with a tenth of ``alpha``, to find features
         that act only together. ``test="interactions"`` stands for this.
 
+    See Also
+    --------
+    RankTest : For effects that only rise or only fall.
+    EstimatorTest : Lets a model say what is already explained.
+
     Examples
     --------
     >>> import numpy as np

@@ -27,6 +27,10 @@ class PoissonTest(ModelTest):
         for overdispersion, excess zeros and skewed or rare features.
         If False, it is the textbook value, which takes the variance to equal the mean.
 
+    See Also
+    --------
+    RankTest : For counts with extreme values.
+
     Examples
     --------
     >>> import numpy as np

@@ -28,6 +28,11 @@ class RankTest(BuiltInTest):
         categories, with more than two distinct values. Unordered classes that are coded
         as numbers need ``"classes"``.
 
+    See Also
+    --------
+    LinearTest : The test of the values themselves.
+    NonlinearTest : For effects that rise and fall.
+
     Examples
     --------
     >>> import numpy as np

@@ -109,6 +109,11 @@ def _notes(selector: Any) -> list[str]:
             f"{path['feature'][first_failure]}, was not significant. "
             f"It would pass {passing_alpha}."
         )
+    if len(path["step"]) and path["n_effective"][0] < path["n_candidates"][0]:
+        notes.append(
+            f"The first step counted its {path['n_candidates'][0]} candidates as "
+            f"{path['n_effective'][0]:.0f}, since they are correlated."
+        )
     if count := path["redundant"].sum():
         notes.append(
             f"{(verdicts(path) == 'selected').sum()} selected features each add to "

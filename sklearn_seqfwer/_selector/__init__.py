@@ -33,6 +33,25 @@ To add a fitted attribute:
 1. Set it in ``SequentialFWERSelector._store``. If its name does not end in an
    underscore, list it in ``callbacks._PRIVATE``.
 2. Give it a value for old pickles, as the docstring of `stored` describes.
+
+One fit, followed through the code. Take the diabetes data, with 442 rows and 10
+features. ``verbose=2`` prints each step, and the null distribution that decided it.
+
+1. `SequentialFWERSelector.fit` calls `selection.select`, which makes a `Problem`. That
+   reads X into a `Table` and y into an `Outcome`. Since y is continuous, "auto" becomes
+   `LinearTest`. The table becomes ten `Candidates` of one column each.
+2. The test makes a `ModelBuilder` with the null model `LeastSquares`, and a `Design`
+   that holds only the intercept. `select` makes a `Budget` and a `Search`, and calls
+   `Search.advance` until that has finished.
+3. `advance` asks the builder for a `Subfamily`. The builder fits the null model, and
+   wraps the fit in a `Context`. A `Scan` gives the F statistics of all candidates.
+4. `Subfamily.best` starts with the best by the F-test, which is bmi. `route.pvalue`
+   takes the largest of its p-values under the null distributions. That costs the budget
+   nothing, so no other candidate is calibrated.
+5. `Budget.decide` rejects the hypothesis, bmi joins the design, and step 3 comes again.
+   At the fifth step the best p-value is above the threshold, and the search stops.
+6. Back in `fit`, `_store` turns the `PathEntry` of each step into ``path_`` and the
+   other attributes, and gathers the cautions.
 """
 
 from .estimator import SequentialFWERSelector

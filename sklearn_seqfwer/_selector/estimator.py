@@ -61,6 +61,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         It rests on a :doc:`normal approximation </method>`, and counts in full for a
         test of your own. ``"auto"`` is ``"effective"`` with ``keep="relevant"``, and
         otherwise ``"count"``.
+
+        .. versionadded:: 0.5.0
     rule : {"webb_vanderlaan", "webb_petitjean"}, default="webb_vanderlaan"
         How much of ``alpha``, the error budget, each step spends. See
         :class:`SubfamilyProcedure`.
@@ -94,12 +96,16 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
     group_column : int, str or None, default=None
         The column of X that stands for ``groups``, such as the patient or the shop. It
         is no candidate, and is kept only if it is among ``fixed_features`` too.
+
+        .. versionadded:: 0.5.0
     time_column : int, str or None, default=None
         The column of X with each row's time: dates, text dates, periods or numbers. The
         rows may come in any order, and several may share a time. The test allows for
         autocorrelation, seasons, trends, and shocks that all rows of a time share. The
         column is no candidate, and is kept only if it is among ``fixed_features`` too.
         See :doc:`/dependent_rows`.
+
+        .. versionadded:: 0.5.0
     prune : bool, default=False
         Afterwards drop the features that later ones made redundant. Only with
         ``keep="minimal"``.
@@ -146,6 +152,12 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         The number of features seen in ``fit``.
     feature_names_in_ : ndarray of str
         Their names, if X had names that are all strings.
+
+    See Also
+    --------
+    SequentialFWERSelectorCV : Chooses the number of features for a given model.
+    SubfamilyProcedure : The stopping rule alone.
+    sklearn.feature_selection.SelectFwe : Tests each feature alone, for normal data.
 
     References
     ----------
@@ -275,6 +287,10 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
             follow from the best fit down. A fixed or redundant feature is not examined,
             and so has no others. A set is no evidence of an effect: a forced feature
             may be noise, however small its set.
+
+        See Also
+        --------
+        stability : How often a feature or one of its stand-ins is selected.
         """
         check_level("level", level)
         return self._rebuilt(X, y, sample_weight, groups).stand_ins(level)
@@ -293,6 +309,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         The model holds the fixed and the selected features, and is fitted to the rows
         that have them all. It needs the linear, logistic, Poisson, Cox or rank test.
         Read more in the :doc:`user guide </inference>`.
+
+        .. versionadded:: 0.5.0
 
         Parameters
         ----------
@@ -334,6 +352,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         """Test every feature, whether or not it was selected.
 
         Read more in the :doc:`user guide </inference>`.
+
+        .. versionadded:: 0.5.0
 
         Parameters
         ----------
@@ -379,6 +399,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         classes keep their shares. Fewer rows have less power, so a low frequency does
         not show that a feature is noise. The selector's ``random_state``, ``n_jobs``
         and ``verbose`` apply. Read more in the :doc:`user guide </inference>`.
+
+        .. versionadded:: 0.5.0
 
         Parameters
         ----------

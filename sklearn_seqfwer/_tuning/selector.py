@@ -129,17 +129,24 @@ class SequentialFWERSelectorCV(
         own. A group counts once, a pair twice, and fixed features do not count.
     fixed_features : list of int or str, default=None
         Features that are never tested and always kept. If None, the selector's own.
+
+        .. versionadded:: 0.5.0
     group_column, time_column : int, str or None, default=None
         The columns of X with each row's group and time, as in
         :class:`SequentialFWERSelector`. If None, the selector's own. With a time, the
         folds test on later dates. They then also try what no test can judge, such as
         the weekday or the group itself. The time is kept only if it is fixed.
+
+        .. versionadded:: 0.5.0
     tol : float, str or None, default=None
         Keep the smallest size whose mean score is within ``tol`` of the best. A number
         is in the units of the score, ``"5%"`` is that share of the best score, and
         ``"1se"`` is one standard error of the best mean. If None, the guaranteed
         features are kept, unless another size gains more than one standard error over
         them. With a ``time_column``, None keeps the size that scores best.
+
+        .. versionchanged:: 0.5.0
+           It may be a percentage.
     sizes : list of int, default=None
         The numbers of features to try, fixed ones included. One that would split a
         group or a pair is rounded down. By default, several sizes are tried below and
@@ -204,6 +211,69 @@ class SequentialFWERSelectorCV(
         The number of features seen in ``fit``.
     feature_names_in_ : ndarray of str
         Their names, if X had names that are all strings.
+
+    See Also
+    --------
+    SequentialFWERSelector : Selects features without a model.
+    sklearn.feature_selection.RFECV : Chooses a size too, with no bound on noise.
+
+    Notes
+    -----
+    **Scores.** Class weights and oversampling inflate the probability of a rare class.
+    Noise features pull it back by overfitting, and a plain Brier score or accuracy
+    rewards them for that. So the held-out probabilities of all folds are first rescaled
+    until their means equal the class shares. A classifier without probabilities gets
+    them from a logistic fit to its held-out margins or votes. If y is constant within a
+    fold, the folds share the variance of y over all their rows. If a model without
+    features cannot be scored, the skill counts from 0, from 0.5 for an AUC, or from the
+    worst size for a loss.
+
+    **Left-out columns** are held constant under ``left_out="auto"`` in three cases:
+
+    - A parameter lists positions, as those of ``ColumnTransformer`` may. It is found by
+      its name, at any depth of the model and among the fit parameters.
+    - A function or a transformer of your own gives other values when the columns are
+      put in another order.
+    - The model raises an error without them. One that only needs some width, as
+      ``PCA(5)`` does, gets the chosen columns alone at each size that is wide enough.
+
+    The constant is the column's first value that is not missing, or zero in a sparse
+    matrix. If the model refuses a constant column, every fifth training row keeps its
+    values there. Predictions still use the constants.
+
+    **Early stopping.** A validation table in the fit parameters, as in ``eval_set``, is
+    treated as X is, and needs all columns of X. CatBoost's ``Pool`` cannot be cut, so
+    with one the left-out columns are held constant. Every fold uses the same validation
+    rows, so they should not be among the rows of X.
+
+    **A fold or a size that fails** is NaN in ``cv_results_``, and raises a caution. The
+    choice is made among those that are complete. If no two sizes can be compared, the
+    summary says what was kept instead.
+
+    **Inside other estimators,** such as searches, calibrators and ensembles, it behaves
+    as the model does. Callbacks that scikit-learn propagates reach each fit of the
+    selector and of the model. They get ``groups`` only at the start of a task.
+
+    **Weights** for the last step of a pipeline count as ``sample_weight``. Those for an
+    earlier step reach only that step. With metadata routing, set the requests on the
+    model, and on any scorer or selector that you pass. Weights that the model requests
+    by an alias reach only a ``selector`` that requests them too. In scikit-learn 1.6,
+    a search's default scorer cannot see those requests, so give it a ``scoring`` that
+    requests the weights.
+
+    **The model's own target.** For a quantile model, the spread of y comes from a first
+    selection on the same rows, which the proof of the bound does not cover. With an
+    offset for two classes, the default selector has ``keep="minimal"``, since any
+    correlate of the offset would count as redundant. These are not followed, and raise
+    a caution:
+
+    - a transformed y or a quantile loss in only some members of an ensemble or a grid,
+      or an expectile;
+    - an offset with more than two classes, with a custom or survival loss, in a ranker
+      or in an ensemble;
+    - a ranker's queries in a column ``qid`` of X, and not in the argument ``qid``;
+    - any other fit parameter with a value for each row, apart from weights and groups;
+    - a test in ``selector`` that cannot take the new y, such as ``"cox"``.
 
     Examples
     --------
@@ -447,6 +517,8 @@ class SequentialFWERSelectorCV(
         **params: Any,
     ) -> ResultTable:
         """Test every feature, and say which were chosen.
+
+        .. versionadded:: 0.5.0
 
         Parameters
         ----------

@@ -123,6 +123,8 @@ def test_auto_is_effective_only_for_the_relevant_set():
     assert_array_equal(minimal["n_effective"], minimal["n_candidates"])
     assert relevant["n_effective"][0] < 8
     assert relevant["alpha_remaining"][0] == pytest.approx(0.05 / 5)
+    assert "counted its 60 candidates as" in fit(*copies(), keep="relevant").summary()
+    assert "counted its" not in fit(*copies()).summary()
     with pytest.raises(ValueError, match="multiplicity must be one of"):
         fit(*copies(), multiplicity="bonferroni")
 
