@@ -19,7 +19,7 @@ from_another_version = pytest.mark.filterwarnings(
 
 
 @from_another_version
-@pytest.mark.parametrize(("version", "count"), [(1, 6), (2, 7), (3, 8), (4, 8)])
+@pytest.mark.parametrize(("version", "count"), [(1, 6), (2, 7), (3, 8), (4, 8), (5, 8)])
 def test_stored_selectors_open_whole(version, count):
     """A list of selectors, one for each test, and the summaries they gave."""
     stored = Path(__file__).parent / "stored" / f"format_{version}.pickle"
@@ -75,8 +75,9 @@ def test_a_stored_tuner_opens_whole():
 
 
 @from_another_version
-def test_a_stored_tuner_still_holds_the_left_out_columns_constant():
-    stored = Path(__file__).parent / "stored" / "format_4.pickle"
+@pytest.mark.parametrize("version", [4, 5])
+def test_a_stored_tuner_still_holds_the_left_out_columns_constant(version):
+    stored = Path(__file__).parent / "stored" / f"format_{version}.pickle"
     tuner, summary, X, predictions = pickle.loads(stored.read_bytes())[2]
     assert tuner.summary().split("\n\n")[1:3] == summary.split("\n\n")[1:3]
     assert set(vars(tuner)) == set(vars(clone(tuner).fit(*make())))

@@ -131,6 +131,11 @@ class FittedVariance:
             discount=(freq_weights @ scaled**2 / design.n / dispersion) ** 0.5,
         )
 
+    @property
+    def sd(self) -> Array:
+        """The standard deviations that the design predicts, for a single output."""
+        return self._along_design[0]
+
     @cached_property
     def _symmetric(self) -> bool:
         """Whether about as many residuals are positive as negative."""

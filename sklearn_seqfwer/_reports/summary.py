@@ -109,6 +109,8 @@ def _notes(selector: Any) -> list[str]:
             f"{path['feature'][first_failure]}, was not significant. "
             f"It would pass {passing_alpha}."
         )
+        if path["feature"][first_failure] in path["feature"][path["redundant"]]:
+            notes[-1] += " It is kept all the same, for passing at an earlier step."
     if len(path["step"]) and path["n_effective"][0] < path["n_candidates"][0]:
         notes.append(
             f"The first step counted its {path['n_candidates'][0]} candidates as "

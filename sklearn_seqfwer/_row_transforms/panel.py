@@ -135,8 +135,6 @@ class DateEffects(RowTransform):
     name = " between dates"
     is_identity = only_rescales = False
 
-    only_rescales = False
-
     def __init__(self, fit: NullFit, layout: GroupLayout, series: Series) -> None:
         self._dates = dates = layout.dates
         weights = working_sd(fit) ** 2

@@ -43,7 +43,7 @@ def by_fitted_value(fit: NullFit) -> Array | None:
         min(int(design.dof // _LEAST_ROWS), _MAX_STRATA),
     )
     total = freq_weights @ variance
-    if total**2 >= _EVEN_FRACTION * design.n * (freq_weights @ variance**2):
+    if not is_uneven(variance, freq_weights):
         return None
     mass = freq_weights / design.n
     # For classes and survival times, the shape of the residuals' distribution changes
@@ -52,6 +52,12 @@ def by_fitted_value(fit: NullFit) -> Array | None:
     if not fit.dispersed:
         mass += freq_weights * np.minimum(variance / total, 2 / (count * _LEAST_ROWS))
     return _quantile_strata(fit.linear_predictor[0], mass, count, freq_weights)
+
+
+def is_uneven(variance: Array, freq_weights: Array) -> bool:
+    """Whether the variances of the rows differ enough to be worth allowing for."""
+    total, squares = freq_weights @ variance, freq_weights @ variance**2
+    return bool(total**2 < _EVEN_FRACTION * freq_weights.sum() * squares)
 
 
 def by_precision(fit: NullFit) -> Array:

@@ -57,10 +57,10 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         The bound holds for either.
     multiplicity : {"auto", "count", "effective"}, default="auto"
         How a step counts its candidates. ``"count"`` takes their number, as the paper
-        does. ``"effective"`` counts correlated candidates for less, and so finds more.
-        It rests on a :doc:`normal approximation </method>`, and counts in full for a
-        test of your own. ``"auto"`` is ``"effective"`` with ``keep="relevant"``, and
-        otherwise ``"count"``.
+        does. ``"effective"`` counts correlated candidates for less, and so tends to
+        find more. It rests on a :doc:`normal approximation </method>`, and counts in
+        full for a test of your own. ``"auto"`` is ``"effective"`` with
+        ``keep="relevant"``, and otherwise ``"count"``.
 
         .. versionadded:: 0.5.0
     rule : {"webb_vanderlaan", "webb_petitjean"}, default="webb_vanderlaan"
@@ -129,9 +129,9 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
     path_ : dict of ndarray
         A table with a row for each step, including the one that stopped the search,
         and then for each other feature that is kept. The keys are ``feature``,
-        ``step``, ``n_candidates``, ``n_effective`` (how many they were counted as),
-        ``pvalue``, ``log_pvalue``, ``bound`` (the p-value
-        is an upper bound), ``threshold``, ``alpha_remaining`` (after the step),
+        ``step``, ``n_candidates``, ``n_effective`` (how many they count as in the
+        threshold), ``pvalue``, ``log_pvalue``, ``bound`` (the p-value is an upper
+        bound), ``threshold``, ``alpha_remaining`` (after the step),
         ``adjusted_pvalue``, ``significant``, ``direction`` (1, -1, or 0 for none),
         ``level`` (the category that the direction refers to), ``reversed`` (the final
         model has the other sign), ``form`` (such as ``"curve"``, if several are tried),

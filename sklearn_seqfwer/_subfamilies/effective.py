@@ -20,7 +20,8 @@ from .._candidates.ranks import normal_scores
 from .._models.design import Design
 from .._models.linalg import standardised
 from .._procedure import Multiplicity
-from .._row_transforms.transform import RowTransform
+from .._row_transforms.strata import is_uneven
+from .._row_transforms.transform import RowTransform, weighted
 from .._screening.f_statistics import FStatistics
 from .._utils.typing import Array
 from .linear import LinearHypotheses
@@ -152,11 +153,9 @@ class _Draws:
         """
         levels = _LEVELS / size * part.bonferroni_weight
         worst = np.zeros((len(levels), len(self._picks)))
-        for context in part.context.comparisons:
-            transform = context.transform
+        for transform in _transforms(part.context):
             if 0 < (outputs := len(transform.residuals)) <= len(self._noise):
-                # Weights alone seldom change the correlations much, and are ignored.
-                measure = self._plain if transform.only_rescales else self._transformed
+                measure = self._plain if transform.is_identity else self._transformed
                 blocks = measure(part, judged & self._near, transform)
                 own = shares(blocks, self._picks, levels, outputs, transform.dof)
                 worst = np.maximum(worst, own)
@@ -188,7 +187,7 @@ class _Draws:
     def _transformed(
         self, part: LinearHypotheses, judged: Array, transform: RowTransform
     ) -> list[Tests]:
-        """The tests after a transform that combines rows, which takes dense columns."""
+        """The tests after any other transform, which takes dense columns."""
         picks = transform.apply(self._vectors)
         vectors = np.vstack([transform.rotated(self._noise), picks])
         vectors *= self._scales(vectors, transform)[:, None]
@@ -207,6 +206,28 @@ class _Draws:
     def _pass(self, vectors: Array, design: Design) -> Array:
         sums = self._columns.sums(vectors, self._basis)
         return sums.reshape(len(vectors), -1).astype(np.float32) / math.sqrt(design.n)
+
+
+def _transforms(context: Context) -> list[RowTransform]:
+    """The transforms after which the correlations are judged. The worst counts.
+
+    Columns may correlate only in rows whose residuals are small, and their scores then
+    do not. So rows are weighted by their spread, even if the test does not do that.
+    """
+    transforms = [own.transform for own in context.comparisons]
+    fit, freq_weights = context.fit, context.design.freq_weights
+    if not context.transform.is_identity:
+        return transforms
+    if len(fit.residuals) == 1:
+        variances = np.square(context.variance.sd if fit.dispersed else fit.sd)
+    elif fit.response_distribution:
+        chances = fit.response_distribution.mean
+        variances = 1 - (chances**2).sum(axis=0) - (1 - chances.sum(axis=0)) ** 2
+    else:
+        variances = np.atleast_2d(fit.sd**2).sum(axis=0)
+    if is_uneven(variances, freq_weights):
+        transforms.append(weighted(fit, np.sqrt(variances / variances.max() + 1e-6)))
+    return transforms
 
 
 def _along(noise: Array, freq_weights: Array, terms: Array) -> tuple[Array]:

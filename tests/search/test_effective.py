@@ -7,7 +7,7 @@ from helpers import KINDS, fit, make, may_select_nothing, name_of_test, outcome
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import partial_f
 from scipy import sparse, stats
-from simulations.correlated import TABLES, blocks
+from simulations.correlated import QUIET, TABLES, blocks
 from sklearn.tree import DecisionTreeRegressor
 
 from sklearn_seqfwer import LinearTest
@@ -108,6 +108,20 @@ def test_a_wild_row_is_no_correlation(size):
     X, y = make(n=100, p=200)
     X[0] += size
     assert first_number(X, y) > 170
+
+
+@pytest.mark.parametrize("n", [85, 400])
+@pytest.mark.parametrize("kind", QUIET)
+def test_correlation_in_rows_that_say_little_saves_little(kind, n):
+    X, y, settings = TABLES[f"quiet rows, {kind}"](np.random.default_rng(0), n=n)
+    assert first_number(X, y, **settings) > 55
+
+
+def test_correlation_in_rows_of_low_precision_saves_little():
+    X, y, _ = TABLES["quiet rows, spread"](np.random.default_rng(0))
+    weights = np.where(X[:, 0], 1, 100)
+    settings = {"sample_weight": weights, "weight_kind": "precision"}
+    assert first_number(X[:, 1:], y / weights, **settings) > 80
 
 
 def test_the_count_stays_where_nothing_can_be_saved():

@@ -67,6 +67,26 @@ def in_a_panel(rng):
     return X, y, {"groups": np.arange(240) // 24, "time_column": 0}
 
 
+def in_quiet_rows(rng, kind, n=300):
+    """The columns correlate only in rows that say little, which column 0 marks."""
+    quiet = np.arange(n) < 0.8 * n
+    X = np.where(
+        quiet[:, None], blocks(rng, n, 100, 100, 0.98), rng.normal(size=(n, 100))
+    )
+    X[:, 0], normal = quiet, rng.normal(size=n)
+    y = {
+        "counts": rng.poisson(np.where(quiet, 0.2, 20)),
+        "spread": normal * np.where(quiet, 0.1, 1),
+        "two classes": normal > 2.5 * quiet,
+        "three classes": np.digitize(normal - 3 * quiet, [-0.4, 0.4]),
+    }[kind]
+    return (
+        X,
+        y,
+        {"fixed_features": [0]} | ({"test": "poisson"} if kind == "counts" else {}),
+    )
+
+
 def _categories(X):
     return pd.DataFrame(np.digitize(X, [-0.7, 0, 0.7])).astype("category")
 
@@ -101,3 +121,5 @@ TABLES = {
     "a series": partial(in_series, time_ordered=True),
     "a panel": in_a_panel,
 }
+QUIET = ["counts", "spread", "two classes", "three classes"]
+TABLES |= {f"quiet rows, {kind}": partial(in_quiet_rows, kind=kind) for kind in QUIET}

@@ -125,7 +125,7 @@ def upsampled(rng, step, degree):
 
 def _correlated(table, rng):
     X, y, settings = table(rng)
-    groups = settings.pop("groups", None)
+    groups, _ = settings.pop("groups", None), settings.pop("test", None)
     return _draw(X, y, settings=settings | {"keep": "relevant"}, groups=groups)
 
 
@@ -166,4 +166,5 @@ def cells():
             section = "limits" if degree else "hard"
             yield Cell(section, f"every {step} days, {name}", "linear", draw)
     for name, table in TABLES.items():
-        yield Cell("effective", name, "auto", partial(_correlated, table))
+        test = "poisson" if name.endswith("counts") else "auto"
+        yield Cell("effective", name, test, partial(_correlated, table))
