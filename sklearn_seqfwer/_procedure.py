@@ -23,9 +23,9 @@ from ._utils.typing import Array
 
 RULES = ("webb_vanderlaan", "webb_petitjean")
 # The fraction of the budget that goes to the first step's allowance, if its hypotheses
-# are correlated. Few of those can enter the model together, so most are found by the
-# allowance or not at all. A larger fraction finds fewer features at later steps.
-_CORRELATED_ALLOWANCE = 0.8
+# are correlated and outnumber the rows. Few of those can enter the model, so most are
+# found by the allowance or not at all. A larger fraction finds fewer at later steps.
+_SCREEN_ALLOWANCE = 0.8
 
 
 @dataclass(frozen=True)
@@ -122,10 +122,16 @@ class Budget:
     With ``several``, a step also rejects all p-values up to its `allowance`, and is
     charged as if its smallest were that large. ``weighted`` says that the p-values were
     divided by unequal Bonferroni weights. The manual's page on the method proves both.
+    ``wide`` says that there are more hypotheses than rows of data.
     """
 
     def __init__(
-        self, alpha: float, rule: str, several: bool = False, weighted: bool = False
+        self,
+        alpha: float,
+        rule: str,
+        several: bool = False,
+        weighted: bool = False,
+        wide: bool = False,
     ) -> None:
         check_level("alpha", alpha)
         if rule not in RULES:
@@ -136,7 +142,7 @@ class Budget:
         # not be paid for. Among weighted hypotheses, its weight may be next to nothing,
         # and so may its part of an effective number.
         self._refunds = rule == "webb_vanderlaan" and not weighted
-        self._several = several
+        self._several, self._wide = several, wide
         self._paid: list[_Paid] = []  # kept only with several
         self._spent = 0.0
         self._adjusted = 0.0
@@ -187,10 +193,11 @@ class Budget:
     def _fraction(self, family: Multiplicity) -> float:
         """The fraction of the budget that goes to the next step's allowance.
 
-        It is 1/2 at first, or more for correlated hypotheses, and ``1 / (2k (k + 1))``
+        It is 1/2 at first, or more for a wide correlated screen, and ``1 / (2k (k + 1))``
         after k steps. Without ``several`` it is 0.
         """
-        k, first = len(self._paid), 0.5 if family.is_count else _CORRELATED_ALLOWANCE
+        k, is_screen = len(self._paid), self._wide and not family.is_count
+        first = _SCREEN_ALLOWANCE if is_screen else 0.5
         return self._several * (1 / (2 * k * (k + 1)) if k else first)
 
     def _alpha_that_leaves(self, budget: float, step: int) -> float:

@@ -175,8 +175,8 @@ class Likelihood(NullModel):
             raise ValueError(
                 f"{outputs + 1} classes times {width} columns in the model make more "
                 f"than the {MAX_COEFFICIENTS} coefficients that can be fitted. Merge "
-                "classes or levels, set max_features, or pass y as a column of 0 and 1 "
-                "for each class with test='linear'."
+                "classes or levels, or pass y as a column of 0 and 1 for each class "
+                "with test='linear'. If several features entered, set max_features."
             )
 
     def _alike(self, other: _Model) -> _Model:

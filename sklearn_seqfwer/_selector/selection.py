@@ -65,7 +65,8 @@ def select_in(
     """`select`, for data that have been read. Only callbacks need X."""
     relevant = selector.keep == "relevant"
     builder = problem.start_with([])
-    budget = Budget(selector.alpha, selector.rule, relevant, builder.has_pairs)
+    is_wide = len(problem.candidates) > problem.candidates.samples.total
+    budget = Budget(selector.alpha, selector.rule, relevant, builder.has_pairs, is_wide)
     # With keep="relevant", no steps are forced to reach min_features. The redundant
     # features count first, and `beyond.forced` adds any that are still missing.
     min_steps = 0 if relevant else selector.min_features

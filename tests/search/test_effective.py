@@ -136,11 +136,18 @@ def test_auto_is_effective_only_for_the_relevant_set():
     minimal, relevant = (fit(*copies(), keep=k).path_ for k in ("minimal", "relevant"))
     assert_array_equal(minimal["n_effective"], minimal["n_candidates"])
     assert relevant["n_effective"][0] < 8
-    assert relevant["alpha_remaining"][0] == pytest.approx(0.05 / 5)
+    assert relevant["alpha_remaining"][0] == pytest.approx(0.05 / 2)
     assert "counted its 60 candidates as" in fit(*copies(), keep="relevant").summary()
     assert "counted its" not in fit(*copies()).summary()
     with pytest.raises(ValueError, match="multiplicity must be one of"):
         fit(*copies(), multiplicity="bonferroni")
+
+
+def test_the_first_allowance_is_larger_only_if_the_columns_outnumber_the_rows():
+    for n, left in [(59, 0.01), (60, 0.025)]:
+        X, _ = copies(n=n)
+        path = fit(X, X[:, 0] + 0.5 * X[:, 12], keep="relevant").path_
+        assert path["alpha_remaining"][0] == pytest.approx(left)
 
 
 def test_a_step_pays_for_the_effective_number():
