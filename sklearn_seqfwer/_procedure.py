@@ -193,8 +193,8 @@ class Budget:
     def _fraction(self, family: Multiplicity) -> float:
         """The fraction of the budget that goes to the next step's allowance.
 
-        It is 1/2 at first, or more for a wide correlated screen, and ``1 / (2k (k + 1))``
-        after k steps. Without ``several`` it is 0.
+        It is 1/2 at first, or more for a wide correlated screen. After k steps it is
+        ``1 / (2k (k + 1))``. Without ``several`` it is 0.
         """
         k, is_screen = len(self._paid), self._wide and not family.is_count
         first = _SCREEN_ALLOWANCE if is_screen else 0.5
