@@ -56,7 +56,7 @@ def hints(test: Any, automatic: bool, y: Outcome) -> Iterator[str]:
         elif _look_ordered(*np.unique(y.values, return_counts=True)):
             yield (
                 "y is tested as classes, but looks like ratings or small counts. For "
-                "ratings test='rank' would find more, and for counts test='poisson'."
+                "ratings test='rank' may find more, and for counts test='poisson'."
             )
     elif y.labelled:
         return
@@ -111,7 +111,7 @@ def _for_a_quantity(values: Array, freq_weights: Array) -> Iterator[str]:
         small = are_counts and np.median(values) <= FEW_CODES
         yield (
             "y is very skewed or has gross outliers, which hides effects from this "
-            "test. test='rank' would find more"
+            "test. test='rank' may find more"
             + (", or test='poisson' if y holds counts." if small else ".")
         )
 

@@ -29,9 +29,10 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
 
     Each step tests what every candidate adds to the features selected so far, and
     takes the best one if the subfamily procedure of Webb and van der Laan allows. A
-    *noise* feature is one that has no relation to ``y``. With valid p-values, the
-    chance of selecting any noise feature, which is the family-wise error rate, is at
-    most ``alpha``. A selected feature may still be a correlated stand-in for a cause.
+    *noise* feature is unrelated to ``y`` and to the features that matter. With valid
+    p-values, the chance of selecting any noise feature, which is the family-wise error
+    rate, is at most ``alpha``. A selected feature may still be a correlated stand-in
+    for a cause.
 
     To choose the features for a given model, use :class:`SequentialFWERSelectorCV`.
     Read more in the :doc:`tutorial </getting_started>` and the

@@ -43,11 +43,13 @@ def summary_of(tuner: Any) -> Summary:
         notes.append(f"The folds hold out {tuner._held_out}.")
     if size:
         covered = "all" if guaranteed >= size else f"the first {guaranteed}"
+        n_fixed = len(selector._fixed_names)
+        but = ", apart from the fixed ones, which were not tested" if n_fixed else ""
         notes.append(
-            f"The guarantee covers {covered} of these features. The chance that any "
-            f"of those is noise is at most {selector._alpha:g}. A feature may "
+            f"The guarantee covers {covered} of these features{but}. The chance that "
+            f"any of those is noise is at most {selector._alpha:g}. A feature may "
             "stand in for another: see stand_ins()."
-            if guaranteed
+            if min(guaranteed, size) > n_fixed
             else "No feature was significant, so the guarantee covers none of these."
         )
     if tuner._constants is not None:

@@ -270,3 +270,12 @@ def test_the_folds_stop_early_and_the_final_selection_does_not(monkeypatch):
     assert lengths[0] > 14 > 11 > max(lengths[1:])
     assert sorted(tuned.selected_[:16]) == list(range(16))
     assert tuned.n_features_ < 22
+
+
+def test_the_summary_claims_no_guarantee_for_fixed_features():
+    X, y = make()
+    tuned = SequentialFWERSelectorCV(
+        LinearRegression(), fixed_features=[0], allow_forced=False
+    )
+    assert "apart from the fixed ones" in " ".join(tuned.fit(X, y).summary().split())
+    assert "covers none" in " ".join(tuned.fit(X[:, 8:], y).summary().split())
