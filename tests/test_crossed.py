@@ -73,6 +73,7 @@ def test_a_chance_meeting_under_sampling_weights_is_not_significant(classes, see
 
 
 @pytest.mark.parametrize("seed", seeds(40, 12_000))
+@pytest.mark.slow
 def test_shortcuts_change_no_selection(seed, monkeypatch):
     _, test, draw = problem(seed, **NEUTRAL)
     with monkeypatch.context() as patch:

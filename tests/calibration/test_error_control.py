@@ -71,6 +71,7 @@ MESSY = [
         for i, own in enumerate(HARD)
     ],
 )
+@pytest.mark.slow
 def test_the_error_rate_holds_where_the_textbook_test_fails(case, effects):
     error, found, _ = measured(case)
     assert not is_over(error, RUNS)

@@ -57,6 +57,7 @@ def users_test():
         ("nonlinear", "linear"),
     ],
 )
+@pytest.mark.slow
 def test_a_dask_array_gives_the_local_result(client, test, kind):
     X, y = messy(kind)
     lazy = da.from_array(X, chunks=(150, 25)).persist()

@@ -42,6 +42,7 @@ class Scaled(CandidateTest):
 
 @pytest.mark.parametrize("test", [partial_f, Scaled()])
 @pytest.mark.parametrize("n_jobs", [None, 2])
+@pytest.mark.slow
 def test_a_users_test_equals_the_built_in_one(test, n_jobs):
     X, y = make()
     X[:, 0], X[:, 19], X[:5, 1] = 0.1, X[:, 3], np.nan
@@ -206,6 +207,7 @@ def mixed():
     ), y
 
 
+@pytest.mark.slow
 def test_the_estimator_gets_the_columns_as_they_are():
     text = make_column_selector(dtype_exclude="number")
     encoder = make_column_transformer((OneHotEncoder(), text), remainder="passthrough")

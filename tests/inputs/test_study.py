@@ -92,6 +92,7 @@ def cut(start, stop, event, width):
 @pytest.mark.parametrize("test", ["cox", "rank"])
 @pytest.mark.parametrize("groups", ["none", "subject", "centre"])
 @pytest.mark.parametrize("study", ["plain", "late entry", "discrete", "gaps"])
+@pytest.mark.slow
 def test_cutting_follow_up_into_episodes_changes_nothing(study, groups, test):
     rng = np.random.default_rng(0)
     X, y = make("cox", n=200, p=8)

@@ -22,6 +22,7 @@ def small(kind="shocks", seed=0):
     ("n_groups", "n_dates", "kind"),
     [(20, 40, "shocks"), (20, 24, "walks"), (100, 6, "shocks"), (4, 100, "ties")],
 )
+@pytest.mark.slow
 def test_shared_shocks_select_no_noise_and_hide_no_effect(n_groups, n_dates, kind):
     errors = found = by_peer = 0
     for seed in range(15):
@@ -47,6 +48,7 @@ def test_the_textbook_test_is_the_regression_with_an_effect_for_each_date():
 
 @pytest.mark.parametrize("test", ["linear", "logistic", "multiclass", "cox", "two y"])
 @pytest.mark.parametrize("layout", ["shocks", "ties", "no groups", "one series"])
+@pytest.mark.slow
 def test_the_order_of_the_rows_does_not_matter(layout, test):
     rng = np.random.default_rng(1)
     X, y = small("ties" if layout == "ties" else "shocks")

@@ -70,6 +70,7 @@ def test_the_hint_blames_the_season_of_a_column_that_y_barely_follows():
 
 @may_select_nothing
 @pytest.mark.parametrize("gaps", ["one long", "random"])
+@pytest.mark.slow
 def test_missing_values_do_not_bend_the_trend(gaps):
     found = errors = 0
     for seed in range(10):

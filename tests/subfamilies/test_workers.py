@@ -38,6 +38,7 @@ def many_rivals(p=60):
 
 
 @pytest.mark.parametrize("seed", seeds(16, 12_000))
+@pytest.mark.slow
 def test_workers_change_no_result(seed, sent):
     _, test, draw = problem(seed, **NEUTRAL, keep="relevant")
     alone = fitted(test, draw)
@@ -47,6 +48,7 @@ def test_workers_change_no_result(seed, sent):
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+@pytest.mark.slow
 def test_the_backend_changes_no_result(backend, sent):
     X, y = many_rivals()
     with parallel_config(backend):

@@ -26,6 +26,7 @@ def words(fitted):
 
 
 @pytest.mark.parametrize("tol", [0.002, 0.01, 0.1, "1se", "5%", "0.5%"])
+@pytest.mark.slow
 def test_tol_keeps_the_smallest_size_that_passes(tol):
     X, y = fading()
     every = CV(Ridge(), tol=tol, sizes=range(1, 31), cv=3).fit(X, y)

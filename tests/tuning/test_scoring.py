@@ -60,6 +60,7 @@ def test_the_skill_is_0_for_a_guess_and_1_for_a_perfect_model():
 
 
 @pytest.mark.parametrize("kind", [LogisticRegression, RidgeClassifier])
+@pytest.mark.slow
 def test_class_weights_do_not_make_noise_look_useful(kind):
     sizes = []
     for rng in map(np.random.default_rng, range(8)):
@@ -114,6 +115,7 @@ def assert_same_scores(model, X, y, params, **settings):
 
 @pytest.mark.parametrize("scoring", SCORERS)
 @pytest.mark.parametrize("cv", SPLITTERS)
+@pytest.mark.slow
 def test_splitters_and_scorers_mean_what_they_do_in_a_grid_search(cv, scoring):
     X, y = make(n=N, p=P)
     params = {"groups": GROUPS} if cv == "groups" else {}

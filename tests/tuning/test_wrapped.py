@@ -66,6 +66,7 @@ def result(wrapper, model, params):
 @pytest.mark.parametrize("metadata", METADATA)
 @pytest.mark.parametrize("routing", [False, True])
 @pytest.mark.parametrize("kind", [LogisticRegression, KNeighborsClassifier])
+@pytest.mark.slow
 def test_with_all_columns_kept_it_acts_as_the_bare_model(
     kind, routing, metadata, wrapper
 ):
