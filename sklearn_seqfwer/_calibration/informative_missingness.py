@@ -23,8 +23,8 @@ POSSIBLY_INFORMATIVE = math.log(0.1)
 # Below this one the F-test on all rows is not trusted to bound the p-value. A higher
 # threshold rules out fewer effects by mistake, and more candidates need a refit.
 _CLEARLY_INFORMATIVE = math.log(1e-3)
-# Nor can so small a fraction of missing rows hide an effect from that test. A larger
-# fraction spares more refits, and rules out more effects by mistake.
+# If a smaller fraction of the rows is missing, the F-test on all rows is always
+# trusted. A larger fraction spares more refits, and rules out more effects by mistake.
 FEW_MISSING = 0.01
 # So many outputs get a curve of their own. More would guard a column that many outputs
 # affect separately, and each curve costs degrees of freedom.

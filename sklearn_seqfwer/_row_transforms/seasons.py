@@ -103,7 +103,8 @@ def filtered_period(
     A series may stand still for a long part of each cycle, as the sales of a shop do
     while it is closed. The filter leaves only the two jumps at the ends of that part.
     So if no period is found, a second search adds the absolute changes from row to row
-    as further outputs, squashed to below 1. Those are low while it stands still.
+    as further outputs, squashed to below 1. Those are low while the series
+    stands still.
     """
     partials = np.array([first_lag(values, runs)])
     white = AutoregressiveFilter(partials, runs)(values)

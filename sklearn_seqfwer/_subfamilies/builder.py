@@ -46,6 +46,7 @@ class SubfamilyBuilder(ABC):
         for candidate in hypothesis:
             if self.model is not None:
                 width = len(self.design.basis) + self.candidates.widths[candidate]
+                # Only the limit on memory. A likelihood checks its own when it is fit.
                 NullModel.refuse_width(self.model, width)
             columns, _ = self.candidates.fetch(candidate)
             self.design = self.design.with_candidate(candidate, columns)

@@ -199,7 +199,7 @@ class _Draws:
 
     def _scales(self, vectors: Array, transform: RowTransform) -> Array:
         """The factors that give the noise and the picks the norms of `shares`."""
-        squares = np.einsum("ij,ij,j->i", vectors, vectors, transform.freq_weights)
+        squares = transform.design.squares(vectors)
         squares[: len(self._noise)] = max(transform.dof, 1)
         return ((squares + 1e-30) ** -0.5).astype(np.float32)
 
