@@ -142,7 +142,8 @@ class Budget:
         # not be paid for. Among weighted hypotheses, its weight may be next to nothing,
         # and so may its part of an effective number.
         self._refunds = rule == "webb_vanderlaan" and not weighted
-        self._several, self._wide = several, wide
+        self._several = several
+        self._wide = wide
         self._paid: list[_Paid] = []  # kept only with several
         self._spent = 0.0
         self._adjusted = 0.0
@@ -150,18 +151,18 @@ class Budget:
     def decide(self, index: int, pvalue: float, family: Multiplicity | int) -> Decision:
         """Decide a family, or its size, from its smallest p-value and its index."""
         family = family if isinstance(family, Multiplicity) else Multiplicity(family)
-        budget, fraction = (
-            0.0 if self.stopped else self.remaining,
-            self._fraction(family),
-        )
-        number, refund = family.at_level(pvalue), self._refunds and family.is_count
+        budget = 0.0 if self.stopped else self.remaining
+        fraction = self._fraction(family)
+        number = family.at_level(pvalue)
+        refund = self._refunds and family.is_count
         # Deciding on the adjusted p-value keeps the two in step under rounding.
         if self._several:
             needed = self._alpha_that_leaves(number * pvalue, len(self._paid))
         else:
             needed = self._spent + number * pvalue
         self._adjusted = min(1.0, max(self._adjusted, needed))
-        least, charged = (number - refund) * pvalue, 1 - refund / number
+        least = (number - refund) * pvalue
+        charged = 1 - refund / number
         self._spent += max(least, charged * fraction * budget)
         self.stopped = self._adjusted > self.alpha
         if not self.stopped:
@@ -196,7 +197,8 @@ class Budget:
         It is 1/2 at first, or more for a wide correlated screen. After k steps it is
         ``1 / (2k (k + 1))``. Without ``several`` it is 0.
         """
-        k, is_screen = len(self._paid), self._wide and not family.is_count
+        k = len(self._paid)
+        is_screen = self._wide and not family.is_count
         first = _SCREEN_ALLOWANCE if is_screen else 0.5
         return self._several * (1 / (2 * k * (k + 1)) if k else first)
 

@@ -29,7 +29,9 @@ from .gaussian import log_chi2_tail
 
 # The largest Bonferroni weights. Larger ones would find weaker effects of these kinds,
 # and fewer of the usual kind.
-_BETWEEN_GROUPS, _ONE_VS_REST, _BOUNDED_LEVERAGE = 0.5, 0.4, 0.05
+_BETWEEN_GROUPS = 0.5
+_ONE_VS_REST = 0.4
+_BOUNDED_LEVERAGE = 0.05
 # The smallest weight of a comparison of rows. It is enough for a strong effect, and
 # costs the other statistics next to nothing.
 _LEAST_WEIGHT = 0.01
@@ -107,7 +109,8 @@ def _between_groups(context: Context, columns: Array) -> AlternativeStatistic | 
     groups = context.rows.groups
     if (between := context.between_groups) is None or groups is None:
         return None
-    raw, whitened = context.unweighted.apply(columns), context.transform.apply(columns)
+    raw = context.unweighted.apply(columns)
+    whitened = context.transform.apply(columns)
     means = centred(raw, groups, context.samples.freq_weights) - raw
     levels = whitened[:, context.transform.strata == 0]
     before, after = (
@@ -164,7 +167,8 @@ def _bounded_leverage(context: Context, columns: Array) -> AlternativeStatistic 
     contexts = [own for own in (context, context.between_groups) if own]
 
     def weighted() -> Context:
-        squares, samples = new[0] ** 2, context.samples
+        squares = new[0] ** 2
+        samples = context.samples
         if (groups := context.rows.groups) is not None:
             squares = means_within(groups, squares, samples.freq_weights)
         order = squares.argsort()
@@ -190,7 +194,8 @@ def _tail_weight(context: Context, columns: Array) -> float:
     Of several columns, the one with the lightest tails counts. A weight that would be
     too small to find anything is 0, which spares the work.
     """
-    squares, fractions = columns**2, context.design.freq_weights / context.design.n
+    squares = columns**2
+    fractions = context.design.freq_weights / context.design.n
     kurtosis = (squares**2 @ fractions / (squares @ fractions + 1e-100) ** 2).min()
     weight = (1 - 3 / max(float(kurtosis), 3)) ** 2
     return weight * (weight >= _LEAST_WEIGHT)

@@ -50,9 +50,11 @@ def to_bins(values: Array, freq_weights: Array) -> Bins:
         values = np.sort(values)
     else:
         order = values.argsort()
-        values, freq_weights = values[order], freq_weights[order]
+        values = values[order]
+        freq_weights = freq_weights[order]
     cumulative = freq_weights.cumsum()
-    n, extent = cumulative[-1], values[-1] - values[0]
+    n = cumulative[-1]
+    extent = values[-1] - values[0]
     values -= freq_weights @ values / n
     ranks = _RANKS[: _RANKS.searchsorted(0.45 * n)]
     lower = values[cumulative.searchsorted(ranks)]

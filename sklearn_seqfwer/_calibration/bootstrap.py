@@ -54,7 +54,8 @@ def log_bootstrap_pvalue(fit: NullFit, samples: SampleInfo, new: Array) -> float
     direction, total, df = fit.information.direction(new)
     if not df:
         return 0.0
-    mean, freq_weights = response_distribution.mean, samples.freq_weights
+    mean = response_distribution.mean
+    freq_weights = samples.freq_weights
     if fit.dispersed:
         total /= math.sqrt(_underdispersion(fit, mean[0], samples))
     direction = fit.nuisance.projection(freq_weights * mean[0])(direction)
@@ -80,7 +81,8 @@ def _underdispersion(fit: NullFit, mean: Array, samples: SampleInfo) -> float:
     those would hide their effects. The estimate is the larger of Pearson's, which
     follows the rows with small means, and the ratio of the totals.
     """
-    weights, design = samples.freq_weights, fit.design
+    weights = samples.freq_weights
+    design = fit.design
     errors = fit.residuals[0]
     if samples.sampling_weights is not None:
         errors = errors / samples.sampling_weights
@@ -117,7 +119,8 @@ def _events(
 ) -> tuple[ConditionalSum, float]:
     """As `_classes`, if each row draws a Poisson count with the fitted mean."""
     expected = freq_weights * mean[0]
-    values, expected = direction[0, expected > 0], expected[expected > 0]
+    values = direction[0, expected > 0]
+    expected = expected[expected > 0]
     event = np.array([[0.0], [1.0]])
     distribution = ConditionalSum(
         (event - _CHANCE) * values,

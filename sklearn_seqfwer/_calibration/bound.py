@@ -86,14 +86,16 @@ class Bound(NamedTuple):
         first are standardised. In the second, each is transformed, orthonormal and
         outside the design. A bound above the log p-value ``limit`` is given as 0.
         """
-        residuals, freq_weights = self.transform.residuals, self.transform.freq_weights
+        residuals = self.transform.residuals
+        freq_weights = self.transform.freq_weights
         if not (df := new.shape[1] * len(residuals)):
             return np.zeros(len(new)), np.zeros(len(new))
         if df > 1:
             left, _, right = np.linalg.svd(
                 new * freq_weights @ residuals.T, full_matrices=False
             )
-            new, residuals = left.swapaxes(1, 2) @ new, right @ residuals
+            new = left.swapaxes(1, 2) @ new
+            residuals = right @ residuals
         terms = new * residuals
         scores = terms @ freq_weights
         squares = np.square(terms, out=terms) @ freq_weights

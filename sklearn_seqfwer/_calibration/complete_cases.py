@@ -171,7 +171,8 @@ def observed_variance_ratio(
     candidates : ndarray of shape (n_candidates, width, n_rows)
         A row counts as observed where any column of the candidate is not 0.
     """
-    weights, n = candidates.any(axis=1) * freq_weights, freq_weights.sum()
+    weights = candidates.any(axis=1) * freq_weights
+    n = freq_weights.sum()
     sizes = np.maximum(weights.sum(axis=1), 1)
     squares = weights @ (residuals**2).sum(axis=0)
     squares -= ((weights @ residuals.T) ** 2).sum(axis=1) / sizes

@@ -84,7 +84,9 @@ class ConditionalSum:
         steps: Array | None = None,
         strata: Array | None = None,
     ) -> None:
-        self.values, self.freq_weights, self.steps = values, freq_weights, steps
+        self.values = values
+        self.freq_weights = freq_weights
+        self.steps = steps
         with np.errstate(divide="ignore"):
             self._log_probabilities = np.log(
                 np.maximum(probabilities, 1e-300 if strata is None else 0.0)
@@ -95,7 +97,8 @@ class ConditionalSum:
         # In each stratum one total follows from the others, so the u of the commonest
         # category is pinned. A tie goes to the one with the smallest values, so that
         # the order of the categories does not matter.
-        sizes, self._pinned = np.abs(values) @ freq_weights, []
+        sizes = np.abs(values) @ freq_weights
+        self._pinned = []
         for start, stop in pairwise(
             [0, *([len(values)] if strata is None else strata)]
         ):
@@ -114,7 +117,8 @@ class ConditionalSum:
         number of draws of category j at the given point. The result is the `Tilt` at
         that new point. ``theta`` has the shape (1 + n_categories,).
         """
-        values, freq_weights = self.values, self.freq_weights
+        values = self.values
+        freq_weights = self.freq_weights
         tilted = theta[0] * values
         tilted += self._log_probabilities + theta[1:, None]
         top = tilted.max(axis=0)
@@ -132,14 +136,18 @@ class ConditionalSum:
 
     def _moments(self, theta: Array, objective: float, tilted: Array) -> Tilt:
         """The `Tilt` with these probabilities, of shape (n_categories, n)."""
-        values, freq_weights = self.values, self.freq_weights
+        values = self.values
+        freq_weights = self.freq_weights
         means = np.einsum("ji,ji->i", tilted, values)
-        expected, deviations = tilted * freq_weights, values - means
+        expected = tilted * freq_weights
+        deviations = values - means
         moments = expected * deviations
         totals = tilted @ freq_weights
         size = len(theta)
-        gradient, hessian = np.empty(size), np.empty((size, size))
-        gradient[0], gradient[1:] = freq_weights @ means, totals - self.totals
+        gradient = np.empty(size)
+        hessian = np.empty((size, size))
+        gradient[0] = freq_weights @ means
+        gradient[1:] = totals - self.totals
         np.negative(expected @ tilted.T, out=hessian[1:, 1:])
         hessian.ravel()[size + 1 :: size + 1] += totals * (1 + 1e-13) + 1e-13
         hessian[0, 1:] = hessian[1:, 0] = moments.sum(axis=1)

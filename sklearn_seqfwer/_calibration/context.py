@@ -95,7 +95,8 @@ class Context:
 
         The shape is (n_outputs, n_rows). The array is empty if the fit is exact.
         """
-        fit, design = self.fit, self.design
+        fit = self.fit
+        design = self.design
         own = fit.residuals if fit.orthogonal else design.residualise(fit.residuals)
         return orthonormal(own, design.freq_weights, self.model.floor)
 
@@ -173,10 +174,13 @@ def refitted(
     context: Context, model: NullModel, design: Design, mask: Array | None = None
 ) -> Context:
     """The context of another model and design, on all rows or on those of a mask."""
-    start, rows, sample = context.fit, context.rows, context.sample
+    start = context.fit
+    rows = context.rows
+    sample = context.sample
     if mask is not None:
         start = replace(start, linear_predictor=start.linear_predictor[:, mask])
-        rows, sample = rows.subset(mask), partial(_on_rows, sample, mask)
+        rows = rows.subset(mask)
+        sample = partial(_on_rows, sample, mask)
     fit = allowing_for_weights(model, model.fit(design, start))
     return Context(model, fit, rows, sample)
 

@@ -72,7 +72,8 @@ def raw_permutation(context: Context, columns: Array, new: Array) -> float:
     meet by chance seems to agree in every row. The bootstrap guards against that for
     classes. Several labels have no bootstrap, and get this instead.
     """
-    design, residuals = context.design, context.residuals
+    design = context.design
+    residuals = context.residuals
     if not context.fit.labels or len(design.basis) == 1:
         return -math.inf
     new = design.complement(columns)
@@ -81,7 +82,8 @@ def raw_permutation(context: Context, columns: Array, new: Array) -> float:
     # The raw columns give the permutation distribution. The observed score is scaled up
     # to that of the projected columns, which is the statistic under test.
     sizes = [np.linalg.norm(design.inner(own, residuals)) for own in (new, raw)]
-    identity, gain = RowTransform(design, residuals), sizes[0] / (sizes[1] + 1e-300)
+    identity = RowTransform(design, residuals)
+    gain = sizes[0] / (sizes[1] + 1e-300)
     return log_permutation_pvalue(
         raw,
         residuals,

@@ -19,7 +19,8 @@ _TERMS = np.arange(1.0, 80.0)[:, None]
 
 def log_chi2_tail(statistic: ArrayLike, df: ArrayLike) -> Array:
     """The log upper tail of chi-square, elementwise. It is 0 where ``df`` is 0."""
-    x, a = np.multiply(statistic, 0.5), np.multiply(df, 0.5)
+    x = np.multiply(statistic, 0.5)
+    a = np.multiply(df, 0.5)
     tail = np.where(a > 0, special.gammaincc(a, x), 1.0)
     result = np.asarray(np.log(tail + 1e-300))
     if np.count_nonzero(far := tail < _UNDERFLOW):

@@ -46,11 +46,13 @@ class MissingnessTest:
     """
 
     def __init__(self, model: NullModel, fit: NullFit, transform: RowTransform) -> None:
-        self._sd, self._is_weighted_only = transform.sd, transform.only_rescales
+        self._sd = transform.sd
+        self._is_weighted_only = transform.only_rescales
         self._design = fit.design.basis
         inexact = fit.residuals**2 @ fit.design.freq_weights > model.floor
         self._residuals = fit.residuals[inexact]
-        self._weights, self._dispersed = fit.design.freq_weights, fit.dispersed
+        self._weights = fit.design.freq_weights
+        self._dispersed = fit.dispersed
         self._fitted = model.location(fit)
         bases = [self._spline(z, 4) for z in self._fitted]
         bases += [self._spline(r, 3) for r in self._residuals]
@@ -115,14 +117,16 @@ class MissingnessTest:
     def _log_f_tests(self, candidates: Array, observed: Array) -> Array:
         """Pillai's test of each candidate against the residuals, on its own rows."""
         shared = np.vstack([self._design * self._sd, self._residuals / self._sd])
-        k, outputs = len(self._design), len(self._residuals)
+        k = len(self._design)
+        outputs = len(self._residuals)
         shared /= np.sqrt(shared**2 @ self._weights + 1e-300)[:, None]
         weights = observed * self._weights
         stacks = (np.vstack([shared, own * self._sd]) for own in candidates)
         grams = np.array([z * w @ z.T for z, w in zip(stacks, weights, strict=True)])
         # This leaves the products of what lies outside the design, on those rows.
         grams -= grams[:, :, :k] @ _inverse(grams[:, :k, :k]) @ grams[:, :k]
-        r, x = slice(k, k + outputs), slice(k + outputs, None)
+        r = slice(k, k + outputs)
+        x = slice(k + outputs, None)
         explained = grams[:, x, r] @ _inverse(grams[:, r, r]) @ grams[:, r, x]
         traces = np.einsum("ijk,ikj->i", _inverse(grams[:, x, x]), explained)
         ranks = np.linalg.matrix_rank(grams[:, x, x], hermitian=True).clip(1)
@@ -137,7 +141,8 @@ class MissingnessTest:
         of them gets a curve too.
         """
         order = np.argsort(log_pvalues[: len(self._fitted)], kind="stable")
-        fitted, weights = self._fitted[order[:_MAX_CURVES]], self._weights[rows]
+        fitted = self._fitted[order[:_MAX_CURVES]]
+        weights = self._weights[rows]
         if self._dispersed and len(fitted) > 1:
             fitted = np.vstack([fitted, self._mixture(rows)])
         z = _clipped(fitted[:, rows], weights)

@@ -26,7 +26,8 @@ _WEIGHT_POWERS = np.linspace(-2, 0, 21)[:, None]
 
 def allowing_for_weights(model: NullModel, fit: NullFit) -> NullFit:
     """The fit, corrected if the F-test finds that the log weights explain y."""
-    design, weights = fit.design, model.y.samples.survey_weights
+    design = fit.design
+    weights = model.y.samples.survey_weights
     if weights is None or fit.weights is None:
         return fit
     residuals = design.complement(fit.residuals / weights, model.floor)

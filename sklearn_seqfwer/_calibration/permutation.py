@@ -59,12 +59,14 @@ def log_permutation_pvalue(
     light : float
         The least fraction of the level that each tail of a two-sided test gets.
     """
-    width, outputs = len(first), len(second)
+    width = len(first)
+    outputs = len(second)
     if (df := width * outputs) > 1:
         left, _, right = np.linalg.svd(
             first * freq_weights @ second.T, full_matrices=False
         )
-        first, second = left.T @ first, right @ second
+        first = left.T @ first
+        second = right @ second
     sizes = np.bincount(strata, freq_weights)
     # Bartlett's factor. A permutation takes all rows to be free, but only dofs are.
     lost = (width + outputs + 1) / 2 if len(dofs) == 1 else 1.5
@@ -141,11 +143,9 @@ def _centred(values: Array, freq_weights: Array) -> Array:
     sum under test. So the mean is turned into variance. If it holds most of the sum of
     squares, every other sign is flipped first.
     """
-    n, total, squares = (
-        freq_weights.sum(),
-        freq_weights @ values,
-        freq_weights @ values**2,
-    )
+    n = freq_weights.sum()
+    total = freq_weights @ values
+    squares = freq_weights @ values**2
     if total**2 < 1e-20 * n * squares:
         return values
     if total**2 > n * squares / 2:

@@ -111,7 +111,8 @@ def _on_complete_cases(
     if floor.log >= stop_above:
         return floor
     subsets = subsets_to_test(np.broadcast_to(missing, columns.shape))
-    cost, best = math.log(len(subsets)), UNTESTABLE
+    cost = math.log(len(subsets))
+    best = UNTESTABLE
     for subset, observed in subsets:
         if best.log <= stop_below:
             return best._replace(source=BOUND).at_least(floor)
@@ -139,7 +140,8 @@ def _largest(
         bound = Bound.of(context).of_candidate(columns, stop_below)
         if bound.log <= stop_below:
             return bound
-    new, factor = context.transform.complement(columns), 1.0
+    new = context.transform.complement(columns)
+    factor = 1.0
     if context.hazards is not None and len(columns) == 1:
         weights = context.hazards * context.design.freq_weights
         factor = float(hazard_factor(columns[0] ** 2 @ weights))

@@ -52,7 +52,8 @@ _DOUBLED_BELOW = math.log(1e-7)
 # distance saves steps, and adds more to the p-value.
 _NEGLIGIBLE_TAIL = 25
 # Closer to the centre, in w squared and in the rate, (4) and (5) are 0 / 0.
-_CENTRE, _LEAST_RATE = 1e-6, 1e-7
+_CENTRE = 1e-6
+_LEAST_RATE = 1e-7
 # Gosper's constant. It keeps Stirling's formula right for counts down to zero.
 _GOSPER = 1 / 6
 
@@ -160,7 +161,8 @@ def _bound(distribution: ConditionalSum, solution: Solution, total: float) -> fl
     Cantelli's is ``variance / (variance + total**2)``. Chernoff's is ``exp(-rate)`` at
     any tilt, divided by the multinomial probability of the totals.
     """
-    totals, n = distribution.totals, distribution.n
+    totals = distribution.totals
+    n = distribution.n
     variance = distribution.start.hessian[0, 0] * n / (n - 1)
     cantelli = math.log(variance / (variance + total**2))
     if not solution.slope * total > 0:

@@ -55,7 +55,9 @@ class Sandwich:
         clustering: Clustering,
         sample: Callable[[], Array],
     ) -> None:
-        self._whitening, self._clustering, self._sample = whitening, clustering, sample
+        self._whitening = whitening
+        self._clustering = clustering
+        self._sample = sample
         self._partitions = clustering.partitions
         self._variances = [
             p.uneven_variances(whitening.residuals) for p in self._partitions
@@ -71,7 +73,8 @@ class Sandwich:
     @cached_property
     def _stretches_correlate(self) -> bool:
         """Whether, in the sample, a short stretch's term goes with that of the next."""
-        sample, stretches = self._columns[:, None], self._partitions[0]
+        sample = self._columns[:, None]
+        stretches = self._partitions[0]
         terms = stretches.terms(sample, self._whitening.residuals)
         terms -= terms.sum(axis=-1, keepdims=True) * stretches.terms(sample, sample)
         products = terms[..., 1:] * terms[..., :-1]
@@ -80,7 +83,9 @@ class Sandwich:
     @cached_property
     def _misfit_in_sample(self) -> list[bool]:
         """For each partition, whether the sample's terms vary more than they should."""
-        whitening, sample, signs = self._whitening, self._columns, []
+        whitening = self._whitening
+        sample = self._columns
+        signs = []
         residuals = whitening.residuals[:, None] * math.sqrt(whitening.dof)
         for partition in self._partitions:
             leverages = partition.terms(sample, sample)
@@ -95,7 +100,8 @@ class Sandwich:
         It is minus infinity if none does. ``new`` has the shape (rank, n_rows), and is
         whitened, orthonormal and outside the design.
         """
-        whitening, clustering = self._whitening, self._clustering
+        whitening = self._whitening
+        clustering = self._clustering
         df = len(new) * len(whitening.residuals)
         new, residuals = _canonical_pairs(whitening, new)
         varies_within = new[0] ** 2 @ (whitening.strata > 0) > 0.05
@@ -139,7 +145,8 @@ class Sandwich:
         If the terms show only a fraction of the score's variance, their sum is shrunk
         by the square root of that fraction.
         """
-        terms, leverages = partition.terms(new, residuals), partition.terms(new, new)
+        terms = partition.terms(new, residuals)
+        leverages = partition.terms(new, new)
         shown = self._clustering.variance_shown
         scores = terms.sum(axis=-1, keepdims=True)
         return terms - (1 - math.sqrt(shown)) * scores * leverages, leverages
@@ -170,12 +177,15 @@ def log_huber_white_pvalue(
     """
     if not len(new := transform.complement(columns)) * len(transform.residuals):
         return 0.0
-    terms, leverages = new[0] * transform.residuals[0], new[0] ** 2
+    terms = new[0] * transform.residuals[0]
+    leverages = new[0] ** 2
     repeats = transform.freq_weights
     if codes is not None:  # dependent rows never repeat
-        terms, leverages = np.bincount(codes, terms), np.bincount(codes, leverages)
+        terms = np.bincount(codes, terms)
+        leverages = np.bincount(codes, leverages)
         repeats = np.ones(len(terms))
-    score, count = repeats @ terms, repeats.sum()
+    score = repeats @ terms
+    count = repeats.sum()
     variance = repeats @ (terms - score * leverages) ** 2
     r_squared = score**2 / (score**2 + (count - 1) * variance + 1e-300)
     return float(log_f_tail(r_squared, 1, 1, count))
@@ -240,7 +250,8 @@ def _log_pvalue(repeats: Array, terms: Array, leverages: Array) -> float:
     has the jackknife variance ``sum(((t - h S) / (1 - h))**2)``, and
     ``1 / sum(h**2) - 1`` degrees of freedom.
     """
-    total, count = repeats @ terms, repeats @ (leverages > 1e-9 * leverages.max())
+    total = repeats @ terms
+    count = repeats @ (leverages > 1e-9 * leverages.max())
     if count < 2 or not total:
         return 0.0
     t_test = log_f_tail(total**2 / (count * (repeats @ terms**2)), 1, 1, count)

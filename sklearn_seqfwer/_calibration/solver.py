@@ -26,13 +26,17 @@ _MAX_ITERATIONS = 150
 _SADDLE_TOLERANCE = 1e-7
 # Below this log tail, a decrement of this fraction of the exponent is close enough. A
 # larger fraction saves steps, and overstates tails that no decision depends on.
-_FAR_TAIL, _FAR_TOLERANCE = -40, 2e-3
+_FAR_TAIL = -40
+_FAR_TOLERANCE = 2e-3
 # A step this small in every exponent, and in the decrement, is applied unchecked.
 # That saves one evaluation in about four, at an error of the third order.
-_LAST_SIZE, _LAST_DECREMENT = 0.2, 1e-2
+_LAST_SIZE = 0.2
+_LAST_DECREMENT = 1e-2
 # The first trust region, in the largest change of any exponent, and how it grows and
 # shrinks. A wider one needs fewer steps, until it overshoots the exponential.
-_RADIUS, _GROW, _SHRINK = 6.0, 3, 4
+_RADIUS = 6.0
+_GROW = 3
+_SHRINK = 4
 # The fraction of its predicted gain that a step must bring (Armijo's rule). A larger
 # one rejects more steps, and a smaller one accepts steps that overshoot.
 _ENOUGH = 0.1
@@ -63,7 +67,8 @@ def find_saddlepoint(
     The search ends early if the objective falls below ``negligible``, since the caller
     then needs no exact tail.
     """
-    tilt, radius = distribution.start, _RADIUS
+    tilt = distribution.start
+    radius = _RADIUS
     for _ in range(_MAX_ITERATIONS):
         slope = tilt.theta[0]
         objective = tilt.objective - slope * total
@@ -85,7 +90,8 @@ def find_saddlepoint(
         trial = distribution.tilt(tilt.theta + length * step)
         gain = objective - trial.objective + trial.theta[0] * total
         if gain > _ENOUGH * length * decrement - 1e-15 * distribution.n:
-            tilt, radius = trial, max(radius, _GROW * length * size)
+            tilt = trial
+            radius = max(radius, _GROW * length * size)
         else:
             radius = length * size / _SHRINK
     slope = tilt.theta[0]

@@ -56,7 +56,8 @@ def log_textbook_pvalue(context: Context, columns: Array) -> float:
     That is the likelihood's score test, or the robust t-test if there are groups or
     survey weights. It decides nothing, and is only quoted in a hint.
     """
-    groups, weights = context.rows.groups, context.fit.weights
+    groups = context.rows.groups
+    weights = context.fit.weights
     if len(columns) == 1 and groups is not None:
         robust = log_huber_white_pvalue(context.unweighted, columns, groups)
         return max(robust, f_test(context.with_rows(Independent()), columns).log)
@@ -68,7 +69,8 @@ def log_textbook_pvalue(context: Context, columns: Array) -> float:
         return log_huber_white_pvalue(transform, columns)
     # The information is the score's variance only if y could literally be a draw from
     # the likelihood, and so not for rates, weighted rows or absorbed categories.
-    fit, samples = context.fit, context.samples
+    fit = context.fit
+    samples = context.samples
     is_literal = fit.response_distribution or not fit.dispersed
     is_plain = samples.sampling_weights is None and not samples.factors
     if fit.information is None or not (is_literal and is_plain):

@@ -35,7 +35,8 @@ from .permutation import log_permutation_pvalue
 # How many standard errors a trend needs to be modelled, along the design and along the
 # candidate. Lower thresholds cost power where the variance is equal, and these cost
 # about 2% at 60 rows. Higher ones miss real trends.
-_TREND_Z, _CANDIDATE_TREND_Z = 1.9, 2.6
+_TREND_Z = 1.9
+_CANDIDATE_TREND_Z = 2.6
 # More trends fit an intricate variance better, but cost time and add noise.
 _MAX_TRENDS = 12
 # The floor on a standard deviation, relative to the typical one. A lower floor is more
@@ -44,11 +45,13 @@ _LEAST_FITTED_SD = 0.1
 # A trend is strong if the standard deviations have this coefficient of variation, and
 # if that is so many standard errors. The sandwich estimate may then raise the variance
 # of the score. Lower values cost power on tables whose variance has a mild trend.
-_STRONG_SHARE, _STRONG_Z = 0.2, 4
+_STRONG_SHARE = 0.2
+_STRONG_Z = 4
 # The residuals count as symmetric if their mean sign is within the first value plus so
 # many standard errors. Exponential residuals have 0.26. Higher values explain away
 # effects on a skewed y, and lower ones miss a variance that follows the candidate.
-_BALANCED, _BALANCED_ERRORS = 0.08, 1.4
+_BALANCED = 0.08
+_BALANCED_ERRORS = 1.4
 # The test is skipped unless the score's variance exceeds the plain permutation's by
 # this many ``1 / sqrt(n)``. A smaller margin costs power in small samples, and a larger
 # one overlooks a real excess.
@@ -71,7 +74,9 @@ class FittedVariance:
     def __init__(
         self, fit: NullFit, sampling_weights: Array | None, stratified: bool
     ) -> None:
-        self._fit, self._design, self._stratified = fit, fit.design, stratified
+        self._fit = fit
+        self._design = fit.design
+        self._stratified = stratified
         self._sampling_weights = sampling_weights
 
     def log_pvalue(self, columns: Array, new: Array) -> float:
@@ -96,18 +101,21 @@ class FittedVariance:
         """
         if len(self._fit.residuals) > 1:
             return self._of_several(columns, new)
-        design, freq_weights = self._design, self._design.freq_weights
+        design = self._design
+        freq_weights = self._design.freq_weights
         [residuals] = self._fit.residuals
         scores = new @ (freq_weights * residuals)
         if (weights := self._fit.weights) is not None:
             new = design.weighted_residuals(new, weights)
         sd, trending, strong = self._along_design
         if self._symmetric and (own := self._along_candidate(columns, new)) is not None:
-            sd, trending = own, True
+            sd = own
+            trending = True
         if not trending and (self._stratified or not np.ptp(sd)):
             return -math.inf
         # Of two estimates of the dispersion, the larger is the safer.
-        scaled, total = residuals / sd, freq_weights @ residuals**2
+        scaled = residuals / sd
+        total = freq_weights @ residuals**2
         dispersion = max(
             total / (freq_weights @ sd**2), freq_weights @ scaled**2 / design.n
         )
@@ -116,7 +124,8 @@ class FittedVariance:
         if self._symmetric and strong and variance > 0:
             # A strong trend is seldom exactly log-linear. The sandwich sees the misfit.
             misfit = max(squared_column @ residuals**2 / variance, 1.0)
-            dispersion, variance = dispersion * misfit, variance * misfit
+            dispersion = dispersion * misfit
+            variance = variance * misfit
         plain = 0.0 if self._stratified else scores @ scores * total / design.n
         if variance <= (1 + _VARIANCE_MARGIN / math.sqrt(design.n)) * plain:
             return -math.inf
@@ -139,7 +148,8 @@ class FittedVariance:
     @cached_property
     def _symmetric(self) -> bool:
         """Whether about as many residuals are positive as negative."""
-        n, signs = self._design.n, np.sign(np.rint(1e9 * self._fit.residuals[0]))
+        n = self._design.n
+        signs = np.sign(np.rint(1e9 * self._fit.residuals[0]))
         return (
             abs(self._design.freq_weights @ signs) / n
             < _BALANCED + _BALANCED_ERRORS / n**0.5
@@ -152,7 +162,9 @@ class FittedVariance:
         The two flags say whether they have a trend that the null model lacks, and
         whether that trend is strong.
         """
-        fit, freq_weights, n = self._fit, self._design.freq_weights, self._design.n
+        fit = self._fit
+        freq_weights = self._design.freq_weights
+        n = self._design.n
         others = (
             [] if self._sampling_weights is None else [np.log(self._sampling_weights)]
         )
@@ -174,9 +186,11 @@ class FittedVariance:
 
         The candidate's own effect on the mean is taken out before a trend is sought.
         """
-        design, freq_weights = self._design, self._design.freq_weights
+        design = self._design
+        freq_weights = self._design.freq_weights
         [residuals] = self._fit.residuals
-        sd, weights = self._along_design[0], self._fit.weights
+        sd = self._along_design[0]
+        weights = self._fit.weights
         features = [Feature(columns, freq_weights)]
         threshold = math.sqrt(_CANDIDATE_TREND_Z**2 + 2 * math.log(len(columns)))
 
@@ -202,7 +216,8 @@ class FittedVariance:
             return None
         # The effect is part of the residuals under test, so its variance is added back,
         # with no trend along the candidate.
-        squares, even = (sd * factor) ** 2, sd**2
+        squares = (sd * factor) ** 2
+        even = sd**2
         squares *= (freq_weights @ (residuals - effect) ** 2) / (freq_weights @ squares)
         squares += even * ((freq_weights @ effect**2) / (freq_weights @ even))
         return _floored(np.sqrt(squares), freq_weights)
@@ -213,7 +228,8 @@ class FittedVariance:
         Only the first canonical pair is tested. The factor by which that changes its
         chi-square is then applied to the chi-square of all pairs.
         """
-        fit, design = self._fit, self._design
+        fit = self._fit
+        design = self._design
         residuals = design.complement(fit.residuals, 1e-10 * design.n)
         cross = design.inner(new, residuals)
         left, sizes, right = np.linalg.svd(cross, full_matrices=False)
@@ -261,7 +277,8 @@ def _fit_sd(
     regression of the squared residuals with a ridge penalty. The result is
     ``exp(b T / 2)``.
     """
-    n, sizes = freq_weights.sum(), np.abs(residuals)
+    n = freq_weights.sum()
+    sizes = np.abs(residuals)
     weighted = freq_weights * sizes
     total = weighted @ sizes
     error = math.sqrt(max(total - weighted.sum() ** 2 / n, 0.0) + 1e-9 * total)
@@ -276,7 +293,8 @@ def _fit_sd(
         if scores[i] > threshold:
             feature, column = owners[i // 2]
             basis.append(feature.trends(column)[i % 2])
-    trends, squares = np.array(basis), residuals**2 * (n / total) + _LEAST_SQUARE
+    trends = np.array(basis)
+    squares = residuals**2 * (n / total) + _LEAST_SQUARE
 
     def evaluate(slopes: Array) -> tuple[float, tuple[Array, Array]]:
         log_variance = slopes @ trends

@@ -46,8 +46,11 @@ class Candidates:
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
-        self.table, self.samples, self.verbose = table, samples, verbose
-        self._layout, self._n_jobs = layout, n_jobs
+        self.table = table
+        self.samples = samples
+        self.verbose = verbose
+        self._layout = layout
+        self._n_jobs = n_jobs
         self.fixed_features = layout.fixed
         first = np.arange(table.shape[1])  # the first feature of each feature's group
         for members in layout.groups:

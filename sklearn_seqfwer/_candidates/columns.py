@@ -24,7 +24,8 @@ from .tiles import Basis, Scaling
 
 # The most columns and cells for which `Columns.cache_basis` caches a basis. The cache
 # saves recomputing the basis at each step, and takes eight bytes a cell.
-_HELD_COLUMNS, _HELD_CELLS = 1000, 2**29
+_HELD_COLUMNS = 1000
+_HELD_CELLS = 2**29
 
 # Turns stored columns into those that a task's function gets: standardised or filled.
 Form = Callable[[Array, Scaling, SampleInfo], Array]
@@ -45,7 +46,8 @@ class Columns:
     """
 
     def __init__(self, storage: Storage, samples: SampleInfo) -> None:
-        self.storage, self.samples = storage, samples
+        self.storage = storage
+        self.samples = samples
         freq_weights = self._split_by_tile_rows(samples.all_freq_weights)
         tasks = [
             (tiles.measure, (tile, freq_weights[at.start]))
@@ -87,10 +89,13 @@ class Columns:
         """
         if self.samples.total > len(self.samples.freq_weights):
             vectors = vectors * self.samples.freq_weights
-        n, strips, totals = self.samples.total, self.storage.strips, []
+        n = self.samples.total
+        strips = self.storage.strips
+        totals = []
         if (held := self._held.get(basis)) is not None:
             flat = held.reshape(-1, held.shape[2]) @ vectors.T
-            totals, strips = [flat.reshape(*held.shape[:2], -1).T], strips[1:]
+            totals = [flat.reshape(*held.shape[:2], -1).T]
+            strips = strips[1:]
         parts = self._split_by_tile_rows(self.samples.to_all_rows(vectors))
         tasks = [
             (tiles.sums, (tile, parts[at.start], self.scaling.of(s.columns), n, basis))
@@ -109,7 +114,8 @@ class Columns:
 
     def combination(self, coefficients: Array) -> Array:
         """The sum of the columns times their coefficients, of shape (n_kept_rows,)."""
-        slopes, strips = coefficients * self._factor, self.storage.strips
+        slopes = coefficients * self._factor
+        strips = self.storage.strips
         tasks = [
             (tiles.combination, (tile, slopes[s.columns], self.scaling.of(s.columns)))
             for s in strips
@@ -121,7 +127,8 @@ class Columns:
 
     def gram(self) -> Array:
         """The correlation matrix of all columns. It requires ``has_gram``."""
-        X, mean = self.storage.strips[0].tiles[0][1], self.scaling.mean
+        X = self.storage.strips[0].tiles[0][1]
+        mean = self.scaling.mean
         gram = X.T @ X / self.samples.total - np.outer(mean, mean)
         return gram * np.outer(self._factor, self._factor)
 
@@ -134,10 +141,8 @@ class Columns:
         """
         mean, norm, n_observed, _ = self.scaling.of(columns)
         scaled = mean * np.sqrt(n_observed) / np.where(norm > 0, norm, np.inf)
-        grams, diagonal = (
-            -scaled[:, :, None] * scaled[:, None],
-            np.arange(columns.shape[1]),
-        )
+        grams = -scaled[:, :, None] * scaled[:, None]
+        diagonal = np.arange(columns.shape[1])
         grams[:, diagonal, diagonal] = norm > 0
         return grams
 
@@ -150,8 +155,10 @@ class Columns:
         """
         if basis is None:
             return self.sums(weights[None], tiles.square)[0].T[:, :, None]
-        size, held = len(basis(np.zeros(1))), self._held.get(basis)
-        grams, upper = np.zeros((len(self._factor), size, size)), np.triu_indices(size)
+        size = len(basis(np.zeros(1)))
+        held = self._held.get(basis)
+        grams = np.zeros((len(self._factor), size, size))
+        upper = np.triu_indices(size)
         if held is not None:
             for j, functions in enumerate(held):
                 weighted = functions * (weights * self.samples.freq_weights)
@@ -194,7 +201,8 @@ class Columns:
         """
         values = self.samples.keep(self.raw(columns).T)
         missing = np.isnan(values).T if self._has_missing[columns].any() else None
-        mean, factor = self.scaling.mean[columns], self._factor[columns]
+        mean = self.scaling.mean[columns]
+        factor = self._factor[columns]
         return tiles.standardise(values, mean, factor, missing is not None).T, missing
 
     def filled(self, columns: Array) -> Array:
@@ -222,10 +230,12 @@ class Columns:
     def _tasks(
         self, form: Form, function: Callable[[Array], Any], batches: Iterable[Array]
     ) -> Iterator[Task]:
-        shared, samples = self.storage.share(function), self.storage.share(self.samples)
+        shared = self.storage.share(function)
+        samples = self.storage.share(self.samples)
         for columns in batches:
             unique, order = _sorted_unique(columns)
-            pieces, scaling = self.storage.take(unique), self.scaling.of(columns)
+            pieces = self.storage.take(unique)
+            scaling = self.scaling.of(columns)
             yield _apply, (shared, form, pieces, order, scaling, samples)
 
     def _split_by_tile_rows(self, vectors: Array) -> dict[int, Any]:

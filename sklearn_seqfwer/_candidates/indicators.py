@@ -43,7 +43,8 @@ class Indicators:
         return Indicators(self.ones[:, columns], self.missing, self.owners[columns])
 
     def toarray(self) -> Array:
-        values, missing = self.ones.astype(float).toarray(order="F"), self.missing
+        values = self.ones.astype(float).toarray(order="F")
+        missing = self.missing
         for owner in np.unique(self.owners):
             rows = missing.indices[missing.indptr[owner] : missing.indptr[owner + 1]]
             values[np.ix_(rows, self.owners == owner)] = np.nan

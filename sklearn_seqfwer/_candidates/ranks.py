@@ -54,7 +54,8 @@ def normal_scores(values: Array, freq_weights: Array) -> Array:
         and (freq_weights == 1).all()
         and not np.isnan(ordered[:, -1]).any()
     ):
-        ordered, starts = ordered[:1], starts[:1]
+        ordered = ordered[:1]
+        starts = starts[:1]
     weights = np.where(np.isnan(ordered), 0.0, freq_weights[order[: len(ordered)]])
     owners = np.arange(len(ordered)).repeat(values.shape[1])
     sorted_scores = _scores_of_runs(starts.ravel(), weights.ravel(), owners)
@@ -70,7 +71,8 @@ def _scores_of_runs(starts: Array, weights: Array, owners: Array) -> Array:
     equal values, and ``owners`` gives the column that a cell belongs to.
     """
     first = starts.nonzero()[0]
-    sizes, owners = np.add.reduceat(weights, first), owners[first]
+    sizes = np.add.reduceat(weights, first)
+    owners = owners[first]
     totals = np.bincount(owners, sizes)
     below = sizes.cumsum() - sizes - (totals.cumsum() - totals)[owners]
     scores = special.ndtri((below + (sizes + 1) / 2) / (totals[owners] + 1))
@@ -100,18 +102,22 @@ def _sparse_scores(X: Any, freq_weights: Array) -> Any:
 
     No test depends on the offset of a column, and the shift keeps the matrix sparse.
     """
-    data, pointers = np.empty(X.nnz, np.float32), X.indptr
+    data = np.empty(X.nnz, np.float32)
+    pointers = X.indptr
     for start, stop in column_runs(pointers, _SORTED_CELLS):
-        at, columns = slice(pointers[start], pointers[stop]), np.arange(stop - start)
+        at = slice(pointers[start], pointers[stop])
+        columns = np.arange(stop - start)
         owners = columns.repeat(np.diff(pointers[start : stop + 1]))
-        stored, weights = X.data[at], freq_weights[X.indices[at]]
+        stored = X.data[at]
+        weights = freq_weights[X.indices[at]]
         zeros = freq_weights.sum() - np.bincount(owners, weights, len(columns))
         # One more cell in each column stands for all its zeros.
         values = np.concatenate([stored, np.zeros(len(columns), stored.dtype)])
         weights = np.where(np.isnan(values), 0.0, np.concatenate([weights, zeros]))
         all_owners = np.concatenate([owners, columns])
         order = np.lexsort((values, all_owners))
-        values, all_owners = values[order], all_owners[order]
+        values = values[order]
+        all_owners = all_owners[order]
         starts = np.ones(len(values), dtype=bool)
         starts[1:] = (values[1:] != values[:-1]) | (all_owners[1:] != all_owners[:-1])
         scores = np.empty(len(values))

@@ -57,7 +57,8 @@ class Storage:
     """
 
     def __init__(self, strips: list[Strip], n_jobs: int | None) -> None:
-        self.strips, self.n_jobs = strips, n_jobs
+        self.strips = strips
+        self.n_jobs = n_jobs
         self._starts = np.array([strip.columns.start for strip in strips])
 
     def take(self, columns: Array) -> list[list[Any]]:
@@ -184,9 +185,11 @@ def _cluster_width(part: Any) -> int:
 
 def _cut(parts: Sequence[Any], width_of: Callable[[Any], int]) -> list[Strip]:
     """Cut each matrix into strips of ``width_of(matrix)`` columns and one tile."""
-    strips, offset = [], 0
+    strips = []
+    offset = 0
     for part in parts:
-        (n, p), width = part.shape, width_of(part)
+        n, p = part.shape
+        width = width_of(part)
         for start in range(0, p, width):
             stop = min(start + width, p)
             tile = part if width >= p else part[:, start:stop]

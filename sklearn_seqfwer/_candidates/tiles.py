@@ -49,7 +49,8 @@ def measure(tile: Any, freq_weights: Array) -> Scaling:
     takes one pass. Columns where that would lose over four digits, or come near
     overflow or underflow, are measured again by `_measure_carefully`.
     """
-    n, width = freq_weights.sum(), tile.shape[1]
+    n = freq_weights.sum()
+    width = tile.shape[1]
     if not n:
         zeros = np.zeros(width)
         return Scaling(zeros, zeros, zeros, np.zeros(width, dtype=bool))
@@ -231,7 +232,8 @@ def _dense_pieces(
     buffer = np.empty((min(height, len(view)), width))
     for top in range(0, len(view), height):
         for left in range(0, view.shape[1], width):
-            outer, inner = slice(top, top + height), slice(left, left + width)
+            outer = slice(top, top + height)
+            inner = slice(left, left + width)
             source = view[outer, inner]
             piece = buffer[: source.shape[0], : source.shape[1]]
             if offsets is None:
@@ -262,7 +264,8 @@ def _raw_sums(tile: Array, freq_weights: Array) -> tuple[Array, Array, Array]:
     """
     n_observed = np.full(tile.shape[1], freq_weights.sum())
     if suits_blas(tile) and (freq_weights == 1).all() and not _has_nan(tile[:16]):
-        totals, squares = freq_weights @ tile, np.einsum("ij,ij->j", tile, tile)
+        totals = freq_weights @ tile
+        squares = np.einsum("ij,ij->j", tile, tile)
         if np.count_nonzero(np.isnan(totals)) < 0.05 * len(totals):
             return totals, squares, n_observed
     totals, squares = np.zeros((2, tile.shape[1]))
@@ -330,22 +333,26 @@ def _sparse_pieces(tile: Any) -> Iterator[tuple[slice, Any]]:
         entries = slice(tile.indptr[start], tile.indptr[stop])
         # The constructor would copy slices this much smaller than their base.
         piece = sparse.csc_array((tile.shape[0], stop - start), dtype=tile.dtype)
-        piece.data, piece.indices = tile.data[entries], tile.indices[entries]
+        piece.data = tile.data[entries]
+        piece.indices = tile.indices[entries]
         piece.indptr = tile.indptr[start : stop + 1] - tile.indptr[start]
         yield slice(start, stop), piece
 
 
 def _measure_sparse(piece: Any, freq_weights: Array) -> Scaling:
     """`_measure_carefully` for a CSC piece, whose zeros are counted and not stored."""
-    width, n = piece.shape[1], freq_weights.sum()
+    width = piece.shape[1]
+    n = freq_weights.sum()
     column_of = np.repeat(np.arange(width), np.diff(piece.indptr))
 
     def column_sums(values: Array) -> Array:
         return np.bincount(column_of, values, minlength=width)
 
-    values, weights = piece.data.astype(float), freq_weights[piece.indices]
+    values = piece.data.astype(float)
+    weights = freq_weights[piece.indices]
     infinite = column_sums(np.isinf(values)) > 0
-    zeros, missing = n - column_sums(weights), np.isnan(values)
+    zeros = n - column_sums(weights)
+    missing = np.isnan(values)
     weights[missing] = 0.0
     values[weights == 0] = 0.0
     count = zeros + column_sums(weights)

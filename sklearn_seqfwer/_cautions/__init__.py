@@ -64,9 +64,11 @@ class DataCaution(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however many pipelines lie between."""
-    frame, stacklevel = sys._getframe(), 1
+    frame = sys._getframe()
+    stacklevel = 1
     while frame.f_back and (
         frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER
     ):
-        frame, stacklevel = frame.f_back, stacklevel + 1
+        frame = frame.f_back
+        stacklevel = stacklevel + 1
     warnings.warn(message, category, stacklevel=stacklevel)

@@ -23,7 +23,8 @@ _MIN_NORM = 80
 # About _PROBED_CELLS cells are sampled to find the columns that may hold a code, and at
 # most _MAX_CODED of those columns are read whole. Higher limits would find rarer
 # codes in wide tables, and slow every fit.
-_PROBED_CELLS, _MAX_CODED = 2**14, 32
+_PROBED_CELLS = 2**14
+_MAX_CODED = 32
 
 
 def mostly_pooled(
@@ -97,7 +98,8 @@ def _suspects(table: Table, samples: SampleInfo, norms: Array) -> Array:
     sample = table.block(
         eligible, samples.positions(np.linspace(0, n - 1, size).astype(int))
     )
-    low, high = np.fmin.reduce(sample, axis=1), np.fmax.reduce(sample, axis=1)
+    low = np.fmin.reduce(sample, axis=1)
+    high = np.fmax.reduce(sample, axis=1)
     with np.errstate(all="ignore"):
         # A standard deviation is never above half the range, and seldom a third.
         suspicion = norms[eligible] / samples.total**0.5 / (high - low + 1)
@@ -131,7 +133,8 @@ def _outlying_code(values: Array) -> tuple[float, int] | None:
         rest = values[np.abs(values - code) > 3]  # 997 and 998 are often codes too
         if not len(rest) or not (extent := np.ptp(rest)):
             continue
-        distance, count = np.abs(rest - code).min(), np.count_nonzero(values == code)
+        distance = np.abs(rest - code).min()
+        count = np.count_nonzero(values == code)
         # One 99 or 999 may just be the end of a long tail.
         alone = count < 3 if abs(code) < 100 else count < 2
         multiple = 5 if alone and code > 0 else 1

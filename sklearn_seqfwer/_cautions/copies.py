@@ -16,17 +16,21 @@ from .._utils.typing import Array
 
 # Copies raise a test's variance by the fraction 2 * n_pairs / n_rows, where n_pairs
 # counts the pairs of equal rows. Below these limits that is too little for a caution.
-_MIN_PAIR_FRACTION, _MIN_COPIES = 0.04, 5
+_MIN_PAIR_FRACTION = 0.04
+_MIN_COPIES = 5
 # A row is too rare to repeat by chance if its estimated probability is below
 # 1 / (_RARITY * n_rows). A lower value would find copies in tables with fewer columns,
 # with more false alarms.
 _RARITY = 1000
 # These bound the time of the check: the columns from which a row's probability is
 # estimated, and the columns that are examined as keys.
-_MAX_COMPARED, _MAX_KEYS = 512, 4
+_MAX_COMPARED = 512
+_MAX_KEYS = 4
 # The probabilities of _N_EXAMPLES copies are estimated from _N_COMPARED other rows.
 # With over _MANY_ROWS rows, such a sample first shows whether the check is worthwhile.
-_N_EXAMPLES, _N_COMPARED, _MANY_ROWS = 7, 200, 10_000
+_N_EXAMPLES = 7
+_N_COMPARED = 200
+_MANY_ROWS = 10_000
 
 
 def copied_rows(table: Table, y: Outcome, norms: Array) -> Iterator[str]:
@@ -65,7 +69,8 @@ def copied_rows(table: Table, y: Outcome, norms: Array) -> Iterator[str]:
     )
     if few or (~same_y).sum() + 0.25 > 0.1 * expected_unequal:
         return
-    rows, originals = rows[same_y], originals[same_y]
+    rows = rows[same_y]
+    originals = originals[same_y]
     examples = np.linspace(0, len(rows) - 1, _N_EXAMPLES).astype(int)
     distinct = np.delete(np.arange(n), rows)
     surprise = np.median(
@@ -88,7 +93,8 @@ def _without_keys(table: Table, y: Outcome, norms: Array) -> tuple[list[Array], 
     Such a key would tell a row from its copies. Returns the codes of the other
     categories, and the norms with a zero for each numeric key.
     """
-    n, norms = len(y.values), norms.copy()
+    n = len(y.values)
+    norms = norms.copy()
     # No n distinct whole numbers have a smaller sum of squares than 1, ..., n have.
     for j in np.flatnonzero(norms > 0.99 * (n**3 / 12) ** 0.5)[:_MAX_KEYS]:
         values = y.samples.keep(table.block(j[None])[0])
@@ -110,7 +116,8 @@ def _fingerprints(
     tell most rows apart, so further ones are read only for the rows that still collide.
     Both results are empty once fewer than ``min_copies`` do.
     """
-    rows, columns = np.arange(len(y.values)), np.flatnonzero(norms)
+    rows = np.arange(len(y.values))
+    columns = np.flatnonzero(norms)
     fingerprints = np.zeros(len(rows))
     for j, codes in enumerate(categorical):
         fingerprints += np.sin(y.samples.keep(codes) * np.sqrt(j + 2.5))
@@ -118,7 +125,8 @@ def _fingerprints(
         mixed = table.numbers @ ((np.sin(np.arange(len(norms))) + 2) * (norms > 0))
         fingerprints += y.samples.keep(mixed)
         columns = columns[:0]
-    done, width = 0, 1
+    done = 0
+    width = 1
     while True:
         if len(some := columns[done : done + width]):
             everything = len(rows) == table.shape[0]
@@ -133,7 +141,8 @@ def _fingerprints(
         if 2 * len(repeated) < len(rows):
             places = np.minimum(repeated.searchsorted(fingerprints), len(repeated) - 1)
             shared = repeated[places] == fingerprints
-            rows, fingerprints = rows[shared], fingerprints[shared]
+            rows = rows[shared]
+            fingerprints = fingerprints[shared]
         if (done := done + width) >= len(columns):
             return rows, fingerprints
         width = max(min(max(24, 2 * done), BATCH_CELLS // len(rows)), 1)
@@ -162,6 +171,7 @@ def _surprise(
     block = table.block(columns[:: len(columns) // _MAX_COMPARED + 1], rows)
     block = np.vstack([block, *(codes[rows] for codes in categorical)])
     block[np.isnan(block)] = np.inf
-    values, others = block[:, : len(examples), None], block[:, None, len(examples) :]
+    values = block[:, : len(examples), None]
+    others = block[:, None, len(examples) :]
     frequencies = ((values == others).sum(axis=2) + 1) / (len(compared) + 1)
     return -np.log(frequencies).sum(axis=0)

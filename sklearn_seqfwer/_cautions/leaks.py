@@ -59,7 +59,8 @@ def _numbers_the_rows(table: Table, y: Outcome, feature: int) -> bool:
     """
     if feature in table.levels:
         return False
-    column, name = table.numeric.searchsorted([feature]), table.name(feature).lower()
+    column = table.numeric.searchsorted([feature])
+    name = table.name(feature).lower()
     if (table.block(column, np.arange(_MIN_ROWS)) % 1 != 0).any():
         return False
     values = y.samples.keep(table.block(column)[0])
@@ -102,12 +103,15 @@ def target_encoded(
     if y.kind == "classes":
         means = np.bincount(y.row_codes(), y.samples.freq_weights) / n
         moments = list(zip(means, np.sqrt(means * (1 - means)), strict=True))
-        low, high = 0.0, 1.0
+        low = 0.0
+        high = 1.0
     else:
         size = np.abs(values := y.numbers()).max()
         moments = [(size * np.mean(values / size), size * np.std(values / size))]
-        low, high = values.min(), values.max()
-    deviations, alike = scaling.norm / n**0.5, np.zeros(len(scaling.mean), bool)
+        low = values.min()
+        high = values.max()
+    deviations = scaling.norm / n**0.5
+    alike = np.zeros(len(scaling.mean), bool)
     margins = 3 * deviations / n**0.5
     for y_mean, y_deviation in moments:
         matches = np.abs(scaling.mean - y_mean) < margins

@@ -16,14 +16,16 @@ from .._utils.typing import Array
 
 # A series is checked for interpolation at each of _STRIDES that leaves more than
 # _MIN_POINTS points. With fewer points, a rough series would look smooth by chance.
-_STRIDES, _MIN_POINTS = (1, 2, 4, 8), 30
+_STRIDES = (1, 2, 4, 8)
+_MIN_POINTS = 30
 # A standstill is a run of equal values of y, and is long if it has at least this many
 # rows. Shorter ones, such as nights and weekends, repeat often enough to be taken out
 # as a season, and a caution would be needless.
 _LONG_STANDSTILL = 30
 # Weights look like a survey's from so many rows and this mean weight. Lower limits
 # would caution more tables of true counts.
-_SURVEY_ROWS, _SURVEY_WEIGHT = 100, 10
+_SURVEY_ROWS = 100
+_SURVEY_WEIGHT = 10
 
 
 def codes_taken_for_numbers(y: Outcome) -> Iterator[str]:
@@ -69,7 +71,8 @@ def means_taken_for_repeats(y: Outcome) -> Iterator[str]:
     That is so if y times the weight is always whole, as for a proportion or percentage
     and its trials, or if the weights are large and y has many distinct values.
     """
-    values, freq_weights = y.values, y.samples.freq_weights
+    values = y.values
+    freq_weights = y.samples.freq_weights
     if y.samples.total == len(values) or values.dtype.kind != "f" or values.ndim > 1:
         return
     fractional = values != np.rint(values)
@@ -116,7 +119,8 @@ def bootstrap_taken_for_repeats(y: Outcome) -> Iterator[str]:
     They then add up to the number of rows, and are 0 in about 1 / e of them.
     """
     weights = y.samples.all_freq_weights
-    n, zeros = len(weights), np.mean(weights == 0)
+    n = len(weights)
+    zeros = np.mean(weights == 0)
     is_drawn = y.samples.total == n and weights.max() > 2
     if is_drawn and abs(zeros - np.exp(-1)) < n**-0.5 < 0.15:
         yield (
@@ -128,7 +132,8 @@ def bootstrap_taken_for_repeats(y: Outcome) -> Iterator[str]:
 
 def survey_weights_taken_for_repeats(y: Outcome) -> Iterator[str]:
     """A caution if weights read as frequencies are large on many rows, whatever y."""
-    n_rows, total = len(y.values), y.samples.total
+    n_rows = len(y.values)
+    total = y.samples.total
     if n_rows >= _SURVEY_ROWS and total >= _SURVEY_WEIGHT * n_rows:
         yield (
             "sample_weight holds large whole numbers, as survey weights do. They are "

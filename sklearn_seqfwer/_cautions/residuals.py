@@ -22,17 +22,20 @@ from .leaks import ID_NAME
 
 # The autocorrelations of the residuals and of a feature must be this many standard
 # errors above zero. Lower limits would find weaker dependence, with more false alarms.
-_RESIDUAL_Z, _FEATURE_Z = 3.5, 3.0
+_RESIDUAL_Z = 3.5
+_FEATURE_Z = 3.0
 # Dependence that raises a test's variance by less than this fraction gets no caution.
 _MAX_INFLATION = 0.25
 # An ID needs at least _MIN_NAMED_ID_LABELS distinct values if its name matches
 # ID_NAME, and _MIN_ID_LABELS otherwise. Lower limits would take ordinary categories
 # for IDs.
-_MIN_NAMED_ID_LABELS, _MIN_ID_LABELS = 6, 30
+_MIN_NAMED_ID_LABELS = 6
+_MIN_ID_LABELS = 30
 # The most numeric columns that are examined as IDs, since each must be read whole.
 _MAX_SUSPECTS = 4
 # Only the first features and rows are examined, which bounds the time of the checks.
-_MAX_FEATURES, _MAX_ROWS = 12, 20_000
+_MAX_FEATURES = 12
+_MAX_ROWS = 20_000
 # A chi-square statistic that is clear evidence for a linear term (one degree of
 # freedom), and weak evidence for a curve (four).
 _CLEAR_CHI2 = 12.0
@@ -72,9 +75,11 @@ def dependent_rows(
     score by a fraction of about ``2 * r * s``. A curved effect of the feature by which
     the rows are sorted looks like autocorrelation too, and gets its own advice.
     """
-    raw_residuals, raw_columns = fit.residuals[0, :_MAX_ROWS], _first_columns(fit)
+    raw_residuals = fit.residuals[0, :_MAX_ROWS]
+    raw_columns = _first_columns(fit)
     features = features[:_MAX_FEATURES]
-    residuals, columns = _winsorised(raw_residuals), _winsorised(raw_columns)
+    residuals = _winsorised(raw_residuals)
+    columns = _winsorised(raw_columns)
     if len(residuals) < 30 or not residuals.any():
         return
     for feature, codes in _identifiers(table, y, len(residuals)):
@@ -88,7 +93,8 @@ def dependent_rows(
                 "fit as groups."
             )
             return
-    residual_lag, error = _autocorrelation(residuals), len(residuals) ** -0.5
+    residual_lag = _autocorrelation(residuals)
+    error = len(residuals) ** -0.5
     if residual_lag < _RESIDUAL_Z * error:
         return
     feature_lags = _autocorrelation(columns)
@@ -222,8 +228,10 @@ def _clustered_column(codes: Array, residuals: Array, columns: Array) -> int | N
     of its score grows by the fraction ``r * s * sum(m * (m - 1)) / n``, where m are the
     sizes of the groups. The worst column is returned if that is over `_MAX_INFLATION`.
     """
-    sizes, n = np.bincount(codes), len(codes)
-    n_groups, pairs = len(sizes), sizes @ (sizes - 1)
+    sizes = np.bincount(codes)
+    n = len(codes)
+    n_groups = len(sizes)
+    pairs = sizes @ (sizes - 1)
     means = np.bincount(codes, residuals) / sizes
     within = (residuals @ residuals - sizes @ means**2) / (n - n_groups) + 1e-300
     # Differences between adjacent groups ignore a smooth effect of a numeric code.

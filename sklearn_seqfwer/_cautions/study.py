@@ -22,7 +22,8 @@ def undeclared_dates(X: Any, table: Table, groups: Any) -> Iterator[str]:
     """
     every_row = read_weights(None, "auto", table.shape[0])
     layout = GroupLayout(*read_groups(groups, every_row))
-    runs, fault = layout.runs, ""
+    runs = layout.runs
+    fault = ""
     dates = [own[layout.order] for own in _dates_in(X, table)]
     steps = [np.diff(own)[runs.positions[1:] > 0] for own in dates]
     in_order = [

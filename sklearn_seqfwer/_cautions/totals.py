@@ -23,7 +23,8 @@ _OUTLIER_RATIO = 5
 
 def totals_row(table: Table, y: Outcome, norms: Array) -> Iterator[str]:
     """A caution if a row is a total or subtotal in y and in most columns of X."""
-    columns, numeric = np.flatnonzero(norms), y.numeric_columns()
+    columns = np.flatnonzero(norms)
+    numeric = y.numeric_columns()
     if not (numeric and len(columns)) or len(y.values) <= _MIN_RUN:
         return
     block = None
@@ -56,9 +57,12 @@ def _suspects(y: Array) -> Iterator[tuple[int, Array | None]]:
     A row may sum all others, or a run of rows just above it. A row that is merely huge
     comes with None, since it may be the total of rows that are not in this table.
     """
-    low, high, n = y.min(), y.max(), len(y)
+    low = y.min()
+    high = y.max()
+    n = len(y)
     y = y / (max(high, -low) or 1)
-    errors, slack = np.abs(2 * y - y.sum()), _rounding(y)
+    errors = np.abs(2 * y - y.sum())
+    slack = _rounding(y)
     for row in {int(errors.argmin()), 0, n - 1}:
         if errors[row] < slack:
             yield row, np.delete(np.arange(n), row)
@@ -85,5 +89,6 @@ def _rounding(parts: Array) -> Array:
 
 def _dwarfs(values: Array, row: int) -> bool:
     others = np.delete(values, row)
-    low, high = others.min(), others.max()
+    low = others.min()
+    high = others.max()
     return bool(0 < _OUTLIER_RATIO * (high - low) < abs(2 * values[row] - low - high))

@@ -94,7 +94,8 @@ class BuiltInTest(CandidateTest):
             For each column, the p-value of "it adds nothing to ``X_selected``".
         """
         table = read_table(np.column_stack([X_selected, X_candidates]))
-        (n, width), n_selected = table.shape, np.shape(X_selected)[1]
+        n, width = table.shape
+        n_selected = np.shape(X_selected)[1]
         samples = read_weights(None, "auto", n)
         outcome = read_outcome(y, n, samples, self._wants_labels())
         layout = read_layout(table)

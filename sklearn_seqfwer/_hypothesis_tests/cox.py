@@ -112,7 +112,8 @@ class ProportionalHazards(Likelihood):
     the fit's `Nuisance` removes it before the candidate is tested.
     """
 
-    dispersed, ratio = False, "hazard ratio"
+    dispersed = False
+    ratio = "hazard ratio"
 
     def __init__(self, y: Outcome) -> None:
         start, stop, event = read_times(y.values)
@@ -131,7 +132,8 @@ class ProportionalHazards(Likelihood):
         )
         self._changes = leaving - entering
         self._tied = _time_indicators(self._last * (event > 0), len(times))
-        deaths, rows = self._tied @ y.samples.freq_weights, self._tied @ np.ones(n)
+        deaths = self._tied @ y.samples.freq_weights
+        rows = self._tied @ np.ones(n)
         terms = np.minimum(deaths, np.maximum(rows, _MOST_TERMS)).astype(np.intp)
         # For each term of Efron's sum, ``_time`` is the index of its event time,
         # ``_gone`` is its j / d, and ``_events`` is its share of the weighted events.
@@ -149,7 +151,8 @@ class ProportionalHazards(Likelihood):
         risk goes against the skew of the residuals, so both tails get an equal share.
         """
         fit = super().fit(design, previous)
-        freq_weights, shapes = design.freq_weights, self._shapes
+        freq_weights = design.freq_weights
+        shapes = self._shapes
         assert fit.response_distribution is not None
         with_event = float(self.observed[0] @ freq_weights) / design.n
         fit = replace(
@@ -181,7 +184,8 @@ class ProportionalHazards(Likelihood):
         # The lower bound keeps risk sets from vanishing when a feature orders the times
         # perfectly, which sends its coefficient to infinity.
         log_risks = np.maximum(predictors[0] - predictors.max(), -600.0)
-        risks, event = np.exp(log_risks), self.observed[0]
+        risks = np.exp(log_risks)
+        event = self.observed[0]
         sums = partial(self._risk_sums, self.weights * risks)
         at_risk = sums(1.0, np.ones((1, len(risks))))[0, 0]
         if log_risks[event > 0].min() <= -600 or at_risk.min() <= 0:
@@ -253,7 +257,8 @@ class ProportionalHazards(Likelihood):
 
     def identified(self, design: Design) -> Array:
         """The design without the mean of each block, which the baseline absorbs."""
-        basis, freq_weights = design.basis[1:], design.freq_weights
+        basis = design.basis[1:]
+        freq_weights = design.freq_weights
         if not (self._blocks.any() and len(basis)):
             return basis
         return orthonormal(
@@ -290,7 +295,8 @@ def _blocks(first: Array, last: Array, strata: Array) -> Array:
     new block starts at each time that no row reaches from the time before. A row that
     is never at risk joins the next block of its stratum.
     """
-    size, spans = last.max() + 2, first < last
+    size = last.max() + 2
+    spans = first < last
     changes = np.bincount(first + 1, spans, size) - np.bincount(last, spans, size)
     starts = (changes.cumsum() == 0).cumsum()
     return np.unique(strata * size + starts[first], return_inverse=True)[1]

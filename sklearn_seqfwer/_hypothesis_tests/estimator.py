@@ -152,7 +152,9 @@ class CrossFittedBuilder(SplineBuilder):
         y: Outcome,
     ) -> None:
         super().__init__(candidates, model, rows)
-        self._estimator, self._splits, self._y = estimator, splits, y
+        self._estimator = estimator
+        self._splits = splits
+        self._y = y
 
     def null_model(self) -> NullModel:
         if not self.design.selected:
@@ -163,8 +165,11 @@ class CrossFittedBuilder(SplineBuilder):
 
     def _predict(self) -> Array:
         """The held-out predictions from the selected features: (n_outputs, n_rows)."""
-        candidates, y, design = self.candidates, self._y, self.design
-        table, columns = candidates.table, candidates.columns
+        candidates = self.candidates
+        y = self._y
+        design = self.design
+        table = candidates.table
+        columns = candidates.columns
         features = candidates.features_of(list(design.selected))
         given = table.as_given(features)
         if y.samples.kept is not None:
@@ -190,7 +195,9 @@ class WithPredictions(NullModel):
 
     def __init__(self, plain: NullModel, columns: Array) -> None:
         super().__init__(plain.y, plain.observed)
-        self._plain, self._columns, self.floor = plain, columns, plain.floor
+        self._plain = plain
+        self._columns = columns
+        self.floor = plain.floor
 
     def fit(self, design: Design, previous: NullFit | None) -> NullFit:
         # The columns change at each step, so no fit is a warm start for the next.

@@ -77,7 +77,8 @@ def held_out(
         delayed(_predict)(estimator, X, y.values, y.samples.weights, labels, *split)
         for split in splits
     )
-    totals, times = np.zeros((len(parts[0]), len(y.values))), np.zeros(len(y.values))
+    totals = np.zeros((len(parts[0]), len(y.values)))
+    times = np.zeros(len(y.values))
     for part, (_, test) in zip(parts, splits, strict=True):
         totals[:, test] += part
         times[test] += 1

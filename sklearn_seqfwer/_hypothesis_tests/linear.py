@@ -64,7 +64,8 @@ class LeastSquares(NullModel):
             self._sd = weights if y.samples.mean_precision is None else np.sqrt(weights)
 
     def fit(self, design: Design, previous: NullFit | None) -> NullFit:
-        weights, factors = self.y.samples.sampling_weights, self.y.samples.factors
+        weights = self.y.samples.sampling_weights
+        factors = self.y.samples.factors
         if factors:
             own = np.ones(1) if weights is None else weights
             total = own * design.freq_weights
@@ -73,15 +74,18 @@ class LeastSquares(NullModel):
             )
             residuals = own * errors
         elif weights is None:
-            errors, start = self.observed, 0
+            errors = self.observed
+            start = 0
             # If the design has only grown, only its new vectors need projecting out.
             if previous and design.extends(previous.design):
-                errors, start = previous.residuals, len(previous.design.basis)
+                errors = previous.residuals
+                start = len(previous.design.basis)
             residuals = errors = design.residualise(errors, start)
         else:
             errors = design.weighted_residuals(self.observed, weights)
             residuals = weights * errors
-        linear_predictor, plain = self.observed - errors, weights is None
+        linear_predictor = self.observed - errors
+        plain = weights is None
         return NullFit(
             design,
             residuals,

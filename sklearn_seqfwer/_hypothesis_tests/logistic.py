@@ -70,13 +70,12 @@ class LogOdds(Likelihood):
         if len(predictors) == 1:
             return self._at_two(predictors)
         top = np.maximum(predictors.max(axis=0), 0.0)
-        first, others = np.exp(-top), np.exp(predictors - top)
+        first = np.exp(-top)
+        others = np.exp(predictors - top)
         total = first + others.sum(axis=0)
         observed_odds = np.einsum("ki,ki->i", predictors, self.observed)
-        loss, mean = (
-            self.weights @ (np.log(total) + (top - observed_odds)),
-            others / total,
-        )
+        loss = self.weights @ (np.log(total) + (top - observed_odds))
+        mean = others / total
         return LikelihoodPoint(
             loss, mean, mean, partial(_couple, mean * np.sqrt(self.weights))
         )
@@ -116,7 +115,9 @@ class Multinomial(LogOdds):
     dispersed = False
 
     def __init__(self, y: Outcome, class_weights: bool = False) -> None:
-        codes, samples, self._given = y.codes(), y.samples, y
+        codes = y.codes()
+        samples = y.samples
+        self._given = y
         if samples.sampling_weights is not None and not class_weights:
             means = np.bincount(codes, samples.sampling_weights) / np.bincount(codes)
             within = samples.sampling_weights / means[codes]
@@ -282,13 +283,15 @@ def _independent_indicators(y: Outcome) -> list[Array]:
 
     The residuals of such an indicator would hold nothing but the misfit of the others.
     """
-    design, kept = Design.of_intercept(y.samples.freq_weights), list[Array]()
+    design = Design.of_intercept(y.samples.freq_weights)
+    kept = list[Array]()
     for column in y.split_columns():
         codes = column.codes()
         for indicator in 1.0 * (codes == np.arange(1, codes.max() + 1)[:, None]):
             wider = design.extended(standardised(indicator[None], design.freq_weights))
             if len(wider.basis) > len(design.basis):
-                design, kept = wider, [*kept, indicator]
+                design = wider
+                kept = [*kept, indicator]
     return kept
 
 

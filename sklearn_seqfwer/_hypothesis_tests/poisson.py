@@ -71,9 +71,11 @@ class Poisson(Likelihood):
             y.samples.mean_precision is None and (values == np.rint(values)).all()
         )
         unit = 1.0 if are_counts else mean
-        values, mean = values / unit, mean / unit
+        values = values / unit
+        mean = mean / unit
         super().__init__(y, values[None], np.log(mean))
-        self._has_bootstrap, self.unit = are_counts and mean <= _MANY, self.unit * unit
+        self._has_bootstrap = are_counts and mean <= _MANY
+        self.unit = self.unit * unit
         # Residuals whose sum of squares is below ``floor`` count as zero.
         rounding = 1e-22 * float(y.samples.freq_weights @ values**2)
         self.floor = 1e-6 * min(mean, 1.0) ** 2 + rounding

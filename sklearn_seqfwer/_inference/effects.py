@@ -33,8 +33,10 @@ _ABOUT_RESULTS = {
 
 def effects(fitted: Fitted, level: float) -> ResultTable:
     """The table of ``effects``."""
-    problem, candidates = fitted.problem, fitted.problem.candidates
-    model, samples = _model_of(problem), candidates.samples
+    problem = fitted.problem
+    candidates = fitted.problem.candidates
+    model = _model_of(problem)
+    samples = candidates.samples
     is_complete = problem.has_all(fitted.selected)
     try:
         model = model.for_estimates(is_complete)
@@ -129,14 +131,14 @@ def _numbers(
     fitted: Fitted, found: Estimates, owners: Array, level: float
 ) -> dict[str, Array]:
     """The estimates and both intervals. ``owners`` has each coefficient's feature."""
-    values, path, tail = found.values, fitted.path, (1 + level) / 2
+    values = found.values
+    path = fitted.path
+    tail = (1 + level) / 2
     errors = np.sqrt(found.covariance.diagonal()) + 0 * values
     textbook = values + np.outer([-1, 1], errors) * special.stdtrit(found.dof, tail)
     # Errors that are wider by this factor make a normal interval that of Student's t.
-    factor, ends = (
-        special.stdtrit(found.dof, tail) / special.ndtri(tail),
-        textbook.copy(),
-    )
+    factor = special.stdtrit(found.dof, tail) / special.ndtri(tail)
+    ends = textbook.copy()
     for hypothesis, row in fitted.entries.items():
         is_own = np.isin(owners, fitted.problem.candidates.features_of(hypothesis))
         if not path["significant"][row]:
@@ -214,7 +216,8 @@ def _presented(
 ) -> ResultTable:
     """The table, with its printed form and its forest plot, in ratios if they apply."""
     keys = "estimate", "low", "high", "textbook_low", "textbook_high"
-    shown, errors = np.array([columns[key] for key in keys]), columns["std_error"]
+    shown = np.array([columns[key] for key in keys])
+    errors = columns["std_error"]
     with np.errstate(all="ignore"):
         # A ratio close to 1, as that of a small unit is, needs more digits.
         digits = np.nan_to_num(2 - np.log10(errors) if ratio else 0 * errors).clip(
@@ -232,7 +235,8 @@ def _presented(
         [low and f"{low} to {high}" for low, high in zip(*ends, strict=True)]
         for ends in (texts[1:3], texts[3:])
     )
-    name, interval = ratio or "coefficient", f"{100 * level:g}% interval"
+    name = ratio or "coefficient"
+    interval = f"{100 * level:g}% interval"
     cells = {"feature": columns["feature"], "term": labels, name: texts[0]}
     cells |= {interval: first, "textbook": second, "result": results}
     marks: Any = [

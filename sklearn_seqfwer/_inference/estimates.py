@@ -27,8 +27,10 @@ class Estimates(NamedTuple):
 
 def estimate(model: NullModel, columns: Array, clusters: list[Array]) -> Estimates:
     """Fit a model to ``columns`` (width, n_rows), with the sandwich covariance."""
-    design, samples = model.intercept(), model.y.samples
-    start, weights = model.fit(design, None), samples.freq_weights
+    design = model.intercept()
+    samples = model.y.samples
+    start = model.fit(design, None)
+    weights = samples.freq_weights
     scaled = standardised(columns, weights)
     scales = np.ptp(scaled, axis=1) / np.maximum(np.ptp(columns, axis=1), 1e-300)
     if model.is_linear:  # it has standardised y
@@ -37,7 +39,8 @@ def estimate(model: NullModel, columns: Array, clusters: list[Array]) -> Estimat
         scaled = FixedEffects(factors, weights).removed(scaled)
     ranks = [len((design := design.extended(own[None])).basis) for own in scaled]
     is_free = np.diff(ranks, prepend=1) > 0
-    outputs, scaled = len(model.observed), scaled[is_free]
+    outputs = len(model.observed)
+    scaled = scaled[is_free]
     n_fitted = len(design.basis) + sum(map(np.max, samples.factors))
     if design.n <= n_fitted:
         raise ValueError(
@@ -58,7 +61,8 @@ def estimate(model: NullModel, columns: Array, clusters: list[Array]) -> Estimat
     # A Cox model may overflow first, and stop over 0.1 standard errors short.
     is_infinite |= (influences @ weights) ** 2 > inverse.diagonal() / 100
 
-    is_free, scales = np.tile(is_free, outputs), np.tile(scales, outputs)
+    is_free = np.tile(is_free, outputs)
+    scales = np.tile(scales, outputs)
     # The rows of ``spread`` put each coefficient at its place, in the user's units.
     spread = np.diag(scales)[is_free]
     values = slopes(fit, scaled).ravel() @ spread
@@ -77,7 +81,8 @@ def _influences(model: NullModel, fit: NullFit, columns: Array) -> tuple[Array, 
     weights = fit.design.freq_weights * (1 if fit.weights is None else fit.weights)
     if factors := fit.nuisance.factors:
         columns = FixedEffects(factors, weights + 1e-30).removed(columns)
-    width, outputs = len(columns), len(model.observed)
+    width = len(columns)
+    outputs = len(model.observed)
     if model.ratio != "hazard ratio":
         columns = np.vstack([columns, np.ones(len(weights))])
     information = (columns * weights) @ columns.T
@@ -99,7 +104,8 @@ def _sandwich(
     """
 
     def squares(labels: Array) -> Array:
-        totals, count = influences @ indicators(labels), labels.max() + 1
+        totals = influences @ indicators(labels)
+        count = labels.max() + 1
         return totals @ totals.T * count / (count - 1)
 
     if not clusters:

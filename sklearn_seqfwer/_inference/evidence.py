@@ -42,7 +42,8 @@ def evidence(fitted: Fitted, given: str) -> ResultTable:
         model = [(candidate,) for candidate in family.tolist()]
     stop_above = math.log(0.1) if len(family) > _MAX_IN_FULL else 0.0
     logs, gains = np.full((2, len(candidates)), np.nan)
-    signs, numbers = np.zeros(len(candidates), dtype=int), candidates.table.numbers
+    signs = np.zeros(len(candidates), dtype=int)
+    numbers = candidates.table.numbers
     # Each worker gets a copy of X, so one that is not in memory stays here.
     stays = is_dask_array(numbers) or is_on_disk(numbers)
     results = shared_out(
@@ -58,7 +59,8 @@ def evidence(fitted: Fitted, given: str) -> ResultTable:
         qvalues[family] = stats.false_discovery_control(np.exp(logs[family]))
 
     # The features of a group share its results.
-    names, owners = fitted.names, candidates.of_features(slice(None))
+    names = fitted.names
+    owners = candidates.of_features(slice(None))
     n_rows = np.zeros(len(names), dtype=int)
     n_rows[candidates.feature] = scaling.n_observed.round()
     columns = {
@@ -107,13 +109,16 @@ def _tests(
     A candidate in the ``model``, or a fixed one, is tested by leaving it out. Any other
     is tested by adding it.
     """
-    full, total = problem.start_with(model), problem.start_with([]).deviance()
+    full = problem.start_with(model)
+    total = problem.start_with([]).deviance()
     inside: dict[int, Hypothesis] = {c: (c,) for c in problem.candidates.fixed}
     inside |= {c: hypothesis for hypothesis in model for c in hypothesis}
     without = leaving_out(problem.start_with, model) if inside else None
-    deviance, results = full.deviance(), []
+    deviance = full.deviance()
+    results = []
     for candidate in tested:
-        hypothesis, gain = inside.get(candidate, (candidate,)), math.nan
+        hypothesis = inside.get(candidate, (candidate,))
+        gain = math.nan
         builder = without(hypothesis) if without and candidate in inside else full
         log, _, sign = builder.pvalue(hypothesis, stop_above)
         if builder is not full:
@@ -132,14 +137,18 @@ def _refuse_few_rows(problem: Any, width: int) -> None:
     Least squares needs only some residual degrees of freedom. A likelihood needs a few
     events for each coefficient, where the commonest class counts as no event.
     """
-    model, samples = problem.start_with([]).model, problem.candidates.samples
-    have, needed = samples.total, width + 2 + sum(map(np.max, samples.factors))
+    model = problem.start_with([]).model
+    samples = problem.candidates.samples
+    have = samples.total
+    needed = width + 2 + sum(map(np.max, samples.factors))
     what = "rows"
     if model is not None and model.ratio:
         events = np.minimum(model.observed, 1) @ samples.freq_weights
         if model.ratio == "odds ratio":
             events = np.sort(np.append(events, have - events.sum()))[:-1]
-        have, needed, what = events.sum(), 3 * width * len(events), "events"
+        have = events.sum()
+        needed = 3 * width * len(events)
+        what = "events"
     if have < needed:
         raise ValueError(
             f"The rows are too few for given='all'. The full model has {width} columns "

@@ -63,7 +63,8 @@ class Fitted(NamedTuple):
     @property
     def results(self) -> Array:
         """For each feature of X, "fixed" or one of the words of `verdicts`."""
-        candidates, words = self.problem.candidates, verdicts(self.path)
+        candidates = self.problem.candidates
+        words = verdicts(self.path)
         results = np.full(candidates.table.shape[1], "not selected", dtype=object)
         results[np.isin(self.names, self.path["feature"][words == "pruned"])] = "pruned"
         results[self.selected] = "forced"  # unless the path says more

@@ -40,6 +40,7 @@ def truncated_interval(z: float, cutoff: float, level: float) -> Array:
         seen = np.logaddexp(*special.log_ndtr([mean - cutoff, -mean - cutoff]))
         return special.log_ndtr(mean - abs(z)) - seen - np.log(tail)
 
-    tails, reach = [(1 - level) / 2, (1 + level) / 2], abs(z) + 40
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    reach = abs(z) + 40
     ends = [optimize.brentq(excess, -reach, reach, args=(tail,)) for tail in tails]
     return np.sort(np.copysign(1, z) * np.array(ends))

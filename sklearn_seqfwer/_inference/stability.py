@@ -25,7 +25,8 @@ def stability(
     fraction: float,
 ) -> ResultTable:
     """The table of ``stability``. ``run(seed)`` gives one subsample's features."""
-    names, sets = fitted.names, fitted.kept_out()
+    names = fitted.names
+    sets = fitted.kept_out()
     seeds = check_random_state(selector.random_state).randint(
         2**31 - 1, size=n_resamples
     )
@@ -42,11 +43,13 @@ def stability(
             print(line, flush=True)
 
     # A selected feature has its own set. Any other has the sets that it is in.
-    selected, either = np.isin(np.arange(len(names)), fitted.selected), chosen.copy()
+    selected = np.isin(np.arange(len(names)), fitted.selected)
+    either = chosen.copy()
     for feature, members in sets.items():
         served = np.append(feature, members[~selected[members]])
         either[:, served] |= chosen[:, members].any(axis=1, keepdims=True)
-    alone, together = chosen.mean(axis=0), either.mean(axis=0)
+    alone = chosen.mean(axis=0)
+    together = either.mean(axis=0)
 
     at, cut = leading(~selected, -alone, -together)
     columns = {"feature": names, "selected": selected, "frequency": alone}

@@ -72,7 +72,8 @@ class ResultTable(dict[str, Array]):
             The axes that were drawn on.
         """
         labels, marks, axis, reference, is_log = self._chart
-        longest, lines = max(map(len, labels), default=0), np.arange(len(labels))
+        longest = max(map(len, labels), default=0)
+        lines = np.arange(len(labels))
         ax = ax or new_axes(6.5 + 0.08 * longest, 1.6 + 0.2 * len(labels))
         ax.axvline(reference, color="0.5", ls=":", lw=1)
         for label, values, style in marks:

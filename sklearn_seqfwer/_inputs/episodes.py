@@ -27,7 +27,8 @@ def joined(y: Outcome, table: Table, groups: Any) -> Outcome:
     start, stop, event = read_times(y.values)
     if not np.isin(stop[event == 0], start).any():
         return y
-    samples, n = y.samples, len(stop)
+    samples = y.samples
+    n = len(stop)
     weights = np.ones(n) if samples.weights is None else samples.weights
     keys = samples.keep(table.row_hashes), read_groups(groups, samples)[0], weights
     kinds = _codes_of(*keys)
@@ -35,7 +36,8 @@ def joined(y: Outcome, table: Table, groups: Any) -> Outcome:
     # At each place, the k-th row that starts continues the k-th that is censored.
     censored = np.bincount(places[1], event == 0, 2 * n)
     cuts = np.minimum(np.bincount(places[0], minlength=2 * n), censored)
-    starts, stops = np.argsort(places[0]), np.lexsort((event, places[1]))
+    starts = np.argsort(places[0])
+    stops = np.lexsort((event, places[1]))
     starts, stops = (
         order[np.arange(n) - own[order].searchsorted(own[order]) >= cuts[own[order]]]
         for order, own in zip((starts, stops), places, strict=True)

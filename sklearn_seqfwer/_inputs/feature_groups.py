@@ -66,7 +66,9 @@ def read_layout(
             f"group_column and time_column are both {table.name(group)!r}. If rows of "
             "one date depend on each other, time_column alone allows for that."
         )
-    group_positions, seen, fixed_set = [], set[int](), set(fixed_positions)
+    group_positions = []
+    seen = set[int]()
+    fixed_set = set(fixed_positions)
     for given in [] if groups is None else _items(groups, "feature_groups"):
         members = finder.positions(given, "each group in feature_groups")
         if not members:

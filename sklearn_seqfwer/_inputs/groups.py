@@ -21,12 +21,14 @@ def read_groups(groups: Any, samples: SampleInfo) -> tuple[Array, Array, Array |
     Groups are numbered from 0 in order of appearance. If ``groups`` is None, all rows
     are in one group, which has no label.
     """
-    codes, labels = np.zeros(len(samples.all_freq_weights), dtype=np.intp), None
+    codes = np.zeros(len(samples.all_freq_weights), dtype=np.intp)
+    labels = None
     if groups is not None:
         labels = _as_vector(groups, len(codes))
         labels, codes = samples.keep(labels), _group_codes(labels)
     # A row of weight zero is dropped, but still counts as a step in time.
-    places, codes = samples.keep(_places(codes)), samples.keep(codes)
+    places = samples.keep(_places(codes))
+    codes = samples.keep(codes)
     _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
     return first.argsort().argsort()[codes], places, labels
 

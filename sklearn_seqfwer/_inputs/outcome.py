@@ -21,7 +21,8 @@ from .text.reading import quoted
 # Up to FEW_CODES distinct whole numbers are taken for classes, and more than
 # _MANY_CODES never are. Higher limits would mistake more counts for classes, and lower
 # ones more classes for quantities. `_are_codes` decides in between.
-FEW_CODES, _MANY_CODES = 10, 50
+FEW_CODES = 10
+_MANY_CODES = 50
 # With more classes, an intercept and one slope each are past the 10,000 coefficients
 # that a likelihood can fit. They are refused before their indicators fill the memory.
 _MAX_CLASSES = 5001
@@ -84,7 +85,8 @@ class Outcome(NamedTuple):
         for column in self.columns():
             labels, codes = _codes(column[order])
             steps = np.diff(codes) * same_group
-            ups, downs = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+            ups = np.count_nonzero(steps > 0)
+            downs = np.count_nonzero(steps < 0)
             few_values = groups is None and len(labels) <= _MANY_CODES
             max_restarts = max(2, len(labels) / 2) if few_values else 2
             if ups + downs and min(ups, downs) <= max_restarts:

@@ -95,7 +95,8 @@ class Table:
     @cached_property
     def row_hashes(self) -> Array:
         """A number for each row, which all but surely differs between unequal rows."""
-        hashes, width = np.zeros(self.shape[0], np.uint64), len(self.numeric)
+        hashes = np.zeros(self.shape[0], np.uint64)
+        width = len(self.numeric)
         batches = np.array_split(
             np.arange(width), len(hashes) * width // BATCH_CELLS + 1
         )
@@ -134,7 +135,8 @@ def _read(X: Any) -> Table:
 
 def _read_frame(frame: Any) -> Table:
     """The numeric columns are read in one piece, which is far faster for many."""
-    labels, dtypes = list(frame.columns), list(frame.schema.values())
+    labels = list(frame.columns)
+    dtypes = list(frame.schema.values())
     if (numbers := numbers_of(frame, set(dtypes))) is not None:
         return Table(frame, labels, _canonical(numbers))
     numeric = set(filter(is_number, set(dtypes)))
@@ -156,7 +158,8 @@ def _without_offsets(table: Table) -> Table:
     floats. No test depends on the offset of a column, so removing it loses nothing.
     A column is shifted if one of its first 64 rows exceeds 2**52 in absolute value.
     """
-    given, numbers = table.given, table.numbers
+    given = table.given
+    numbers = table.numbers
     if not isinstance(numbers, np.ndarray) or getattr(given, "dtype", 0) == np.float64:
         return table
     for j in np.flatnonzero((np.abs(numbers[:64], dtype=float) > 2**52).any(axis=0)):

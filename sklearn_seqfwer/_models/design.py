@@ -30,7 +30,8 @@ class Feature:
     """
 
     def __init__(self, columns: Array, freq_weights: Array) -> None:
-        self._freq_weights, self.width = freq_weights, len(columns)
+        self._freq_weights = freq_weights
+        self.width = len(columns)
         self._values: Any = columns
         if columns.size > _COMPRESSED_CELLS and self.width > 1:
             self._least = columns.min(axis=1, keepdims=True)
@@ -78,7 +79,8 @@ class _Buffer:
     """
 
     def __init__(self, rows: Array, capacity: int) -> None:
-        self.rows, self.used = np.empty((capacity, rows.shape[1])), len(rows)
+        self.rows = np.empty((capacity, rows.shape[1]))
+        self.used = len(rows)
         self.rows[: self.used] = rows
 
 
@@ -185,11 +187,14 @@ class Design:
         )
         if len(new) and np.abs(singular_values).min() < 0.1 * self.n**0.5:
             new = self.complement(new, 0.5)
-        start, stop, buffer = len(self.basis), len(self.basis) + len(new), self._buffer
+        start = len(self.basis)
+        stop = len(self.basis) + len(new)
+        buffer = self._buffer
         if buffer.used > start or stop > len(buffer.rows):
             # Room for as many again keeps the copying in proportion to the final size.
             buffer = _Buffer(self.basis, stop + max(start, 25 - len(new)))
-        buffer.rows[start:stop], buffer.used = new, stop
+        buffer.rows[start:stop] = new
+        buffer.used = stop
         return replace(self, basis=buffer.rows[:stop], _buffer=buffer)
 
     def on_trial(self, columns: Array) -> Self:
@@ -214,5 +219,6 @@ class Design:
         vector v becomes ``v - v W B' inv(B W B') B``.
         """
         weighted = self.basis * (weights * self.freq_weights)
-        gram, cross = weighted @ self.basis.T, weighted @ vectors.T
+        gram = weighted @ self.basis.T
+        cross = weighted @ vectors.T
         return vectors - solve(gram, cross).T @ self.basis

@@ -25,7 +25,8 @@ class Downdates:
     """
 
     def __init__(self, design: Design) -> None:
-        self._design, features = design, design.features
+        self._design = design
+        features = design.features
         self._owners = np.repeat(design.selected, [f.width for f in features])
         parts = [design.inner(f.columns, design.basis[1:]) for f in features]
         self._coordinates = np.concatenate(parts) / design.n**0.5
@@ -38,7 +39,8 @@ class Downdates:
         Those are an orthonormal basis, of shape (rank, n_rows), of the candidate's
         residuals on the smaller design.
         """
-        design, own = self._design, self._owners == candidate
+        design = self._design
+        own = self._owners == candidate
         if self._duals is not None:
             freed = np.linalg.qr(self._duals[:, own])[0].T
         else:
@@ -49,13 +51,15 @@ class Downdates:
         basis = design.basis
         # Householder's reflections turn the freed directions into the last vectors.
         for i, direction in enumerate(freed):
-            normal, last = direction.copy(), len(basis) - 1 - i
+            normal = direction.copy()
+            last = len(basis) - 1 - i
             normal[last] += np.copysign(1.0, normal[last])
             normal /= np.sqrt(normal @ normal / 2)
             change = np.multiply.outer(-normal, normal @ basis)
             basis = np.add(change, basis, out=change)
             freed -= np.outer(freed @ normal, normal)
-        at, size = design.selected.index(candidate), len(basis) - len(freed)
+        at = design.selected.index(candidate)
+        size = len(basis) - len(freed)
         smaller = replace(
             design.with_basis(basis[:size]),
             selected=design.selected[:at] + design.selected[at + 1 :],

@@ -35,7 +35,8 @@ class FixedEffects:
         if groups is not None:
             totals[-1] *= 1 + 1e-5
         self._largest = largest = int(np.argmax([*map(len, totals)]))
-        self._totals, self._rest = totals.pop(largest), None
+        self._totals = totals.pop(largest)
+        self._rest = None
         if totals:
             rest = sparse.hstack(self._sums[:largest] + self._sums[largest + 1 :])
             plain = [indicators(codes) for codes in every]
@@ -53,7 +54,8 @@ class FixedEffects:
             solve, cuts = self._rest
             right = np.hstack(effects) - (largest / self._totals) @ self._cross
             rest = solve(right.T).T
-            largest, effects = largest - rest @ self._cross.T, np.hsplit(rest, cuts)
+            largest = largest - rest @ self._cross.T
+            effects = np.hsplit(rest, cuts)
         effects.insert(self._largest, largest / self._totals)
         return effects
 

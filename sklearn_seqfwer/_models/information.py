@@ -99,9 +99,14 @@ class Information:
         prior: tuple[Array, Array] | None = None,
         unit: float = 1.0,
     ) -> None:
-        self._point, self._observed, self._prior = point, observed, prior
-        self._weights, self._basis, self._unit = weights, basis, unit
-        (outputs, n), step = observed.shape, len(weights)
+        self._point = point
+        self._observed = observed
+        self._prior = prior
+        self._weights = weights
+        self._basis = basis
+        self._unit = unit
+        outputs, n = observed.shape
+        step = len(weights)
         if outputs > 1:
             step = max(_COUPLED_CELLS // (outputs * len(basis)), 256)
         self._row_slices = [slice(start, start + step) for start in range(0, n, step)]
@@ -136,7 +141,8 @@ class Information:
         The Hessian is estimated from a systematic sample of the rows, each drawn in
         proportion to its information and weighted by the inverse of that.
         """
-        outputs, width = len(self._diagonal), len(self._basis)
+        outputs = len(self._diagonal)
+        width = len(self._basis)
         row_information = self._diagonal.sum(axis=0) + 1e-300
         mean_information = np.repeat(
             self._diagonal.sum(axis=1) / self._weights.sum(), width
@@ -188,7 +194,8 @@ class Information:
     @cached_property
     def _pairs(self) -> ClassPairs | None:
         """The faster route for many classes, where it takes no more memory."""
-        (outputs, n), width = self._observed.shape, len(self._basis)
+        outputs, n = self._observed.shape
+        width = len(self._basis)
         count = outputs * (outputs + 1) // 2
         max_cells = min(max(BATCH_CELLS, outputs * width * n), _COUPLED_CELLS)
         is_multinomial = outputs > 1 and self._point.coupling is not None
@@ -233,16 +240,15 @@ class Information:
         """``pinv(information) @ scores``, and the rank of the information."""
         if len(information) < _LARGE:
             eigenvalues, eigenvectors = eigh(information)
-            eigenvectors, eigenvalues = (
-                eigenvectors[:, eigenvalues > self._floor],
-                eigenvalues[eigenvalues > self._floor],
-            )
+            eigenvectors = eigenvectors[:, eigenvalues > self._floor]
+            eigenvalues = eigenvalues[eigenvalues > self._floor]
             return eigenvectors @ (scores @ eigenvectors / eigenvalues), len(
                 eigenvalues
             )
         # A pivoted Cholesky factor takes a twentieth of the time.
         factor, pivots, rank, _ = dpstrf(information, tol=self._floor)
-        step, kept = np.zeros(len(scores)), pivots[:rank] - 1
+        step = np.zeros(len(scores))
+        kept = pivots[:rank] - 1
         if rank:
             step[kept] = dpotrs(factor[:rank, :rank], scores[kept])[0]
         return step, rank
@@ -283,7 +289,9 @@ class Information:
         """
         if self._pairs is not None:
             return self._pairs.between(left, right)
-        a, b, outputs = left.shape[-2], right.shape[-2], len(self._diagonal)
+        a = left.shape[-2]
+        b = right.shape[-2]
+        outputs = len(self._diagonal)
         result = np.zeros((*left.shape[:-2], outputs * a, outputs * b))
         for k, diagonal in enumerate(self._diagonal):
             # A matrix times itself takes BLAS half the time.

@@ -31,7 +31,8 @@ _TOLERANCE = 1e-8
 # Thresholds on the cost of a Hessian, ``n_rows * n_coefficients**2``. Up to _CHEAP,
 # Newton's method is always faster than L-BFGS. Above _DEAR, it is too slow even to
 # finish what L-BFGS began.
-_CHEAP, _DEAR = 2 * 10**5, 5 * 10**9
+_CHEAP = 2 * 10**5
+_DEAR = 5 * 10**9
 # The fewest rows for L-BFGS with an approximate Hessian. With fewer, fits are often
 # near separation, where it converges slowly.
 _LBFGS_ROWS = 2000
@@ -191,7 +192,8 @@ class Likelihood(NullModel):
         """
         if not self._flexible:
             return None
-        outputs, slopes = len(self.observed), np.abs(basis @ design.freq_weights) < 0.5
+        outputs = len(self.observed)
+        slopes = np.abs(basis @ design.freq_weights) < 0.5
         between = np.eye(outputs) - 1 / (outputs + 1)
         return between, slopes / (design.n * _PRIOR_SD**2)
 
@@ -218,7 +220,9 @@ class Likelihood(NullModel):
             with np.errstate(all="ignore"):
                 while not (new := self.at(predictors + step)).loss <= point.loss + 1e-9:
                     step /= 2
-            gain, point, predictors = point.loss - new.loss, new, predictors + step
+            gain = point.loss - new.loss
+            point = new
+            predictors = predictors + step
             if gain < 1e-4:
                 break
         return predictors, point

@@ -58,10 +58,8 @@ def eigh(matrices: Array) -> tuple[Array, Array]:
     except np.linalg.LinAlgError:
         # Divide and conquer can stall on many equal eigenvalues, which arise when a
         # categorical feature meets many classes. The QR iteration does not.
-        eigenvalues, eigenvectors = (
-            np.empty(matrices.shape[:-1]),
-            np.empty(matrices.shape),
-        )
+        eigenvalues = np.empty(matrices.shape[:-1])
+        eigenvectors = np.empty(matrices.shape)
         for at in np.ndindex(matrices.shape[:-2]):
             eigenvalues[at], eigenvectors[at] = linalg.eigh(matrices[at], driver="ev")
         return eigenvalues, eigenvectors

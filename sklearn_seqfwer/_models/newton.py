@@ -47,11 +47,13 @@ def minimise(
     That happens even if the minimum is at infinity.
     """
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        point, (loss, state) = start, evaluate(start)
+        point = start
+        loss, state = evaluate(start)
         for _ in range(100):
             gradient, hessian = derivatives(state)
             step = solve(hessian, -gradient)
-            decrement, rounding = -float(gradient @ step), 1e-14 * abs(loss)
+            decrement = -float(gradient @ step)
+            rounding = 1e-14 * abs(loss)
             found = _line_search(evaluate, point, loss, step, -decrement)
             if found is None:
                 break
@@ -77,19 +79,23 @@ def lbfgs(
     """
     history: list[tuple[Array, Array]] = []
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        point, (loss, state) = start, evaluate(start)
+        point = start
+        loss, state = evaluate(start)
         gradient = gradient_of(state)
         for count in range(steps):
             if count % _MEMORY == 0:
-                inverse, history = inverse_at(state), []
+                inverse = inverse_at(state)
+                history = []
             step = -_two_loop_recursion(gradient, inverse, history)
             if -gradient @ step <= tolerance:
                 return point, state, True
             found = _line_search(evaluate, point, loss, step, float(gradient @ step))
             if found is None:
                 break
-            step, (point, loss, state) = found[0] - point, found
-            previous, gradient = gradient, gradient_of(state)
+            step = found[0] - point
+            point, loss, state = found
+            previous = gradient
+            gradient = gradient_of(state)
             if step @ (gradient - previous) > 0:
                 history.append((step, gradient - previous))
     return point, state, False
@@ -130,5 +136,6 @@ def _line_search(
         trial_loss, state = evaluate(point + step)
         if -np.inf < trial_loss <= loss + 0.1 * predicted + 1e-14 * abs(loss):
             return point + step, trial_loss, state
-        step, predicted = step / 2, predicted / 2
+        step = step / 2
+        predicted = predicted / 2
     return None

@@ -25,7 +25,8 @@ from .wording import format_log, one_line
 # The rank test is advised if the absolute skewness of y exceeds _SKEWED, or if the most
 # extreme 1% of the rows hold over _OUTLYING of its variance. A normal y has 8% there,
 # and a lognormal one 50%. Lower limits would advise ranks where they gain little.
-_SKEWED, _OUTLYING = 1.5, 0.3
+_SKEWED = 1.5
+_OUTLYING = 0.3
 # With fewer groups, a test that takes each as one observation has little power.
 _FEW_GROUPS = 16
 _IF_IT_MATTERS = "If you know that it matters, name it in fixed_features."
@@ -97,10 +98,12 @@ def _for_a_quantity(values: Array, freq_weights: Array) -> Iterator[str]:
     extreme 1% of the rows. Unlike the skewness, it counts each row once, whatever its
     frequency weight.
     """
-    weights, centred = freq_weights / freq_weights.sum(), values / np.abs(values).max()
+    weights = freq_weights / freq_weights.sum()
+    centred = values / np.abs(values).max()
     centred -= weights @ centred
     squares = centred * centred
-    variance, n_extreme = weights @ squares, -(-len(values) // 100)
+    variance = weights @ squares
+    n_extreme = -(-len(values) // 100)
     skew = abs((weights * squares) @ centred) / variance**1.5
     outlying = np.partition(squares, -n_extreme)[-n_extreme:].sum() / squares.sum()
     # Both limits are higher in a small sample, where even a normal y may exceed
@@ -195,7 +198,8 @@ def _about_few_rows(candidate: int, candidates: Candidates) -> str:
     All of those guard against evidence that rests on a few rows. The way out depends on
     the column. Ranks would merely rescale one that has two values.
     """
-    columns, samples = candidates.fetch(candidate)[0], candidates.samples
+    columns = candidates.fetch(candidate)[0]
+    samples = candidates.samples
     codes = np.unique(columns[0], return_inverse=True)[1]
     n_differing = samples.total - np.bincount(codes, samples.freq_weights).max()
     if len(columns) == 1 and n_differing < samples.total / 10:

@@ -17,7 +17,8 @@ def path_of(entries: list[PathEntry], candidates: Candidates) -> dict[str, Array
 
     The docstring of `SequentialFWERSelector` defines the keys.
     """
-    results, decisions = [e.result for e in entries], [e.decision for e in entries]
+    results = [e.result for e in entries]
+    decisions = [e.decision for e in entries]
     return {
         "feature": np.array([candidates.name(r.candidates) for r in results], object),
         "n_candidates": np.array([r.n_candidates for r in results], dtype=int),

@@ -21,7 +21,8 @@ _MARKS = {
 }
 # If -log10(p) exceeds _MAX_LINEAR, the axis is logarithmic, since a linear one would
 # squeeze the thresholds together. It then starts at _LOG_AXIS_START.
-_MAX_LINEAR, _LOG_AXIS_START = 30, 0.5
+_MAX_LINEAR = 30
+_LOG_AXIS_START = 0.5
 
 
 def plot_path(path: dict[str, Array], alpha: float, ax: Any) -> Any:
@@ -79,17 +80,20 @@ def plot_scores(
     """
     ax = ax or new_axes(6, 3.6)
     if len(scores):
-        means, deviations = scores.mean(axis=0), scores.std(axis=0)
+        means = scores.mean(axis=0)
+        deviations = scores.std(axis=0)
         band = means - deviations, means + deviations
         ax.fill_between(sizes, *band, color="C0", alpha=0.15, linewidth=0)
         ax.plot(sizes, means, "o-", color="C0", label="mean over folds")
-        at, label = sizes == size, "chosen" if np.isfinite(means).sum() > 1 else "kept"
+        at = sizes == size
+        label = "chosen" if np.isfinite(means).sum() > 1 else "kept"
         ax.plot(sizes[at], means[at], "o", ms=13, mfc="none", color="C3", label=label)
     else:
         ax.text(0.5, 0.5, "Nothing was scored", ha="center", transform=ax.transAxes)
     if guaranteed:
         ax.axvline(guaranteed, color="k", ls="--", lw=1, label="end of the guarantee")
-    low, high = min(sizes[0], guaranteed or np.inf), max(sizes[-1], guaranteed)
+    low = min(sizes[0], guaranteed or np.inf)
+    high = max(sizes[-1], guaranteed)
     ax.set(xscale="log", xlim=(low / 1.2, high * 1.2), xlabel="number of features")
     ax.set_ylabel(one_line(name, 50), parse_math=False, usetex=False)
     # A size is labelled only if it is far enough from those that already are.
@@ -126,13 +130,15 @@ def _draw_evidence(ax: Any, path: dict[str, Array], positions: Array) -> list[An
     top = max(evidence.max(initial=1.0), thresholds.max(initial=1.0))
     label = "evidence, \N{MINUS SIGN}log10 p"
     if top > _MAX_LINEAR:
-        evidence, label = np.maximum(evidence, _LOG_AXIS_START), f"{label} (log scale)"
+        evidence = np.maximum(evidence, _LOG_AXIS_START)
+        label = f"{label} (log scale)"
         ax.set_xscale("log")
         ticks = [k * 10**e for e in range(9) for k in (1, 3)]
         ax.set_xticks(ticks, map(str, ticks))
     ax.set_xlim((_LOG_AXIS_START, 1.3 * top) if top > _MAX_LINEAR else (0, 1.1 * top))
     ax.set_xlabel(label)
-    handles, results = [], verdicts(path)
+    handles = []
+    results = verdicts(path)
     for name, style in _MARKS.items():
         if (at := results == name).any():
             handles += ax.plot(

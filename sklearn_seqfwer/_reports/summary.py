@@ -46,7 +46,8 @@ def test_and_alpha(selector: Any) -> str:
 
 def about_rows(selector: Any) -> list[str]:
     """Notes on how the rows were taken to depend on each other, and on any left out."""
-    count, notes = selector._n_groups, []
+    count = selector._n_groups
+    notes = []
     if dates := selector._n_dates:
         groups = f" in {count} groups" if count > 1 else ""
         notes.append(f"The rows are taken as a series of {dates} dates{groups}.")
@@ -68,12 +69,14 @@ def _steps(path: dict[str, Any]) -> TextTable:
     verdict. A p-value that is only an upper bound starts with "<". A cell is shown only
     if ``header`` names its column.
     """
-    rows, results = [], verdicts(path)
+    rows = []
+    results = verdicts(path)
     for label, (i, *others) in lines_of(path):
         rows.append(row := {"feature": label, "result": results[i]})
         if others or not path["step"][i]:
             continue
-        pvalue, threshold = format_log(path["log_pvalue"][i]), path["threshold"][i]
+        pvalue = format_log(path["log_pvalue"][i])
+        threshold = path["threshold"][i]
         sign = {1: "+", -1: "-", 0: ""}[path["direction"][i]]
         level = path["level"][i] and f" for {path['level'][i]}"
         row |= {
@@ -92,7 +95,8 @@ def _steps(path: dict[str, Any]) -> TextTable:
 
 def _notes(selector: Any) -> list[str]:
     """The notes that say why the search stopped, and explain the table's results."""
-    path, notes = selector.path_, []
+    path = selector.path_
+    notes = []
     if selector._fixed_names:
         listed = ", ".join(selector._fixed_names)
         notes.append(f"Fixed, and not tested: {listed}.")

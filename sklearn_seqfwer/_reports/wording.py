@@ -86,7 +86,8 @@ def one_line(name: str, width: int | None = None) -> str:
 
 def step_line(step: PathEntry, candidates: Candidates, verbose: int) -> str:
     """The line that ``verbose`` prints after a step."""
-    result, decision = step.result, step.decision
+    result = step.result
+    decision = step.decision
     verdict = "selected" if decision.rejected else "forced"
     return (
         f"Step {step.step}: {one_line(candidates.name(result.candidates), 60)} "

@@ -26,7 +26,8 @@ from .layout import GroupRuns
 _GRID = np.tanh(np.arange(-150, 251) / 50)[:, None]
 # The longest lag, which covers a week of hours, and the most lags times cells. More of
 # either whitens longer cycles, and takes longer at every step.
-_MAX_LAG, _MAX_WORK = 200, 2 * 10**7
+_MAX_LAG = 200
+_MAX_WORK = 2 * 10**7
 # With more cells than this, the autocorrelations are used to limit the lags that are
 # tried. That saves time, and may miss a weak lag.
 _LONG = 2000
@@ -34,7 +35,8 @@ _LONG = 2000
 # 2. A lag beyond the best order is kept if it is over `_ISOLATED_Z` standard errors
 # from zero. Higher values leave more autocorrelation in the residuals, and lower ones
 # fit noise.
-_LAG_PENALTY, _ISOLATED_Z = 2.5, 3.7
+_LAG_PENALTY = 2.5
+_ISOLATED_Z = 3.7
 
 
 def first_lag(errors: Array, runs: GroupRuns, min_gain: float = 0.0) -> float:
@@ -48,14 +50,16 @@ def first_lag(errors: Array, runs: GroupRuns, min_gain: float = 0.0) -> float:
 
     The result is 0 unless it lowers the deviance by more than ``min_gain``.
     """
-    (outputs, n), (starts, sizes, positions, _) = errors.shape, runs
+    outputs, n = errors.shape
+    starts, sizes, positions, _ = runs
     total = np.vdot(errors, errors)
     errors = runs.centred(errors)
     squares = np.vdot(errors, errors)
     if sizes.max() < 3 or squares <= 1e-12 * total:
         return 0.0
     lagged = np.vdot(errors[:, 1:] * (positions[1:] > 0), errors[:, :-1])
-    first, last = errors[:, starts], errors[:, starts + sizes - 1]
+    first = errors[:, starts]
+    last = errors[:, starts + sizes - 1]
     lengths, length_index, n_groups = np.unique(
         sizes, return_inverse=True, return_counts=True
     )
@@ -67,7 +71,8 @@ def first_lag(errors: Array, runs: GroupRuns, min_gain: float = 0.0) -> float:
     residual_squares = residual_squares[:, 0] - (rho**2 * (1 - rho) / weight) @ ends
     deviances = (n - len(sizes)) * np.log(np.maximum(residual_squares, 1e-12 * squares))
     deviances += np.log(weight / (1 + rho)) @ n_groups
-    best, zero = deviances.argmin(), np.abs(rho).argmin()
+    best = deviances.argmin()
+    zero = np.abs(rho).argmin()
     return float(rho[best, 0]) * bool(
         outputs * (deviances[zero] - deviances[best]) > min_gain
     )
@@ -85,9 +90,12 @@ def partial_autocorrelations(errors: Array, runs: GroupRuns) -> Array:
     """
     if not len(errors):
         return np.empty(0)
-    first, forward = first_lag(errors, runs), runs.centred(errors)
-    backward, typical_size = forward, runs.sizes @ runs.sizes // runs.sizes.sum()
-    partials, scores = [], []
+    first = first_lag(errors, runs)
+    forward = runs.centred(errors)
+    backward = forward
+    typical_size = runs.sizes @ runs.sizes // runs.sizes.sum()
+    partials = []
+    scores = []
     max_lag = min(typical_size // 4, _MAX_LAG, _MAX_WORK // errors.size)
     if errors.size > _LONG:
         max_lag = min(
@@ -98,7 +106,8 @@ def partial_autocorrelations(errors: Array, runs: GroupRuns) -> Array:
         )
     for lag in range(1, max(max_lag, 1) + 1):
         usable = runs.positions[lag:] >= lag
-        forward, backward = forward[:, 1:] * usable, backward[:, :-1] * usable
+        forward = forward[:, 1:] * usable
+        backward = backward[:, :-1] * usable
         energy = np.vdot(forward, forward) + np.vdot(backward, backward) + 1e-300
         k = first if lag == 1 else 2 * np.vdot(forward, backward) / energy
         partials.append(k := float(np.clip(k, -_GRID[-1, 0], _GRID[-1, 0])))
@@ -136,13 +145,15 @@ class AutoregressiveFilter:
     """
 
     def __init__(self, partials: Array, runs: GroupRuns) -> None:
-        order, taps = len(partials), np.ones(1)
+        order = len(partials)
+        taps = np.ones(1)
         scales = np.sqrt(np.cumprod(1 - partials[::-1] ** 2))[::-1]
         self._start = np.zeros((order, order))  # for rows with too few before them
         for j, k in enumerate(partials):
             self._start[j, : j + 1] = scales[j] * taps[::-1]
             taps = np.append(taps, 0.0) - k * np.append(0.0, taps[::-1])
-        self._taps, self._early = taps, np.arange(order) < runs.sizes[:, None]
+        self._taps = taps
+        self._early = np.arange(order) < runs.sizes[:, None]
         self._at = np.where(self._early, runs.starts[:, None] + np.arange(order), 0)
 
     def __call__(self, vectors: Array) -> Array:

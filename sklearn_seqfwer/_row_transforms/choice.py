@@ -42,7 +42,8 @@ def rows_of(study: Study, table: Table, y: Outcome) -> tuple[Rows, list[str]]:
     if study.groups is None and study.dates is None and not study.time_ordered:
         return Independent(), []
     layout = GroupLayout(*read_groups(study.groups, y.samples))
-    n_rows, n_groups = len(layout.codes), len(layout.runs.sizes)
+    n_rows = len(layout.codes)
+    n_groups = len(layout.runs.sizes)
     if study.time_ordered or study.dates is not None:
         if n_rows - n_groups < MIN_SERIES_LENGTH and n_groups < _MIN_GROUPS:
             raise ValueError(

@@ -38,7 +38,9 @@ _LEVEL = 1e-3
 # A column is computed from y if the lags of y leave less than this fraction of its
 # squared changes. A larger fraction would admit smooth unrelated series. The check uses
 # at most so many lags and rows. More would find longer windows, and take longer.
-_EXACT, _MOST_LAGS, _EXACT_ROWS = 1e-4, 100, 1000
+_EXACT = 1e-4
+_MOST_LAGS = 100
+_EXACT_ROWS = 1000
 # With fewer residual degrees of freedom, an exact fit may be chance.
 _LEAST_DOF = 15
 # Only so many of the last rows are used, to save time. They show a lag of a year in
@@ -69,10 +71,8 @@ def made_from_the_past(
     for outcome in prepare(model.observed)[:, order]:
         centred = runs.centred(outcome[None])
         whiten = AutoregressiveFilter(partial_autocorrelations(centred, runs), runs)
-        innovations, span = (
-            _squashed(whiten(centred), runs),
-            _span_of_lags(outcome, runs),
-        )
+        innovations = _squashed(whiten(centred), runs)
+        span = _span_of_lags(outcome, runs)
         test = partial(
             _follows_the_past,
             innovations,

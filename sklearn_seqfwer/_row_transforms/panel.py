@@ -44,7 +44,8 @@ class Panel(Grouped):
     """
 
     def transform(self, fit: NullFit, samples: SampleInfo) -> Whitening:
-        layout, fit = self._units, with_factor(fit, self.layout.dates, self.groups)
+        layout = self._units
+        fit = with_factor(fit, self.layout.dates, self.groups)
         errors, sd = pearson_residuals(fit, layout)
         return Whitening(
             fit, layout, errors, sd, partial_autocorrelations, self.levels_only
@@ -56,9 +57,11 @@ class Panel(Grouped):
         Groups of different sizes may feel a shock more or less, and then still depend
         on each other. Where that clearly shows, the dates are clusters too.
         """
-        runs, within = self._units.runs, transform.strata > 0
+        runs = self._units.runs
+        within = transform.strata > 0
         dates = self.layout.dates[self._units.order]
-        n_dates, n_groups = dates.max() + 1, len(runs.sizes)
+        n_dates = dates.max() + 1
+        n_groups = len(runs.sizes)
         if n_groups < min(LEAST_SERIES, n_dates):
             lengths = np.clip(n_dates // 100, 1, 12), math.isqrt(n_dates)
             short, long = (Clusters.of(dates // own, within) for own in lengths)
@@ -141,11 +144,10 @@ class DateEffects(RowTransform):
         groups = layout.codes if layout.codes.any() else None
         self._without_nuisance = fit.nuisance.projection(weights)
         self._effects = FixedEffects((dates,), weights, groups)
-        errors, noise = (
-            self.of(fit.residuals / weights),
-            1 / np.bincount(dates, weights),
-        )
-        ones, changes = np.ones(len(noise)), (np.diff(errors) ** 2).sum(axis=0)
+        errors = self.of(fit.residuals / weights)
+        noise = 1 / np.bincount(dates, weights)
+        ones = np.ones(len(noise))
+        changes = (np.diff(errors) ** 2).sum(axis=0)
         terms = np.c_[ones[1:], (noise[1:] + noise[:-1]) / 2]
         a, b = optimize.nnls(terms, changes)[0] if len(changes) else (1, 0)
         precisions = 1 / (a + b * noise + 1e-100)
@@ -166,7 +168,9 @@ class DateEffects(RowTransform):
             small, series.layout, False, series.period
         )
         super().__init__(inner.design, inner.residuals)
-        self.strata, self.dofs, self.dof = inner.strata, inner.dofs, inner.dof
+        self.strata = inner.strata
+        self.dofs = inner.dofs
+        self.dof = inner.dof
 
     def of(self, vectors: Array) -> Array:
         """The centred effects of the dates on vectors, of shape (width, n_dates)."""
@@ -229,7 +233,8 @@ class BetweenDates(Rows):
         nearly all if s is nearly 1, and else a tenth of s, so that the test within
         dates loses little. It gets more where few rows share a date.
         """
-        dates, ones = self.layout.dates, np.ones(columns.shape[1])
+        dates = self.layout.dates
+        ones = np.ones(columns.shape[1])
         within = FixedEffects((dates,), ones).removed(columns)
         share = 1 - np.vdot(within, within) / (np.vdot(columns, columns) + 1e-300)
         alone = (dates.max() + 1) / len(dates)

@@ -57,7 +57,8 @@ class Clusters(NamedTuple):
         They differ if an analysis of variance of the absolute residuals says so. Each
         variance is shrunk towards 1 by one imaginary row.
         """
-        sizes, within = self.totals(1.0 * self.within), self.within
+        sizes = self.totals(1.0 * self.within)
+        within = self.within
         if (count := np.count_nonzero(sizes) - 1) < 1 or within.sum() <= count + 1:
             return None
         squares = (residuals**2).sum(axis=0) * within

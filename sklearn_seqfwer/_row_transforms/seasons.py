@@ -18,7 +18,8 @@ from .layout import GroupRuns
 # period of two. A period P is tested at that level divided by P - 1, so that white
 # noise shows a season once in several hundred series. A false season costs degrees of
 # freedom, and a missed one lets unrelated seasonal features be selected.
-_MAX_PERIOD, _SEASON_LEVEL = 400, 4e-4
+_MAX_PERIOD = 400
+_SEASON_LEVEL = 4e-4
 # A series must hold a season so many times. With fewer, the means of its phases would
 # take a larger part of the degrees of freedom.
 _LEAST_CYCLES = 4
@@ -45,7 +46,8 @@ def period_of(errors: Array, runs: GroupRuns, level: float = _SEASON_LEVEL) -> i
     critical value of a chi-square with P - 1 degrees of freedom for each output, at
     ``level / (P - 1)``.
     """
-    (outputs, n), length = errors.shape, runs.times.max() + 1
+    outputs, n = errors.shape
+    length = runs.times.max() + 1
     periods = np.arange(2, min(longest_period(runs), _MAX_PERIOD) + 1)
     if not (outputs and len(periods)):
         return 1
@@ -65,7 +67,9 @@ def period_of(errors: Array, runs: GroupRuns, level: float = _SEASON_LEVEL) -> i
     dofs = outputs * (periods - 1)
     if not (is_open := deviances > dofs + scores * np.sqrt(2 * dofs)).any():
         return 1
-    periods, deviances, dofs = periods[is_open], deviances[is_open], dofs[is_open]
+    periods = periods[is_open]
+    deviances = deviances[is_open]
+    dofs = dofs[is_open]
     # Errors that are still smooth give the means fewer degrees of freedom, by
     # Satterthwaite's rule. Without this, an interpolated series shows false periods.
     lagged = products if totals is errors else lagged_products(errors, periods[-1])

@@ -59,7 +59,8 @@ class SeriesWhitening(Whitening):
     def __init__(
         self, fit: NullFit, layout: GroupLayout, levels_only: bool, period: int | None
     ) -> None:
-        runs, ones = layout.runs, fit.design.freq_weights
+        runs = layout.runs
+        ones = fit.design.freq_weights
         errors, sd = pearson_residuals(fit, layout)
         trend = orthonormal(runs.centred(runs.times)[None], ones, 0.0)
         errors = errors - errors @ trend.T @ trend
@@ -85,7 +86,8 @@ class SeriesWhitening(Whitening):
             errors = errors - errors @ trend.T @ trend
         nuisance = fit.nuisance._replace(regressors=tuple(layout.unsorted(trend)))
         fit = replace(fit, nuisance=nuisance)
-        self._errors, self._trend = errors, trend
+        self._errors = errors
+        self._trend = trend
         self._last_period = LastResult(np.array_equal)
         super().__init__(fit, layout, errors, sd, partial_autocorrelations, levels_only)
 
@@ -98,7 +100,8 @@ class SeriesWhitening(Whitening):
         return self._last_period.get(self._period_with, columns)
 
     def _period_with(self, columns: Array) -> int:
-        runs, own = self.layout.runs, columns[:, self.layout.order]
+        runs = self.layout.runs
+        own = columns[:, self.layout.order]
         own = own / (np.linalg.norm(own, axis=1, keepdims=True) + 1e-300)
         together = np.vstack([own - own @ self._trend.T @ self._trend, self._errors])
         period = math.lcm(self.period, candidate_period(together, runs))
@@ -125,7 +128,8 @@ class Series(Grouped):
 
     def clustering(self, transform: SeriesWhitening) -> Clustering:
         """The series, if there are enough. Then stretches of time, and frequencies."""
-        runs, within = self.layout.runs, self.layout.runs.positions > 0
+        runs = self.layout.runs
+        within = self.layout.runs.positions > 0
         # A stretch has several rows, since the filter smears an outlier over a few.
         partitions: tuple[Partition, ...] = (
             stretches(within, int(np.clip(len(within) // 100, 3, 12))),
@@ -157,7 +161,8 @@ class Series(Grouped):
         """Series may share shocks, seasons and trends."""
 
     def absorbs(self, transform: SeriesWhitening, columns: Array) -> Reason | None:
-        runs, ones = self.layout.runs, np.ones(columns.shape[1])
+        runs = self.layout.runs
+        ones = np.ones(columns.shape[1])
         phases = runs.times % transform.period_with(columns)
         times = runs.times[None] * 1.0
         left, trend = (
@@ -165,7 +170,8 @@ class Series(Grouped):
         )
         if left.var() < _ABSORBED * columns.var():
             return Reason.SEASON
-        left, trend = runs.centred(left), orthonormal(runs.centred(trend), ones, 0.0)
+        left = runs.centred(left)
+        trend = orthonormal(runs.centred(trend), ones, 0.0)
         is_trend = (left - left @ trend.T @ trend).var() < _ABSORBED * left.var()
         return Reason.TREND if is_trend else None
 
@@ -195,7 +201,8 @@ class Series(Grouped):
         Of T dates, a stretch has about ``sqrt(T)``. Where the dates are too few for
         stretches, even a few series are clusters.
         """
-        dates, clusters = self.layout.dates, {}
+        dates = self.layout.dates
+        clusters = {}
         has_stretches = (n_dates := dates.max() + 1) >= LEAST_SERIES
         if self.groups is not None and not (self._are_few and has_stretches):
             clusters = super().clusters()

@@ -20,11 +20,14 @@ _EVEN_FRACTION = 0.75
 # The most strata, the fewest rows for each, and the fewest rows that `by_precision`
 # splits at all. More strata follow the variance more closely. But each costs a degree
 # of freedom, and a real effect inflates the variance of a small one.
-_MAX_STRATA, _LEAST_ROWS, _LEAST_TO_SPLIT = 7, 30, 20
+_MAX_STRATA = 7
+_LEAST_ROWS = 30
+_LEAST_TO_SPLIT = 20
 # Floors on a row's standard deviation relative to its stratum's, and on a stratum's
 # relative to the largest. Lower floors follow the model more closely, but make outliers
 # of the residuals that are divided by them.
-_LEAST_WITHIN, _LEAST_BETWEEN = 0.5, 1e-3
+_LEAST_WITHIN = 0.5
+_LEAST_BETWEEN = 1e-3
 # Quantiles are read from a histogram with this many bins on each side of the mean. More
 # bins cut more exactly, and take longer.
 _BINS = 1024
@@ -35,13 +38,12 @@ def by_fitted_value(fit: NullFit) -> Array | None:
 
     The result is None if the variance is about even, or if there are too few rows.
     """
-    design, variance = fit.design, fit.variance
+    design = fit.design
+    variance = fit.variance
     if variance is None or design.dof < 3 * _LEAST_ROWS:
         return None
-    freq_weights, count = (
-        design.freq_weights,
-        min(int(design.dof // _LEAST_ROWS), _MAX_STRATA),
-    )
+    freq_weights = design.freq_weights
+    count = min(int(design.dof // _LEAST_ROWS), _MAX_STRATA)
     total = freq_weights @ variance
     if not is_uneven(variance, freq_weights):
         return None
@@ -56,7 +58,8 @@ def by_fitted_value(fit: NullFit) -> Array | None:
 
 def is_uneven(variance: Array, freq_weights: Array) -> bool:
     """Whether the variances of the rows differ enough to be worth allowing for."""
-    total, squares = freq_weights @ variance, freq_weights @ variance**2
+    total = freq_weights @ variance
+    squares = freq_weights @ variance**2
     return bool(total**2 < _EVEN_FRACTION * freq_weights.sum() * squares)
 
 
@@ -69,7 +72,8 @@ def by_precision(fit: NullFit) -> Array:
     cannot reveal whether that happens, so there are at least two strata from
     `_LEAST_TO_SPLIT` residual degrees of freedom on.
     """
-    freq_weights, dof = fit.design.freq_weights, fit.design.dof
+    freq_weights = fit.design.freq_weights
+    dof = fit.design.dof
     count = np.clip(dof // (2 * _LEAST_ROWS), 1 + (dof >= _LEAST_TO_SPLIT), _MAX_STRATA)
     return _quantile_strata(
         np.log(np.maximum(fit.sd, 1e-100)), freq_weights, count, freq_weights

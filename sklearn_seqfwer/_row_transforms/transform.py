@@ -44,11 +44,9 @@ class RowTransform:
     is_identity = only_rescales = True
 
     def __init__(self, design: Design, residuals: Array) -> None:
-        self.design, self.freq_weights, self.residuals = (
-            design,
-            design.freq_weights,
-            residuals,
-        )
+        self.design = design
+        self.freq_weights = design.freq_weights
+        self.residuals = residuals
         self.strata = np.zeros(len(self.freq_weights), dtype=np.intp)
         self.dofs = np.array([design.dof])
         self.dof = design.dof
@@ -144,9 +142,12 @@ class Weighting(RowTransform):
     drops_coordinates = False
 
     def __init__(self, fit: NullFit, sd: Array, strata: Array) -> None:
-        design, nuisance = fit.design, fit.nuisance
+        design = fit.design
+        nuisance = fit.nuisance
         super().__init__(design, fit.residuals)  # the residuals are replaced below
-        self.nuisance, self.sd, self.strata = nuisance, sd, strata
+        self.nuisance = nuisance
+        self.sd = sd
+        self.strata = strata
         self.only_rescales &= not nuisance.factors
         self._without_nuisance = nuisance.projection(self.freq_weights * sd**2)
         self.name = self.name or (" within strata" if strata.any() else "")

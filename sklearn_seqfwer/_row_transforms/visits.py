@@ -24,7 +24,8 @@ class Visits(Series):
 
     def clustering(self, transform: SeriesWhitening) -> Clustering:
         """Those of a series, and the dates."""
-        clustering, layout = super().clustering(transform), self.layout
+        clustering = super().clustering(transform)
+        layout = self.layout
         dates = Clusters.of(layout.dates[layout.order], transform.strata > 0)
         return clustering._replace(partitions=(*clustering.partitions, dates))
 
@@ -34,7 +35,8 @@ class Visits(Series):
         That series has a value for each of 40 stretches of time, since single dates
         would bury a drift of y in noise. Its test also takes out the column's season.
         """
-        stretches, ones = self._by_stretch.layout.dates, np.ones(columns.shape[1])
+        stretches = self._by_stretch.layout.dates
+        ones = np.ones(columns.shape[1])
         if 2 * centred(columns, stretches, ones).var() < columns.var():
             return self._by_stretch
         return super().without_season_of(transform, columns)

@@ -54,7 +54,9 @@ def pearson_residuals(fit: NullFit, layout: GroupLayout) -> tuple[Array, Array]:
     The residuals are orthonormal and sorted by group, of shape (n_outputs, n_rows). The
     standard deviations are in the order of X.
     """
-    sd, ones = working_sd(fit), fit.design.freq_weights  # dependent rows never repeat
+    # dependent rows never repeat
+    sd = working_sd(fit)
+    ones = fit.design.freq_weights
     return orthonormal(fit.residuals / sd, ones, 0.0)[:, layout.order], sd
 
 
@@ -70,7 +72,8 @@ def with_factor(fit: NullFit, levels: Array, groups: Array | None = None) -> Nul
 
     ``groups`` is as in `FixedEffects`.
     """
-    factors, weights = finest(*fit.nuisance.factors, levels), working_sd(fit) ** 2
+    factors = finest(*fit.nuisance.factors, levels)
+    weights = working_sd(fit) ** 2
     errors = FixedEffects(factors, weights, groups).removed(fit.residuals / weights)
     nuisance = fit.nuisance._replace(factors=factors, groups=groups)
     return replace(fit, residuals=weights * errors, nuisance=nuisance)
@@ -109,21 +112,24 @@ class Whitening(Weighting):
         levels_only: bool,
     ) -> None:
         self.name = " between groups" if levels_only else " after whitening"
-        self.drops_coordinates, self.layout = levels_only, layout
-        runs, level = layout.runs, sd[layout.order]
-        strata, self._cells = np.minimum(runs.positions, 1), None
+        self.drops_coordinates = levels_only
+        self.layout = layout
+        runs = layout.runs
+        level = sd[layout.order]
+        strata = np.minimum(runs.positions, 1)
+        self._cells = None
         if (cells := layout.cells) is not None:
-            self._cells, strata = (
-                _Reflection(cells, level),
-                strata + (cells.positions > 0),
-            )
+            self._cells = _Reflection(cells, level)
+            strata = strata + (cells.positions > 0)
             reflected = self._cells(errors)
-            errors, level = reflected[:, cells.starts], np.sqrt(self._cells.weights)
+            errors = reflected[:, cells.starts]
+            level = np.sqrt(self._cells.weights)
             runs = GroupRuns.of(np.bincount(runs.groups[cells.starts]))
         self._filter = AutoregressiveFilter(autoregression(errors, runs), runs)
         # The axis is what a level of 1 in every group looks like after the filter.
         self._groups = _Reflection(runs, self._filter(level[None])[0])
-        errors, weights = self._groups(self._filter(errors)), self._groups.weights
+        errors = self._groups(self._filter(errors))
+        weights = self._groups.weights
         self._shrink = _shrinkage(errors, weights, runs)
         self.level_weight = float(
             (weights * self._shrink**2 / runs.totals(level**2)).min()
@@ -137,10 +143,12 @@ class Whitening(Weighting):
         super().__init__(fit, sd, strata)
 
     def mix(self, vectors: Array) -> Array:
-        vectors, levels_only = vectors[:, self.layout.order], self.drops_coordinates
+        vectors = vectors[:, self.layout.order]
+        levels_only = self.drops_coordinates
         if self._cells is None:
             return self._groups(self._filter(vectors), self._shrink, levels_only)
-        vectors, at = self._cells(vectors, 1.0, levels_only), self._cells.runs.starts
+        vectors = self._cells(vectors, 1.0, levels_only)
+        at = self._cells.runs.starts
         means = self._groups(self._filter(vectors[:, at]), self._shrink, levels_only)
         vectors[:, at] = means * self._cell_shrink
         return vectors
@@ -149,7 +157,8 @@ class Whitening(Weighting):
         """Between groups, only the coordinates of the levels need to be worked out."""
         if not self.drops_coordinates or self._cells is not None:
             return super().moments(candidates, vectors)
-        at, columns = self.layout.runs.starts, np.concatenate(candidates)
+        at = self.layout.runs.starts
+        columns = np.concatenate(candidates)
         weighted = (self._without_nuisance(columns) * self.sd)[:, self.layout.order]
         new = self._groups.levels(self._filter(weighted)) * self._shrink
         new -= new @ self.basis[:, at].T @ self.basis[:, at]
@@ -162,7 +171,8 @@ class Whitening(Weighting):
         noise = noise[:, self.layout.order]
         if self._cells is None:
             return self._groups(noise)
-        noise, at = self._cells(noise), self._cells.runs.starts
+        noise = self._cells(noise)
+        at = self._cells.runs.starts
         noise[:, at] = self._groups(noise[:, at])
         return noise
 
@@ -181,7 +191,8 @@ class Whitening(Weighting):
         cells gives the loss of the first two. All together lose the number of levels
         less 1.
         """
-        levels, lost = levels[self.layout.order], [1.0]
+        levels = levels[self.layout.order]
+        lost = [1.0]
         for runs in filter(None, [self.layout.runs, self.layout.cells]):
             entries = (runs.to_rows(runs.sizes) * np.bincount(levels)[levels]) ** -0.5
             lost.append(
@@ -200,7 +211,8 @@ class _Reflection:
     """
 
     def __init__(self, runs: GroupRuns, axis: Array) -> None:
-        self.runs, self.weights = runs, runs.totals(axis**2)
+        self.runs = runs
+        self.weights = runs.totals(axis**2)
         self._axis = axis / runs.to_rows(np.sqrt(self.weights))
 
     def levels(self, vectors: Array) -> Array:
@@ -210,7 +222,8 @@ class _Reflection:
         self, vectors: Array, shrink: Array | float = 1.0, levels_only: bool = False
     ) -> Array:
         """Reflect sorted vectors (width, n_rows), with the levels times ``shrink``."""
-        runs, axis = self.runs, self._axis
+        runs = self.runs
+        axis = self._axis
         levels = self.levels(vectors)
         if levels_only:
             reflected = np.zeros_like(vectors)
@@ -231,7 +244,8 @@ def _shrinkage(reflected: Array, weights: Array, runs: GroupRuns) -> Array:
     likelihood, and the result is ``(1 + t * weights) ** -0.5``, of shape (n_groups,).
     """
     squares = (reflected**2).sum(axis=0)
-    levels, within = squares[runs.starts], squares @ (runs.positions > 0)
+    levels = squares[runs.starts]
+    within = squares @ (runs.positions > 0)
     # Groups of about the same weight are taken together.
     _, weight_index, n_groups = np.unique(
         np.rint(8 * np.log(weights)), return_inverse=True, return_counts=True

@@ -66,7 +66,8 @@ class FStatistics:
         return replace(self, ranks=ranks)
 
     def log_pvalues(self, indices: Array) -> Array:
-        traces, ranks = self.traces[indices], self.ranks[indices]
+        traces = self.traces[indices]
+        ranks = self.ranks[indices]
         return log_f_tail(traces, ranks, len(self.cross), self.dof)
 
     def leaders(self, count: int) -> tuple[Array, Array]:
@@ -89,18 +90,21 @@ class FStatistics:
             traces = self.traces[indices[order]]
             ties = (np.abs(np.diff(traces, prepend=0.0)) > _TIE * traces).cumsum()
             order = order[np.lexsort((indices[order], ties))][:count]
-            indices, logs = indices[order], logs[order]
+            indices = indices[order]
+            logs = logs[order]
         return indices, logs
 
     def ascending(self) -> Iterator[tuple[float, int]]:
         """Yield each log p-value with its hypothesis, smallest first, and lazily."""
-        done, count = 0, 16
+        done = 0
+        count = 16
         while True:
             indices, logs = self.leaders(count)
             yield from zip(logs[done:].tolist(), indices[done:].tolist(), strict=True)
             if len(indices) < count:
                 return
-            done, count = count, 8 * count
+            done = count
+            count = 8 * count
 
     def is_sure_of_leader(self) -> bool:
         """Whether the best hypothesis is the same anywhere within ``error_bounds``.
@@ -113,10 +117,8 @@ class FStatistics:
         if self.ranks.max() > 1:
             return False
         roots = np.sqrt(self.traces) * self.ranks
-        highest, leader = (
-            np.where(self.ranks, roots + self.error_bounds, 0.0),
-            roots.argmax(),
-        )
+        highest = np.where(self.ranks, roots + self.error_bounds, 0.0)
+        leader = roots.argmax()
         highest[leader] = 0.0
         return bool(roots[leader] - self.error_bounds[leader] > highest.max())
 

@@ -17,7 +17,9 @@ from .f_statistics import FStatistics
 # The Gram matrix costs about ``n_columns / _COLUMNS_A_PASS`` passes, and saves one at
 # each step. So it is computed once the search has taken that many steps. It does not
 # pay if X has `_MOST_COLUMNS` columns or more, or fewer than `_LEAST_CELLS` entries.
-_COLUMNS_A_PASS, _MOST_COLUMNS, _LEAST_CELLS = 40, 500, 10**6
+_COLUMNS_A_PASS = 40
+_MOST_COLUMNS = 500
+_LEAST_CELLS = 10**6
 # A pass is made once rounding errors may have grown by this factor. A larger factor
 # saves passes, and loses digits.
 _GROWTH = 300.0
@@ -27,7 +29,8 @@ _LEAST_LEFT = 0.05
 
 
 def suits_gram(candidates: Candidates) -> bool:
-    width, height = len(candidates.owner), len(candidates.samples.freq_weights)
+    width = len(candidates.owner)
+    height = len(candidates.samples.freq_weights)
     is_tall = width < _MOST_COLUMNS and width * height >= _LEAST_CELLS
     return is_tall and candidates.columns.has_gram
 
@@ -40,10 +43,12 @@ class Gram:
     """
 
     def __init__(self, candidates: Candidates) -> None:
-        self._candidates, self._gram = candidates, cache(candidates.columns.gram)
+        self._candidates = candidates
+        self._gram = cache(candidates.columns.gram)
         self._products = np.empty((0, len(candidates.owner)))
         self._residuals = self._cross = self._products
-        self._growth, self._is_least_squares = 1.0, True
+        self._growth = 1.0
+        self._is_least_squares = True
 
     def __call__(
         self,
@@ -61,11 +66,13 @@ class Gram:
             )
             self._growth = 1.0
         elif (known := self._of_residuals(design, basis, of_basis, residuals)) is None:
-            cross, self._growth = one_pass(residuals), 1.0
+            cross = one_pass(residuals)
+            self._growth = 1.0
         else:
             cross = known
         self._products = np.concatenate([self._products, of_basis])
-        self._residuals, self._cross = residuals, cross
+        self._residuals = residuals
+        self._cross = cross
         return np.concatenate([of_basis, cross]), None
 
     def _of_basis(self, design: Design, basis: Array) -> Array | None:

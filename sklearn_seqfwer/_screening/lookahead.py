@@ -19,12 +19,14 @@ from .f_statistics import FStatistics
 
 # The fewest leading candidates, and the most columns, that a pass looks ahead to. More
 # of them save later passes, and make this one slower.
-_LEAST_LOOKAHEAD, _LOOKAHEAD = 6, 46
+_LEAST_LOOKAHEAD = 6
+_LOOKAHEAD = 46
 # Later residuals join the known span until it has ``_LOOKAHEAD + _MORE`` vectors. More
 # of them make the approximate products closer, and take memory.
 _MORE = 8
 # With fewer columns or cells, a pass costs less than looking ahead does.
-_LOOKAHEAD_COLUMNS, _LOOKAHEAD_CELLS = 500, 10**6
+_LOOKAHEAD_COLUMNS = 500
+_LOOKAHEAD_CELLS = 10**6
 
 
 class Lookahead:
@@ -35,7 +37,8 @@ class Lookahead:
 
     def __init__(self, candidates: Candidates) -> None:
         self._candidates = candidates
-        width, height = len(candidates.owner), len(candidates.samples.freq_weights)
+        width = len(candidates.owner)
+        height = len(candidates.samples.freq_weights)
         self._pays = (
             candidates.columns.bound_by_reading
             and width >= _LOOKAHEAD_COLUMNS

@@ -59,7 +59,9 @@ class Scan:
     """
 
     def __init__(self, products: Products, blocks: list[Block], projected: int) -> None:
-        self._products, self._blocks, self._projected = products, blocks, projected
+        self._products = products
+        self._blocks = blocks
+        self._projected = projected
         self._size = sum(len(block.indices) for block in blocks)
         self._last: FStatistics | None = None
 
@@ -74,12 +76,15 @@ class Scan:
         basis = design.basis[self._projected :]
         products, errors = self._products(design, basis, residuals, self._last, rough)
         self._projected = len(design.basis)
-        basis_products, cross = products[: len(basis)], products[len(basis) :]
-        traces, ranks = np.zeros(self._size), np.zeros(self._size, dtype=np.intp)
+        basis_products = products[: len(basis)]
+        cross = products[len(basis) :]
+        traces = np.zeros(self._size)
+        ranks = np.zeros(self._size, dtype=np.intp)
         error_bounds = None if errors is None else np.full(self._size, np.inf)
         for indices, columns, grams in self._blocks:
             if columns.shape[1] == 1:  # the common case needs no eigenvalues
-                remainder, at = grams[:, 0, 0], _as_slice(columns[:, 0])
+                remainder = grams[:, 0, 0]
+                at = _as_slice(columns[:, 0])
                 own = _as_slice(indices)
                 remainder -= np.einsum("ij,ij->j", basis_products, basis_products)[at]
                 ranks[own] = free = remainder > SPANNED
@@ -113,10 +118,8 @@ class Scan:
         screened design spans and ``design`` does not. With F for ``freed``, each G
         becomes ``G + (Z F') (Z F')'``. This scan is left as it is.
         """
-        freed_products, blocks = (
-            products(design, freed, freed[:0], None, False)[0].T,
-            [],
-        )
+        freed_products = products(design, freed, freed[:0], None, False)[0].T
+        blocks = []
         for indices, columns, grams in self._blocks:
             restored = grams + freed_products[columns] @ freed_products[
                 columns

@@ -43,7 +43,8 @@ def prune(
     while (spare := sum(map(len, kept)) - max(min_features, 1)) > 0:
         # The last to enter was already tested given all the others, so it needs no
         # new test until one of them is dropped.
-        failing, without = {}, leaving_out(start_with, kept)
+        failing = {}
+        without = leaving_out(start_with, kept)
         for hypothesis in kept if dropped else kept[:-1]:
             threshold = math.log(thresholds.get(hypothesis, 1.0))
             if (

@@ -24,7 +24,8 @@ def redundant(search: Search) -> tuple[list[PathEntry], bool]:
     if not search.shortlists or len(entered) == search.max_features:
         return [], False
     listed = np.concatenate([own.candidates for own in search.shortlists.values()])
-    pool, passed = np.setdiff1d(listed, entered), _Passed(search)
+    pool = np.setdiff1d(listed, entered)
+    passed = _Passed(search)
     room = int(min(search.max_features - len(entered), len(pool)))
     if room == len(pool):  # all must be tested, and that costs less in one batch
         passed.test(pool.tolist())
@@ -41,7 +42,8 @@ class _Passed:
     """
 
     def __init__(self, search: Search) -> None:
-        self._search, self.entries = search, dict[int, PathEntry]()
+        self._search = search
+        self.entries = dict[int, PathEntry]()
 
     def test(self, candidates: list[int]) -> bool:
         """Test the ``candidates``, and return whether each passes at some step."""

@@ -84,11 +84,14 @@ class Search:
         tol: float | None = None,
         effective: bool = False,
     ) -> None:
-        self.builder, self.budget, self._min_features = builder, budget, min_features
+        self.builder = builder
+        self.budget = budget
+        self._min_features = min_features
         self.max_features = math.inf if max_features is None else max_features
         self._tol = -math.inf if tol is None else tol
         self._effective = EffectiveNumber() if effective else None
-        self._null_deviance, self._explained = builder.deviance(), 0.0
+        self._null_deviance = builder.deviance()
+        self._explained = 0.0
         if tol is not None and math.isnan(self._null_deviance):
             raise ValueError(
                 "tol needs a model whose deviance can be measured, and a test of your "
@@ -97,7 +100,8 @@ class Search:
             )
         self.steps: list[PathEntry] = []
         self.shortlists: dict[int, Shortlist] = {}
-        self.stop_reason, self.finished = "", False
+        self.stop_reason = ""
+        self.finished = False
         self.left_out: list[LeftOut] = []
 
     def advance(self) -> PathEntry | None:
@@ -111,14 +115,17 @@ class Search:
         best = subfamily.best()
 
         # 2. Reject its hypothesis if the budget allows, and pay for that.
-        pvalue, family = math.exp(best.log_pvalue), Multiplicity(subfamily.size)
+        pvalue = math.exp(best.log_pvalue)
+        family = Multiplicity(subfamily.size)
         if self._effective and not self.budget.stopped:
             family = self._effective(subfamily)
         decision = self.budget.decide(best.candidates[0], pvalue, family)
 
         # 3. Add the candidate to the model, within the user's limits.
-        number, before = len(self.steps), len(kept_by(self.steps))
-        after, required = before + len(best.candidates), before < self._min_features
+        number = len(self.steps)
+        before = len(kept_by(self.steps))
+        after = before + len(best.candidates)
+        required = before < self._min_features
         entered = (decision.rejected or required) and after <= self.max_features
         entered = entered and self._enter(best, required)
         explained = self._explained if entered else math.nan
@@ -151,9 +158,11 @@ class Search:
         if explained - self._explained < self._tol and not required:
             self.finish("tol")
             return False
-        self.builder, self._explained = grown, explained
+        self.builder = grown
+        self._explained = explained
         return True
 
     def finish(self, reason: str) -> None:
         """End the search. An earlier reason to stop stays the one that is reported."""
-        self.stop_reason, self.finished = self.stop_reason or reason, True
+        self.stop_reason = self.stop_reason or reason
+        self.finished = True

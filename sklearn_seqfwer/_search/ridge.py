@@ -49,11 +49,13 @@ def by_gain(
     ridge = _Ridge(candidates, builder.targets(), candidates.fixed + kept, pool)
     waiting = np.ones(len(pool), dtype=bool)
     while ridge.depth < _DEPTH and waiting.any():
-        gains, taken = np.where(waiting, ridge.gains(), -np.inf), False
+        gains = np.where(waiting, ridge.gains(), -np.inf)
+        taken = False
         while not taken and waiting.any():
             top = gains.max()  # a tie goes to the lowest index, whatever the rounding
             best = int((gains >= top - 1e-9 * abs(top)).argmax())
-            waiting[best], gains[best] = False, -np.inf
+            waiting[best] = False
+            gains[best] = -np.inf
             taken = accept(int(pool[best]))
         if taken:
             yield int(pool[best])
@@ -83,9 +85,11 @@ class _Ridge:
     def __init__(
         self, candidates: Candidates, targets: Array, model: list[int], pool: Array
     ) -> None:
-        self._candidates, self._n = candidates, candidates.samples.total
+        self._candidates = candidates
+        self._n = candidates.samples.total
         start = candidates.columns_of(np.array(model, dtype=np.intp))[:_DEPTH]
-        pooled, self._widths = candidates.columns_of(pool), candidates.widths[pool]
+        pooled = candidates.columns_of(pool)
+        self._widths = candidates.widths[pool]
         self._columns = np.union1d(start, pooled)
         self._pooled = self._columns.searchsorted(pooled)
         self._subset = _Subset(candidates.columns, self._columns)
@@ -143,7 +147,8 @@ class _Ridge:
         )
         root = np.linalg.cholesky(gram[:, added] + _PENALTY * np.eye(len(added)))
         inverse = np.linalg.inv(root)
-        rows, explained = inverse @ gram, inverse @ self._cross[:, added].T
+        rows = inverse @ gram
+        explained = inverse @ self._cross[:, added].T
         self._factor[self.depth : self.depth + len(added)] = rows
         self._cross -= explained.T @ rows
         self._variances -= (rows**2).sum(axis=0)
@@ -159,8 +164,11 @@ class _Subset:
     """
 
     def __init__(self, columns: Columns, at: Array) -> None:
-        self._columns, self._at, self._copy = columns, at, None
-        n, size = len(columns.samples.freq_weights), columns.batch_size
+        self._columns = columns
+        self._at = at
+        self._copy = None
+        n = len(columns.samples.freq_weights)
+        size = columns.batch_size
         if len(at) * n <= _COPIED_CELLS and 2 * len(at) < len(columns.scaling.mean):
             self._copy = np.empty((len(at), n))
             for start in range(0, len(at), size):

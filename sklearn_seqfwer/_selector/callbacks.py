@@ -83,7 +83,8 @@ class Progress:
         if has_model:
             # ScoringMonitor would pass the groups on to scorers, which refuse them.
             self._at_end = {k: v for k, v in metadata.items() if k != "groups"} or None
-        self._steps, self._parts = count() if has_model else repeat(None), count(-1, -1)
+        self._steps = count() if has_model else repeat(None)
+        self._parts = count(-1, -1)
         self._fit: Any = None
         if hasattr(selector, "set_callbacks"):
             self._fit = selector._init_callback_context(

@@ -499,10 +499,13 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
 
         # The reports and stand_ins read these private attributes and not the
         # parameters, which set_params may change after the fit.
-        self._alpha, self._n_groups = float(self.alpha), problem.n_groups
+        self._alpha = float(self.alpha)
+        self._n_groups = problem.n_groups
         self._fixed_names = [*map(candidates.table.name, candidates.fixed_features)]
-        self._settled, self._is_weighted = problem.settled(), problem.is_weighted
-        self._n_dates, self._n_incomplete = problem.n_dates, problem.n_incomplete
+        self._settled = problem.settled()
+        self._is_weighted = problem.is_weighted
+        self._n_dates = problem.n_dates
+        self._n_incomplete = problem.n_incomplete
         self._n_barred = len(candidates.barred)
         # How many candidates each selected row of the path has: two for a pair.
         self._sizes = [len(entry.result.candidates) for entry in entries if entry.kept]
@@ -510,7 +513,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
 
     def _warn_if_short(self) -> None:
         """Warn if nothing was selected, or fewer features than ``min_features``."""
-        found, reason = sum(self._sizes), self.stop_reason_
+        found = sum(self._sizes)
+        reason = self.stop_reason_
         if found < self.min_features and reason != "callback":
             message = (
                 f"Only {found} of min_features={self.min_features} were selected: "

@@ -71,7 +71,8 @@ class Problem:
     def __init__(
         self, settings: Settings, X: Any, y: Any, sample_weight: Any, groups: Any
     ) -> None:
-        self._settings, table = settings, read_table(X)
+        self._settings = settings
+        table = read_table(X)
         samples = read_weights(sample_weight, settings.weight_kind, table.shape[0])
         self.is_weighted = samples.weights is not None or samples.kept is not None
         self._reading_cautions = [
@@ -89,16 +90,14 @@ class Problem:
         self._seed = settings.seed
         if self._seed is None:
             self._seed = test._draw_seed(settings.random_state)
-        self.table, self.layout = (
+        self.table = table
+        self.layout = read_layout(
             table,
-            read_layout(
-                table,
-                settings.feature_groups,
-                settings.fixed_features,
-                test._strata(),
-                settings.group_column,
-                settings.time_column,
-            ),
+            settings.feature_groups,
+            settings.fixed_features,
+            test._strata(),
+            settings.group_column,
+            settings.time_column,
         )
         # With metadata routing, the groups may be meant for a splitter alone.
         is_routed = get_config()["enable_metadata_routing"]
@@ -121,7 +120,8 @@ class Problem:
         A fixed feature that was filled in would be adjusted for only in part, and its
         correlates would be selected for the rest.
         """
-        table, layout = self.table, self.layout
+        table = self.table
+        layout = self.layout
         gaps = {
             j: np.isnan(y.samples.keep(table.values_of(j)))
             for j in layout.fixed
@@ -146,8 +146,11 @@ class Problem:
 
     def _set_up(self, y: Outcome, groups: Any) -> None:
         """Set ``rows`` and ``candidates``, for the kept rows of y."""
-        table, layout, settings = self.table, self.layout, self._settings
-        self._given, dates = (y, groups), None
+        table = self.table
+        layout = self.layout
+        settings = self._settings
+        self._given = (y, groups)
+        dates = None
         if layout.time_column is not None:
             dates = read_dates(table, layout.time_column, y.samples)
         self.n_dates = 0 if dates is None else len(np.unique(dates))
@@ -213,13 +216,15 @@ class Problem:
 
     def on_rows(self, rows: Array) -> "Problem":
         """The problem on a mask of the kept rows."""
-        (y, groups), other = self._given, copy(self)
+        y, groups = self._given
+        other = copy(self)
         other._set_up(y.keeping(rows), groups)
         return other
 
     def subsample(self, seed: int, fraction: float) -> "Problem":
         """The problem on a fraction of the kept rows, drawn by `Rows.subsample`."""
-        (y, groups), repeats = self._given, self._y.samples.freq_weights
+        y, groups = self._given
+        repeats = self._y.samples.freq_weights
         classes = np.zeros(len(repeats), dtype=np.intp)
         if self._adapted._reads_times(y):
             classes = renumbered(read_times(y.values)[2])
@@ -229,7 +234,8 @@ class Problem:
             classes = y.row_codes()
         rng = np.random.default_rng(seed)
         counts = self.rows.subsample(rng, fraction, classes, repeats)
-        y, other = y.keeping(counts > 0), copy(self)
+        y = y.keeping(counts > 0)
+        other = copy(self)
         if repeats.max() > 1:
             y = y._replace(
                 samples=replace(y.samples, freq_weights=1.0 * counts[counts > 0])
@@ -276,8 +282,11 @@ class Problem:
         ``found`` are the selected features that are not fixed, and ``builder`` is that
         of the search, at its end.
         """
-        table, y, settings = self.table, self._y, self._settings
-        candidates, design = self.candidates, builder.design
+        table = self.table
+        y = self._y
+        settings = self._settings
+        candidates = self.candidates
+        design = builder.design
         scaling = candidates.columns.scaling.of(
             candidates.table.numeric.searchsorted(table.numeric)
         )
@@ -325,7 +334,8 @@ class Problem:
         )
         if has_residuals and design.selected and not about_rows:
             features = np.array([candidates.features_of(c)[0] for c in design.selected])
-            fit, about_fit = builder.fit(), list[str]()
+            fit = builder.fit()
+            about_fit = list[str]()
             if are_independent:
                 about_fit += dependent_rows(table, y, fit, features)
             if isinstance(self.test, ModelTest) and not (

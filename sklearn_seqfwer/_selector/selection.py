@@ -91,7 +91,8 @@ def select_in(
             break
 
     # Then features may be taken away, or added without a step of their own.
-    entries, reason = search.steps, search.stop_reason
+    entries = search.steps
+    reason = search.stop_reason
     if selector.prune:
         entries = backward.prune(entries, problem.start_with, selector.min_features)
     entries = backward.with_reversals(entries, search.builder, problem.start_with)

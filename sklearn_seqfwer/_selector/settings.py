@@ -20,7 +20,8 @@ def check_settings(settings: Any) -> None:
     parameters that are not checked here, such as ``alpha``, ``rule`` and ``test``, are
     checked by the code that uses them.
     """
-    min_features, max_features = settings.min_features, settings.max_features
+    min_features = settings.min_features
+    max_features = settings.max_features
     check_count("min_features", min_features, 0)
     if max_features is not None:
         check_count("max_features", max_features, 1)

@@ -51,8 +51,10 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     fixed features at the start of ``selected_``, and their names replace it.
     """
     fixed = state["selected_"][: state.pop("_n_fixed")].tolist()
-    names, path = state.get("feature_names_in_"), state["path_"]
-    false, steps = np.zeros_like(path["pruned"]), np.arange(len(path["pruned"])) + 1
+    names = state.get("feature_names_in_")
+    path = state["path_"]
+    false = np.zeros_like(path["pruned"])
+    steps = np.arange(len(path["pruned"])) + 1
     return state | {
         "path_": path | {"redundant": false, "step": steps, "bound": false.copy()},
         "cautions_": [],

@@ -77,7 +77,8 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
 
         They are found by name if both X and the table of the fit have names.
         """
-        selected, frame = self.get_support(indices=True), as_frame(X)
+        selected = self.get_support(indices=True)
+        frame = as_frame(X)
         labels = [] if frame is None else frame.columns
         places = {name: j for j, name in enumerate(labels) if isinstance(name, str)}
         if not (places and hasattr(self, "feature_names_in_")):
@@ -98,7 +99,8 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         """
         probe = copy(self)
         probe.__dict__.pop("feature_names_in_", None)
-        probe.support_, probe.n_features_in_ = np.ones(1, dtype=bool), 1
+        probe.support_ = np.ones(1, dtype=bool)
+        probe.n_features_in_ = 1
         return SelectorMixin.transform(probe, [[0.0]])
 
 
@@ -142,7 +144,8 @@ def take(X: Any, columns: Array, sample_output: Callable[[], Any]) -> Any:
     """
     if (frame := as_frame(X)) is None or not len(columns):
         return columns_of(X, columns)
-    chosen, wanted = take_columns(frame, columns), as_frame(sample_output())
+    chosen = take_columns(frame, columns)
+    wanted = as_frame(sample_output())
     if wanted is not None:
         if wanted.implementation == frame.implementation:
             return chosen.to_native()

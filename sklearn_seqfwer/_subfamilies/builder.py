@@ -36,7 +36,8 @@ class SubfamilyBuilder(ABC):
     model: Any = None
 
     def __init__(self, candidates: Candidates, design: Design) -> None:
-        self.candidates, self.design = candidates, design
+        self.candidates = candidates
+        self.design = design
         # The scan computes the screen, and keeps its sums from step to step. Making it
         # reads X, so it is made at the first call.
         self.scan: Callable[[], Scan] = cache(partial(scan_of, candidates))

@@ -33,10 +33,12 @@ from .union import Tests, shares
 _LEVELS = np.array([1e-4, 0.02, 0.5])
 # The numbers of picks and of noise vectors. More of either take longer. With these, the
 # effective number has a standard error of about 4% of the count.
-_PICKS, _NOISE = 64, 16
+_PICKS = 64
+_NOISE = 16
 # A first estimate uses so many picks. If its share is above the second value, the
 # candidates are counted in full at every step, which spares most of the time.
-_PILOT, _UNCORRELATED = 12, 0.95
+_PILOT = 12
+_UNCORRELATED = 0.95
 # A column is *wild* if one row holds this fraction of its variance. A wild row makes
 # all columns correlate, but not their permutation tests. So such a column is picked a
 # second time, by its ranks. A smaller fraction takes longer.
@@ -60,7 +62,8 @@ class EffectiveNumber:
         Pairs, the p-values of a user's test, and the correlation between parts save
         nothing. They count in full, which is always valid.
         """
-        size, saved = subfamily.size, np.zeros(len(_LEVELS))
+        size = subfamily.size
+        saved = np.zeros(len(_LEVELS))
         for part in subfamily.parts:
             if isinstance(part, LinearHypotheses) and (draws := self._draws_of(part)):
                 judged = part.judged_by_correlation()
@@ -97,15 +100,18 @@ class _Draws:
     """
 
     def __init__(self, part: LinearHypotheses, noise: Array) -> None:
-        self._columns, self._basis = part.candidates.columns, part.basis
-        self._noise, design = noise, part.context.design
+        self._columns = part.candidates.columns
+        self._basis = part.basis
+        self._noise = noise
+        design = part.context.design
         self._projected = len(design.basis)
         self._outside = design.residualise(noise)
         self._of_noise = self._pass(self._outside, design)
 
     def pick(self, part: LinearHypotheses, count: int) -> None:
         """Pick hypotheses that are evenly spaced in the order of their F statistics."""
-        screen, design = part.screen(False), part.context.design
+        screen = part.screen(False)
+        design = part.context.design
         ties = np.zeros(len(screen.ranks))
         for indices, columns, _ in screen.blocks:
             ties[indices] = (self._of_noise[0, columns] ** 2).sum(axis=1)
@@ -119,7 +125,8 @@ class _Draws:
             by_pick |= dict(zip(indices, both, strict=True))
         raw, ranked = np.stack([by_pick[index] for index in distinct], axis=1)
         is_wild = (raw != ranked).any(axis=1)
-        self._vectors, self._count = np.vstack([raw, ranked[is_wild]]), count
+        self._vectors = np.vstack([raw, ranked[is_wild]])
+        self._count = count
         # The wild picks come again after all the others.
         self._wild = np.flatnonzero(is_wild[places])
         self._picks = np.append(picks, picks[self._wild])
@@ -140,7 +147,8 @@ class _Draws:
         self._kept = np.zeros(len(largest), dtype=bool)
         for indices, columns, grams in screen.blocks:
             is_near = (largest[columns] > _NEAR * grams.diagonal(0, 1, 2)).any(axis=1)
-            self._near[indices], self._kept[columns] = is_near, is_near[:, None]
+            self._near[indices] = is_near
+            self._kept[columns] = is_near[:, None]
         both = self._of_noise, of_picks
         self._products = np.vstack([own.compress(self._kept, axis=1) for own in both])
 
@@ -178,7 +186,8 @@ class _Draws:
             self._projected = len(design.basis)
         products = self._products[self._rows]
         products *= self._scales(self._outside, transform)[self._rows, None]
-        places, blocks = self._kept.cumsum() - 1, []
+        places = self._kept.cumsum() - 1
+        blocks = []
         for block in part.screen(False).blocks:
             indices, columns, grams = (own[judged[block.indices]] for own in block)
             blocks.append(Tests.of(indices, grams, products.take(places[columns], 1)))
@@ -215,7 +224,8 @@ def _transforms(context: Context) -> list[RowTransform]:
     do not. So rows are weighted by their spread, even if the test does not do that.
     """
     transforms = [own.transform for own in context.comparisons]
-    fit, freq_weights = context.fit, context.design.freq_weights
+    fit = context.fit
+    freq_weights = context.design.freq_weights
     if not context.transform.is_identity:
         return transforms
     if len(fit.residuals) == 1:
@@ -251,7 +261,8 @@ def _noise(candidates: Candidates, context: Context) -> Array:
     to be copies of one row. They share one value, which is scaled so that their sum has
     the right variance. So frequency weights give what repeated rows do.
     """
-    columns, residuals = candidates.columns, context.fit.residuals[:1]
+    columns = candidates.columns
+    residuals = context.fit.residuals[:1]
     [scores] = columns.products(residuals)
     keys = columns.combination(scores) / len(scores) + residuals[0]
     order = keys.argsort()

@@ -23,12 +23,14 @@ from .subfamily import LeftOut
 _LEADERS = 3
 # Evidence is overwhelming below this log p-value, after Bonferroni's correction, and
 # suggestive below the next. The second bounds the chance that a hint names noise.
-_OVERWHELMING, _SUGGESTIVE = math.log(1e-5), math.log(0.1)
+_OVERWHELMING = math.log(1e-5)
+_SUGGESTIVE = math.log(0.1)
 
 
 def left_out(part: LinearHypotheses, size: int) -> list[LeftOut]:
     """The findings among ``size`` candidates, the most telling first."""
-    cost, findings = math.log(size), dict[int, LeftOut]()
+    cost = math.log(size)
+    findings = dict[int, LeftOut]()
     plain = list(islice(part.screen(False).ascending(), _LEADERS))
     for finding in (
         *_absorbed(part, [i for log, i in plain if log + cost < _OVERWHELMING]),
@@ -51,7 +53,8 @@ def _absorbed(part: LinearHypotheses, indices: list[int]) -> Iterator[LeftOut]:
 
 def _predictive_gaps(part: LinearHypotheses, cost: float) -> Iterator[LeftOut]:
     """The candidates whose being missing adds to the model, by a calibrated test."""
-    context, weights = part.context, part.context.design.freq_weights
+    context = part.context
+    weights = part.context.design.freq_weights
     for index in part.with_informative_gaps(_LEADERS):
         if (missing := part.candidates.fetch(index)[1]) is not None:
             marks = standardised(missing.max(axis=0)[None] * 1.0, weights)

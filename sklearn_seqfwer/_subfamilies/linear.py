@@ -63,7 +63,9 @@ class LinearHypotheses(HypothesisSet):
         bonferroni_weight: float = 1.0,
     ) -> None:
         super().__init__(bonferroni_weight)
-        self.candidates, self.context, self.screen = candidates, context, screen
+        self.candidates = candidates
+        self.context = context
+        self.screen = screen
 
     def owners(self, indices: Array) -> Array:
         """The candidate of each hypothesis."""
@@ -136,7 +138,8 @@ class LinearHypotheses(HypothesisSet):
     @cached_property
     def _missingness(self) -> Array:
         """The two results of `MissingnessTest.screen` for `_incomplete`."""
-        logs, suspects = np.zeros((2, len(self.f_tests.ranks))), self._incomplete
+        logs = np.zeros((2, len(self.f_tests.ranks)))
+        suspects = self._incomplete
         if len(suspects := suspects[self._missing_fractions[suspects] >= FEW_MISSING]):
             # One pass tests all masks, and only the few that fail need dense columns.
             missingness = self.context.missingness
@@ -154,8 +157,10 @@ class LinearHypotheses(HypothesisSet):
 
         The exact values need dense columns, so a cheap bound is used if it is small.
         """
-        candidates, transform = self.candidates, self.context.transform
-        indices, dilutions = self._incomplete, np.ones(len(self.f_tests.ranks))
+        candidates = self.candidates
+        transform = self.context.transform
+        indices = self._incomplete
+        dilutions = np.ones(len(self.f_tests.ranks))
         if transform.is_identity and self.basis is None:
             explained = np.zeros(len(candidates))
             for block in self.screen(False).blocks:
@@ -188,7 +193,9 @@ class LinearHypotheses(HypothesisSet):
     def _f_tests_in(self, context: Context) -> FStatistics:
         """`f_tests` in one of the step's `Context.comparisons`."""
         screen = self.screen(False)
-        traces, ranks, tested = screen.traces.copy(), screen.ranks, screen.ranks > 0
+        traces = screen.traces.copy()
+        ranks = screen.ranks
+        tested = screen.ranks > 0
         if not len((transform := context.transform).residuals):
             return KnownPValues.of(np.where(tested, 0.0, np.inf))
         if not transform.is_identity:
@@ -209,7 +216,8 @@ class LinearHypotheses(HypothesisSet):
         """The `hazard_factor` of each hypothesis about one column, and else 1."""
         if self.basis is not None:
             return 1.0
-        candidates, factors = self.candidates, np.ones(len(self.candidates))
+        candidates = self.candidates
+        factors = np.ones(len(self.candidates))
         own = hazard_factor(candidates.columns.grams(hazards)[:, 0, 0])
         factors[candidates.owner] = own
         return np.where(candidates.widths == 1, factors, 1.0)
@@ -246,7 +254,8 @@ class LinearHypotheses(HypothesisSet):
     @cached_property
     def _missing_fractions(self) -> Array:
         """For each hypothesis, the largest fraction of missing values in a column."""
-        scaling, total = self.candidates.columns.scaling, self.context.design.n
+        scaling = self.candidates.columns.scaling
+        total = self.context.design.n
         return self._largest_of(1 - scaling.n_observed / total)
 
     def _largest_of(self, values: Array) -> Array:
@@ -265,7 +274,8 @@ class LinearHypotheses(HypothesisSet):
 
         If the rows are only weighted, single columns are screened without being copied.
         """
-        traces, ranks = np.zeros(len(tested)), np.zeros(len(tested), dtype=np.intp)
+        traces = np.zeros(len(tested))
+        ranks = np.zeros(len(tested), dtype=np.intp)
         dense = tested.copy()
         for same_width, columns in self.columns_of(tested.nonzero()[0]):
             if columns.shape[1] == 1 and (weighting := transform.as_weights()):
@@ -350,9 +360,11 @@ def _weighted_traces(
     to it. Each takes one pass over X. The last three arguments are the results of
     `RowTransform.as_weights`.
     """
-    columns, outputs = candidates.columns, len(scores)
+    columns = candidates.columns
+    outputs = len(scores)
     sums = columns.sums(np.vstack([scores, design * weights]), basis).T
-    cross, taken = sums[:, :, :outputs], sums[:, :, outputs:]
+    cross = sums[:, :, :outputs]
+    taken = sums[:, :, outputs:]
     grams = columns.grams(weights**2, basis)
     sizes = np.einsum("ijj->i", grams)[:, None, None] + 1e-300
     grams -= np.einsum("ijk,ilk->ijl", taken, taken)

@@ -31,7 +31,8 @@ _BOUND_ROWS = 2000
 # The most columns, and the most cells, in the sample of X that shows whether the
 # covariance assumed for dependent rows fits the data. A larger sample would reveal a
 # smaller misfit, and take longer to whiten at every step.
-_SAMPLE, _SAMPLE_CELLS = 32, 2**21
+_SAMPLE = 32
+_SAMPLE_CELLS = 2**21
 
 
 class ModelBuilder(SubfamilyBuilder):
@@ -39,7 +40,8 @@ class ModelBuilder(SubfamilyBuilder):
 
     def __init__(self, candidates: Candidates, model: NullModel, rows: Rows) -> None:
         super().__init__(candidates, model.intercept())
-        self.model, self.rows = model, rows
+        self.model = model
+        self.rows = rows
         self._context: Context | None = None
         self._sample = _Sample(candidates)
         self._is_lag = cache(partial(rows.lags, candidates, model))
@@ -61,7 +63,8 @@ class ModelBuilder(SubfamilyBuilder):
     def with_rows(self, rows: Rows) -> Self:
         """A copy of this builder that takes the rows to have another structure."""
         other = copy(self)
-        other.rows, other._context = rows, self.context().with_rows(rows)
+        other.rows = rows
+        other._context = self.context().with_rows(rows)
         return other
 
     def null_model(self) -> NullModel:
@@ -97,7 +100,9 @@ class ModelBuilder(SubfamilyBuilder):
         design must span only the intercept and the selected columns. A subclass whose
         `add` brings in other terms must return None.
         """
-        downdates, context, design = Downdates(self.design), self.context(), self.design
+        downdates = Downdates(self.design)
+        context = self.context()
+        design = self.design
 
         @cache
         def products() -> Lookahead:
@@ -139,7 +144,9 @@ class ModelBuilder(SubfamilyBuilder):
         self, hypothesis: Hypothesis, stop_above: float, stop_below: float
     ) -> PValue:
         """The smallest weighted p-value of one candidate, over the `parts`."""
-        [candidate], context, best = hypothesis, self.context(), UNTESTABLE
+        [candidate] = hypothesis
+        context = self.context()
+        best = UNTESTABLE
         if self._is_lag()[candidate]:
             context = context.with_rows(Independent())
         stop_below = (
@@ -196,7 +203,8 @@ class _RoughUntilNeeded:
     """
 
     def __init__(self, first: FStatistics, exact: Callable[[], FStatistics]) -> None:
-        self._known, self._exact = first, exact
+        self._known = first
+        self._exact = exact
         self._is_sure = first.is_sure_of_leader()
 
     def __call__(self, rough: bool) -> FStatistics:
@@ -226,10 +234,8 @@ class _Sample:
     def _columns(self) -> Array:
         columns = self._candidates.columns
         is_tested = ~np.isin(self._candidates.owner, self._candidates.barred)
-        norms, n_rows = (
-            columns.scaling.norm * is_tested,
-            len(columns.samples.freq_weights),
-        )
+        norms = columns.scaling.norm * is_tested
+        n_rows = len(columns.samples.freq_weights)
         varying = norms.argsort()[np.count_nonzero(norms == 0) :]
         count = int(np.clip(_SAMPLE_CELLS // n_rows, 8, _SAMPLE))
         return columns.fetch(varying[:: -(-len(varying) // count)])[0]

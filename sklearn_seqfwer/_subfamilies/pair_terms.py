@@ -66,7 +66,8 @@ def columns_of_units(candidates: Candidates) -> Array:
 
 def _terms_of(candidates: Candidates, columns: Array) -> Array:
     """`PairTerms.values` for the units with these columns, of shape (n_units, 2)."""
-    freq_weights, n = candidates.samples.freq_weights, candidates.samples.total
+    freq_weights = candidates.samples.freq_weights
+    n = candidates.samples.total
     values, missing = candidates.columns.fetch(columns[:, 0])
     present = np.ones(values.shape, bool) if missing is None else ~missing
     ranks = special.ndtr(normal_scores(np.where(present, values, np.nan), freq_weights))

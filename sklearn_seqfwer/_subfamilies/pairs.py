@@ -39,13 +39,15 @@ PAIR_WEIGHT = 0.1
 MAX_COLUMNS = 20_000
 # Pairs are screened in square blocks of this side, within so many cells. Larger blocks
 # use BLAS better, and take more memory.
-_BLOCK, _BLOCK_CELLS = 256, 2**23
+_BLOCK = 256
+_BLOCK_CELLS = 2**23
 
 
 class PairBuilder(SplineBuilder):
     """Adds the pairs of candidates to each step's subfamily."""
 
-    bonferroni_weight, has_pairs = 1 - PAIR_WEIGHT, True
+    bonferroni_weight = 1 - PAIR_WEIGHT
+    has_pairs = True
 
     def __init__(self, candidates: Candidates, model: NullModel, rows: Rows) -> None:
         if (width := len(candidates.owner)) > MAX_COLUMNS:
@@ -86,7 +88,8 @@ class PairBuilder(SplineBuilder):
     def ranking(self, partner: int | None = None) -> Array:
         if partner is None:
             return super().ranking()
-        pairs, logs = self._pairs(2), np.full(len(self.candidates), np.inf)
+        pairs = self._pairs(2)
+        logs = np.full(len(self.candidates), np.inf)
         own = np.flatnonzero(pairs.owners == partner)
         for log, index in pairs.between(own, np.arange(len(pairs.owners))):
             other = sum(pairs.hypothesis(index)) - partner
@@ -119,7 +122,9 @@ class PairHypotheses(HypothesisSet):
         terms: Callable[[], PairTerms],
         size: int,
     ) -> None:
-        self._candidates, self._context, self._terms = candidates, context, terms
+        self._candidates = candidates
+        self._context = context
+        self._terms = terms
         self.owners = candidates.owner[columns_of_units(candidates)[:, 0]]
         self._open = np.flatnonzero(
             ~np.isin(self.owners, [*context.design.selected, *candidates.barred])
@@ -148,7 +153,9 @@ class PairHypotheses(HypothesisSet):
         ]
 
     def pvalue(self, index: int, stop_above: float, stop_below: float) -> PValue:
-        context, terms, best = self._context, self._terms(), UNTESTABLE
+        context = self._context
+        terms = self._terms()
+        best = UNTESTABLE
         pair = np.array(divmod(index, len(self.owners)))
         members = [own[own.any(axis=1)].astype(float) for own in terms.values[pair]]
         scores, missing = self._candidates.in_ranks.columns.fetch(
@@ -207,7 +214,8 @@ class PairHypotheses(HypothesisSet):
         Any other pair gets the p-value 1. Where missing values or a misfit mislead the
         screen, it would otherwise send all pairs to be calibrated.
         """
-        candidates, count = self._candidates, len(self._open)
+        candidates = self._candidates
+        count = len(self._open)
         size = int(
             np.clip(_BLOCK_CELLS // len(candidates.samples.freq_weights), 16, _BLOCK)
         )
@@ -219,7 +227,8 @@ class PairHypotheses(HypothesisSet):
             require="sharedmem",
             return_as="generator",
         )
-        stop_above, found = -self.cost, dict[int, tuple[float, int]]()
+        stop_above = -self.cost
+        found = dict[int, tuple[float, int]]()
         results = parallel(delayed(self.between)(*task, stop_above) for task in tasks)
         for done, result in enumerate(results, 1):
             for entry in result:
@@ -244,7 +253,8 @@ class PairHypotheses(HypothesisSet):
             for at in (first, second)
         )
         weights = (freq_weights * (residuals**2).mean(axis=0)).astype(np.float32)
-        squares, others = a * a * weights, b * b
+        squares = a * a * weights
+        others = b * b
         variances = np.maximum(squares @ others.T, others @ weights)
         np.maximum(variances, squares.sum(axis=1)[:, None] + 1e-20, out=variances)
         scores = sum(

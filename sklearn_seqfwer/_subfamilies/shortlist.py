@@ -18,7 +18,8 @@ class Shortlist:
     """
 
     def __init__(self, subfamily: Subfamily, limit: float, best: StepResult) -> None:
-        self._subfamily, self._limit = subfamily, limit
+        self._subfamily = subfamily
+        self._limit = limit
         self._below = [part.below(limit - part.cost, best) for part in subfamily.parts]
         listed = [candidate for entries in self._below for _, candidate, _ in entries]
         self.candidates = np.setdiff1d(listed, best.candidates).astype(np.intp)
@@ -30,7 +31,8 @@ class Shortlist:
         candidate's result is that of its first hypothesis to pass, which need not be
         the one with the smallest p-value.
         """
-        passed, parts = dict[int, StepResult](), self._subfamily.parts
+        passed = dict[int, StepResult]()
+        parts = self._subfamily.parts
         for part, entries in zip(parts, self._below, strict=True):
             entries = [e for e in entries if e[1] in candidates and e[1] not in passed]
             limit = self._limit - part.cost

@@ -65,7 +65,8 @@ class SplineBuilder(ModelBuilder):
     def parts(
         self, context: Context, screen: Callable[[bool], FStatistics]
     ) -> list[LinearHypotheses]:
-        candidates, design = self.candidates, self.design
+        candidates = self.candidates
+        design = self.design
 
         @cache
         def of_curves() -> FStatistics:
@@ -80,10 +81,8 @@ class SplineBuilder(ModelBuilder):
             return screened.without((screen(False).ranks == 0) | wide)
 
         # At most one partner is used for every 8 residual degrees of freedom.
-        partners, times_partners = (
-            self._partners[: max(int(design.dof) // 8, 1)],
-            context,
-        )
+        partners = self._partners[: max(int(design.dof) // 8, 1)]
+        times_partners = context
         if len(partners):
             model = ResidualsTimesPartners(context.model, partners, context.fit)
             times_partners = refitted(context, model, design)
@@ -116,7 +115,9 @@ class SplineBuilder(ModelBuilder):
         if len(columns) > 1:  # terms join greedily, so the strongest column goes first
             strengths = (self.design.inner(columns, self.targets()) ** 2).sum(axis=1)
             order = np.argsort(-strengths, kind="stable")
-            columns, scores, numeric = columns[order], scores[order], numeric[order]
+            columns = columns[order]
+            scores = scores[order]
+            numeric = numeric[order]
         for x, z in zip(columns[numeric], scores[numeric], strict=True):
             self.design = self.design.extended(curves(z)[ALWAYS_FITTED])
             self.extend_if_clear(further_curves(x, z, self.design.freq_weights))
@@ -136,7 +137,9 @@ class SplineBuilder(ModelBuilder):
         A term's gain is its squared t statistic, added over the outputs. ``terms`` has
         the shape (n_terms, n_rows).
         """
-        design, start, residuals = self.design, 0, self.targets()
+        design = self.design
+        start = 0
+        residuals = self.targets()
         squares_outside = np.square(terms) @ design.freq_weights
         outputs = len(self.model.observed) if isinstance(self.model, Likelihood) else 1
         least_dof = max(design.n / 2, 2, design.dof - max(_MAX_OPTIONAL // outputs, 2))
@@ -148,7 +151,8 @@ class SplineBuilder(ModelBuilder):
             )
             gains = np.square(design.inner(terms, unit)).sum(axis=1) * design.dof
             gains /= np.maximum(squares_outside, 1e-6 * design.n)
-            best, start = int(gains.round(6).argmax()), len(design.basis)
+            best = int(gains.round(6).argmax())
+            start = len(design.basis)
             if gains[best] < _OPTIONAL_TERM_Z**2 + 1.5 * (len(unit) - 1):
                 return
             design = self.design = design.extended(terms[best : best + 1])
@@ -206,7 +210,8 @@ class InteractionHypotheses(LinearHypotheses):
         partners: Array,
     ) -> None:
         super().__init__(candidates, context, screen, bonferroni_weight)
-        self.plain, self.partners = plain, partners
+        self.plain = plain
+        self.partners = partners
 
     def task(self, index: int) -> Task:
         shared = self.context, self.plain, self.partners
@@ -217,7 +222,8 @@ class InteractionHypotheses(LinearHypotheses):
 
     def form(self, index: int) -> str:
         """It names the partner whose product with the candidate has the best score."""
-        design, candidates = self.plain.design, self.candidates
+        design = self.plain.design
+        candidates = self.candidates
         new = design.residualise(candidates.fetch(index)[0])
         gains = [
             np.square(design.inner(new * partner, self.plain.residuals)).sum()
@@ -239,7 +245,8 @@ def _interaction_pvalue(
     stop_below: float,
 ) -> PValue:
     """The p-value of one candidate in `InteractionHypotheses`."""
-    design, limits = context.design, (stop_above, stop_below)
+    design = context.design
+    limits = (stop_above, stop_below)
     if not len(new := design.complement(columns)):
         return UNTESTABLE
     # The test against the residuals times the partners goes first, because it
@@ -267,7 +274,9 @@ class ResidualsTimesPartners(NullModel):
 
     def __init__(self, plain: NullModel, partners: Array, fit: NullFit | None) -> None:
         super().__init__(plain.y, plain.observed)
-        self._plain, self._partners, self._fit = plain, partners, fit
+        self._plain = plain
+        self._partners = partners
+        self._fit = fit
 
     def fit(self, design: Design, previous: NullFit | None) -> NullFit:
         fit = self._fit or self._plain.fit(design, previous)
@@ -283,11 +292,9 @@ class ResidualsTimesPartners(NullModel):
 
 def _curve_scan(candidates: Candidates) -> Scan:
     """The scan that screens a spline in each numeric column. Categories have none."""
-    columns, samples, count = (
-        candidates.columns,
-        candidates.samples,
-        candidates.n_numeric,
-    )
+    columns = candidates.columns
+    samples = candidates.samples
+    count = candidates.n_numeric
     columns.cache_basis(curves)
     weights = np.full(len(samples.freq_weights), 1 / samples.total)
     grams = columns.grams(weights, curves)[:count]

@@ -161,7 +161,9 @@ class Subfamily:
         trusts_bounds: bool = False,
         left_out: Callable[[], list[LeftOut]] = list,
     ) -> None:
-        self.parts, self.size, self.left_out = parts, size, left_out
+        self.parts = parts
+        self.size = size
+        self.left_out = left_out
         self._decisive = DECISIVE - math.log(size)
         self._stop_below = self._decisive if trusts_bounds else -math.inf
 
@@ -180,7 +182,9 @@ class Subfamily:
 
         # The queue rises in its lower bounds, and is read until no hypothesis can win.
         # Costly parts are not even screened if a hypothesis of another is decisive.
-        best, winner, to_beat = PValue(math.inf, ""), _Entry(0.0, 0, 0), 0.0
+        best = PValue(math.inf, "")
+        winner = _Entry(0.0, 0, 0)
+        to_beat = 0.0
         for costly in (False, True):
             numbers = [i for i, part in enumerate(self.parts) if part.costly == costly]
             if best.log <= self._decisive:
@@ -190,7 +194,8 @@ class Subfamily:
                     break
                 # A tie stays with the hypothesis that came first.
                 if (pvalue := self._pvalue(entry, to_beat)).log + 1e-6 < best.log:
-                    best, winner = pvalue, entry
+                    best = pvalue
+                    winner = entry
                     # The margin keeps rounding from making a rival of an equal p-value.
                     to_beat = min(best.log, 0.0) - 1e-9 * min(abs(best.log), 1e3)
                 if best.log <= self._decisive:
@@ -200,7 +205,8 @@ class Subfamily:
     def result(self, part: HypothesisSet, index: int, pvalue: PValue) -> StepResult:
         """The record of a hypothesis with a weighted p-value, which is capped at 1."""
         log, source, sign = pvalue
-        candidates, sign = part.hypothesis(index), sign if part.has_sign(index) else 0
+        candidates = part.hypothesis(index)
+        sign = sign if part.has_sign(index) else 0
         details = sign, source, source == BOUND, part.form(index)
         return StepResult(candidates, min(log, 0.0), self.size, *details)
 

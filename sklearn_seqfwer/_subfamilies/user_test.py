@@ -45,9 +45,11 @@ class UserTestBuilder(SubfamilyBuilder):
         super().__init__(
             candidates, Design.of_intercept(candidates.samples.freq_weights)
         )
-        self._function, self._y = function, y
+        self._function = function
+        self._y = y
         samples = candidates.samples
-        self._rows, self._options = rows.order_for_users, rows.declared
+        self._rows = rows.order_for_users
+        self._options = rows.declared
         for argument in self._options:
             if not takes(function, argument):
                 raise ValueError(
@@ -72,7 +74,8 @@ class UserTestBuilder(SubfamilyBuilder):
         return Subfamily([_GivenPValues(logs)], int((logs < np.inf).sum()))
 
     def targets(self) -> Array:
-        y, design = self._y, Design.of_intercept(self.design.freq_weights)
+        y = self._y
+        design = Design.of_intercept(self.design.freq_weights)
         if y.values.ndim > 1 or y.kind != "classes":
             numbers = [c.astype(float) for c in y.columns() if c.dtype.kind in "biufm"]
             return standardised(
@@ -92,7 +95,8 @@ class UserTestBuilder(SubfamilyBuilder):
 
     def _test(self, tested: Array) -> Array:
         """Each candidate's log p-value, or infinity if it is not among ``tested``."""
-        candidates, columns = self.candidates, self.candidates.columns
+        candidates = self.candidates
+        columns = self.candidates.columns
         at = np.sort(candidates.columns_of(tested))
         at = at[columns.scaling.norm[at] > 0]
         selected = columns.filled(candidates.columns_of(list(self.design.selected)))
@@ -108,7 +112,8 @@ class UserTestBuilder(SubfamilyBuilder):
         pvalues = np.concatenate(columns.distribute(call, blocks))
 
         # A candidate with k columns gets k times their smallest p-value (Bonferroni).
-        owners, smallest = candidates.owner[at], np.full(len(candidates), np.inf)
+        owners = candidates.owner[at]
+        smallest = np.full(len(candidates), np.inf)
         np.minimum.at(smallest, owners, pvalues)
         joint = np.minimum(smallest[tested] * np.bincount(owners)[tested], 1.0)
         with np.errstate(divide="ignore"):

@@ -24,7 +24,8 @@ _ADDITIVE = ("naive_bayes",)
 # Pairs are tested only if n_rows * n_columns**2 and n_columns are within these limits.
 # A step then takes under a second. Higher limits would find pairs in wider tables, and
 # be slower.
-_PAIR_WORK, _PAIR_COLUMNS = 4 * 10**9, 5000
+_PAIR_WORK = 4 * 10**9
+_PAIR_COLUMNS = 5000
 # With more classes, a pair has too many degrees of freedom to be worth its cost.
 _PAIR_CLASSES = 5
 
@@ -35,7 +36,8 @@ def selector_for(estimator: Any, X: Any, y: Any) -> SequentialFWERSelector:
     A linear model gets a test for linear effects. Any other gets one for curves, and
     for pairs too if the table is narrow enough.
     """
-    classes, quantity = is_classifier(estimator), is_regressor(estimator)
+    classes = is_classifier(estimator)
+    quantity = is_regressor(estimator)
     test: Any = "logistic" if classes else "linear" if quantity else "auto"
     *wrappers, model = chain_of(estimator)
     steps = [

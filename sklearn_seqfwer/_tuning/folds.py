@@ -88,8 +88,10 @@ class Task:
         given, `Order.like` first rescales the sizes to this fold's order. The results
         are stored under the positions of the original ``sizes`` in either case.
         """
-        start, fold = time.perf_counter(), Fold(test)
-        training, held_out = self._on(train), self._on(test)
+        start = time.perf_counter()
+        fold = Fold(test)
+        training = self._on(train)
+        held_out = self._on(test)
         queries = self.metadata["target"].get("queries")
         if queries is not None and np.isin(queries[test], queries[train]).any():
             fold.cautions.append(
@@ -114,7 +116,8 @@ class Task:
             marks = None
         fold_sizes = order.fitting(sizes) if marks is None else order.like(marks, sizes)
         for size in np.unique(fold_sizes):
-            features, places = order.features[:size], np.flatnonzero(fold_sizes == size)
+            features = order.features[:size]
+            places = np.flatnonzero(fold_sizes == size)
             try:
                 model, constants = training.fit_model(features)
                 X = model_input(held_out.X, features, constants)
@@ -122,7 +125,8 @@ class Task:
                 fold.results |= dict.fromkeys(places.tolist(), result)
             except Exception as error:  # each library has error classes of its own
                 fold.errors |= dict.fromkeys(places.tolist(), describe(error))
-        fold.forms, fold.seconds = training.forms, time.perf_counter() - start
+        fold.forms = training.forms
+        fold.seconds = time.perf_counter() - start
         return fold
 
     def can_try_group(self, layout: Layout) -> bool:

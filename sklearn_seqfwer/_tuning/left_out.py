@@ -37,7 +37,8 @@ def padded(cut: Any, features: Array, padding: Any) -> Any:
         return cut
     chosen = np.isin(np.arange(padding.shape[1]), features)
     rows = np.arange(cut.shape[0]) % padding.shape[0]
-    frame, filler = as_frame(cut), as_frame(padding)
+    frame = as_frame(cut)
+    filler = as_frame(padding)
     if filler is not None and not len(features):
         return filler[rows].to_native()
     if frame is not None and filler is not None:
@@ -105,7 +106,8 @@ def with_tables_treated(
     def treated(value: Any) -> Any:
         if type(value) in (list, tuple):
             return type(value)(map(treated, value))
-        frame, own = as_frame(value), as_frame(X)
+        frame = as_frame(value)
+        own = as_frame(X)
         if frame is not None and own is not None:
             places = {label: j for j, label in enumerate(frame.columns)}
             if not places.keys() >= set(own.columns):

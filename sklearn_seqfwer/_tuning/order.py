@@ -19,7 +19,8 @@ from .._utils.typing import Array
 _FINE = 1.5
 # A fold's search for curves ends after so many steps, at the first that explains less
 # than this fraction of the deviance. Later steps are slow, and barely change the order.
-_FOLD_STEPS, _FOLD_GAIN = 8, 0.005
+_FOLD_STEPS = 8
+_FOLD_GAIN = 0.005
 
 
 class Order:
@@ -76,7 +77,8 @@ class Order:
         The grid is coarse, and lies on both sides of ``n_guaranteed``. A ``fine`` one
         has many more sizes, from 1 up.
         """
-        own, count = self.n_guaranteed, self._last
+        own = self.n_guaranteed
+        count = self._last
         if wanted is None:
             fewer = own / 2 / 4.0 ** np.arange(10)
             more = own + max(own // 4, 5) * 3.0 ** np.arange(20)
@@ -133,7 +135,8 @@ def _rest(selection: Selection, tries_group: bool) -> list[int]:
     weekday, then gets its place by what it explains.
     """
     problem, search, entries, _ = selection
-    kept, candidates = kept_by(entries), problem.candidates
+    kept = kept_by(entries)
+    candidates = problem.candidates
     left = np.setdiff1d(
         np.arange(len(candidates)), [*candidates.fixed, *candidates.barred, *kept]
     )

@@ -45,7 +45,8 @@ class WeightedIfModelIs:
     """
 
     def __init__(self, fit: Any) -> None:
-        self._fit, self._unweighted = fit, wraps(fit)(partial(fit))
+        self._fit = fit
+        self._unweighted = wraps(fit)(partial(fit))
         named = signature(fit).parameters.values()
         others = [own for own in named if own.name != "sample_weight"]
         vars(self._unweighted)["__signature__"] = Signature(others)
@@ -128,7 +129,8 @@ def route_fit(owner: Any, params: dict[str, Any]) -> Metadata:
     params = {name: value for name, value in params.items() if value is not None}
     weights = weights_in(owner.estimator, params)
     scorers = [*map(scorer_key, scorers_of(owner.scoring, owner.estimator))]
-    is_routed, model = get_config()["enable_metadata_routing"], owner.estimator
+    is_routed = get_config()["enable_metadata_routing"]
+    model = owner.estimator
     # AdaBoost passes weights that no one has requested, as a bare model takes them.
     if is_routed and [*params] == ["sample_weight"] and not _has_request(model, "fit"):
         is_routed = not has_fit_parameter(model, "sample_weight")

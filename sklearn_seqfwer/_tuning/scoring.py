@@ -72,7 +72,8 @@ class Skill:
     def __init__(
         self, estimator: Any, y: Any, sample_weight: Any, transformed: Callable
     ) -> None:
-        y, self._transformed = _dense(transformed(y)), transformed
+        y = _dense(transformed(y))
+        self._transformed = transformed
         self._outputs = list(y.reshape(len(y), -1).T)
         self._classes = None
         if is_classifier(estimator):
@@ -107,7 +108,8 @@ class Skill:
         """The skill in each fold, from what `predict` gave for its test rows."""
         rows = np.concatenate(tests)
         folds = np.arange(len(tests)).repeat([len(test) for test in tests])
-        weights, skills = self._weights[rows], []
+        weights = self._weights[rows]
+        skills = []
         for j, output in enumerate(self._outputs):
             predicted = np.concatenate([own[j] for own in predictions])
             if self._classes is None:
@@ -177,7 +179,8 @@ def _skills(truth: Array, predicted: Array, weights: Array, folds: Array) -> Arr
     its variance over all their rows instead. The mean of the skills is then the skill
     of the pooled predictions.
     """
-    errors, variances = [], []
+    errors = []
+    variances = []
     for fold in range(folds[-1] + 1):
         at = folds == fold
         errors.append(_mean_square(truth[at] - predicted[at], weights[at]))

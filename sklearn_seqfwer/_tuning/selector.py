@@ -71,7 +71,8 @@ def _forwarded(name: str, returns: str) -> Callable[..., Any]:
     """A method that calls the fitted model's method of this name, if it has one."""
 
     def method(self: Any, X: Any, **params: Any) -> Any:
-        X, params = self._model_input(X), route_call(self, name, "estimator", params)
+        X = self._model_input(X)
+        params = route_call(self, name, "estimator", params)
         return getattr(self.estimator_, name)(X, **params)
 
     def is_available(self: Any) -> bool:
@@ -363,7 +364,8 @@ class SequentialFWERSelectorCV(
         shown = {name: params.get(name) for name in ("sample_weight", "groups")}
         shown |= weights_in(self.estimator, params)
         progress = Progress(self, X, y, has_model=True, **shown)
-        metadata, template = route_fit(self, params), self._inner_selector(X, y)
+        metadata = route_fit(self, params)
+        template = self._inner_selector(X, y)
         target = Target(self.estimator, X.shape[0], y, metadata["estimator"])
         if self.selector is None and "offset" in target.rows and target.link == "logit":
             # Until the real features are in a logistic model, its offset is too steep,
@@ -372,11 +374,13 @@ class SequentialFWERSelectorCV(
         metadata["selector"] = target.rewritten(template, X, metadata["selector"])
 
         # The order of the features, and the guarantee, come from all rows.
-        selector, arguments = clone(template), {"y": y} | metadata["selector"]
+        selector = clone(template)
+        arguments = {"y": y} | metadata["selector"]
         with propagated(progress.part, selector):
             selection = select_with_callbacks(selector, X, **arguments)
         selector._store(selection, X)
-        task, folds = self._task(template, X, y, metadata, target), list[Fold]()
+        task = self._task(template, X, y, metadata, target)
+        folds = list[Fold]()
         task.tries_group = task.can_try_group(selection.problem.layout)
         order = Order(selection, selector, self.allow_forced, task.tries_group)
         sizes = order.sizes(
@@ -452,7 +456,8 @@ class SequentialFWERSelectorCV(
             The first metric of ``scoring`` if that is given, and otherwise the model's
             own ``score``.
         """
-        X, y = self._model_input(X), with_known_length(y)
+        X = self._model_input(X)
+        y = with_known_length(y)
         is_labels = is_classifier(self.estimator)
         y = (
             spelled_as(self.classes_, y)
@@ -585,10 +590,8 @@ class SequentialFWERSelectorCV(
             The axes that were drawn on.
         """
         check_is_fitted(self)
-        sizes, scores = (
-            self.cv_results_["n_features"],
-            comparable_scores(self.cv_results_),
-        )
+        sizes = self.cv_results_["n_features"]
+        scores = comparable_scores(self.cv_results_)
         return plot_scores(
             sizes, scores, self._score_name, self.n_features_, self.n_guaranteed_, ax
         )
@@ -626,8 +629,10 @@ class SequentialFWERSelectorCV(
         return super().set_params(**params)
 
     def __sklearn_tags__(self) -> Tags:
-        tags, inner = super().__sklearn_tags__(), deepcopy(get_tags(self.estimator))
-        tags.estimator_type, tags.target_tags = inner.estimator_type, inner.target_tags
+        tags = super().__sklearn_tags__()
+        inner = deepcopy(get_tags(self.estimator))
+        tags.estimator_type = inner.estimator_type
+        tags.target_tags = inner.target_tags
         tags.classifier_tags = inner.classifier_tags
         tags.regressor_tags = inner.regressor_tags
         tags.input_tags.sparse = inner.input_tags.sparse
@@ -653,8 +658,10 @@ class SequentialFWERSelectorCV(
         self, selector: Any, X: Any, y: Any, metadata: dict[str, Any], target: Target
     ) -> Task:
         """All that a fold needs to fit and score the model."""
-        estimator, y = self.estimator, outcome_for(self.estimator, y)
-        scorers, skill = scorers_of(self.scoring, estimator), None
+        estimator = self.estimator
+        y = outcome_for(self.estimator, y)
+        scorers = scorers_of(self.scoring, estimator)
+        skill = None
         if not scorers:
             scorers, skill = default_scorers(estimator, target, y, metadata)
         forms: tuple[str, ...] = "drop", "constant", "nearly constant"
@@ -722,8 +729,10 @@ class SequentialFWERSelectorCV(
         self.selected_ = order.features[:size]
         self.support_ = np.isin(np.arange(self.n_features_in_), self.selected_)
         self.ranking_ = order.features.argsort() + 1
-        self.n_features_, self.n_guaranteed_ = size, order.n_guaranteed
-        self.cv_results_, self.selector_ = results, selector
+        self.n_features_ = size
+        self.n_guaranteed_ = order.n_guaranteed
+        self.cv_results_ = results
+        self.selector_ = selector
         self.cautions_ = selector.cautions_ + task.target.cautions
         self.cautions_ += cautions_of(folds, n_splits, results)
         if size < order.min_size:
@@ -732,8 +741,10 @@ class SequentialFWERSelectorCV(
                 "significant, and allow_forced=False keeps no others. Pass "
                 "allow_forced=True to reach that number."
             )
-        self._path, self._tol = order.path(size), self.tol
-        self._followed, self._held_out = task.target.followed, task.held_out
+        self._path = order.path(size)
+        self._tol = self.tol
+        self._followed = task.target.followed
+        self._held_out = task.held_out
         self._score_name = name_of_score(
             self.scoring, self.estimator, task.target, metric_names(results)[0]
         )

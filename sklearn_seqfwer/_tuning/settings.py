@@ -25,7 +25,9 @@ def check_settings(tuner: Any) -> None:
             f"{tuner.selector!r}."
         )
     check_flag("allow_forced", tuner.allow_forced)
-    sizes, tol, left_out = tuner.sizes, tuner.tol, tuner.left_out
+    sizes = tuner.sizes
+    tol = tuner.tol
+    left_out = tuner.left_out
     if sizes is not None and not (np.ndim(sizes) == 1 and len(sizes)):
         raise ValueError(f"sizes must be a list, such as [5, 10], got {sizes!r}.")
     for size in () if sizes is None else sizes:

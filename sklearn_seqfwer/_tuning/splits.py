@@ -41,7 +41,8 @@ def splits_for(
     index. If ``params`` has no groups, the ``group_column`` of the selection's
     ``problem`` serves as those, or else a ranker's ``queries``.
     """
-    table, layout = problem.table, problem.layout
+    table = problem.table
+    layout = problem.layout
     is_count = cv is None or isinstance(cv, int | np.integer)
     every_row = read_weights(None, "auto", X.shape[0])
     if layout.time_column is not None and (is_count or isinstance(cv, TimeSeriesSplit)):
@@ -55,13 +56,15 @@ def splits_for(
         or get_routing_for_object(cv).consumes("split", ["groups"])
     ):
         params = {"groups": groups} | params
-    splitter, held_out = cv, ""
+    splitter = cv
+    held_out = ""
     if is_count:
         time_ordered = problem.settled()["time_ordered"]
         splitter, held_out = _splitter(
             cv, y, classifier, params.get("groups"), time_ordered
         )
-    rows, splits = np.arange(X.shape[0]), check_cv(splitter).split(X, y, **params)
+    rows = np.arange(X.shape[0])
+    splits = check_cv(splitter).split(X, y, **params)
     return [(rows[list(train)], rows[list(test)]) for train, test in splits], held_out
 
 

@@ -21,7 +21,8 @@ from .choice import (
 _LISTED = 100
 # A score is nearly as good as the best if it gives up at most the first of these shares
 # of the best skill. A tol that gives up more than the second gets a note.
-_NEARLY, _COSTLY = 0.05, 0.1
+_NEARLY = 0.05
+_COSTLY = 0.1
 _EVIDENCE = {
     "selected": "adds to those before it",
     "redundant": "redundant, but not noise",
@@ -30,7 +31,9 @@ _EVIDENCE = {
 
 
 def summary_of(tuner: Any) -> Summary:
-    selector, size, guaranteed = tuner.selector_, tuner.n_features_, tuner.n_guaranteed_
+    selector = tuner.selector_
+    size = tuner.n_features_
+    guaranteed = tuner.n_guaranteed_
     title = (
         f"Kept {size} of {tuner.n_features_in_} features. They were put in order by "
         f"{test_and_alpha(selector)}."
@@ -75,8 +78,10 @@ def about_options(tuner: Any, advice: str) -> list[str]:
 
 def _scores(tuner: Any) -> TextTable:
     """A row for each size, with its mean scores over the folds that could be scored."""
-    results, name = tuner.cv_results_, tuner._score_name
-    sizes, scores = results["n_features"], comparable_scores(results)
+    results = tuner.cv_results_
+    name = tuner._score_name
+    sizes = results["n_features"]
+    scores = comparable_scores(results)
     columns = {"size": [str(size) for size in sizes]}
     if len(scores):
         columns[name] = [*map(_format_score, scores.mean(axis=0))]
@@ -99,12 +104,14 @@ def _format_score(value: float) -> str:
 
 def _features(tuner: Any) -> TextTable:
     """A row for each chosen feature, group or pair, with the size that it reaches."""
-    path, fixed = tuner._path, tuner.selector_._fixed_names
+    path = tuner._path
+    fixed = tuner.selector_._fixed_names
     guaranteed = [
         {"size": str(size), "feature": name, "guaranteed": "fixed"}
         for size, name in enumerate(fixed, 1)
     ]
-    forced, results = list[dict[str, str]](), verdicts(path)
+    forced = list[dict[str, str]]()
+    results = verdicts(path)
     for i in np.flatnonzero(path["selected"]):
         row = {"feature": path["feature"][i], "evidence": _EVIDENCE[results[i]]}
         row["size"] = str(path["size"][i])
@@ -123,7 +130,8 @@ def _features(tuner: Any) -> TextTable:
 
 def _about_choice(tuner: Any) -> str:
     """How the size came about. It claims a choice only if two sizes were compared."""
-    size, tol = tuner.n_features_, tuner._tol
+    size = tuner.n_features_
+    tol = tuner._tol
     sizes, scores = compared_sizes(tuner.cv_results_)
     if not size:
         return "No choice was made: nothing is significant, and allow_forced is False."
@@ -169,7 +177,8 @@ def _about_cost(tuner: Any) -> list[str]:
     if tuner._tol is None or tuner.n_features_ not in sizes:
         return []
     means = scores.mean(axis=0)
-    kept, skill = means[sizes == tuner.n_features_][0], _best_skill(tuner, means)
+    kept = means[sizes == tuner.n_features_][0]
+    skill = _best_skill(tuner, means)
     if not 0 < _COSTLY * skill < means.max() - kept:
         return []
     return [

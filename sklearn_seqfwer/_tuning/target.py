@@ -67,7 +67,9 @@ class Target:
         self, estimator: Any, n_rows: int, y: Any, params: dict[str, Any]
     ) -> None:
         *wrappers, model = chain_of(estimator)
-        self._estimator, self._model, self._given_y = estimator, model, y
+        self._estimator = estimator
+        self._model = model
+        self._given_y = y
         self.quantiles = _quantiles(model)
         self._transformers: list[Any] = []
         for wrapper in filter(_bends_y, wrappers):
@@ -82,12 +84,14 @@ class Target:
             or hasattr(own, "refit")
             for own in wrappers
         )
-        self.names, self.rows = dict[str, str](), dict[str, Array]()
+        self.names = dict[str, str]()
+        self.rows = dict[str, Array]()
         ignored = [*_beyond_reach(estimator, wrappers, model)]
         for name, value in params.items():
             own = name.split("__")[-1]
             if own in _OFFSET_NAMES and self.link and is_single:
-                self.names["offset"], self.rows["offset"] = name, np.ravel(value)
+                self.names["offset"] = name
+                self.rows["offset"] = np.ravel(value)
                 self.followed.append(f"offset in {own}")
             elif own in _QUERY_NAMES and _may_rank(model):
                 queries = (
@@ -119,7 +123,8 @@ class Target:
     @cached_property
     def link(self) -> str:
         """A key of `LINKS` for a model of one number or two classes, and else ""."""
-        model, loss = self._model, _loss(self._model)
+        model = self._model
+        loss = _loss(self._model)
         is_unknown = _may_rank(model) or re.search("custom|survival|cox|rank", loss)
         if is_unknown or self.y.size != len(self.y):
             return ""

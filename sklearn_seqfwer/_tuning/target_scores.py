@@ -57,7 +57,8 @@ def add_offset(model: Any, target: Target, offset: Array) -> None:
     inner = model[-1] if isinstance(model, Pipeline) else inner
     if inner is not None:
         return add_offset(inner, target, offset)
-    plain, classes = copy(model), is_classifier(model)
+    plain = copy(model)
+    classes = is_classifier(model)
     link, inverse = LINKS[target.link]
     # Without any offset, XGBoost would add an intercept that its fit did not use.
     takes_offset = "base_margin" in signature(plain.predict).parameters
@@ -104,8 +105,11 @@ def pinball_skill(
 
 def mean_ndcg(model: Any, X: Any, y: Any, queries: Array) -> float:
     """The mean NDCG of the queries that have at least two rows."""
-    order, sizes = queries.argsort(kind="stable"), np.bincount(queries)[queries]
-    y, predicted, scores = np.ravel(y), model.predict(X), list[float]()
+    order = queries.argsort(kind="stable")
+    sizes = np.bincount(queries)[queries]
+    y = np.ravel(y)
+    predicted = model.predict(X)
+    scores = list[float]()
     # ndcg_score takes a matrix with a row for each query, so each size needs a call.
     for size in np.unique(sizes[sizes > 1]):
         rows = order[sizes[order] == size].reshape(-1, size)

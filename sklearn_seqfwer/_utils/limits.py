@@ -9,4 +9,5 @@ DASK_TASK_CELLS = 2**21
 # A larger problem is refused before it is begun. A model takes 8 bytes for each row and
 # column, which is 16 GB at the first limit. One of classes holds about ten arrays with
 # a value for each row and class, which is 6 GB at the second.
-MAX_MODEL_CELLS, MAX_CLASS_CELLS = 2 * 10**9, 8 * 10**7
+MAX_MODEL_CELLS = 2 * 10**9
+MAX_CLASS_CELLS = 8 * 10**7

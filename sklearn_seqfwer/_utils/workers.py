@@ -22,7 +22,8 @@ def shared_out(
     """``function(items)``, which must give a result for each item by itself."""
     if (n_workers := effective_n_jobs(n_jobs)) == 1 or len(items) < 2:
         return function(items)
-    places, start = range(len(items)), perf_counter()
+    places = range(len(items))
+    start = perf_counter()
     results = dict(
         zip(places[::_TRIAL_STRIDE], function(items[::_TRIAL_STRIDE]), strict=True)
     )

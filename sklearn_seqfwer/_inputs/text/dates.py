@@ -26,8 +26,10 @@ _CLOCK = re.compile(
     r"(?:^|,? (?:at )?|(?<=\d)t)(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?"
     r" ?(?:([ap])\.?m\.?)? ?(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?$"
 )
-_DAY, _NAME = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>[a-z]{3,9})\.?"
-_YEAR, _FULL_YEAR = r"(?P<year>\d{4}|\d\d)", r"(?P<year>[12]\d{3})"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_NAME = r"(?P<month>[a-z]{3,9})\.?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_FULL_YEAR = r"(?P<year>[12]\d{3})"
 # Each pattern matches a whole date in lower case, without its weekday and time of day.
 # The first match is used, even if no such date exists. A pattern needs the group "year"
 # and one of the following, and every named group must take part in the match:
@@ -68,7 +70,8 @@ def parse_dates(texts: list[str], max_strays: float) -> Dates | None:
     in its only possible order, whatever the vote. If the column has any dates, a time
     of day without a date is a stray.
     """
-    cells, strays = [], 0
+    cells = []
+    strays = 0
     for text in texts:
         cells.append(cell := _split(text))
         strays += cell is None
@@ -117,7 +120,8 @@ def _split(text: str) -> tuple[dict[str, str], float] | None:
     """
     if len(text) > MAX_LENGTH:
         return None
-    text, time = text.lower().removeprefix("'"), 0.0
+    text = text.lower().removeprefix("'")
+    time = 0.0
     if weekday := _WEEKDAY.match(text):
         text = text[weekday.end() :]
     if clock := _CLOCK.search(text):
@@ -147,13 +151,16 @@ def _seconds(fields: dict[str, str], time: float, day_first: bool) -> float:
         digits = fields["first"] + fields["second"] + fields["year"]
         if "." in fields["mark"] and len(digits) < 6:  # a version: 1.2.10
             return math.nan
-        day, month = int(fields["first"]), int(fields["second"])
+        day = int(fields["first"])
+        month = int(fields["second"])
         if month > 12 or not (day_first or day > 12):
             day, month = month, day
     elif "quarter" in fields:
-        day, month = 1, 3 * int(fields["quarter"]) - 2
+        day = 1
+        month = 3 * int(fields["quarter"]) - 2
     else:
-        day, name = int(fields.get("day", 1)), fields["month"]
+        day = int(fields.get("day", 1))
+        name = fields["month"]
         month = int(name) if name.isdecimal() else _MONTH_OF.get(name, 0)
     try:
         date = datetime.date(year, month, day)

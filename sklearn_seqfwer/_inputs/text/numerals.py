@@ -63,14 +63,16 @@ def parse_numbers(texts: list[str], max_strays: float) -> list[float] | None:
     holds identifiers and not quantities, so it also gives None. Units are dropped and
     never converted: "5%" gives 5. A string whose unit `_units` rejects is a stray.
     """
-    cells, strays = [], 0
+    cells = []
+    strays = 0
     for text in texts:
         cells.append(cell := _split(text))
         strays += cell is None
         if strays > max_strays or _CODE.fullmatch(text):
             return None
     found = [cell for cell in cells if cell]
-    mark, units = _decimal_mark(found), _units(found)
+    mark = _decimal_mark(found)
+    units = _units(found)
     numbers = [_value(c, mark) if c and c.unit in units else math.nan for c in cells]
     return numbers if sum(map(math.isnan, numbers)) <= max_strays else None
 
@@ -93,9 +95,11 @@ def _split(text: str) -> _Parts | None:
     signs = match["sign"] + match["inner"] + match["trailing"] + "(" * bracketed
     if len(signs) > 1 or (match["trailing"] and match["unit"]):
         return None
-    factor, unit = -1.0 if signs in ("-", "(") else 1.0, match["unit"]
+    factor = -1.0 if signs in ("-", "(") else 1.0
+    unit = match["unit"]
     if unit == "k" or (match["currency"] and unit in _MONEY_MULTIPLES):
-        factor, unit = factor * _MONEY_MULTIPLES[unit], ""
+        factor = factor * _MONEY_MULTIPLES[unit]
+        unit = ""
     if unit and not (_SPACED if match["space"] else _ATTACHED).fullmatch(unit):
         return None
     if unit in ("st", "nd", "rd", "th"):

@@ -63,7 +63,8 @@ def read_texts(given: list[str], sizes: Array, as_labels: bool = False) -> Readi
         guess = f"is text that holds numbers, and is read as numbers: {example}"
         return Reading("numbers", values, f"{guess}. {_WAY_OUT}")
     if dates := parse_dates(cells, _MAX_STRAY_FRACTION * len(cells)):
-        values[present], shown = dates.seconds, present[dates.example]
+        values[present] = dates.seconds
+        shown = present[dates.example]
         guess = _missing_clause(
             given, np.isnan(values), sizes, ";" if dates.doubt else ":"
         )
@@ -132,7 +133,8 @@ def _labels(given: list[str], texts: list[str], sizes: Array, why: str) -> Readi
     ``given`` are the strings, ``texts`` their tidied forms, and ``why`` is a caution
     from `_why_no_numbers`.
     """
-    keys, spelling = label_keys(texts), dict[str | None, int]({None: -1})
+    keys = label_keys(texts)
+    spelling = dict[str | None, int]({None: -1})
     for i in sorted(range(len(given)), key=lambda i: (-sizes[i], given[i])):
         spelling.setdefault(keys[i], i)
     values = np.array([spelling[key] for key in keys], dtype=np.intp)
