@@ -18,7 +18,7 @@ from .._inputs import Outcome
 from .._inputs.outcome import FEW_CODES
 from .._row_transforms.panel import Panel
 from .._row_transforms.rows import Distribution, Reason, Rows
-from .._subfamilies.subfamily import LeftOut
+from .._subfamilies.subfamily import NearMiss
 from .._utils.typing import Array
 from .wording import format_log, one_line
 
@@ -137,8 +137,8 @@ def about_design(rows: Rows) -> Iterator[str]:
         )
 
 
-def about_left_out(
-    candidates: Candidates, kept: list[int], left_out: list[LeftOut]
+def about_near_misses(
+    candidates: Candidates, kept: list[int], near_misses: list[NearMiss]
 ) -> Iterator[str]:
     """Yield hints on candidates that may well matter, but were not ``kept``.
 
@@ -151,22 +151,22 @@ def about_left_out(
                 "test can judge. To test its words, turn it into columns with a "
                 "vectoriser such as CountVectorizer."
             )
-    left_out = [own for own in left_out if own.candidate not in kept]
-    credible = [own for own in left_out if own.is_credible]
+    near_misses = [own for own in near_misses if own.candidate not in kept]
+    credible = [own for own in near_misses if own.is_credible]
     for own in credible:
         name = one_line(candidates.name((own.candidate,)), 60)
         reason = _explanation(own, candidates)
         yield f"{name} did not pass, though {reason} {_IF_IT_MATTERS}"
-    if left_out and not credible:
+    if near_misses and not credible:
         yield (
             "For a column that did not pass, and looks no different from noise, "
-            + _explanation(left_out[0], candidates)
+            + _explanation(near_misses[0], candidates)
         )
 
 
-def _explanation(left_out: LeftOut, candidates: Candidates) -> str:
+def _explanation(near_misses: NearMiss, candidates: Candidates) -> str:
     """What speaks for a candidate, and why it is out all the same."""
-    log, source, _ = left_out.pvalue
+    log, source, _ = near_misses.pvalue
     if source == Reason.SEASON:
         return (
             "it repeats with a fixed period and is correlated with y. Any two series "
@@ -186,9 +186,9 @@ def _explanation(left_out: LeftOut, candidates: Candidates) -> str:
         )
     advice = next((text for key, text in _ADVICE.items() if key in source), None)
     return (
-        f"a textbook test gives p = {format_log(left_out.textbook_log_pvalue)}. The "
+        f"a textbook test gives p = {format_log(near_misses.textbook_log_pvalue)}. The "
         f"calibrated test gives p = {format_log(log)} ({source}). "
-        f"{advice or _about_few_rows(left_out.candidate, candidates)}"
+        f"{advice or _about_few_rows(near_misses.candidate, candidates)}"
     )
 
 

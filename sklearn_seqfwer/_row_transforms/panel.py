@@ -88,6 +88,10 @@ class Panel(Grouped):
         return len(self.layout.of_dates.codes)
 
     @property
+    def too_few_dates(self) -> int:
+        return self.n_dates if self.between_dates() is None else 0
+
+    @property
     def independent_groups(self) -> None:
         """The groups may share shocks."""
 
@@ -200,31 +204,33 @@ class DateEffects(RowTransform):
 
 @dataclass(frozen=True)
 class BetweenDates(Rows):
-    """The rows of a panel, seen as the ``series`` of their dates' effects."""
+    """The rows of a panel, seen as the series of their dates' effects, ``of_dates``."""
 
     layout: GroupLayout
-    series: Series
+    of_dates: Series
 
     distributions: ClassVar[tuple[Distribution, ...]] = Series.distributions
 
     def transform(self, fit: NullFit, samples: SampleInfo) -> DateEffects:
-        return DateEffects(fit, self.layout, self.series)
+        return DateEffects(fit, self.layout, self.of_dates)
 
     def clustering(self, transform: DateEffects) -> Clustering:
-        return self.series.clustering(transform.series)
+        return self.of_dates.clustering(transform.series)
 
     def subset(self, mask: Array) -> Self:
         layout = self.layout.subset(mask)
-        return replace(self, layout=layout, series=Series(layout.of_dates))
+        return replace(self, layout=layout, of_dates=Series(layout.of_dates))
 
     def without_season_of(self, transform: DateEffects, columns: Array) -> Self | None:
-        series = self.series.without_season_of(transform.series, transform.of(columns))
-        return None if series is None else replace(self, series=series)
+        series = self.of_dates.without_season_of(
+            transform.series, transform.of(columns)
+        )
+        return None if series is None else replace(self, of_dates=series)
 
     def absorbs(self, transform: DateEffects, columns: Array) -> Reason | None:
         if not all(determines(self.layout.dates, own.round(6)) for own in columns):
             return None
-        return self.series.absorbs(transform.series, transform.of(columns))
+        return self.of_dates.absorbs(transform.series, transform.of(columns))
 
     def bonferroni_weight(self, columns: Array) -> float:
         """How much of alpha this test gets for a candidate, from its shape alone.

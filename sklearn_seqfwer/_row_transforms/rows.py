@@ -15,6 +15,7 @@ from .._candidates import Candidates
 from .._inputs import SampleInfo
 from .._models.base import NullFit, NullModel
 from .._utils.typing import Array
+from .layout import GroupLayout
 from .partitions import Clustering
 from .transform import RowTransform
 
@@ -112,6 +113,16 @@ class Rows(ABC):
     def independent_groups(self) -> Array | None:
         """`groups`, if they are independent of each other even before the transform."""
         return self.groups
+
+    @property
+    def series(self) -> GroupLayout | None:
+        """The order of the rows in time, if each group is tested as a series."""
+        return None
+
+    @property
+    def too_few_dates(self) -> int:
+        """The number of dates if they are too few to be compared, and otherwise 0."""
+        return 0
 
     def absorbs(self, transform: Any, columns: Array) -> Reason | None:
         """Why the transform leaves next to nothing of a candidate, if that is so."""

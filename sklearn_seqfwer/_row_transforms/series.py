@@ -160,6 +160,10 @@ class Series(Grouped):
     def independent_groups(self) -> None:
         """Series may share shocks, seasons and trends."""
 
+    @property
+    def series(self) -> GroupLayout:
+        return self.layout
+
     def absorbs(self, transform: SeriesWhitening, columns: Array) -> Reason | None:
         runs = self.layout.runs
         ones = np.ones(columns.shape[1])

@@ -14,7 +14,7 @@ from .._procedure import Budget, Decision, Multiplicity
 from .._subfamilies.builder import Exhausted, SubfamilyBuilder
 from .._subfamilies.effective import EffectiveNumber
 from .._subfamilies.shortlist import Shortlist
-from .._subfamilies.subfamily import LeftOut, StepResult
+from .._subfamilies.subfamily import NearMiss, StepResult
 
 
 class PathEntry(NamedTuple):
@@ -70,7 +70,7 @@ class Search:
     finished : bool
         Whether the loop is over. It stays False after ``stop_reason`` has become
         "not_significant" for as long as forced steps are needed.
-    left_out : list of LeftOut
+    near_misses : list of NearMiss
         The candidates of the first non-significant step that seem to matter all the
         same. The summary reports them.
     """
@@ -102,7 +102,7 @@ class Search:
         self.shortlists: dict[int, Shortlist] = {}
         self.stop_reason = ""
         self.finished = False
-        self.left_out: list[LeftOut] = []
+        self.near_misses: list[NearMiss] = []
 
     def advance(self) -> PathEntry | None:
         """Take the next step and return its entry, or None if no test is possible."""
@@ -140,7 +140,7 @@ class Search:
         # 4. After a step without a rejection, only forced steps can follow.
         if not decision.rejected:
             if not self.stop_reason:
-                self.left_out = subfamily.left_out()
+                self.near_misses = subfamily.near_misses()
             self.stop_reason = "not_significant"
             self.finished = after >= self._min_features
         if after >= self.max_features:

@@ -509,7 +509,7 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         self._n_barred = len(candidates.barred)
         # How many candidates each selected row of the path has: two for a pair.
         self._sizes = [len(entry.result.candidates) for entry in entries if entry.kept]
-        self._hints = problem.hints(kept_by(entries), search.left_out)
+        self._hints = problem.hints(kept_by(entries), search.near_misses)
 
     def _warn_if_short(self) -> None:
         """Warn if nothing was selected, or fewer features than ``min_features``."""

@@ -25,12 +25,12 @@ from .._inputs.groups import groups_in, read_groups
 from .._inputs.samples import renumbered
 from .._inputs.survival import read_times
 from .._models.fixed_effects import finest
-from .._reports.hints import about_design, about_left_out, hints
+from .._reports.hints import about_design, about_near_misses, hints
 from .._row_transforms.choice import Study, rows_of
 from .._row_transforms.independent import Independent
 from .._row_transforms.series import Series
 from .._subfamilies.builder import SubfamilyBuilder
-from .._subfamilies.subfamily import Hypothesis, LeftOut
+from .._subfamilies.subfamily import Hypothesis, NearMiss
 from .._utils.typing import Array
 
 
@@ -263,17 +263,17 @@ class Problem:
             "seed": self._seed,
         }
 
-    def hints(self, kept: list[int], left_out: list[LeftOut]) -> list[str]:
+    def hints(self, kept: list[int], near_misses: list[NearMiss]) -> list[str]:
         """The hints of the summary: a better test, and why a feature was left out.
 
-        ``kept`` are the selected candidates, and ``left_out`` is `Search.left_out`.
+        ``kept`` are the selected candidates, and ``near_misses`` is `Search.near_misses`.
         """
         given = self._settings.test
         automatic = isinstance(given, str) and given == "auto"
         return [
             *hints(self.test, automatic, self._y),
             *about_design(self.rows),
-            *about_left_out(self.candidates, kept, left_out),
+            *about_near_misses(self.candidates, kept, near_misses),
         ]
 
     def cautions(self, found: Array, builder: SubfamilyBuilder) -> list[str]:

@@ -23,7 +23,7 @@ shortlist
     The further hypotheses of a step that pass, for ``keep="relevant"``.
 effective, union
     How many candidates a step is counted as, if they are correlated.
-left_out
+near_misses
     The candidates that the summary mentions, though the search did not select them.
 model_builder, linear
     The builder for any model of y, and its hypotheses about linear effects.

@@ -21,8 +21,8 @@ from .._screening.f_statistics import FStatistics
 from .._screening.lookahead import Lookahead
 from .._utils.typing import Array
 from .builder import Exhausted, SubfamilyBuilder
-from .left_out import left_out
 from .linear import LinearHypotheses
+from .near_misses import near_misses
 from .subfamily import Hypothesis, HypothesisSet, Subfamily
 
 # From so many rows, a decisive step may take a bound for its p-value. With fewer the
@@ -90,7 +90,7 @@ class ModelBuilder(SubfamilyBuilder):
         singles, size = self._singles()
         is_tall = len(self.design.freq_weights) >= _BOUND_ROWS
         parts = [*singles, *self.joint_parts(size)]
-        return Subfamily(parts, size, is_tall, partial(left_out, singles[0], size))
+        return Subfamily(parts, size, is_tall, partial(near_misses, singles[0], size))
 
     def leaving_out(self) -> Callable[[int], SubfamilyBuilder] | None:
         """A function that gives this builder without one of its selected candidates.

@@ -54,7 +54,7 @@ class StepResult(NamedTuple):
     form: str = ""  # see `HypothesisSet.form`
 
 
-class LeftOut(NamedTuple):
+class NearMiss(NamedTuple):
     """A candidate that seems to matter. The source of ``pvalue`` says why it is out."""
 
     candidate: int
@@ -150,7 +150,7 @@ class Subfamily:
     """The hypotheses of a step that tests ``size`` candidates.
 
     If ``trusts_bounds``, a decisive hypothesis may get an upper bound in place of its
-    p-value, which is much faster with many rows. The search calls ``left_out`` at the
+    p-value, which is much faster with many rows. The search calls ``near_misses`` at the
     step where it stops, for the candidates that the summary should mention.
     """
 
@@ -159,11 +159,11 @@ class Subfamily:
         parts: list[HypothesisSet],
         size: int,
         trusts_bounds: bool = False,
-        left_out: Callable[[], list[LeftOut]] = list,
+        near_misses: Callable[[], list[NearMiss]] = list,
     ) -> None:
         self.parts = parts
         self.size = size
-        self.left_out = left_out
+        self.near_misses = near_misses
         self._decisive = DECISIVE - math.log(size)
         self._stop_below = self._decisive if trusts_bounds else -math.inf
 

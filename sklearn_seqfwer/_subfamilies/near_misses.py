@@ -16,7 +16,7 @@ from .._calibration.textbook import log_cluster_pvalue, log_textbook_pvalue
 from .._models.linalg import standardised
 from .._row_transforms.rows import Reason
 from .linear import LinearHypotheses
-from .subfamily import LeftOut
+from .subfamily import NearMiss
 
 # So many of the best candidates are examined for each kind of finding. Each costs a
 # test at the last step.
@@ -27,10 +27,10 @@ _OVERWHELMING = math.log(1e-5)
 _SUGGESTIVE = math.log(0.1)
 
 
-def left_out(part: LinearHypotheses, size: int) -> list[LeftOut]:
+def near_misses(part: LinearHypotheses, size: int) -> list[NearMiss]:
     """The findings among ``size`` candidates, the most telling first."""
     cost = math.log(size)
-    findings = dict[int, LeftOut]()
+    findings = dict[int, NearMiss]()
     plain = list(islice(part.screen(False).ascending(), _LEADERS))
     for finding in (
         *_absorbed(part, [i for log, i in plain if log + cost < _OVERWHELMING]),
@@ -42,16 +42,16 @@ def left_out(part: LinearHypotheses, size: int) -> list[LeftOut]:
     return sorted(findings.values(), key=lambda own: not own.is_credible)[:_LEADERS]
 
 
-def _absorbed(part: LinearHypotheses, indices: list[int]) -> Iterator[LeftOut]:
+def _absorbed(part: LinearHypotheses, indices: list[int]) -> Iterator[NearMiss]:
     """Those of some candidates that are nothing but a trend or a season."""
     context = part.context.between_dates or part.context
     for index in indices:
         columns = part.candidates.fetch(index)[0]
         if reason := context.rows.absorbs(context.transform, columns):
-            yield LeftOut(index, PValue(0.0, reason))
+            yield NearMiss(index, PValue(0.0, reason))
 
 
-def _predictive_gaps(part: LinearHypotheses, cost: float) -> Iterator[LeftOut]:
+def _predictive_gaps(part: LinearHypotheses, cost: float) -> Iterator[NearMiss]:
     """The candidates whose being missing adds to the model, by a calibrated test."""
     context = part.context
     weights = part.context.design.freq_weights
@@ -60,12 +60,12 @@ def _predictive_gaps(part: LinearHypotheses, cost: float) -> Iterator[LeftOut]:
             marks = standardised(missing.max(axis=0)[None] * 1.0, weights)
             log = route.pvalue(context, marks, stop_above=_SUGGESTIVE - cost).log
             if log + cost < _OVERWHELMING:
-                yield LeftOut(index, PValue(log, Reason.BEING_MISSING))
+                yield NearMiss(index, PValue(log, Reason.BEING_MISSING))
 
 
 def _overruled(
     part: LinearHypotheses, plain: list[tuple[float, int]], cost: float
-) -> Iterator[LeftOut]:
+) -> Iterator[NearMiss]:
     """The candidates whose textbook p-value is overwhelming.
 
     One is credible if its calibrated p-value is suggestive or cannot be had, or if a
@@ -84,8 +84,8 @@ def _overruled(
             continue
         pvalue = part.weighted_pvalue(index, math.inf, -math.inf)
         if pvalue.log + cost < _SUGGESTIVE or pvalue.source == UNTESTABLE.source:
-            yield LeftOut(index, pvalue, textbook)
+            yield NearMiss(index, pvalue, textbook)
         elif log_cluster_pvalue(context, columns) + cost < _OVERWHELMING:
-            yield LeftOut(index, pvalue._replace(source=Reason.DRIFT), textbook)
+            yield NearMiss(index, pvalue._replace(source=Reason.DRIFT), textbook)
         else:
-            yield LeftOut(index, pvalue, textbook, is_credible=False)
+            yield NearMiss(index, pvalue, textbook, is_credible=False)
