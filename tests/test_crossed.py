@@ -1,5 +1,8 @@
 """A seeded slice of the benchmark that draws all options together."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +12,14 @@ from simulations.crossed import FACTORS, NEUTRAL, SHAPES, levels_of, problem
 from simulations.crossed_fits import faults, fitted, margins, one_fit
 from test_generated import SHORTCUTS
 
-from sklearn_seqfwer import SequentialFWERSelector
+from sklearn_seqfwer import NonlinearTest, SequentialFWERSelector
 from sklearn_seqfwer._candidates import columns
+
+# Tables on which a noise column once had a tiny p-value. The generator of the crossed
+# problems drew them, and they are stored so that a change there cannot replace them.
+# cases.json says what each shows, and holds its settings.
+STORED = Path(__file__).parent / "stored" / "chance_meetings"
+CASES = json.loads((STORED / "cases.json").read_text(encoding="utf-8"))
 
 
 def seeds(count, most_cells):
@@ -20,9 +29,9 @@ def seeds(count, most_cells):
     )
     quick = [
         seed
-        for seed, own in levels
-        if np.prod(own["shape"]) <= most_cells and own["storage"] != "dask"
-        if own["test"] in ("plain", "rank") or own["shape"][1] == 12
+        for seed, drawn in levels
+        if np.prod(drawn["shape"]) <= most_cells and drawn["storage"] != "dask"
+        if drawn["test"] in ("plain", "rank") or drawn["shape"][1] == 12
     ]
     return quick[:count]
 
@@ -42,15 +51,46 @@ def test_every_shape_is_drawn():
     assert all(drawn[factor].nunique() > 1 for factor in SHAPES if factor != "tol")
 
 
-@pytest.mark.parametrize("seed", [102_638, 110_989, 204_362, 221_672])
-def test_a_chance_meeting_in_dependent_rows_counts_once(seed):
+def fit_stored(name):
+    """Return the selector fitted to a stored case, and its noise columns' names."""
+    case = CASES[name]
+    with np.load(STORED / f"{name}.npz") as archive:
+        arrays = dict(archive)
+    X = arrays.pop("X")
+    noise = {f"x{j}" for j in arrays.pop("noise")}
+    if "categories" in case:
+        X = pd.DataFrame(X).add_prefix("x")
+        X = X.astype(dict.fromkeys(case["categories"], "category"))
+    test = case["test"]
+    if isinstance(test, dict):
+        test = NonlinearTest(**test)
+    selector = SequentialFWERSelector(test, random_state=0, **case["settings"])
+    return selector.fit(X, **arrays), noise
+
+
+def least_noise_pvalue(name):
+    selector, noise = fit_stored(name)
+    path = selector.path_
+    has_noise = [
+        not noise.isdisjoint(label.replace(",", " ").split())
+        for label in path["feature"]
+    ]
+    return path["pvalue"][has_noise].min(initial=1.0)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "name", ["weighted_series", "panel", "weighted_groups", "series_with_gaps"]
+)
+def test_a_chance_meeting_in_dependent_rows_counts_once(name):
     # In these problems a rare value of a noise column meets a rare class.
-    assert one_fit(seed, **NEUTRAL)["least"] > 1e-3
+    assert least_noise_pvalue(name) > 1e-3
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_what_weights_gain_is_no_gain_of_whitening():
     # One of three positives meets one of two ones, which has a chance of 6%.
-    assert one_fit(504_380, **NEUTRAL)["least"] > 1e-4
+    assert least_noise_pvalue("groups_with_gaps") > 1e-4
 
 
 @pytest.mark.filterwarnings("ignore:.*alone determines y")

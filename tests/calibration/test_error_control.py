@@ -67,11 +67,13 @@ MESSY = [
 @pytest.mark.parametrize(
     ("case", "effects"),
     [
-        pytest.param(*own, id=own[0].name, marks=[pytest.mark.slow] if i % 4 else [])
-        for i, own in enumerate(HARD)
+        # Every fourth cell runs by default, and the others with the slow tests.
+        pytest.param(
+            case, effects, id=case.name, marks=[pytest.mark.slow] if i % 4 else []
+        )
+        for i, (case, effects) in enumerate(HARD)
     ],
 )
-@pytest.mark.slow
 def test_the_error_rate_holds_where_the_textbook_test_fails(case, effects):
     error, found, _ = measured(case)
     assert not is_over(error, RUNS)

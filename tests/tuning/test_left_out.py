@@ -321,6 +321,7 @@ def test_the_columns_of_a_validation_frame_are_found_by_name(left_out):
     assert reversed_.equals(own) and wider.equals(own)
 
 
+@pytest.mark.boosting
 def test_a_catboost_pool_validates_as_its_table_does():
     catboost, (X, y) = pytest.importorskip("catboost"), table()
     X = X.drop(columns="city").to_numpy()

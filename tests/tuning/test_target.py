@@ -149,6 +149,7 @@ def test_a_poisson_test_takes_the_offset_as_an_exposure():
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 @pytest.mark.parametrize("objective", ["poisson", "binary"])
 @pytest.mark.parametrize("library", ["lightgbm", "xgboost", "catboost"])
+@pytest.mark.boosting
 def test_the_offset_of_each_library_is_scored_as_it_predicts(library, objective):
     module, is_binary = pytest.importorskip(library), objective == "binary"
     prefix, name, loss, options = {
@@ -215,6 +216,7 @@ def test_a_ranker_gets_whole_queries_and_is_scored_within_them(params):
 
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 @pytest.mark.parametrize("library", ["lightgbm", "xgboost", "catboost"])
+@pytest.mark.boosting
 def test_the_ranker_of_each_library_is_followed(library):
     catboost = {"verbose": 0, "allow_writing_files": False}
     name, options, params = {
@@ -351,6 +353,7 @@ def test_the_score_without_features_has_the_offset():
     assert_allclose(results["score_without_features"], -np.var(y - offset), rtol=0.01)
 
 
+@pytest.mark.boosting
 def test_queries_in_a_column_get_a_caution_with_the_way_out():
     model, (X, y) = pytest.importorskip("xgboost").XGBRanker(n_estimators=2), ranked()
     X = pd.DataFrame(X).add_prefix("x").assign(qid=QUERIES)
