@@ -47,19 +47,20 @@ class Bound(NamedTuple):
     """The bound in one context. It holds little, as it may be sent to a Dask worker.
 
     Dependent rows have the terms of whichever of their ``partitions`` has the largest
-    squares. ``has_season`` tells whether a candidate has a season that the transform
-    leaves in. That could give all terms a mean, so such a candidate gets no bound.
+    squares. ``has_time_pattern`` tells whether the transform leaves a season or a drift
+    with the calendar in a candidate (see `Rows.for_time_pattern`). That could give all
+    terms a mean, so such a candidate gets no bound.
     """
 
     transform: RowTransform
     partitions: tuple[Partition, ...]
-    has_season: Callable[[Array], object]
+    has_time_pattern: Callable[[Array], object]
 
     @classmethod
     def of(cls, context: Context) -> "Bound":
         transform = context.transform_for_bounds
-        has_season = partial(context.rows.without_season_of, transform)
-        return cls(transform, context.clustering.partitions, has_season)
+        has_time_pattern = partial(context.rows.for_time_pattern, transform)
+        return cls(transform, context.sandwich_plan.partitions, has_time_pattern)
 
     def of_candidate(self, columns: Array, limit: float = 0.0) -> PValue:
         """The bound for standardised columns of shape (width, n_rows)."""
@@ -108,9 +109,9 @@ class Bound(NamedTuple):
         if df > 1:
             z = np.minimum(special.ndtri_exp(logs - np.log(2)), 0.0)
             logs = log_chi2_tail((z**2).sum(axis=1, keepdims=True), df)
-        # The search for a season is slow, and needless if the bound is of no use.
+        # The search for a pattern is slow, and needless if the bound is of no use.
         is_useful = logs[:, 0] <= limit
         is_useful[is_useful] = [
-            not self.has_season(own) for own in candidates[is_useful]
+            not self.has_time_pattern(own) for own in candidates[is_useful]
         ]
         return logs[:, 0] * is_useful, np.sign(scores[:, 0])

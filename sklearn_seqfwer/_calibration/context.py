@@ -15,8 +15,9 @@ from .._inputs import SampleInfo
 from .._models.base import NullFit, NullModel
 from .._models.design import Design
 from .._models.linalg import orthonormal
-from .._row_transforms.partitions import Clustering
+from .._row_transforms.partitions import SandwichPlan
 from .._row_transforms.rows import Rows
+from .._row_transforms.strata import centred_in_strata
 from .._row_transforms.transform import RowTransform, unweighted, weighted
 from .._utils.memo import LastResult
 from .._utils.typing import Array
@@ -138,16 +139,18 @@ class Context:
 
     @cached_property
     def transform_for_bounds(self) -> RowTransform:
-        cheaper = self.rows.transform_for_bounds(self.fit, self.samples, self.residuals)
-        return cheaper or self.transform
+        """The transform for `bound`, which is a cheaper one for independent rows."""
+        if self.rows.are_independent and not self.fit.nuisance.factors:
+            return centred_in_strata(self.fit, self.samples, self.residuals)
+        return self.transform
 
     @cached_property
-    def clustering(self) -> Clustering:
-        return self.rows.clustering(self.transform_for_bounds)
+    def sandwich_plan(self) -> SandwichPlan:
+        return self.rows.sandwich_plan(self.transform_for_bounds)
 
     @cached_property
     def sandwich(self) -> Sandwich:
-        return Sandwich(self.transform, self.clustering, self.sample)
+        return Sandwich(self.transform, self.sandwich_plan, self.sample)
 
     @cached_property
     def variance(self) -> FittedVariance:

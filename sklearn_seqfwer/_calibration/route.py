@@ -179,14 +179,17 @@ def _before_whitening(context: Context, columns: Array, new: Array) -> float:
     return _largest(context.with_rows(Independent()), columns).log + gain
 
 
-def _without_season(context: Context, columns: Array, new: Array) -> float:
-    """The candidate has a season, and y has one of that period for another reason.
+def _with_time_pattern(context: Context, columns: Array, new: Array) -> float:
+    """The candidate has a pattern in time, and y has the same one for another reason.
 
     A short series can hide its season, and still go with any column that has the same
-    period. So the candidate's season is taken out, even if y shows none.
+    period. So the candidate's season is taken out, even if y shows none. Among dated
+    visits, a candidate that drifts with the calendar is tested as one series.
     """
-    rows = context.rows.without_season_of(context.transform, columns)
-    return -math.inf if rows is None else _largest(context.with_rows(rows), columns).log
+    rows = context.rows.for_time_pattern(context.transform, columns)
+    if rows is None:
+        return -math.inf
+    return _largest(context.with_rows(rows), columns).log
 
 
 DISTRIBUTIONS: dict[str, Callable[[Context, Array, Array], float]] = {
@@ -197,5 +200,5 @@ DISTRIBUTIONS: dict[str, Callable[[Context, Array, Array], float]] = {
     Distribution.SANDWICH_BY_ROW: distributions.sandwich_by_row,
     Distribution.SANDWICH: distributions.sandwich,
     Distribution.BEFORE_WHITENING: _before_whitening,
-    Distribution.WITHOUT_SEASON: _without_season,
+    Distribution.WITHOUT_SEASON: _with_time_pattern,
 }

@@ -26,7 +26,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._row_transforms.partitions import CLEAR_MISFIT, Clustering, Partition
+from .._row_transforms.partitions import CLEAR_MISFIT, Partition, SandwichPlan
 from .._row_transforms.transform import RowTransform
 from .._utils.typing import Array
 from .gaussian import LOG_TINY, log_chi2_tail, log_f_tail, squared_score
@@ -52,13 +52,13 @@ class Sandwich:
     def __init__(
         self,
         whitening: RowTransform,
-        clustering: Clustering,
+        sandwich_plan: SandwichPlan,
         sample: Callable[[], Array],
     ) -> None:
         self._whitening = whitening
-        self._clustering = clustering
+        self._sandwich_plan = sandwich_plan
         self._sample = sample
-        self._partitions = clustering.partitions
+        self._partitions = sandwich_plan.partitions
         self._variances = [
             p.uneven_variances(whitening.residuals) for p in self._partitions
         ]
@@ -101,7 +101,7 @@ class Sandwich:
         whitened, orthonormal and outside the design.
         """
         whitening = self._whitening
-        clustering = self._clustering
+        sandwich_plan = self._sandwich_plan
         df = len(new) * len(whitening.residuals)
         new, residuals = _canonical_pairs(whitening, new)
         varies_within = new[0] ** 2 @ (whitening.strata > 0) > 0.05
@@ -120,7 +120,7 @@ class Sandwich:
             bar = CLEAR_MISFIT if partition.is_reserve else _CANDIDATE_MISFIT
             if own > result and (
                 own < LOG_TINY  # which saves looking for a sign
-                or clustering.always
+                or sandwich_plan.always
                 or (excess > bar * errors)[
                     _is_concentrated(leverages, partition.width)
                 ].any()
@@ -130,8 +130,8 @@ class Sandwich:
                 result = own
         # Where series have a changing variance in common, no filter makes them white.
         # Short stretches then correlate, so the long ones count as well.
-        if (long := clustering.long_stretches) and (
-            clustering.always or self._stretches_correlate
+        if (long := sandwich_plan.long_stretches) and (
+            sandwich_plan.always or self._stretches_correlate
         ):
             terms, leverages = self._terms(long, new, residuals)
             result = max(result, _joint_log_pvalue(terms, leverages, df))
@@ -147,7 +147,7 @@ class Sandwich:
         """
         terms = partition.terms(new, residuals)
         leverages = partition.terms(new, new)
-        shown = self._clustering.variance_shown
+        shown = self._sandwich_plan.variance_shown
         scores = terms.sum(axis=-1, keepdims=True)
         return terms - (1 - math.sqrt(shown)) * scores * leverages, leverages
 

@@ -13,7 +13,6 @@ References
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv, dpotrf
 
 from .._utils.typing import Array
 from .conditional_sum import ConditionalSum, Tilt
@@ -40,9 +39,6 @@ _SHRINK = 4
 # The fraction of its predicted gain that a step must bring (Armijo's rule). A larger
 # one rejects more steps, and a smaller one accepts steps that overshoot.
 _ENOUGH = 0.1
-# SciPy's LAPACK is the quicker to call, but from this size wakes threads of its own,
-# which compete with NumPy's.
-_SMALL = 48
 
 
 class Solution(NamedTuple):
@@ -76,15 +72,16 @@ def find_saddlepoint(
             return Solution("negligible", tilt, slope, -objective)
         gradient = tilt.gradient.copy()
         gradient[0] -= total
-        if (step := solve_definite(tilt.hessian, -gradient)) is None:
+        step = solve_definite(tilt.hessian, -gradient)
+        if step is None:
             break
         decrement = -float(gradient @ step)
         size = abs(step[0]) * distribution.largest_value + np.abs(step[1:]).max()
         if size < _LAST_SIZE and decrement < _LAST_DECREMENT:
             return Solution("solved", tilt, slope + step[0], decrement / 2 - objective)
-        if decrement < (
-            _SADDLE_TOLERANCE if objective > _FAR_TAIL else -_FAR_TOLERANCE * objective
-        ):
+        is_far = objective <= _FAR_TAIL
+        tolerance = -_FAR_TOLERANCE * objective if is_far else _SADDLE_TOLERANCE
+        if decrement < tolerance:
             return Solution("solved", tilt, slope, -objective)
         length = min(1.0, radius / size)
         trial = distribution.tilt(tilt.theta + length * step)
@@ -99,10 +96,11 @@ def find_saddlepoint(
 
 
 def solve_definite(matrix: Array, right: Array) -> Array | None:
-    """Solve a positive definite system, or fail with None."""
-    if len(matrix) < _SMALL:
-        _, solution, failed = dposv(matrix, right)
-        return None if failed else solution
+    """Solve a positive definite system, or return None if it proves not to be so.
+
+    This uses NumPy, because SciPy's LAPACK wakes threads of its own for the larger
+    systems, and those compete with NumPy's.
+    """
     try:
         solution = np.linalg.solve(matrix, right)
     except np.linalg.LinAlgError:
@@ -111,6 +109,5 @@ def solve_definite(matrix: Array, right: Array) -> Array | None:
 
 
 def half_log_determinant(matrix: Array) -> float:
-    if len(matrix) < _SMALL:
-        return float(np.log(dpotrf(matrix)[0].diagonal()).sum())
+    """Half the logarithm of the determinant of a positive definite matrix."""
     return float(np.linalg.slogdet(matrix)[1]) / 2

@@ -24,7 +24,7 @@ strata
 layout, whitening, autoregression, seasons
     Where dependent rows lie, their transform, and the time-series models behind it.
 partitions
-    The clusters of whitened rows, for the cluster-robust test.
+    The ways to cut a score into uncorrelated terms, for the cluster-robust test.
 lags
     Which columns are lags of y. Those are tested without whitening.
 
@@ -35,9 +35,9 @@ inner products are weighted by ``freq_weights``, the number of times that a row 
 To add a structure, write one file with a subclass of `Rows` or of `Grouped`, and return
 it from `choice.rows_of`. Nothing in `_calibration` changes. The defaults of `Rows` are
 for independent rows, so a structure of dependent ones must write ``subset`` and
-``clustering``, as `Grouped` does. If it needs a transform of its own, put that in the
-same file, as `series` does. Stratum 0 must hold any coordinates that stand for whole
-groups.
+``sandwich_plan``, as `Grouped` does. If it needs a transform of its own, put that in
+the same file, as `series` does. Stratum 0 must hold any coordinates that stand for
+whole groups.
 
 - If the transform only rescales rows or puts them into strata, call `Weighting` with
   other arguments, as `strata.stratified` does.

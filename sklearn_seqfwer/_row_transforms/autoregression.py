@@ -6,7 +6,7 @@ method estimates them, and the Durbin-Levinson recursion turns them into a predi
 each order [1]_.
 
 Throughout, the rows are sorted by group, and ``errors`` has the shape (n_outputs,
-n_rows). Its entries are the *cells*. All outputs and groups have the same
+n_rows). All outputs and groups have the same
 autoregression.
 
 References
@@ -24,11 +24,11 @@ from .layout import GroupRuns
 # The first partial autocorrelation is sought among these. The last is nearly a random
 # walk. A finer grid takes longer, and is more exact than the estimate deserves.
 _GRID = np.tanh(np.arange(-150, 251) / 50)[:, None]
-# The longest lag, which covers a week of hours, and the most lags times cells. More of
-# either whitens longer cycles, and takes longer at every step.
+# The longest lag, which covers a week of hours, and the most lags times entries of
+# ``errors``. More of either whitens longer cycles, and takes longer at every step.
 _MAX_LAG = 200
 _MAX_WORK = 2 * 10**7
-# With more cells than this, the autocorrelations are used to limit the lags that are
+# With more entries than this, the autocorrelations are used to limit the lags that are
 # tried. That saves time, and may miss a weak lag.
 _LONG = 2000
 # `_LAG_PENALTY` is the penalty in deviance for each lag, where Akaike's criterion has
@@ -73,9 +73,8 @@ def first_lag(errors: Array, runs: GroupRuns, min_gain: float = 0.0) -> float:
     deviances += np.log(weight / (1 + rho)) @ n_groups
     best = deviances.argmin()
     zero = np.abs(rho).argmin()
-    return float(rho[best, 0]) * bool(
-        outputs * (deviances[zero] - deviances[best]) > min_gain
-    )
+    gain = outputs * (deviances[zero] - deviances[best])
+    return float(rho[best, 0]) if gain > min_gain else 0.0
 
 
 def partial_autocorrelations(errors: Array, runs: GroupRuns) -> Array:
@@ -95,26 +94,23 @@ def partial_autocorrelations(errors: Array, runs: GroupRuns) -> Array:
     backward = forward
     typical_size = runs.sizes @ runs.sizes // runs.sizes.sum()
     partials = []
-    scores = []
+    gains = []
     max_lag = min(typical_size // 4, _MAX_LAG, _MAX_WORK // errors.size)
     if errors.size > _LONG:
-        max_lag = min(
-            max_lag,
-            8
-            + 3
-            * _last_correlated_lag(forward[:, 1:] - first * forward[:, :-1], max_lag),
-        )
+        filtered = forward[:, 1:] - first * forward[:, :-1]
+        max_lag = min(max_lag, 8 + 3 * _last_correlated_lag(filtered, max_lag))
     for lag in range(1, max(max_lag, 1) + 1):
         usable = runs.positions[lag:] >= lag
         forward = forward[:, 1:] * usable
         backward = backward[:, :-1] * usable
         energy = np.vdot(forward, forward) + np.vdot(backward, backward) + 1e-300
         k = first if lag == 1 else 2 * np.vdot(forward, backward) / energy
-        partials.append(k := float(np.clip(k, -_GRID[-1, 0], _GRID[-1, 0])))
-        scores.append(k * k * len(errors) * np.count_nonzero(usable))
+        k = float(np.clip(k, -_GRID[-1, 0], _GRID[-1, 0]))
+        partials.append(k)
+        gains.append(k * k * len(errors) * np.count_nonzero(usable))
         forward, backward = forward - k * backward, backward - k * forward
-    order = np.cumsum([0, *(np.array(scores[1:]) - _LAG_PENALTY)]).argmax()
-    kept = (np.arange(len(scores)) <= order) | (np.array(scores) > _ISOLATED_Z**2)
+    order = np.cumsum([0, *(np.array(gains[1:]) - _LAG_PENALTY)]).argmax()
+    kept = (np.arange(len(gains)) <= order) | (np.array(gains) > _ISOLATED_Z**2)
     return np.trim_zeros(np.array(partials) * kept, "b")
 
 
@@ -149,12 +145,14 @@ class AutoregressiveFilter:
         taps = np.ones(1)
         scales = np.sqrt(np.cumprod(1 - partials[::-1] ** 2))[::-1]
         self._start = np.zeros((order, order))  # for rows with too few before them
-        for j, k in enumerate(partials):
-            self._start[j, : j + 1] = scales[j] * taps[::-1]
-            taps = np.append(taps, 0.0) - k * np.append(0.0, taps[::-1])
+        for lag, partial in enumerate(partials):
+            self._start[lag, : lag + 1] = scales[lag] * taps[::-1]
+            taps = np.append(taps, 0.0) - partial * np.append(0.0, taps[::-1])
         self._taps = taps
         self._early = np.arange(order) < runs.sizes[:, None]
-        self._at = np.where(self._early, runs.starts[:, None] + np.arange(order), 0)
+        self._early_rows = np.where(
+            self._early, runs.starts[:, None] + np.arange(order), 0
+        )
 
     def __call__(self, vectors: Array) -> Array:
         if len(self._taps) == 1 or not len(vectors):
@@ -164,6 +162,6 @@ class AutoregressiveFilter:
             filtered[:, 1:] += self._taps[1] * vectors[:, :-1]
         else:
             filtered = signal.lfilter(self._taps, 1.0, vectors)
-        early = vectors[:, self._at] @ self._start.T
-        filtered[:, self._at[self._early]] = early[:, self._early]
+        early = vectors[:, self._early_rows] @ self._start.T
+        filtered[:, self._early_rows[self._early]] = early[:, self._early]
         return filtered

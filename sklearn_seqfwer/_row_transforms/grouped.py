@@ -11,7 +11,7 @@ from .._models.base import NullFit
 from .._utils.typing import Array
 from .autoregression import first_lag
 from .layout import GroupLayout, GroupRuns
-from .partitions import Clustering, Clusters
+from .partitions import Clusters, SandwichPlan
 from .rows import Distribution, Rows
 from .whitening import Whitening, pearson_residuals
 
@@ -19,10 +19,10 @@ from .whitening import Whitening, pearson_residuals
 # the rows may mean nothing, and should then not change the result. A higher value
 # misses weak autocorrelation.
 _LEAST_GAIN_IN_GROUPS = 11.0
-# The test between groups is skipped if `Whitening.level_weight` exceeds this. A higher
+# The test between groups is skipped if `Whitening.mean_weight` exceeds this. A higher
 # threshold would spend alpha on that test where the usual statistic sees an effect
 # between groups nearly as well.
-_AMPLE_LEVEL_WEIGHT = 0.5
+_AMPLE_MEAN_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
@@ -37,13 +37,13 @@ class Grouped(Rows):
     sorted_by_y : bool
         Whether the rows of each group are sorted by y. Their residuals are then
         correlated for that reason alone, and get no autoregression.
-    levels_only : bool
+    means_only : bool
         Whether to compare only the groups' means, and nothing within the groups.
     """
 
     layout: GroupLayout
     sorted_by_y: bool = False
-    levels_only: bool = False
+    means_only: bool = False
 
     distributions: ClassVar[tuple[Distribution, ...]] = (
         Distribution.SANDWICH,
@@ -53,19 +53,20 @@ class Grouped(Rows):
 
     def transform(self, fit: NullFit, samples: SampleInfo) -> Whitening:
         errors, sd = pearson_residuals(fit, self.layout)
-        return Whitening(fit, self.layout, errors, sd, self._one_lag, self.levels_only)
+        return Whitening(fit, self.layout, errors, sd, self._one_lag, self.means_only)
 
-    def clustering(self, transform: Any) -> Clustering:
+    def sandwich_plan(self, transform: Any) -> SandwichPlan:
         runs = self.layout.runs
-        return Clustering((Clusters(runs.totals, runs.positions > 0),))
+        by_group = Clusters(runs.totals, within=runs.positions > 0)
+        return SandwichPlan(partitions=(by_group,))
 
     def subset(self, mask: Array) -> Self:
         return replace(self, layout=self.layout.subset(mask))
 
     def between_groups(self, transform: Whitening) -> Self | None:
-        if transform.level_weight > _AMPLE_LEVEL_WEIGHT:
+        if transform.mean_weight > _AMPLE_MEAN_WEIGHT:
             return None
-        return replace(self, levels_only=True)
+        return replace(self, means_only=True)
 
     @property
     def groups(self) -> Array | None:
@@ -84,7 +85,8 @@ class Grouped(Rows):
 
         The copies of a row lie in its group, and so add no evidence.
         """
-        if (weights := samples.weights) is not None:
+        weights = samples.weights
+        if weights is not None:
             weights = weights / weights.mean() if np.ptp(weights) else None
         ones = np.ones(len(samples.freq_weights))
         return replace(samples, freq_weights=ones, sampling_weights=weights)
@@ -94,9 +96,11 @@ class Grouped(Rows):
         return splitter(n_folds, shuffle=True, random_state=seed), self.groups
 
     def _one_lag(self, errors: Array, runs: GroupRuns) -> Array:
+        """The partial autocorrelation at lag 1, or none if it gains too little."""
         if self.sorted_by_y or not len(errors):
             return np.empty(0)
-        return np.trim_zeros(np.array([first_lag(errors, runs, _LEAST_GAIN_IN_GROUPS)]))
+        coefficient = first_lag(errors, runs, _LEAST_GAIN_IN_GROUPS)
+        return np.array([coefficient]) if coefficient else np.empty(0)
 
     def clusters(self) -> dict[str, Array]:
         return {"groups": self.layout.codes}

@@ -30,7 +30,9 @@ class Independent(Rows):
         if samples.mean_precision is not None:
             return strata.stratified(fit, strata.by_precision(fit), centred=False)
         labels = strata.by_fitted_value(fit)
-        return None if labels is None else strata.stratified(fit, labels, centred=True)
+        if labels is None:
+            return None
+        return strata.stratified(fit, labels, centred=True)
 
     def textbook_transform(
         self, fit: NullFit, samples: SampleInfo
@@ -39,22 +41,6 @@ class Independent(Rows):
         if samples.mean_precision is None or fit.weights is None:
             return None
         return weighted(fit, fit.sd)
-
-    def transform_for_bounds(
-        self, fit: NullFit, samples: SampleInfo, residuals: Array
-    ) -> RowTransform | None:
-        """The bound holds for any variances, so the rows need no weights.
-
-        The mean of each stratum is still taken out of the residuals, because that
-        absorbs a wrong link function.
-        """
-        if fit.nuisance.factors:
-            return None
-        labels = strata.by_fitted_value(fit) if samples.mean_precision is None else None
-        if labels is not None:
-            means = strata.means_within(labels, residuals[0], fit.design.freq_weights)
-            residuals = fit.design.complement(residuals - means, 1e-20)
-        return RowTransform(fit.design, residuals)
 
     def clusters(self) -> dict[str, Array]:
         return {} if self.subjects is None else {"groups": self.subjects}

@@ -34,7 +34,7 @@ from .layout import GroupLayout, GroupRuns
 _LEAST_CORRELATION = 0.4
 # The bound on the chance that any unrelated column is taken for a lag. Such a column
 # loses the protection of whitening. A lower bound misses lags in short series.
-_LEVEL = 1e-3
+_FALSE_LAG_CHANCE = 1e-3
 # A column is computed from y if the lags of y leave less than this fraction of its
 # squared changes. A larger fraction would admit smooth unrelated series. The check uses
 # at most so many lags and rows. More would find longer windows, and take longer.
@@ -59,15 +59,16 @@ def made_from_the_past(
     The result is a mask of shape (n_candidates,). With several outputs, the past of any
     one of them counts. ``prepare`` is first applied to y and to the columns.
     """
-    past = np.zeros(len(candidates), dtype=bool)
+    is_lag = np.zeros(len(candidates), dtype=bool)
     if layout.runs.sizes.max() == 1:
-        return past
+        return is_lag
     order = np.arange(len(layout.codes))[layout.order][-_MOST_ROWS:]
     runs = GroupRuns.of(np.unique(layout.codes[order], return_counts=True)[1])
     columns = np.arange(len(candidates.owner))
     batches = candidates.batches(columns[:, None])
     max_lag = max(runs.sizes.max() // 2, 1)
-    threshold = 2 * math.log(2 * max_lag * len(columns) * len(model.observed) / _LEVEL)
+    n_tests = 2 * max_lag * len(columns) * len(model.observed)
+    threshold = 2 * math.log(n_tests / _FALSE_LAG_CHANCE)
     for outcome in prepare(model.observed)[:, order]:
         centred = runs.centred(outcome[None])
         whiten = AutoregressiveFilter(partial_autocorrelations(centred, runs), runs)
@@ -83,9 +84,9 @@ def made_from_the_past(
             max_lag,
             threshold,
         )
-        found = np.concatenate(candidates.columns.map(test, batches))
-        past[candidates.owner[found]] = True
-    return past
+        follows = np.concatenate(candidates.columns.map(test, batches))
+        is_lag[candidates.owner[follows]] = True
+    return is_lag
 
 
 def _sorted(prepare: Callable[[Array], Array], order: Array, columns: Array) -> Array:
@@ -131,14 +132,16 @@ def _follows_the_past(
     size = fft.next_fast_len(columns.shape[1] + max_lag, real=True)
     spectra = fft.rfft(filtered, size) * fft.rfft(innovations, size).conj()
     correlations = fft.irfft(spectra, size)
-    past = np.abs(correlations[:, 1 : max_lag + 1])
-    found = _is_computed(*span, columns)
-    for j in np.flatnonzero(past.max(axis=1) > _LEAST_CORRELATION):
-        lag = past[j].argmax() + 1
-        terms = filtered[j, lag:] * innovations[0, :-lag]
-        inflation = max(correlations[j] @ correlations[j] - terms.sum() ** 2, 1.0)
-        found[j] |= terms.sum() ** 2 > threshold * (terms @ terms) * inflation
-    return found
+    at_lags = np.abs(correlations[:, 1 : max_lag + 1])
+    follows = _is_computed(*span, columns)
+    for column in np.flatnonzero(at_lags.max(axis=1) > _LEAST_CORRELATION):
+        lag = at_lags[column].argmax() + 1
+        terms = filtered[column, lag:] * innovations[0, :-lag]
+        inflation = max(
+            correlations[column] @ correlations[column] - terms.sum() ** 2, 1.0
+        )
+        follows[column] |= terms.sum() ** 2 > threshold * (terms @ terms) * inflation
+    return follows
 
 
 def _span_of_lags(outcome: Array, runs: GroupRuns) -> tuple[Array, Array]:

@@ -79,8 +79,10 @@ class GroupLayout:
         """
         codes = self.codes
         if self.labels is not None:
-            first = np.unique(codes, return_index=True)[1]
-            codes = np.argsort([*map(str, self.labels[first])]).argsort()[codes]
+            first_rows = np.unique(codes, return_index=True)[1]
+            names = [str(label) for label in self.labels[first_rows]]
+            ranks_of_names = np.argsort(names).argsort()
+            codes = ranks_of_names[codes]
         cells = codes * (times.max() + 1) + times
         keys = tie_breakers() if len(np.unique(cells)) < len(cells) else []
         ranks = np.lexsort([*keys, cells]).argsort()
@@ -103,7 +105,9 @@ class GroupLayout:
     def cells(self) -> GroupRuns | None:
         """The runs of sorted rows that share a group and a time, or None if none do."""
         is_new = (self.runs.positions == 0) | (np.diff(self.runs.times, prepend=0) != 0)
-        return None if is_new.all() else GroupRuns.of(np.bincount(is_new.cumsum())[1:])
+        if is_new.all():
+            return None
+        return GroupRuns.of(np.bincount(is_new.cumsum())[1:])
 
     @cached_property
     def dates(self) -> Array:

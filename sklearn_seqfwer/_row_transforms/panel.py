@@ -29,7 +29,7 @@ from .autoregression import partial_autocorrelations
 from .grouped import Grouped
 from .lags import made_from_the_past
 from .layout import GroupLayout
-from .partitions import Clustering, Clusters
+from .partitions import Clusters, SandwichPlan
 from .rows import Distribution, Reason, Rows
 from .series import LEAST_SERIES, MIN_SERIES_LENGTH, Series, SeriesWhitening
 from .transform import RowTransform
@@ -48,11 +48,11 @@ class Panel(Grouped):
         fit = with_factor(fit, self.layout.dates, self.groups)
         errors, sd = pearson_residuals(fit, layout)
         return Whitening(
-            fit, layout, errors, sd, partial_autocorrelations, self.levels_only
+            fit, layout, errors, sd, partial_autocorrelations, self.means_only
         )
 
-    def clustering(self, transform: Whitening) -> Clustering:
-        """The groups if there are enough, and else stretches of dates.
+    def sandwich_plan(self, transform: Whitening) -> SandwichPlan:
+        """The clusters are the groups if there are enough, and else stretches of dates.
 
         Groups of different sizes may feel a shock more or less, and then still depend
         on each other. Where that clearly shows, the dates are clusters too.
@@ -63,23 +63,24 @@ class Panel(Grouped):
         n_dates = dates.max() + 1
         n_groups = len(runs.sizes)
         if n_groups < min(LEAST_SERIES, n_dates):
-            lengths = np.clip(n_dates // 100, 1, 12), math.isqrt(n_dates)
-            short, long = (Clusters.of(dates // own, within) for own in lengths)
-            return Clustering((short,), long)
+            short = Clusters.of(dates // np.clip(n_dates // 100, 1, 12), within)
+            long = Clusters.of(dates // math.isqrt(n_dates), within)
+            return SandwichPlan(partitions=(short,), long_stretches=long)
         partitions = [Clusters(runs.totals, within)]
         if n_dates >= LEAST_SERIES:
-            # The coordinate of a group's level belongs to no one date.
-            is_level = ~within & runs.to_rows(runs.sizes > 1)
-            labels = np.where(is_level, n_dates + runs.groups, dates)
-            partitions.append(Clusters.of(labels, within)._replace(is_reserve=True))
-        return Clustering(tuple(partitions), variance_shown=1 - 1 / n_groups)
+            # The coordinate of a group's mean belongs to no one date.
+            is_group_mean = ~within & runs.to_rows(runs.sizes > 1)
+            labels = np.where(is_group_mean, n_dates + runs.groups, dates)
+            by_date = Clusters.of(labels, within)
+            partitions.append(by_date._replace(is_reserve=True))
+        return SandwichPlan(tuple(partitions), variance_shown=1 - 1 / n_groups)
 
     def between_groups(self, transform: Whitening) -> Self | None:
         is_few = len(self.layout.runs.sizes) < min(LEAST_SERIES, self.n_dates)
         return None if is_few else super().between_groups(transform)
 
     def between_dates(self) -> Rows | None:
-        if self.n_dates <= MIN_SERIES_LENGTH or self.levels_only:
+        if self.n_dates <= MIN_SERIES_LENGTH or self.means_only:
             return None
         return BetweenDates(self.layout, Series(self.layout.of_dates))
 
@@ -93,7 +94,7 @@ class Panel(Grouped):
 
     @property
     def independent_groups(self) -> None:
-        """The groups may share shocks."""
+        """There are none, because the groups may share shocks."""
 
     @property
     def declared(self) -> dict[str, Any]:
@@ -117,6 +118,7 @@ class Panel(Grouped):
 
     @cached_property
     def _units(self) -> GroupLayout:
+        """The layout to whiten by. Without groups, each row is a group of its own."""
         if self.groups is not None:
             return self.layout
         return GroupLayout(np.arange(len(self.layout.codes)), self.layout.times)
@@ -134,47 +136,44 @@ class DateEffects(RowTransform):
     """The transform to one number a date, which is then whitened as a series.
 
     That number is the date's effect in a regression on dates and groups. A date with
-    few rows has a noisy effect, and gets less weight. With W its total weight, its
-    variance is taken to be ``a + b / W``. The changes of the residuals from each date
-    to the next give a and b.
+    few rows has a noisy effect, and gets less weight.
     """
 
     name = " between dates"
-    is_identity = only_rescales = False
+    is_identity = False
+    only_rescales = False
 
     def __init__(self, fit: NullFit, layout: GroupLayout, series: Series) -> None:
-        self._dates = dates = layout.dates
+        dates = layout.dates
+        self._dates = dates
         weights = working_sd(fit) ** 2
         groups = layout.codes if layout.codes.any() else None
         self._without_nuisance = fit.nuisance.projection(weights)
         self._effects = FixedEffects((dates,), weights, groups)
         errors = self.of(fit.residuals / weights)
-        noise = 1 / np.bincount(dates, weights)
-        ones = np.ones(len(noise))
-        changes = (np.diff(errors) ** 2).sum(axis=0)
-        terms = np.c_[ones[1:], (noise[1:] + noise[:-1]) / 2]
-        a, b = optimize.nnls(terms, changes)[0] if len(changes) else (1, 0)
-        precisions = 1 / (a + b * noise + 1e-100)
+        precisions = _precisions_of_dates(errors, np.bincount(dates, weights))
         columns = self.of(fit.design.basis[1:] * fit.design.n**0.5)
-        first = np.unique(dates, return_index=True)[1]
-        of_dates = [
-            own[first] for own in fit.nuisance.factors if determines(dates, own)
-        ]
-        small = NullFit(
-            Design.of_intercept(ones).extended(columns),
+        first_rows = np.unique(dates, return_index=True)[1]
+        factors_of_dates = tuple(
+            factor[first_rows]
+            for factor in fit.nuisance.factors
+            if determines(dates, factor)
+        )
+        fit_to_dates = NullFit(
+            Design.of_intercept(np.ones(len(precisions))).extended(columns),
             errors * precisions,
             self.of(fit.linear_predictor),
             precisions**0.5,
             precisions,
-            nuisance=Nuisance(tuple(of_dates)),
+            nuisance=Nuisance(factors_of_dates),
         )
-        self.series = inner = SeriesWhitening(
-            small, series.layout, False, series.period
+        self.series = SeriesWhitening(
+            fit_to_dates, series.layout, means_only=False, period=series.period
         )
-        super().__init__(inner.design, inner.residuals)
-        self.strata = inner.strata
-        self.dofs = inner.dofs
-        self.dof = inner.dof
+        super().__init__(self.series.design, self.series.residuals)
+        self.strata = self.series.strata
+        self.dofs = self.series.dofs
+        self.dof = self.series.dof
 
     def of(self, vectors: Array) -> Array:
         """The centred effects of the dates on vectors, of shape (width, n_dates)."""
@@ -194,12 +193,26 @@ class DateEffects(RowTransform):
         return self.series.effective_dof(new)
 
     def rotated(self, noise: Array) -> Array:
-        totals = np.array([np.bincount(self._dates, own) for own in noise])
+        totals = np.array([np.bincount(self._dates, vector) for vector in noise])
         return totals / np.sqrt(np.bincount(self._dates))
 
     def in_new_order(self, rows: Array) -> Array:
         """For each date, whether any of its rows is in the mask."""
         return Clusters.of(self._dates, rows).totals(1.0 * rows) > 0
+
+
+def _precisions_of_dates(errors: Array, total_weights: Array) -> Array:
+    """One over the variance of each date's effect, of shape (n_dates,).
+
+    With W the total weight of a date's rows, that variance is taken to be
+    ``a + b / W``. Non-negative least squares estimates a and b from the squared changes
+    of the ``errors``, of shape (n_outputs, n_dates), from each date to the next.
+    """
+    noise = 1 / total_weights
+    changes = (np.diff(errors) ** 2).sum(axis=0)
+    terms = np.c_[np.ones(len(changes)), (noise[1:] + noise[:-1]) / 2]
+    a, b = optimize.nnls(terms, changes)[0] if len(changes) else (1, 0)
+    return 1 / (a + b * noise + 1e-100)
 
 
 @dataclass(frozen=True)
@@ -214,21 +227,22 @@ class BetweenDates(Rows):
     def transform(self, fit: NullFit, samples: SampleInfo) -> DateEffects:
         return DateEffects(fit, self.layout, self.of_dates)
 
-    def clustering(self, transform: DateEffects) -> Clustering:
-        return self.of_dates.clustering(transform.series)
+    def sandwich_plan(self, transform: DateEffects) -> SandwichPlan:
+        return self.of_dates.sandwich_plan(transform.series)
 
     def subset(self, mask: Array) -> Self:
         layout = self.layout.subset(mask)
         return replace(self, layout=layout, of_dates=Series(layout.of_dates))
 
-    def without_season_of(self, transform: DateEffects, columns: Array) -> Self | None:
-        series = self.of_dates.without_season_of(
-            transform.series, transform.of(columns)
-        )
+    def for_time_pattern(self, transform: DateEffects, columns: Array) -> Rows | None:
+        effects = transform.of(columns)
+        series = self.of_dates.with_season_of(transform.series, effects)
         return None if series is None else replace(self, of_dates=series)
 
     def absorbs(self, transform: DateEffects, columns: Array) -> Reason | None:
-        if not all(determines(self.layout.dates, own.round(6)) for own in columns):
+        if not all(
+            determines(self.layout.dates, column.round(6)) for column in columns
+        ):
             return None
         return self.of_dates.absorbs(transform.series, transform.of(columns))
 
@@ -243,5 +257,5 @@ class BetweenDates(Rows):
         ones = np.ones(columns.shape[1])
         within = FixedEffects((dates,), ones).removed(columns)
         share = 1 - np.vdot(within, within) / (np.vdot(columns, columns) + 1e-300)
-        alone = (dates.max() + 1) / len(dates)
-        return float(max(share / 10, share**64, alone**2))
+        dates_per_row = (dates.max() + 1) / len(dates)
+        return float(max(share / 10, share**64, dates_per_row**2))

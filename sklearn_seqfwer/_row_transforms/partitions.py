@@ -30,7 +30,7 @@ class Clusters(NamedTuple):
     totals : callable
         Gives the sum in each cluster, from (..., n_rows) to (..., n_clusters).
     within : ndarray of bool of shape (n_rows,)
-        Which of the whitened coordinates are not a group's level.
+        Which of the whitened coordinates do not stand for a group's mean.
     width : int or None
         The number of rows in each, for stretches of a series.
     is_reserve : bool
@@ -59,14 +59,15 @@ class Clusters(NamedTuple):
         """
         sizes = self.totals(1.0 * self.within)
         within = self.within
-        if (count := np.count_nonzero(sizes) - 1) < 1 or within.sum() <= count + 1:
+        dof_between = np.count_nonzero(sizes) - 1
+        if dof_between < 1 or within.sum() <= dof_between + 1:
             return None
         squares = (residuals**2).sum(axis=0) * within
         values = np.sqrt(squares)
         values = (values - values[within].mean()) * within
-        between = self.totals(values) ** 2 @ (1 / np.maximum(sizes, 1)) / count
+        between = self.totals(values) ** 2 @ (1 / np.maximum(sizes, 1)) / dof_between
         excess = between * (within.sum() - 1) / (values @ values + 1e-300) - 1
-        if excess <= CLEAR_MISFIT * math.sqrt(2 / count):
+        if excess <= CLEAR_MISFIT * math.sqrt(2 / dof_between):
             return None
         return (self.totals(squares) / squares[within].mean() + 1) / (sizes + 1)
 
@@ -99,8 +100,8 @@ class Frequencies:
 Partition = Clusters | Frequencies
 
 
-class Clustering(NamedTuple):
-    """All that the cluster-robust test needs to know of a structure of rows.
+class SandwichPlan(NamedTuple):
+    """The partitions that the cluster-robust test uses, and when each of them counts.
 
     Attributes
     ----------

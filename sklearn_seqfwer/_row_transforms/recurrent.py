@@ -9,7 +9,7 @@ from .._inputs import SampleInfo
 from .._models.base import NullFit
 from .grouped import Grouped
 from .independent import Independent
-from .partitions import Clustering, Clusters
+from .partitions import Clusters, SandwichPlan
 from .rows import Distribution
 from .transform import RowTransform
 
@@ -35,9 +35,10 @@ class Recurrent(Grouped):
     def textbook_transform(self, fit: NullFit, samples: SampleInfo) -> RowTransform:
         return super().transform(fit, samples)
 
-    def clustering(self, transform: Any) -> Clustering:
+    def sandwich_plan(self, transform: Any) -> SandwichPlan:
         codes = self.layout.codes
-        return Clustering((Clusters.of(codes, np.ones(len(codes), bool)),), always=True)
+        by_group = Clusters.of(codes, within=np.ones(len(codes), bool))
+        return SandwichPlan(partitions=(by_group,), always=True)
 
     def between_groups(self, transform: Any) -> None:
         """Nothing is whitened, so the usual statistic sees the groups' means."""

@@ -2,6 +2,8 @@
 
 Only the subclasses know how the rows depend on each other. All other code asks them for
 what it needs. The defaults here are those of a structure that has no groups.
+
+A *variant* of a structure describes the same rows, and tests them in another way.
 """
 
 from abc import ABC, abstractmethod
@@ -16,7 +18,7 @@ from .._inputs import SampleInfo
 from .._models.base import NullFit, NullModel
 from .._utils.typing import Array
 from .layout import GroupLayout
-from .partitions import Clustering
+from .partitions import SandwichPlan
 from .transform import RowTransform
 
 
@@ -37,7 +39,7 @@ class Distribution(StrEnum):
 
 
 class Reason(StrEnum):
-    """Why a candidate was left out, where that is not one of the null distributions."""
+    """Why a near miss did not pass, where no null distribution is the cause."""
 
     SEASON = "it is a season"
     TREND = "it is a trend"
@@ -52,7 +54,7 @@ class Rows(ABC):
     """
 
     # The null distributions that apply beside the F-test, in the order in which they
-    # are tried. Those go first that rule out the most candidates for their time.
+    # are tried. The first are those that rule out the most candidates per second.
     distributions: ClassVar[tuple[Distribution, ...]]
     # Whether the likelihood, which multiplies over the rows, may be taken literally.
     are_independent: ClassVar[bool] = False
@@ -66,21 +68,12 @@ class Rows(ABC):
     def textbook_transform(
         self, fit: NullFit, samples: SampleInfo
     ) -> RowTransform | None:
-        """`transform` for ``calibrate=False``."""
+        """The transform to use if ``calibrate=False``."""
         return self.transform(fit, samples)
 
-    def transform_for_bounds(
-        self, fit: NullFit, samples: SampleInfo, residuals: Array
-    ) -> RowTransform | None:
-        """A cheaper transform that suffices for `_calibration.bound`, if there is one.
-
-        ``residuals`` are those of the fit, orthonormal and outside its design.
-        """
-        return None
-
-    def clustering(self, transform: Any) -> Clustering:
-        """The partitions of the transformed rows, for the cluster-robust test."""
-        return Clustering()
+    def sandwich_plan(self, transform: Any) -> SandwichPlan:
+        """How the cluster-robust test cuts a score into uncorrelated terms."""
+        return SandwichPlan()
 
     def subset(self, mask: Array) -> Self:
         """The structure of some of the rows, such as those where a column is known."""
@@ -95,11 +88,20 @@ class Rows(ABC):
         return None
 
     def bonferroni_weight(self, columns: Array) -> float:
-        """For a result of `between_dates`, its share of a candidate's alpha."""
+        """The share of a candidate's alpha that goes to this comparison of the rows.
+
+        Only a structure that `between_dates` has returned is asked for it.
+        """
         return 1.0
 
-    def without_season_of(self, transform: Any, columns: Array) -> Self | None:
-        """The variant that also takes out a candidate's season, if it has one."""
+    def for_time_pattern(self, transform: Any, columns: Array) -> "Rows | None":
+        """The structure in which a candidate with a pattern in time must also pass.
+
+        A *time pattern* is a season, or a drift with the calendar, that ``transform``
+        leaves in the candidate's ``columns``. y may have the same pattern for another
+        reason, and the structure that is returned allows for that. The result is None
+        if the candidate has no such pattern.
+        """
         return None
 
     # What the rest of a fit needs.

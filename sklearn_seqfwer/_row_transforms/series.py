@@ -1,8 +1,8 @@
 """Rows in time order: one series, or a series for each group.
 
-Before a series is whitened, it is freed of a straight trend and of the mean of each
-phase of its season. A filter would only dampen those, and what it left would be common
-to all such series.
+Before a series is whitened, it is residualised on a straight trend and on the phases of
+its season. A filter would only dampen those, and what it left would be common to all
+such series.
 """
 
 import math
@@ -24,8 +24,8 @@ from .autoregression import partial_autocorrelations
 from .grouped import Grouped
 from .lags import made_from_the_past
 from .layout import GroupLayout
-from .partitions import Clustering, Frequencies, Partition, stretches
-from .rows import Distribution, Reason
+from .partitions import Frequencies, Partition, SandwichPlan, stretches
+from .rows import Distribution, Reason, Rows
 from .seasons import (
     candidate_period,
     filtered_period,
@@ -57,7 +57,7 @@ class SeriesWhitening(Whitening):
     """
 
     def __init__(
-        self, fit: NullFit, layout: GroupLayout, levels_only: bool, period: int | None
+        self, fit: NullFit, layout: GroupLayout, means_only: bool, period: int | None
     ) -> None:
         runs = layout.runs
         ones = fit.design.freq_weights
@@ -71,16 +71,15 @@ class SeriesWhitening(Whitening):
         if self.period > 1:
             phases = renumbered(runs.times % self.period)
             # Where the groups are seen in different phases, a plain mean of each phase
-            # would spread the level of one group over the rows of others.
-            groups = (
-                layout.codes
-                if len(runs.sizes) > 1 and layout.ranks is not None
-                else None
-            )
+            # would spread the mean of one group over the rows of others.
+            if len(runs.sizes) > 1 and layout.ranks is not None:
+                groups = layout.codes
+                sorted_groups = runs.groups
+            else:
+                groups = None
+                sorted_groups = None
             fit = with_factor(fit, layout.unsorted(phases), groups)
-            effects = FixedEffects(
-                (phases,), ones, None if groups is None else runs.groups
-            )
+            effects = FixedEffects((phases,), ones, sorted_groups)
             trend = orthonormal(effects.removed(trend), ones, 0.0)
             errors = effects.removed(errors)
             errors = errors - errors @ trend.T @ trend
@@ -89,7 +88,7 @@ class SeriesWhitening(Whitening):
         self._errors = errors
         self._trend = trend
         self._last_period = LastResult(np.array_equal)
-        super().__init__(fit, layout, errors, sd, partial_autocorrelations, levels_only)
+        super().__init__(fit, layout, errors, sd, partial_autocorrelations, means_only)
 
     def period_with(self, columns: Array) -> int:
         """``period``, widened to cover a season that a candidate has, if there is any.
@@ -101,9 +100,10 @@ class SeriesWhitening(Whitening):
 
     def _period_with(self, columns: Array) -> int:
         runs = self.layout.runs
-        own = columns[:, self.layout.order]
-        own = own / (np.linalg.norm(own, axis=1, keepdims=True) + 1e-300)
-        together = np.vstack([own - own @ self._trend.T @ self._trend, self._errors])
+        values = columns[:, self.layout.order]
+        values = values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-300)
+        detrended = values - values @ self._trend.T @ self._trend
+        together = np.vstack([detrended, self._errors])
         period = math.lcm(self.period, candidate_period(together, runs))
         return period if period <= longest_period(runs) else self.period
 
@@ -124,12 +124,12 @@ class Series(Grouped):
     )
 
     def transform(self, fit: NullFit, samples: SampleInfo) -> SeriesWhitening:
-        return SeriesWhitening(fit, self.layout, self.levels_only, self.period)
+        return SeriesWhitening(fit, self.layout, self.means_only, self.period)
 
-    def clustering(self, transform: SeriesWhitening) -> Clustering:
-        """The series, if there are enough. Then stretches of time, and frequencies."""
+    def sandwich_plan(self, transform: SeriesWhitening) -> SandwichPlan:
+        """Cut by series if there are enough, by stretch of time, and by frequency."""
         runs = self.layout.runs
-        within = self.layout.runs.positions > 0
+        within = runs.positions > 0
         # A stretch has several rows, since the filter smears an outlier over a few.
         partitions: tuple[Partition, ...] = (
             stretches(within, int(np.clip(len(within) // 100, 3, 12))),
@@ -139,26 +139,37 @@ class Series(Grouped):
         if self._are_few and within.any():
             long_stretches = stretches(within, math.isqrt(len(within)))
         else:
-            partitions = super().clustering(transform).partitions + partitions
+            partitions = super().sandwich_plan(transform).partitions + partitions
         # Capped at 1.5 standard deviations, two outliers cannot pass for a season.
         sizes = np.abs(transform.residuals * transform.dof**0.5).clip(0, 1.5)
-        has_seasonal_variance = not self.levels_only and period_of(sizes, runs) > 1
-        shown = 1 - (len(np.unique(runs.times % transform.period)) - 1) / len(within)
-        return Clustering(partitions, long_stretches, has_seasonal_variance, shown)
+        has_seasonal_variance = not self.means_only and period_of(sizes, runs) > 1
+        n_phases = len(np.unique(runs.times % transform.period))
+        return SandwichPlan(
+            partitions,
+            long_stretches,
+            always=has_seasonal_variance,
+            variance_shown=1 - (n_phases - 1) / len(within),
+        )
 
     def between_groups(self, transform: Any) -> Self | None:
         between = None if self._are_few else super().between_groups(transform)
-        return between and replace(between, period=transform.period)
+        if between is None:
+            return None
+        return replace(between, period=transform.period)
 
-    def without_season_of(
+    def for_time_pattern(
         self, transform: SeriesWhitening, columns: Array
-    ) -> Self | None:
+    ) -> Rows | None:
+        return self.with_season_of(transform, columns)
+
+    def with_season_of(self, transform: SeriesWhitening, columns: Array) -> Self | None:
+        """The variant that also takes out the candidate's season, if it has one."""
         period = transform.period_with(columns)
         return None if period == transform.period else replace(self, period=period)
 
     @property
     def independent_groups(self) -> None:
-        """Series may share shocks, seasons and trends."""
+        """There are none, because series may share shocks, seasons and trends."""
 
     @property
     def series(self) -> GroupLayout:
@@ -169,14 +180,15 @@ class Series(Grouped):
         ones = np.ones(columns.shape[1])
         phases = runs.times % transform.period_with(columns)
         times = runs.times[None] * 1.0
-        left, trend = (
-            centred(v, phases, ones) for v in (columns[:, self.layout.order], times)
-        )
-        if left.var() < _ABSORBED * columns.var():
+        remainder = centred(columns[:, self.layout.order], phases, ones)
+        trend = centred(times, phases, ones)
+        if remainder.var() < _ABSORBED * columns.var():
             return Reason.SEASON
-        left = runs.centred(left)
+        remainder = runs.centred(remainder)
         trend = orthonormal(runs.centred(trend), ones, 0.0)
-        is_trend = (left - left @ trend.T @ trend).var() < _ABSORBED * left.var()
+        is_trend = (
+            remainder - remainder @ trend.T @ trend
+        ).var() < _ABSORBED * remainder.var()
         return Reason.TREND if is_trend else None
 
     @property

@@ -10,9 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._inputs import SampleInfo
 from .._models.base import NullFit
 from .._utils.typing import Array
-from .transform import Weighting
+from .transform import RowTransform, Weighting
 
 # A variance v is uneven if the effective sample size ``sum(v)**2 / sum(v**2)`` is below
 # this fraction of n. Above it, strata win back next to no power and cost time.
@@ -74,10 +75,10 @@ def by_precision(fit: NullFit) -> Array:
     """
     freq_weights = fit.design.freq_weights
     dof = fit.design.dof
-    count = np.clip(dof // (2 * _LEAST_ROWS), 1 + (dof >= _LEAST_TO_SPLIT), _MAX_STRATA)
-    return _quantile_strata(
-        np.log(np.maximum(fit.sd, 1e-100)), freq_weights, count, freq_weights
-    )
+    fewest = 2 if dof >= _LEAST_TO_SPLIT else 1
+    count = np.clip(dof // (2 * _LEAST_ROWS), fewest, _MAX_STRATA)
+    log_sd = np.log(np.maximum(fit.sd, 1e-100))
+    return _quantile_strata(log_sd, freq_weights, count, freq_weights)
 
 
 def stratified(fit: NullFit, strata: Array, centred: bool) -> Weighting:
@@ -91,17 +92,35 @@ def stratified(fit: NullFit, strata: Array, centred: bool) -> Weighting:
     typical = np.sqrt(means_within(strata, fit.sd**2, freq_weights))
     sd = np.maximum(fit.sd / (typical + 1e-300), _LEAST_WITHIN)
     squares = [
-        (r - means_within(strata, r, freq_weights)) ** 2 for r in fit.residuals / sd
+        (output - means_within(strata, output, freq_weights)) ** 2
+        for output in fit.residuals / sd
     ]
     between = np.sqrt(means_within(strata, np.sum(squares, axis=0), freq_weights))
     sd *= np.maximum(between / (between.max() + 1e-300), _LEAST_BETWEEN)
-    indicators = strata == np.arange(strata.max() + 1 if centred else 0)[:, None]
+    n_indicators = strata.max() + 1 if centred else 0
+    indicators = strata == np.arange(n_indicators)[:, None]
     # If the sampling weights depend on y, then so does sd, and the residuals have a
     # mean of zero only before they are divided by it.
     if fit.by_outcome:
         indicators = indicators * sd
     nuisance = fit.nuisance._replace(regressors=tuple(indicators))
     return Weighting(replace(fit, nuisance=nuisance), sd, strata)
+
+
+def centred_in_strata(
+    fit: NullFit, samples: SampleInfo, residuals: Array
+) -> RowTransform:
+    """A cheap substitute for `stratified`, which does not weight the rows.
+
+    It suffices for `_calibration.bound`, which holds for any variances. The mean of
+    each stratum is still taken out of the residuals, because that absorbs a wrong link
+    function. ``residuals`` are those of the fit, orthonormal and outside its design.
+    """
+    labels = by_fitted_value(fit) if samples.mean_precision is None else None
+    if labels is not None:
+        means = means_within(labels, residuals[0], fit.design.freq_weights)
+        residuals = fit.design.complement(residuals - means, 1e-20)
+    return RowTransform(fit.design, residuals)
 
 
 def means_within(strata: Array, values: Array, freq_weights: Array) -> Array:
@@ -122,7 +141,7 @@ def _quantile_strata(
     values = values - np.average(values, weights=freq_weights)
     scales = np.abs(values)
     scales += np.average(scales, weights=freq_weights) + 1e-9
-    cells = (values / scales * _BINS + (_BINS + 0.4142)).astype(np.intp)
-    masses = np.bincount(cells, mass)
+    bins = (values / scales * _BINS + (_BINS + 0.4142)).astype(np.intp)
+    masses = np.bincount(bins, mass)
     middles = (masses.cumsum() - masses / 2) / masses.sum()
-    return (middles * count * (1 - 1e-7)).astype(np.intp)[cells]
+    return (middles * count * (1 - 1e-7)).astype(np.intp)[bins]

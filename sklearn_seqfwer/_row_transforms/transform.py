@@ -41,7 +41,8 @@ class RowTransform:
     name = ""
     sd: Array | float = 1.0
     nuisance = Nuisance()
-    is_identity = only_rescales = True
+    is_identity = True
+    only_rescales = True
 
     def __init__(self, design: Design, residuals: Array) -> None:
         self.design = design
@@ -110,11 +111,11 @@ class Weighting(RowTransform):
 
     The residuals r and a candidate's column x become, up to their norms,
 
-        ``free(mix(r / sd)) / scale``  and  ``free(mix(x * sd)) * scale``.
+        ``residualise(mix(r / sd)) / scale``  and  ``residualise(mix(x * sd)) * scale``.
 
     Dividing one and multiplying the other leaves their inner product, the score, as it
-    is. `mix` is the identity unless a subclass overrides it, `free` projects out the
-    design, and ``scale`` gives all strata the same residual variance.
+    is. `mix` is the identity unless a subclass overrides it, `residualise` projects out
+    the design, and ``scale`` gives all strata the same residual variance.
 
     This is the one place that takes out the fit's `Nuisance`. Its factors and drifts
     are removed from x first, and its regressors are projected out with the design.
@@ -150,33 +151,31 @@ class Weighting(RowTransform):
         self.strata = strata
         self.only_rescales &= not nuisance.factors
         self._without_nuisance = nuisance.projection(self.freq_weights * sd**2)
-        self.name = self.name or (" within strata" if strata.any() else "")
+        if not self.name and strata.any():
+            self.name = " within strata"
         regressors = [self.mix(design.basis[:1] * sd), self._weighted(design.basis[1:])]
-        regressors += [self.mix(own[None]) for own in nuisance.regressors]
+        regressors += [self.mix(regressor[None]) for regressor in nuisance.regressors]
         self.basis = _orthonormal(np.vstack(regressors), self.freq_weights)
         # Each stratum loses the degrees of freedom that the design takes from it.
         leverages = np.einsum("ij,ij->j", self.basis, self.basis)
         self.dofs = self._stratum_totals(1 - leverages)
-        for levels in nuisance.factors:
-            self.dofs -= self._dofs_lost_to(levels)
-        if (drifts := nuisance.drifts) is not None:
+        for factor in nuisance.factors:
+            self.dofs -= self._dofs_lost_to(factor)
+        drifts = nuisance.drifts
+        if drifts is not None:
             # A drift costs ``1 - kept`` degrees of freedom. The rows share that cost in
             # proportion to the drift's squares.
             squares = self.mix(drifts.basis * sd) ** 2
             costs = (1 - drifts.kept) / (squares @ self.freq_weights + 1e-300)
             self.dofs -= self._stratum_totals(costs @ squares)
         residuals = orthonormal(self.mix(fit.residuals / sd), self.freq_weights, 0.0)
-        residuals = orthonormal(self.free(residuals), self.freq_weights, 1e-20)
-        variances = self._stratum_totals((residuals**2).sum(axis=0)) / np.maximum(
-            self.dofs, 1
-        )
+        residuals = orthonormal(self.residualise(residuals), self.freq_weights, 1e-20)
+        sums_of_squares = self._stratum_totals((residuals**2).sum(axis=0))
+        variances = sums_of_squares / np.maximum(self.dofs, 1)
         varying = (self.dofs >= 1) & (variances > 1e-12 * variances.max())
         self.scale = np.sqrt(variances * varying)[strata]
-        self.residuals = orthonormal(
-            residuals / np.where(self.scale > 0, self.scale, np.inf),
-            self.freq_weights,
-            0.0,
-        )
+        scaled = residuals / np.where(self.scale > 0, self.scale, np.inf)
+        self.residuals = orthonormal(scaled, self.freq_weights, 0.0)
         self.dof = float(self.dofs @ varying)
 
     def mix(self, vectors: Array) -> Array:
@@ -187,7 +186,7 @@ class Weighting(RowTransform):
         """
         return vectors
 
-    def free(self, vectors: Array) -> Array:
+    def residualise(self, vectors: Array) -> Array:
         """The residuals of transformed vectors (width, n_rows) on ``basis``."""
         parts = np.dot(self.design.inner(vectors, self.basis), self.basis)
         return np.subtract(vectors, parts, out=parts)
@@ -199,7 +198,7 @@ class Weighting(RowTransform):
         may_vanish = self.nuisance.factors or self.drops_coordinates
         whole = columns * self.sd if may_vanish else mixed
         norms = np.sqrt(self.design.squares(whole))[:, None] * self.scale.max()
-        mixed = self.free(mixed)
+        mixed = self.residualise(mixed)
         mixed *= self.scale
         mixed *= 1 / np.where(norms > 0, norms, np.inf)
         return mixed
@@ -224,19 +223,19 @@ class Weighting(RowTransform):
         """
         if len(new) > 1:
             return self.dof
-        inverse_dof = self._stratum_totals(new[0] ** 2) ** 2 @ (
-            1 / np.maximum(self.dofs, 1)
-        )
+        fractions = self._stratum_totals(new[0] ** 2)
+        inverse_dof = fractions**2 @ (1 / np.maximum(self.dofs, 1))
         return float(np.clip(1 / inverse_dof, 1, self.dof))
 
     def as_weights(self) -> tuple[Array, Array, Array] | None:
         if not self.only_rescales:
             return None
         design = orthonormal(self.basis * self.scale, self.freq_weights, 0.0)
-        scores = self.sd * self.free(self.residuals * self.scale)
+        scores = self.sd * self.residualise(self.residuals * self.scale)
         return self.sd * self.scale, design, scores
 
     def _weighted(self, columns: Array) -> Array:
+        """``mix(x * sd)``, for columns x from which the nuisance is first removed."""
         return self.mix(self._without_nuisance(columns) * self.sd)
 
     def _dofs_lost_to(self, levels: Array) -> Array:
@@ -270,8 +269,9 @@ def unweighted(fit: NullFit, residuals: Array) -> RowTransform:
 
 
 def _orthonormal(basis: Array, freq_weights: Array) -> Array:
-    """As `orthonormal`, for vectors of very unequal norm."""
-    gram = (basis if freq_weights.max() == 1 else basis * freq_weights) @ basis.T
+    """An orthonormal basis of vectors (width, n_rows) whose norms are very unequal."""
+    weighted_basis = basis if freq_weights.max() == 1 else basis * freq_weights
+    gram = weighted_basis @ basis.T
     lengths = np.sqrt(gram.diagonal())
     units = 1 / np.where(lengths > 1e-9 * lengths[0], lengths, np.inf)
     eigenvalues, eigenvectors = eigh(gram * np.outer(units, units))

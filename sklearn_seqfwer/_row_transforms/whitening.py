@@ -2,14 +2,14 @@
 
 The null model is fitted as if the rows were independent, which keeps it consistent. A
 *working covariance* [1]_ is then fitted to its residuals. It has a random intercept for
-each group, here called the group's *level*, plus an autoregression. It need not be
+each group, plus an autoregression. It need not be
 right, since `_calibration.sandwich` guards against a wrong one.
 
 Whitening sorts the rows by group and takes three steps:
 
 1. A filter undoes the autoregression.
-2. A reflection in each group moves all that the level touches into the group's first
-   coordinate.
+2. A reflection in each group moves all that the random intercept touches into the
+   group's first coordinate, which then stands for the group's mean.
 3. The first coordinates are shrunk to the variance of the others.
 
 The first coordinates are one stratum, and the others a second. So a feature that is
@@ -39,8 +39,8 @@ from .autoregression import AutoregressiveFilter
 from .layout import GroupLayout, GroupRuns
 from .transform import Weighting
 
-# The variance of the levels is sought among these multiples of the variance within
-# groups. A finer grid takes longer, and the strata correct what this one misses.
+# The variance of the random intercepts is sought among these multiples of the variance
+# within groups. A finer grid takes longer, and the strata correct what this one misses.
 _RATIOS = np.append(0.0, np.geomspace(1e-3, 1e4, 57))[:, None]
 # The floor on a row's standard deviation, relative to the typical one. A lower floor
 # follows the model more closely. But whitening mixes rows, so a residual that is blown
@@ -54,23 +54,26 @@ def pearson_residuals(fit: NullFit, layout: GroupLayout) -> tuple[Array, Array]:
     The residuals are orthonormal and sorted by group, of shape (n_outputs, n_rows). The
     standard deviations are in the order of X.
     """
-    # dependent rows never repeat
     sd = working_sd(fit)
-    ones = fit.design.freq_weights
+    ones = fit.design.freq_weights  # dependent rows never repeat
     return orthonormal(fit.residuals / sd, ones, 0.0)[:, layout.order], sd
 
 
 def working_sd(fit: NullFit) -> Array:
     """The roots of the working weights, scaled to about 1 and with a floor."""
-    weights = fit.design.freq_weights if fit.weights is None else fit.weights
-    weights = fit.sd**2 if fit.by_outcome else weights
+    if fit.by_outcome:
+        weights = fit.sd**2
+    elif fit.weights is None:
+        weights = fit.design.freq_weights
+    else:
+        weights = fit.weights
     return np.sqrt(weights / (weights.mean() + 1e-300)).clip(_LEAST_WORKING_SD)
 
 
 def with_factor(fit: NullFit, levels: Array, groups: Array | None = None) -> NullFit:
-    """The fit with one more factor in its nuisance, and residuals that are free of it.
+    """The fit with one more factor in its nuisance, and residualised on that factor.
 
-    ``groups`` is as in `FixedEffects`.
+    ``levels`` has each row's level of the factor. ``groups`` is as in `FixedEffects`.
     """
     factors = finest(*fit.nuisance.factors, levels)
     weights = working_sd(fit) ** 2
@@ -87,17 +90,18 @@ class Whitening(Weighting):
     fit : NullFit
     layout : GroupLayout
     errors, sd : ndarray
-        As `pearson_residuals` gives them. The errors are free of any trend or season.
+        As `pearson_residuals` gives them. Any trend or season must already be taken out
+        of the errors.
     autoregression : callable
         Gives the partial autocorrelations of some errors, from them and their runs.
-    levels_only : bool
-        Whether to set all coordinates but the groups' levels to zero. That leaves the
+    means_only : bool
+        Whether to set all coordinates but the groups' means to zero. That leaves the
         regression between the groups.
 
     Attributes
     ----------
-    level_weight : float
-        The smallest fraction of its weight that whitening leaves to a group's level.
+    mean_weight : float
+        The smallest fraction of its weight that whitening leaves to a group's mean.
     """
 
     only_rescales = False
@@ -109,77 +113,78 @@ class Whitening(Weighting):
         errors: Array,
         sd: Array,
         autoregression: Callable[[Array, GroupRuns], Array],
-        levels_only: bool,
+        means_only: bool,
     ) -> None:
-        self.name = " between groups" if levels_only else " after whitening"
-        self.drops_coordinates = levels_only
+        self.name = " between groups" if means_only else " after whitening"
+        self.drops_coordinates = means_only
         self.layout = layout
         runs = layout.runs
-        level = sd[layout.order]
+        intercept = sd[layout.order]
         strata = np.minimum(runs.positions, 1)
         self._cells = None
-        if (cells := layout.cells) is not None:
-            self._cells = _Reflection(cells, level)
+        cells = layout.cells
+        if cells is not None:
+            self._cells = _Reflection(cells, intercept)
             strata = strata + (cells.positions > 0)
             reflected = self._cells(errors)
             errors = reflected[:, cells.starts]
-            level = np.sqrt(self._cells.weights)
+            intercept = np.sqrt(self._cells.weights)
             runs = GroupRuns.of(np.bincount(runs.groups[cells.starts]))
         self._filter = AutoregressiveFilter(autoregression(errors, runs), runs)
-        # The axis is what a level of 1 in every group looks like after the filter.
-        self._groups = _Reflection(runs, self._filter(level[None])[0])
+        # The axis is what an intercept of 1 in every group looks like after the filter.
+        self._groups = _Reflection(runs, self._filter(intercept[None])[0])
         errors = self._groups(self._filter(errors))
         weights = self._groups.weights
         self._shrink = _shrinkage(errors, weights, runs)
-        self.level_weight = float(
-            (weights * self._shrink**2 / runs.totals(level**2)).min()
-        )
+        kept_fractions = weights * self._shrink**2 / runs.totals(intercept**2)
+        self.mean_weight = float(kept_fractions.min())
         if cells is not None:
             # The means of the cells are shrunk to the variance within them.
             errors[:, runs.starts] *= self._shrink
-            within = np.vdot(*[reflected[:, strata == 2]] * 2) / np.sum(strata == 2)
-            between = np.vdot(errors, errors) / len(level) + 1e-300
+            in_cells = reflected[:, strata == 2]
+            within = np.vdot(in_cells, in_cells) / in_cells.shape[1]
+            between = np.vdot(errors, errors) / len(intercept) + 1e-300
             self._cell_shrink = np.clip(within / between, 1e-4, 1) ** 0.5
         super().__init__(fit, sd, strata)
 
     def mix(self, vectors: Array) -> Array:
         vectors = vectors[:, self.layout.order]
-        levels_only = self.drops_coordinates
+        means_only = self.drops_coordinates
         if self._cells is None:
-            return self._groups(self._filter(vectors), self._shrink, levels_only)
-        vectors = self._cells(vectors, 1.0, levels_only)
-        at = self._cells.runs.starts
-        means = self._groups(self._filter(vectors[:, at]), self._shrink, levels_only)
-        vectors[:, at] = means * self._cell_shrink
+            return self._groups(self._filter(vectors), self._shrink, means_only)
+        vectors = self._cells(vectors, 1.0, means_only)
+        starts = self._cells.runs.starts
+        means = self._groups(self._filter(vectors[:, starts]), self._shrink, means_only)
+        vectors[:, starts] = means * self._cell_shrink
         return vectors
 
     def moments(self, candidates: Array, vectors: Array) -> tuple[Array, Array]:
-        """Between groups, only the coordinates of the levels need to be worked out."""
+        """Between groups, only the coordinates of their means need to be worked out."""
         if not self.drops_coordinates or self._cells is not None:
             return super().moments(candidates, vectors)
-        at = self.layout.runs.starts
+        starts = self.layout.runs.starts
         columns = np.concatenate(candidates)
         weighted = (self._without_nuisance(columns) * self.sd)[:, self.layout.order]
-        new = self._groups.levels(self._filter(weighted)) * self._shrink
-        new -= new @ self.basis[:, at].T @ self.basis[:, at]
+        new = self._groups.means(self._filter(weighted)) * self._shrink
+        new -= new @ self.basis[:, starts].T @ self.basis[:, starts]
         norms = np.sqrt(np.square(columns) @ self.sd**2)[:, None] * self.scale.max()
-        new *= self.scale[at] / np.where(norms > 0, norms, np.inf)
+        new *= self.scale[starts] / np.where(norms > 0, norms, np.inf)
         new = new.reshape(*candidates.shape[:2], -1)
-        return new @ new.swapaxes(1, 2), new @ vectors[:, at].T
+        return new @ new.swapaxes(1, 2), new @ vectors[:, starts].T
 
     def rotated(self, noise: Array) -> Array:
         noise = noise[:, self.layout.order]
         if self._cells is None:
             return self._groups(noise)
         noise = self._cells(noise)
-        at = self._cells.runs.starts
-        noise[:, at] = self._groups(noise[:, at])
+        starts = self._cells.runs.starts
+        noise[:, starts] = self._groups(noise[:, starts])
         return noise
 
     def in_new_order(self, rows: Array) -> Array:
         """The mask sorted by group, with False in each group's first coordinate.
 
-        That coordinate holds the group's level, and stands for no single row.
+        That coordinate holds the group's mean, and stands for no single row.
         """
         return rows[..., self.layout.order] & (self.strata > 0)
 
@@ -193,18 +198,20 @@ class Whitening(Weighting):
         """
         levels = levels[self.layout.order]
         lost = [1.0]
-        for runs in filter(None, [self.layout.runs, self.layout.cells]):
+        for runs in (self.layout.runs, self.layout.cells):
+            if runs is None:
+                continue
             entries = (runs.to_rows(runs.sizes) * np.bincount(levels)[levels]) ** -0.5
-            lost.append(
-                np.sum(sparse.csr_array((entries, (runs.groups, levels))).data ** 2)
-            )
+            # The sparse array adds up the entries of each pair of a run and a level.
+            table = sparse.csr_array((entries, (runs.groups, levels)))
+            lost.append(np.sum(table.data**2))
         return np.diff([*lost, levels.max() + 1])[: len(self.dofs)]
 
 
 class _Reflection:
-    """Moves the level of each run of rows into its first coordinate.
+    """An orthogonal map that moves each run's mean into the run's first coordinate.
 
-    A run's level is its inner product with the unit vector along ``axis``.
+    The *mean* of a run is here its inner product with the unit vector along ``axis``.
     Householder's reflection does this and leaves a lone large value almost where it is,
     so that the permutation test still sees an outlier as one row. ``weights`` holds the
     sum of squares of the axis in each run.
@@ -215,44 +222,43 @@ class _Reflection:
         self.weights = runs.totals(axis**2)
         self._axis = axis / runs.to_rows(np.sqrt(self.weights))
 
-    def levels(self, vectors: Array) -> Array:
+    def means(self, vectors: Array) -> Array:
         return self.runs.totals(vectors * self._axis)
 
     def __call__(
-        self, vectors: Array, shrink: Array | float = 1.0, levels_only: bool = False
+        self, vectors: Array, shrink: Array | float = 1.0, means_only: bool = False
     ) -> Array:
-        """Reflect sorted vectors (width, n_rows), with the levels times ``shrink``."""
+        """Reflect sorted vectors (width, n_rows), with the means times ``shrink``."""
         runs = self.runs
         axis = self._axis
-        levels = self.levels(vectors)
-        if levels_only:
+        means = self.means(vectors)
+        if means_only:
             reflected = np.zeros_like(vectors)
         else:
-            factors = (levels + vectors[:, runs.starts]) / -(1 + axis[runs.starts])
+            factors = (means + vectors[:, runs.starts]) / -(1 + axis[runs.starts])
             reflected = runs.to_rows(factors)
             reflected *= axis
             reflected += vectors
-        reflected[:, runs.starts] = levels * shrink
+        reflected[:, runs.starts] = means * shrink
         return reflected
 
 
 def _shrinkage(reflected: Array, weights: Array, runs: GroupRuns) -> Array:
-    """The factor for each group that gives its level the variance of the other rows.
+    """The factor for each group that gives its mean the variance of the other rows.
 
     If the random intercept has t times the variance of the rest, a group's first
     coordinate has ``1 + t * weight`` times that variance. t is estimated by maximum
     likelihood, and the result is ``(1 + t * weights) ** -0.5``, of shape (n_groups,).
     """
     squares = (reflected**2).sum(axis=0)
-    levels = squares[runs.starts]
+    of_means = squares[runs.starts]
     within = squares @ (runs.positions > 0)
     # Groups of about the same weight are taken together.
     _, weight_index, n_groups = np.unique(
         np.rint(8 * np.log(weights)), return_inverse=True, return_counts=True
     )
     variances = 1 + _RATIOS * np.bincount(weight_index, weights) / n_groups
-    residual_squares = within + (1 / variances) @ np.bincount(weight_index, levels)
-    deviances = (
-        len(squares) * np.log(residual_squares + 1e-300) + np.log(variances) @ n_groups
-    )
+    between = (1 / variances) @ np.bincount(weight_index, of_means)
+    deviances = len(squares) * np.log(within + between + 1e-300)
+    deviances += np.log(variances) @ n_groups
     return (1 + _RATIOS[deviances.round(6).argmin()] * weights) ** -0.5

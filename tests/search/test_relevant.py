@@ -111,7 +111,7 @@ def test_the_cheap_bound_holds_under_permutation(power):
         standardised(x, design.freq_weights).repeat(100_000, 0), axis=1
     )
     rows = RowTransform(design, design.complement(y))
-    bound = Bound(rows, partitions=(), has_season=lambda _: False)
+    bound = Bound(rows, partitions=(), has_time_pattern=lambda _: False)
     bounds = np.exp(bound.of_single_columns(0.0, columns[:, None])[0])
     assert all((bounds <= t).mean() <= t for t in (0.3, 0.01, 1e-4))
     assert bounds.min() < 1
