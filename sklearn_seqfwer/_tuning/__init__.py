@@ -8,7 +8,8 @@ the selection on its training rows, and scores the user's model at several sizes
 *Fixed* features are those that the user has told the selector always to keep. They
 precede the guaranteed ones, and ``n_guaranteed`` counts both. A *candidate* is a
 feature or a group of features that is selected as a whole. A *pair* is two candidates
-that are selected together for their interaction.
+that are selected together for their interaction. The *dropped* columns are those past
+the chosen size, whose values the model does not get.
 
 `selector` is the public class. Its fit goes through these modules in turn:
 
@@ -19,7 +20,7 @@ that are selected together for their interaction.
   selector to match;
 - `order` puts all features in order, and lists the sizes to try;
 - `folds` fits the model at each size in one fold. `positions` tells whether the model
-  refers to columns by position, and `left_out` builds the table that it gets;
+  refers to columns by position, and `dropped` builds the table that it gets;
 - `scoring` and `target_scores` score those fits, and `choice` picks a size from the
   scores;
 - `summary` reports the result.
@@ -31,6 +32,6 @@ The parameter ``tol`` names the rule that chooses the size. To add a rule:
 2. Compute it in `choice.best_size`, and word it in `summary._about_choice`. Both treat
    any text other than ``"1se"`` as a percentage.
 3. Check the other code that asks whether ``tol`` is None. If it is not, ``fit`` tries
-   a finer grid of sizes and does not rescale them in each fold (see `Order.like`), and
-   `summary._about_smaller_set` suggests no smaller set.
+   a finer grid of sizes and does not rescale them in each fold (see
+   `Order.rescaled`), and `summary._about_smaller_set` suggests no smaller set.
 """

@@ -1,4 +1,4 @@
-"""From the folds to ``cv_results_``, the size to keep, and cautions about both."""
+"""Building ``cv_results_`` from the folds, choosing a size, and reporting failures."""
 
 from typing import Any
 
@@ -12,7 +12,11 @@ _NOT_A_NUMBER = "The score is not a finite number."
 
 
 def results_of(folds: list[Fold], sizes: Array, skill: Skill | None) -> dict[str, Any]:
-    """The attribute ``cv_results_``. What failed is NaN, and has an ``error``."""
+    """Build the attribute ``cv_results_``.
+
+    A score that failed is NaN. The key ``error`` then holds the first reason for each
+    size.
+    """
     metrics: dict[str, Array] = {}  # each of shape (n_folds, n_sizes)
     empty = np.full((len(folds), len(sizes)), np.nan)
     for j in range(len(sizes)):
@@ -26,15 +30,18 @@ def results_of(folds: list[Fold], sizes: Array, skill: Skill | None) -> dict[str
                 metrics.setdefault(name, empty.copy())[k, j] = value
 
     # The first metric chooses the size, and is also stored under the name "score".
-    choosing = next(iter(metrics.values()), empty)
+    first_metric = next(iter(metrics.values()), empty)
     table = {"n_features": sizes}
-    for name, scores in (metrics | {"score": choosing}).items():
+    for name, scores in (metrics | {"score": first_metric}).items():
+        # Without folds, a row of NaN keeps NumPy from warning about an empty mean.
+        averaged = scores if len(folds) else np.full((1, len(sizes)), np.nan)
         with np.errstate(invalid="ignore"):
-            over = scores if len(folds) else np.full((1, len(sizes)), np.nan)
-            table[f"mean_test_{name}"] = over.mean(axis=0)
-            table[f"std_test_{name}"] = over.std(axis=0)
-        table |= {f"split{k}_test_{name}": own for k, own in enumerate(scores)}
-    if (failed := ~np.isfinite(choosing)).any():
+            table[f"mean_test_{name}"] = averaged.mean(axis=0)
+            table[f"std_test_{name}"] = averaged.std(axis=0)
+        for k, split_scores in enumerate(scores):
+            table[f"split{k}_test_{name}"] = split_scores
+    failed = ~np.isfinite(first_metric)
+    if failed.any():
         table["error"] = np.full(len(sizes), "", dtype=object)
         for k, j in np.argwhere(failed)[::-1]:
             table["error"][j] = folds[k].errors.get(j, _NOT_A_NUMBER)
@@ -95,23 +102,29 @@ def best_size(results: dict[str, Any], n_guaranteed: int, tol: Any) -> int:
     If no size was scored, the baseline among all sizes is kept, whatever ``tol`` is.
     """
     sizes, scores = compared_sizes(results)
-    sizes = sizes if len(sizes) else results["n_features"]
+    if not len(sizes):
+        sizes = results["n_features"]
     baseline = max(int(sizes.searchsorted(n_guaranteed, side="right")) - 1, 0)
     if not scores.size:
         return int(sizes[baseline])
     if tol is not None:
         means = scores.mean(axis=0)
-        margin = standard_errors(scores)[means.argmax()] if tol == "1se" else tol
-        if isinstance(margin, str):
-            margin = float(margin.removesuffix("%")) / 100 * abs(means.max())
+        if tol == "1se":
+            margin = standard_errors(scores)[means.argmax()]
+        elif isinstance(tol, str):
+            margin = float(tol.removesuffix("%")) / 100 * abs(means.max())
+        else:
+            margin = tol
         return int(sizes[means >= means.max() - margin][0])
     gains = scores - scores[:, [baseline]]
     sure_gains = gains.mean(axis=0) - standard_errors(gains)
-    return int(sizes[sure_gains.argmax() if sure_gains.max() > 0 else baseline])
+    if sure_gains.max() > 0:
+        return int(sizes[sure_gains.argmax()])
+    return int(sizes[baseline])
 
 
 def cautions_of(folds: list[Fold], n_splits: int, results: dict[str, Any]) -> list[str]:
-    """What went wrong in the folds, each with advice on how to avoid it."""
+    """Describe each thing that went wrong in the folds, with advice on avoiding it."""
     cautions = []
     if not n_splits:
         cautions.append(
@@ -125,19 +138,20 @@ def cautions_of(folds: list[Fold], n_splits: int, results: dict[str, Any]) -> li
         )
     if "error" in results:
         cautions.append(_about_failures(results))
-    return cautions + list(dict.fromkeys(c for fold in folds for c in fold.cautions))
+    from_folds = [caution for fold in folds for caution in fold.cautions]
+    return cautions + list(dict.fromkeys(from_folds))
 
 
 def _about_failures(results: dict[str, Any]) -> str:
     failed = ~np.isfinite(fold_scores(results))
     sizes = ", ".join(map(str, results["n_features"][failed.any(axis=0)]))
     errors = list(dict.fromkeys(filter(None, results["error"])))
-    way_out = (
+    advice = (
         "Mend that in the model or in X, or pass sizes that the model can take. If the "
         "model is tied to its columns, pass left_out='constant'."
     )
     if errors[0] == _NOT_A_NUMBER or failed.all(axis=1).any():
-        way_out = (
+        advice = (
             "Check that the model and the scorer work on each split of cv: a fold may "
             "have too few rows, or lack a class or a category. Pass another cv or "
             "scoring."
@@ -145,5 +159,5 @@ def _about_failures(results: dict[str, Any]) -> str:
     return (
         f"The model could not be fitted or scored in {failed.any(axis=1).sum()} of "
         f"{len(failed)} folds, at the sizes {sizes}. Those scores are NaN in "
-        f"cv_results_. The first error was: {errors[0].rstrip('.')}. {way_out}"
+        f"cv_results_. The first error was: {errors[0].rstrip('.')}. {advice}"
     )

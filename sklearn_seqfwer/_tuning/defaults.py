@@ -1,4 +1,4 @@
-"""The selector, the dummy and the form of y that suit an estimator."""
+"""The default selector, the dummy classifier and the form of y for a user's model."""
 
 from numbers import Integral
 from typing import Any
@@ -17,8 +17,8 @@ from .._inputs.text.labels import label_keys, tidy
 from .._selector import SequentialFWERSelector
 from .._utils.typing import Array
 
-# The class names of pipeline steps that let a linear model fit curves start thus.
-_BENDING = ("Polynomial", "Spline", "KBins", "Nystroem", "RBFSampler")
+# A pipeline step whose class name has such a prefix lets a linear model fit curves.
+_CURVE_PREFIXES = ("Polynomial", "Spline", "KBins", "Nystroem", "RBFSampler")
 # The models in these modules cannot fit an interaction.
 _ADDITIVE = ("naive_bayes",)
 # Pairs are tested only if n_rows * n_columns**2 and n_columns are within these limits.
@@ -36,55 +36,84 @@ def selector_for(estimator: Any, X: Any, y: Any) -> SequentialFWERSelector:
     A linear model gets a test for linear effects. Any other gets one for curves, and
     for pairs too if the table is narrow enough.
     """
-    classes = is_classifier(estimator)
-    quantity = is_regressor(estimator)
-    test: Any = "logistic" if classes else "linear" if quantity else "auto"
+    test: Any
+    if is_classifier(estimator):
+        test = "logistic"
+        outcome = "classes"
+    elif is_regressor(estimator):
+        test = "linear"
+        outcome = "continuous"
+    else:
+        test = "auto"
+        outcome = "auto"
     *wrappers, model = chain_of(estimator)
-    steps = [
-        s for own in wrappers if isinstance(own, Pipeline) for _, s in own.steps[:-1]
-    ]
-    module = type(model).__module__
-    if not _is_linear(model) or any(
-        type(s).__name__.startswith(_BENDING) for s in steps
-    ):
-        table = read_table(X)
-        levels = [column.values.max() for column in table.levels.values()]
-        width = len(table.numeric) + int(np.minimum(levels, MAX_LEVELS).sum())
-        narrow = width <= _PAIR_COLUMNS and table.shape[0] * width**2 <= _PAIR_WORK
-        narrow &= not classes or len(class_sizes(y)) <= _PAIR_CLASSES
-        outcome = "classes" if classes else "continuous" if quantity else "auto"
-        test = NonlinearTest(outcome, pairs=narrow and not module.endswith(_ADDITIVE))
+    if not _is_linear(model) or _has_curve_step(wrappers):
+        pairs = _can_afford_pairs(estimator, X, y)
+        is_additive = type(model).__module__.endswith(_ADDITIVE)
+        test = NonlinearTest(outcome, pairs=pairs and not is_additive)
     return SequentialFWERSelector(test, keep="relevant")
+
+
+def _has_curve_step(wrappers: list[Any]) -> bool:
+    """Whether a pipeline among the wrappers expands the features into curves."""
+    return any(
+        type(step).__name__.startswith(_CURVE_PREFIXES)
+        for wrapper in wrappers
+        if isinstance(wrapper, Pipeline)
+        for _, step in wrapper.steps[:-1]
+    )
+
+
+def _can_afford_pairs(estimator: Any, X: Any, y: Any) -> bool:
+    """Whether the columns and the classes are few enough to test all pairs."""
+    table = read_table(X)
+    n_indicators = [column.values.max() for column in table.levels.values()]
+    width = len(table.numeric) + int(np.minimum(n_indicators, MAX_LEVELS).sum())
+    is_narrow = width <= _PAIR_COLUMNS and table.shape[0] * width**2 <= _PAIR_WORK
+    n_classes = len(class_sizes(y)) if is_classifier(estimator) else 0
+    return is_narrow and n_classes <= _PAIR_CLASSES
 
 
 def chain_of(estimator: Any) -> list[Any]:
     """The wrappers around the final model, from the outside in, and then that model."""
-    inner = getattr(estimator, "estimator", getattr(estimator, "regressor", None))
-    inner = estimator[-1] if isinstance(estimator, Pipeline) else inner
+    if isinstance(estimator, Pipeline):
+        inner = estimator[-1]
+    else:
+        inner = getattr(estimator, "estimator", getattr(estimator, "regressor", None))
     return [estimator] if inner is None else [estimator, *chain_of(inner)]
 
 
 def _is_linear(model: Any) -> bool:
     kernel = getattr(model, "kernel", None)
-    return (isinstance(kernel, str) and kernel == "linear") or any(
+    if isinstance(kernel, str) and kernel == "linear":
+        return True
+    return any(
         "linear_model" in kind.__module__ or kind.__name__.startswith(("Linear", "PLS"))
         for kind in type(model).__mro__
     )
 
 
 def class_sizes(y: Any) -> list[int]:
-    y = y.toarray() if sparse.issparse(y) else y
-    return np.unique(np.asarray(y).astype(str), return_counts=True)[1].tolist()
+    """The number of times that each distinct label occurs in y."""
+    if sparse.issparse(y):
+        y = y.toarray()
+    _, counts = np.unique(np.asarray(y).astype(str), return_counts=True)
+    return counts.tolist()
 
 
 class ClassShares(DummyClassifier):
-    """The classifier for when no feature is kept. Pickles name this class."""
+    """A classifier that predicts the class shares, for when no feature is kept.
+
+    Pickles refer to this class by its name and module, so neither may change.
+    """
 
     def decision_function(self, X: Any) -> Array:
         """The log odds of the second of two classes, or else the log of each share."""
         logs = np.log(np.maximum(self.predict_proba(X), np.finfo(float).tiny))
-        # With several outputs, they come first.
-        return (logs[..., 1] - logs[..., 0]).T if logs.shape[-1] == 2 else logs
+        if logs.shape[-1] != 2:
+            return logs
+        # Several outputs lie along the first axis of logs, and the last of the result.
+        return (logs[..., 1] - logs[..., 0]).T
 
 
 def outcome_for(estimator: Any, y: Any) -> Any:
@@ -99,7 +128,7 @@ def outcome_for(estimator: Any, y: Any) -> Any:
 
 
 def spelled_as(classes: Any, y: Any) -> Any:
-    """y with each text label spelled as the one of a fitted model's classes it means.
+    """Replace each text label in y by the fitted model's spelling of the same class.
 
     ``classes`` is the model's ``classes_``, which is a list if y has several columns.
     """
@@ -118,9 +147,9 @@ def spelled_as(classes: Any, y: Any) -> Any:
 
 
 def with_known_length(values: Any) -> Any:
-    """An array-like in NumPy if it does not know its length, as a Dask series."""
+    """Convert an array-like of unknown length, such as a Dask series, to NumPy."""
     shape = getattr(values, "shape", (None,))
     is_known = all(isinstance(size, Integral) for size in shape)
-    return (
-        values if is_known or not hasattr(values, "__array__") else np.asarray(values)
-    )
+    if is_known or not hasattr(values, "__array__"):
+        return values
+    return np.asarray(values)

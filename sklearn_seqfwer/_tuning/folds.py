@@ -22,7 +22,7 @@ from .._selector.callbacks import Progress, propagated, with_callbacks
 from .._selector.selection import Selection, select
 from .._utils.typing import Array
 from .defaults import ClassShares
-from .left_out import constants_of, model_input, with_tables_treated
+from .dropped import constants_of, model_input, with_validation_tables_cut
 from .order import Order, is_ordered
 from .routing import Metadata, scorer_key
 from .scoring import Skill, apply_scorer
@@ -30,20 +30,20 @@ from .target import Target, has_rows
 from .target_scores import add_offset
 
 # A few models refuse a constant column, as a vectoriser with max_df does. For them,
-# one training row in this many keeps its values in the left-out columns. More such rows
+# one training row in this many keeps its values in the dropped columns. More such rows
 # would add noise to the fit, and fewer might leave a vectoriser too few words.
 _VARYING = 5
 
 
 @dataclass
 class Fold:
-    """What one fold found. The dictionaries are keyed by position in ``sizes``."""
+    """The results of one fold. The dictionaries are keyed by position in ``sizes``."""
 
     test: Array  # the indices of the held-out rows
     # The scores by metric or, for the default skill, the held-out predictions.
     results: dict[int, Any] = field(default_factory=dict)
     errors: dict[int, str] = field(default_factory=dict)
-    forms: tuple[str, ...] = ()  # what was left of `Task.forms` after its fits
+    forms: tuple[str, ...] = ()  # those of `Task.forms` that it did not give up
     cautions: list[str] = field(default_factory=list)  # about its scorers
     seconds: float = 0.0
 
@@ -52,10 +52,11 @@ class Fold:
 class Task:
     """A model and a selector, both unfitted, with the data that they are to fit.
 
-    ``forms`` are the ways to treat the left-out columns, in the order to try them.
-    ``"drop"`` gives the cut table of `left_out`, and ``"constant"`` the padded one.
-    ``"nearly constant"`` is padded too, but one training row in `_VARYING` keeps its
-    own values. At prediction time, the left-out columns are constant in all rows.
+    ``forms`` are the ways to treat the dropped columns, in the order to try them.
+    ``"drop"`` gives the cut table that `dropped` describes, and ``"constant"`` the
+    padded one. ``"nearly constant"`` is padded too, but one training row in `_VARYING`
+    keeps its own values. At prediction time, the dropped columns are constant in all
+    rows.
 
     Beside its usual keys, ``metadata`` has `Target.rows` under ``"target"``. If y is
     rewritten for the target, it is among the arguments for the ``"selector"``.
@@ -76,8 +77,12 @@ class Task:
     held_out: str = ""  # a phrase for what the folds hold out
 
     def within(self, step: Any) -> "Task":
-        """The task with its fits as subtasks of a step of the callbacks, if any."""
-        return replace(self, new_context=step and partial(step.subcontext, "fit"))
+        """Copy the task, so that callbacks see its fits as subtasks of ``step``.
+
+        If ``step`` is None, the fits of the copy are not reported to callbacks.
+        """
+        new_context = partial(step.subcontext, "fit") if step else None
+        return replace(self, new_context=new_context)
 
     def run_fold(
         self, train: Array, test: Array, sizes: Array, marks: Array | None
@@ -85,13 +90,13 @@ class Task:
         """Order the features on the training rows, and score the model at each size.
 
         ``marks`` is None, or the `Order.marks` of the selection on all rows. If it is
-        given, `Order.like` first rescales the sizes to this fold's order. The results
+        given, `Order.rescaled` first adapts the sizes to this fold's order. The results
         are stored under the positions of the original ``sizes`` in either case.
         """
         start = time.perf_counter()
         fold = Fold(test)
-        training = self._on(train)
-        held_out = self._on(test)
+        training = self._on_rows(train)
+        held_out = self._on_rows(test)
         queries = self.metadata["target"].get("queries")
         if queries is not None and np.isin(queries[test], queries[train]).any():
             fold.cautions.append(
@@ -114,7 +119,10 @@ class Task:
         order = Order(selection, self.selector, self.allow_forced, self.tries_group)
         if selection.stop_reason == "enough":  # its guaranteed set is incomplete
             marks = None
-        fold_sizes = order.fitting(sizes) if marks is None else order.like(marks, sizes)
+        if marks is None:
+            fold_sizes = order.allowed(sizes)
+        else:
+            fold_sizes = order.rescaled(marks, sizes)
         for size in np.unique(fold_sizes):
             features = order.features[:size]
             places = np.flatnonzero(fold_sizes == size)
@@ -137,17 +145,16 @@ class Task:
         """
         if layout.time_column is not None and layout.group_column in layout.barred:
             with suppress(Exception), warnings.catch_warnings(action="ignore"):
-                return bool(
-                    self.within(None).fit_model(np.array([layout.group_column]))
-                )
+                self.within(None).fit_model(np.array([layout.group_column]))
+                return True
         return False
 
     def fit_model(self, features: Array) -> tuple[Any, Any]:
-        """The model fitted to some features, and the constants that pad its table.
+        """Fit the model to some features. Return it and the constants of its padding.
 
         The forms are tried in order. An IndexError on the cut table shows that the
-        model has positions in its code. A wider cut table would let them land on the
-        wrong columns in silence, so that form is then given up for good.
+        model's code refers to columns by position. In a wider cut table those positions
+        would silently mean the wrong columns, so that form is not tried again.
         """
         errors = []
         for form in self.forms:
@@ -155,17 +162,20 @@ class Task:
                 return self._fit_model(features, form)
             except Exception as error:
                 errors.append(error)
-                if form == "drop" and isinstance(error, IndexError):
-                    self.forms = self.forms[1:] or self.forms
-        if describe(errors[0]) != (last := describe(errors[-1])):
+                has_fallback = len(self.forms) > 1
+                if form == "drop" and isinstance(error, IndexError) and has_fallback:
+                    self.forms = self.forms[1:]
+        last = describe(errors[-1])
+        if last != describe(errors[0]):
             errors[0].add_note(f"With the left-out columns held constant: {last}")
         raise errors[0]
 
     def fit_without_features(self) -> tuple[Any, Any]:
-        """What `fit_model` returns, for no features.
+        """Fit a model without any features, and return it as `fit_model` does.
 
-        A dummy predicts as well as the model and cannot fail. But only the model knows
-        a target of its own.
+        A dummy then predicts as well as the user's model, and cannot fail. But a dummy
+        knows nothing of a special target, such as a quantile, so in that case the
+        user's model is fitted to constant columns.
         """
         if self.target.followed:
             padded = replace(self, forms=("constant", "nearly constant"))
@@ -186,8 +196,9 @@ class Task:
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
             model, constants = self.within(None).fit_without_features()
             scores = []
-            for test in (fold.test for fold in folds if fold.results):
-                held_out = self._on(test)
+            scored_rows = [fold.test for fold in folds if fold.results]
+            for test in scored_rows:
+                held_out = self._on_rows(test)
                 X = model_input(held_out.X, np.arange(0), constants)
                 metrics = held_out._score(deepcopy(model), X, test, Fold(test))
                 scores.append(next(iter(metrics.values())))
@@ -195,11 +206,13 @@ class Task:
         return np.nan
 
     def _fit_model(self, features: Array, form: str) -> tuple[Any, Any]:
-        constants = padding = None if form == "drop" else self._constants
+        constants = None if form == "drop" else self._constants
+        padding = constants
         if form == "nearly constant":
-            padding = constants_of(self.X, np.arange(self.X.shape[0]) % _VARYING == 1)
+            is_varying = np.arange(self.X.shape[0]) % _VARYING == 1
+            padding = constants_of(self.X, is_varying)
         params = {
-            name: with_tables_treated(name, value, self.X, features, constants)
+            name: with_validation_tables_cut(name, value, self.X, features, constants)
             for name, value in self.metadata["estimator"].items()
         }
         try:
@@ -240,7 +253,7 @@ class Task:
     def _apply(
         self, name: str, scorer: Any, model: Any, X: Any, fold: Fold
     ) -> dict[str, float]:
-        """As in GridSearchCV, a scorer that takes no weights goes without them."""
+        """Call a scorer. As in GridSearchCV, it gets no weights if it refuses them."""
         params = self.metadata[scorer_key(name)]
         try:
             return apply_scorer(name, scorer, model, X, self.y, params)
@@ -254,26 +267,29 @@ class Task:
         )
         return apply_scorer(name, scorer, model, X, self.y, {})
 
-    def _on(self, rows: Array) -> "Task":
-        """The task on some rows. Every argument with a value for each row is cut."""
+    def _on_rows(self, rows: Array) -> "Task":
+        """Copy the task, with X, y and every per-row argument cut to some rows."""
 
         def part(values: Any) -> Any:
             if not has_rows(values, self.X.shape[0]):
                 return values
             if isinstance(values, list | tuple):
                 return [values[i] for i in rows]
-            return take_rows(
-                values.tocsr() if sparse.issparse(values) else values, rows
-            )
+            if sparse.issparse(values):
+                values = values.tocsr()
+            return take_rows(values, rows)
 
-        metadata = {
-            receiver: {name: part(value) for name, value in arguments.items()}
-            | self.target.query_weights(arguments, rows, by_row=receiver != "estimator")
-            for receiver, arguments in self.metadata.items()
-        }
-        if (name := self.target.names.get("queries", "")).endswith("group"):
-            queries = groupby(metadata["target"]["queries"])
-            metadata["estimator"][name] = [len(list(own)) for _, own in queries]
+        metadata = {}
+        for receiver, arguments in self.metadata.items():
+            cut = {name: part(value) for name, value in arguments.items()}
+            by_row = receiver != "estimator"
+            query_weights = self.target.query_weights(arguments, rows, by_row)
+            metadata[receiver] = cut | query_weights
+        # The fit parameter "group" holds the size of each query, which has changed.
+        parameter = self.target.names.get("queries", "")
+        if parameter.endswith("group"):
+            runs = groupby(metadata["target"]["queries"])
+            metadata["estimator"][parameter] = [len(list(run)) for _, run in runs]
         return replace(self, X=part(self.X), y=part(self.y), metadata=metadata)
 
 
@@ -300,6 +316,6 @@ def _check_scale(model: Any, X: Any, y: Any) -> None:
 
 
 def describe(error: BaseException) -> str:
-    """An error with its class and its notes, on one line of a readable length."""
+    """Format an error with its class and notes, on one line of a readable length."""
     parts = [f"{type(error).__name__}: {error}", *getattr(error, "__notes__", [])]
     return " ".join(" ".join(part.split())[:400] for part in parts)

@@ -1,4 +1,4 @@
-"""All features in order, from one selection, and which prefixes of it to try."""
+"""Putting all features in order after one selection, and listing the sizes to try."""
 
 from contextlib import suppress
 from typing import Any
@@ -24,7 +24,7 @@ _FOLD_GAIN = 0.005
 
 
 class Order:
-    """The fixed features, the guaranteed ones, and then the rest.
+    """An order of all features: the fixed ones, the guaranteed ones, and the rest.
 
     A size is the length of a prefix of this order. A prefix ends only where a group or
     a pair does, and keeps to the selector's ``min_features`` and ``max_features``. The
@@ -40,30 +40,36 @@ class Order:
     def __init__(
         self, selection: Selection, selector: Any, allow_forced: bool, tries_group: bool
     ) -> None:
-        self._candidates = candidates = selection.problem.candidates
+        candidates = selection.problem.candidates
+        self._candidates = candidates
         rest = (
             untested(selection.search, candidate)
             for candidate in _rest(selection, tries_group)
         )
-        self._entries = [*selection.entries, *rest]
-        kept = [entry for entry in self._entries if entry.kept]
-        parts = [candidates.features_of(list(e.result.candidates)) for e in kept]
+        kept = [entry for entry in (*selection.entries, *rest) if entry.kept]
+        self._kept = kept
+        parts = [
+            candidates.features_of(list(entry.result.candidates)) for entry in kept
+        ]
         fixed = np.array(candidates.fixed_features, dtype=np.intp)
         usable = np.concatenate([fixed, *parts])
         barred = np.setdiff1d(candidates.features_of(candidates.barred), usable)
         self.features: Array = np.append(usable, barred)
+        # The sizes at which a prefix may end.
         self._ends = np.cumsum([len(fixed), *map(len, parts)])
-        self.n_guaranteed = int(self._ends[sum(e.decision.rejected for e in kept)])
+        n_rejected = sum(entry.decision.rejected for entry in kept)
+        self.n_guaranteed = int(self._ends[n_rejected])
 
         # The limits count a group once and a pair twice, and leave out fixed features.
         counts = np.cumsum([0, *(len(entry.result.candidates) for entry in kept)])
-        self._last = int(self._ends[counts <= (selector.max_features or np.inf)][-1])
+        limit = np.inf if selector.max_features is None else selector.max_features
+        self._last = int(self._ends[counts <= limit][-1])
         self.max_size = self._last if allow_forced else self.n_guaranteed
         enough = self._ends[counts >= selector.min_features]
         self.min_size = int(enough.min(initial=len(usable)))
 
-    def fitting(self, sizes: Any) -> Array:
-        """Each size, clipped to the limits and rounded down to where a prefix may end.
+    def allowed(self, sizes: Any) -> Array:
+        """Clip each size to the limits, and round it down to where a prefix may end.
 
         A size below the shortest nonempty prefix is raised to that prefix.
         """
@@ -77,46 +83,51 @@ class Order:
         The grid is coarse, and lies on both sides of ``n_guaranteed``. A ``fine`` one
         has many more sizes, from 1 up.
         """
-        own = self.n_guaranteed
-        count = self._last
         if wanted is None:
-            fewer = own / 2 / 4.0 ** np.arange(10)
-            more = own + max(own // 4, 5) * 3.0 ** np.arange(20)
-            # A size close to all columns costs as much, and tells little more.
-            wanted = [
-                *fewer[fewer >= min(3, own / 2)],
-                own,
-                *more[2 * more < count + own],
-                count,
-            ]
-            size = 0
-            while fine and size < count:
-                # A tol keeps the smallest size within it, so a wide gap in the grid
-                # would keep more features than are needed.
-                wanted.append(size := max(int(_FINE * size), size + 1))
-        return np.unique(self.fitting(wanted))
+            wanted = self._coarse_grid()
+            if fine:
+                wanted += self._fine_grid()
+        return np.unique(self.allowed(wanted))
+
+    def _coarse_grid(self) -> list[float]:
+        guaranteed = self.n_guaranteed
+        fewer = guaranteed / 2 / 4.0 ** np.arange(10)
+        fewer = fewer[fewer >= min(3, guaranteed / 2)]
+        more = guaranteed + max(guaranteed // 4, 5) * 3.0 ** np.arange(20)
+        # A size close to all columns costs as much, and tells little more.
+        more = more[2 * more < self._last + guaranteed]
+        return [*fewer, guaranteed, *more, self._last]
+
+    def _fine_grid(self) -> list[float]:
+        # A tol keeps the smallest size within it, so a wide gap in the grid would keep
+        # more features than are needed.
+        grid: list[float] = []
+        size = 0
+        while size < self._last:
+            size = max(int(_FINE * size), size + 1)
+            grid.append(size)
+        return grid
 
     @property
     def marks(self) -> Array:
-        """The knots for `like`: 0, ``n_guaranteed`` and the size at max_features."""
+        """The knots of `rescaled`: 0, ``n_guaranteed`` and the size at max_features."""
         return np.array([0, self.n_guaranteed, self._last])
 
-    def like(self, marks: Array, sizes: Array) -> Array:
-        """This order's sizes that match the ``sizes`` of another, with its ``marks``.
+    def rescaled(self, marks: Array, sizes: Array) -> Array:
+        """Convert the ``sizes`` of another order, which has these ``marks``, to this.
 
         A fold has fewer rows, and so tends to have fewer guaranteed features. The sizes
         are therefore interpolated linearly from ``marks`` to ``self.marks``, which maps
         ``n_guaranteed`` on all rows to the fold's own. For example, with marks of
         (0, 10, 100) and (0, 8, 100), the sizes 5, 10 and 55 become 4, 8 and 54.
         """
-        return self.fitting(np.rint(np.interp(sizes, marks, self.marks)))
+        return self.allowed(np.rint(np.interp(sizes, marks, self.marks)))
 
     def path(self, size: int) -> dict[str, Array]:
         """The rows of a prefix, in the form of ``path_``, and the size after each."""
-        kept = [entry for entry in self._entries if entry.kept][
-            : self._ends.searchsorted(size)
-        ]
-        return path_of(kept, self._candidates) | {"size": self._ends[1:][: len(kept)]}
+        entries = self._kept[: self._ends.searchsorted(size)]
+        sizes = self._ends[1 : len(entries) + 1]
+        return path_of(entries, self._candidates) | {"size": sizes}
 
 
 def is_ordered(search: Search) -> bool:
@@ -137,7 +148,7 @@ def _rest(selection: Selection, tries_group: bool) -> list[int]:
     problem, search, entries, _ = selection
     kept = kept_by(entries)
     candidates = problem.candidates
-    left = np.setdiff1d(
+    remaining = np.setdiff1d(
         np.arange(len(candidates)), [*candidates.fixed, *candidates.barred, *kept]
     )
     # No test can judge free text, though a model with a vectoriser may need it. So it
@@ -145,16 +156,18 @@ def _rest(selection: Selection, tries_group: bool) -> list[int]:
     texts = candidates.of_features(candidates.table.free_text())
     if isinstance(search.builder, SplineBuilder):
         # A weak feature may show by itself, or only beside the selected ones.
-        logs = np.full(len(candidates), np.inf)
+        log_pvalues = np.full(len(candidates), np.inf)
         builders: list[Any] = [problem.start_with([]), search.builder]
         for builder in builders:
             if problem.layout.time_column is not None:
                 builder = builder.with_rows(Independent())
             with suppress(Exhausted):
-                logs = np.minimum(logs, builder.ranking())
-        useful = left[np.argsort(logs[left].round(6), kind="stable")].tolist()
+                log_pvalues = np.minimum(log_pvalues, builder.ranking())
+        ranking = np.argsort(log_pvalues[remaining].round(6), kind="stable")
+        useful = remaining[ranking].tolist()
     else:
         useful = kept_by(forced(search, kept, len(candidates)))
     group = candidates.of_features([problem.layout.group_column]) if tries_group else []
-    order = [*group, *left[np.isin(left, texts)].tolist(), *useful, *left.tolist()]
+    remaining_texts = remaining[np.isin(remaining, texts)].tolist()
+    order = [*group, *remaining_texts, *useful, *remaining.tolist()]
     return list(dict.fromkeys(order))

@@ -46,19 +46,21 @@ def uses_positions(estimator: Any, fit_params: dict[str, Any], X: Any, y: Any) -
 
 
 def parts_of(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
-    """A value and all parameters and estimators within it, each with its name."""
+    """Yield (name, value) for a value and every parameter or estimator within it."""
     yield name, value
     if hasattr(value, "get_params") and not isinstance(value, type):
         value = value.get_params(deep=False)
+    # The param_grid or param_distributions of a search lists alternatives for each
+    # parameter, and may itself be a list of such grids.
+    is_grid = name.startswith("param_")
     if isinstance(value, Mapping):
-        for key, own in value.items():
-            # The grid of a search lists alternatives for each parameter.
-            is_grid = name.startswith("param_") and np.iterable(own)
-            for alternative in own if is_grid else [own]:
+        for key, item in value.items():
+            alternatives = item if is_grid and np.iterable(item) else [item]
+            for alternative in alternatives:
                 yield from parts_of(alternative, str(key))
     elif isinstance(value, list | tuple):
-        for own in value:
-            yield from parts_of(own, name if name.startswith("param_") else "")
+        for item in value:
+            yield from parts_of(item, name if is_grid else "")
 
 
 def _lists_positions(name: str, value: Any) -> bool:
@@ -110,14 +112,16 @@ def _depends_on_order(transformer: Any, X: Any, y: Any) -> bool:
 
     sample = take_rows(X.tocsr() if sparse.issparse(X) else X, rows)
     for table in sample, np.random.default_rng(0).random(sample.shape):
-        if (before := output(table)) is not None:
-            frame = as_frame(table)
-            after = output(
-                table[:, order]
-                if frame is None
-                else take_columns(frame, order).to_native()
-            )
-            return np.shape(after) != before.shape or not np.allclose(
-                before, after, equal_nan=True
-            )
+        before = output(table)
+        if before is None:
+            continue
+        frame = as_frame(table)
+        if frame is None:
+            rotated = table[:, order]
+        else:
+            rotated = take_columns(frame, order).to_native()
+        after = output(rotated)
+        if np.shape(after) != before.shape:
+            return True
+        return not np.allclose(before, after, equal_nan=True)
     return False

@@ -1,4 +1,7 @@
-"""Who gets each keyword argument of ``fit``, with metadata routing or without."""
+"""Handing out the keyword arguments of ``fit``, with metadata routing or without.
+
+The receivers are the inner selector, the model, the splitter and the scorers.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -38,7 +41,9 @@ def scorer_key(name: str) -> str:
 
 
 class WeightedIfModelIs:
-    """Makes ``fit`` name ``sample_weight`` only if the model takes weights.
+    """A decorator that hides ``sample_weight`` unless the model takes weights.
+
+    The argument is removed from the signature of ``fit``, but is still accepted.
 
     scikit-learn's wrappers read the signature to decide what to pass. Bagging, for one,
     resamples the rows for a model that takes no weights.
@@ -47,9 +52,9 @@ class WeightedIfModelIs:
     def __init__(self, fit: Any) -> None:
         self._fit = fit
         self._unweighted = wraps(fit)(partial(fit))
-        named = signature(fit).parameters.values()
-        others = [own for own in named if own.name != "sample_weight"]
-        vars(self._unweighted)["__signature__"] = Signature(others)
+        parameters = dict(signature(fit).parameters)
+        del parameters["sample_weight"]
+        vars(self._unweighted)["__signature__"] = Signature(list(parameters.values()))
 
     def __get__(self, owner: Any, kind: Any = None) -> Any:
         if owner is None:
@@ -67,9 +72,10 @@ def _takes_weights(estimator: Any) -> bool:
 def router_of(owner: Any, always_weighted: bool = False) -> MetadataRouter:
     """The metadata routing of a `SequentialFWERSelectorCV`.
 
-    The default selector uses any weights that ``fit`` is given, which is
-    ``always_weighted``. But it asks an outer estimator for them only if the model has
-    said whether it wants them, or bagging would send weights that the model refuses.
+    Within ``fit``, the default selector uses any weights that are given, and
+    ``always_weighted`` is True. Towards an outer estimator it requests weights only if
+    the model has said whether it wants them. Otherwise bagging would send weights that
+    the model refuses.
     """
     selector = owner.selector
     if selector is None:
@@ -79,8 +85,10 @@ def router_of(owner: Any, always_weighted: bool = False) -> MetadataRouter:
         with config_context(enable_metadata_routing=True):
             selector = SequentialFWERSelector().set_fit_request(sample_weight=asks)
     methods = _calls("fit", *_FITS)
-    for name in (*FORWARDED, "score") if owner.scoring is None else FORWARDED:
+    for name in FORWARDED:
         methods.add(caller=name, callee=name)
+    if owner.scoring is None:
+        methods.add(caller="score", callee="score")
     router = MetadataRouter(owner=type(owner).__name__)
     router.add(estimator=owner.estimator, method_mapping=methods)
     router.add(selector=selector, method_mapping=_calls("fit", *_FITS))
@@ -116,7 +124,8 @@ def weights_in(estimator: Any, params: dict[str, Any]) -> dict[str, Any]:
 
     A pipeline takes them under the name of its last step, as in ``m__sample_weight``.
     """
-    steps = [p.steps[-1][0] for p in chain_of(estimator) if isinstance(p, Pipeline)]
+    pipelines = [part for part in chain_of(estimator) if isinstance(part, Pipeline)]
+    steps = [pipeline.steps[-1][0] for pipeline in pipelines]
     for depth in range(len(steps) + 1):
         name = "__".join([*steps[:depth], "sample_weight"])
         if params.get(name) is not None:
@@ -125,7 +134,7 @@ def weights_in(estimator: Any, params: dict[str, Any]) -> dict[str, Any]:
 
 
 def route_fit(owner: Any, params: dict[str, Any]) -> Metadata:
-    """Share out the keyword arguments of ``fit``."""
+    """Assign the keyword arguments of ``fit`` to their receivers."""
     params = {name: value for name, value in params.items() if value is not None}
     weights = weights_in(owner.estimator, params)
     scorers = [*map(scorer_key, scorers_of(owner.scoring, owner.estimator))]
@@ -141,7 +150,7 @@ def route_fit(owner: Any, params: dict[str, Any]) -> Metadata:
             router_of(owner, always_weighted=True), "fit", **params
         )
         # The default splitter keeps whole the groups that the selector gets.
-        groups = {k: v for k, v in routed.selector.fit.items() if k == "groups"}
+        groups = _only_groups(routed.selector.fit)
         if owner.scoring is None and "scorer" in routed:
             # The weights may still go by an alias, which a pipeline would resolve.
             requested = routed.scorer.score.values()
@@ -153,26 +162,38 @@ def route_fit(owner: Any, params: dict[str, Any]) -> Metadata:
             "scorer": weights,
             **{key: routed[key].score for key in scorers},
         }
-    groups = {k: v for k, v in params.items() if k == "groups"}
-    own = {k: v for k, v in params.items() if k not in ("groups", "sample_weight")}
+    groups = _only_groups(params)
+    for_model = {
+        name: value
+        for name, value in params.items()
+        if name not in ("groups", "sample_weight")
+    }
     if "sample_weight" in params:
-        own.setdefault(weight_argument(model), params["sample_weight"])
+        for_model.setdefault(weight_argument(model), params["sample_weight"])
     if groups:
-        own = dict.fromkeys(_groups_arguments(model), params["groups"]) | own
+        inner_groups = dict.fromkeys(_groups_arguments(model), params["groups"])
+        for_model = inner_groups | for_model
     return {
         "selector": groups | weights,
-        "estimator": own,
+        "estimator": for_model,
         "splitter": groups,
         **dict.fromkeys(["scorer", *scorers], weights),
     }
+
+
+def _only_groups(params: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in params.items() if name == "groups"}
 
 
 def _groups_arguments(estimator: Any) -> Iterator[str]:
     """The names under which ``fit`` takes groups for a grouped splitter of its own."""
     if isinstance(estimator, Pipeline):
         for name, step in estimator.steps:
-            yield from (f"{name}__{own}" for own in _groups_arguments(step))
-    elif hasattr(splitter := getattr(estimator, "cv", None), "split"):
+            for argument in _groups_arguments(step):
+                yield f"{name}__{argument}"
+        return
+    splitter = getattr(estimator, "cv", None)
+    if hasattr(splitter, "split"):
         yield from get_routing_for_object(splitter).consumes("split", ["groups"])
 
 

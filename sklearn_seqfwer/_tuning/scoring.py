@@ -38,20 +38,20 @@ def scorers_of(scoring: Any, estimator: Any) -> dict[str, Any]:
     if not isinstance(scoring, Mapping):
         names = sorted(scoring) if isinstance(scoring, set) else scoring
         scoring = {name: name for name in names}
-    return {name: check_scoring(estimator, own) for name, own in scoring.items()}
+    return {name: check_scoring(estimator, scorer) for name, scorer in scoring.items()}
 
 
 def apply_scorer(
     name: str, scorer: Any, model: Any, X: Any, y: Any, params: dict[str, Any]
 ) -> dict[str, float]:
-    """A scorer's result by the name of its metric. A function may return several."""
+    """Call a scorer, and return its scores by metric. A function may give several."""
     result = scorer(model, X, y, **params)
     metrics = result if isinstance(result, Mapping) else {name: result}
     return {metric: float(value) for metric, value in metrics.items()}
 
 
-def own_score(model: Any, X: Any, y: Any, **params: Any) -> float:
-    """The default for a model that is neither a classifier nor a regressor."""
+def model_score(model: Any, X: Any, y: Any, **params: Any) -> float:
+    """Call the model's ``score``. It is the default for a model without a skill."""
     with config_context(enable_metadata_routing=False):
         return model.score(X, y, **params)
 
@@ -83,9 +83,10 @@ class Skill:
         self._has_probabilities = hasattr(estimator, "predict_proba")
 
     def predict(self, model: Any, X: Any, train: Array) -> list[Array]:
-        """For each output, an array of shape (n_rows, n_classes) or (n_rows, 1).
+        """Predict the held-out rows, and return an array for each output of y.
 
-        For a classifier it holds log probabilities, or else any scores of the classes.
+        For a regressor the array has shape (n_rows, 1). For a classifier it has shape
+        (n_rows, n_classes), and holds log probabilities, or else the classes' scores.
         ``train`` are the rows that the model was fitted to.
         """
         if self._classes is None:
@@ -93,12 +94,12 @@ class Skill:
             return list(predictions.reshape(X.shape[0], -1).T[:, :, None])
         seen = [np.unique(output[train]) for output in self._outputs]
         results = []
-        for classes, own, scores in zip(
+        for classes, seen_classes, scores in zip(
             self._classes, seen, _class_scores(model, X, seen), strict=True
         ):
             # A class that the training rows lack is taken to be the least likely.
             full = np.full((len(scores), len(classes)), min(scores.min(), 0.0))
-            full[:, classes.searchsorted(own)] = scores
+            full[:, classes.searchsorted(seen_classes)] = scores
             if self._has_probabilities:
                 full = np.log(np.maximum(full, _LEAST_PROBABILITY))
             results.append(full)
@@ -111,7 +112,7 @@ class Skill:
         weights = self._weights[rows]
         skills = []
         for j, output in enumerate(self._outputs):
-            predicted = np.concatenate([own[j] for own in predictions])
+            predicted = np.concatenate([by_output[j] for by_output in predictions])
             if self._classes is None:
                 truth = output[rows, None].astype(float)
             else:
@@ -133,13 +134,20 @@ def _class_scores(model: Any, X: Any, classes: list[Array]) -> list[Array]:
         scores = _dense(scores).astype(float).reshape(X.shape[0], -1)
         if len(classes) == 1 and scores.shape[1] == len(classes[0]):
             return [scores]
-        if scores.shape[1] == len(classes) and all(len(c) <= 2 for c in classes):
+        is_binary = all(len(labels) <= 2 for labels in classes)
+        if scores.shape[1] == len(classes) and is_binary:
             # There is one column for each output, about the second of its classes.
-            others = 1 - scores if method == "predict_proba" else -scores
-            pairs = np.stack([others.T, scores.T], axis=-1)
-            return [p[:, : len(c)] for p, c in zip(pairs, classes, strict=True)]
-    votes = _dense(model.predict(X)).reshape(X.shape[0], -1).T
-    return [1.0 * (v[:, None] == c) for v, c in zip(votes, classes, strict=True)]
+            first_class = 1 - scores if method == "predict_proba" else -scores
+            pairs = np.stack([first_class.T, scores.T], axis=-1)
+            return [
+                pair[:, : len(labels)]
+                for pair, labels in zip(pairs, classes, strict=True)
+            ]
+    predictions = _dense(model.predict(X)).reshape(X.shape[0], -1).T
+    return [
+        1.0 * (votes[:, None] == labels)
+        for votes, labels in zip(predictions, classes, strict=True)
+    ]
 
 
 def _dense(values: Any) -> Array:
@@ -167,7 +175,8 @@ def _rescaled(scores: Array, truth: Array, weights: Array, fits_slope: bool) -> 
         return -np.vdot(shares * truth, logs), gradient
 
     start = np.append(1.0, np.zeros(scores.shape[1]))
-    bounds = [(0, None) if fits_slope else (1, 1)] + [(None, None)] * scores.shape[1]
+    slope_bounds = (0, None) if fits_slope else (1, 1)
+    bounds = [slope_bounds] + [(None, None)] * scores.shape[1]
     best = optimize.minimize(loss, start, jac=True, bounds=bounds, tol=1e-12)
     return np.exp(log_probabilities(best.x))
 
@@ -182,9 +191,9 @@ def _skills(truth: Array, predicted: Array, weights: Array, folds: Array) -> Arr
     errors = []
     variances = []
     for fold in range(folds[-1] + 1):
-        at = folds == fold
-        errors.append(_mean_square(truth[at] - predicted[at], weights[at]))
-        variances.append(_variance(truth[at], weights[at]))
+        rows = folds == fold
+        errors.append(_mean_square(truth[rows] - predicted[rows], weights[rows]))
+        variances.append(_variance(truth[rows], weights[rows]))
     overall = _variance(truth, weights) or np.nan
     is_constant = np.array(variances) <= 1e-12 * overall
     return 1 - np.array(errors) / (overall if is_constant.any() else variances)

@@ -37,8 +37,8 @@ from .defaults import (
     spelled_as,
     with_known_length,
 )
+from .dropped import padded
 from .folds import Fold, Task, select_with_callbacks
-from .left_out import padded
 from .order import Order
 from .positions import parts_of, uses_positions
 from .routing import (
@@ -158,10 +158,10 @@ class SequentialFWERSelectorCV(
         significant features are kept, so the result can be empty or short of
         ``min_features``.
     left_out : {"auto", "drop", "constant"}, default="auto"
-        How the model gets the columns that were not chosen. ``"drop"`` removes them.
-        ``"constant"`` holds each at one value, so that names and positions in the model
-        keep their meaning. ``"auto"`` drops them, unless the model refers to columns by
-        position or fails without them.
+        What becomes of the columns that were not chosen, which are called *dropped*.
+        ``"drop"`` removes them. ``"constant"`` holds each at one value, so that names
+        and positions in the model keep their meaning. ``"auto"`` removes them, unless
+        the model refers to columns by position or fails without them.
     cv : int, splitter or iterable of splits, default=None
         By default, five shuffled folds, stratified for a classifier. The default, or a
         number of folds, tests on later dates if there is a ``time_column``, and a
@@ -201,10 +201,10 @@ class SequentialFWERSelectorCV(
     selector_ : SequentialFWERSelector
         The selector, fitted to all rows.
     estimator_ : estimator
-        The model, for which a dummy may stand in if no feature is selected. It was
-        fitted to the selected features in their order in X, which is not that of
-        ``selected_``. If the left-out columns are held constant, it takes all columns.
-        Predict through this class, which sees to both.
+        The fitted model, or perhaps a dummy if no feature is selected. It was fitted to
+        the selected features in their order in X, which is not that of ``selected_``.
+        If the dropped columns are held constant, it takes all columns. Predict through
+        this class, which sees to both.
     cautions_ : list of str
         Those of ``selector_``, and anything that went wrong in the folds. Each was
         raised as a :class:`DataCaution`.
@@ -229,7 +229,7 @@ class SequentialFWERSelectorCV(
     features cannot be scored, the skill counts from 0, from 0.5 for an AUC, or from the
     worst size for a loss.
 
-    **Left-out columns** are held constant under ``left_out="auto"`` in three cases:
+    **Dropped columns** are held constant under ``left_out="auto"`` in three cases:
 
     - A parameter lists positions, as those of ``ColumnTransformer`` may. It is found by
       its name, at any depth of the model and among the fit parameters.
@@ -244,7 +244,7 @@ class SequentialFWERSelectorCV(
 
     **Early stopping.** A validation table in the fit parameters, as in ``eval_set``, is
     treated as X is, and needs all columns of X. CatBoost's ``Pool`` cannot be cut, so
-    with one the left-out columns are held constant. Every fold uses the same validation
+    with one the dropped columns are held constant. Every fold uses the same validation
     rows, so they should not be among the rows of X.
 
     **A fold or a size that fails** is NaN in ``cv_results_``, and raises a caution. The
@@ -361,9 +361,9 @@ class SequentialFWERSelectorCV(
         given = params | {"sample_weight": sample_weight}
         params = {name: with_known_length(value) for name, value in given.items()}
         y = with_known_length(y)
-        shown = {name: params.get(name) for name in ("sample_weight", "groups")}
-        shown |= weights_in(self.estimator, params)
-        progress = Progress(self, X, y, has_model=True, **shown)
+        for_callbacks = {name: params.get(name) for name in ("sample_weight", "groups")}
+        for_callbacks |= weights_in(self.estimator, params)
+        progress = Progress(self, X, y, has_model=True, **for_callbacks)
         metadata = route_fit(self, params)
         template = self._inner_selector(X, y)
         target = Target(self.estimator, X.shape[0], y, metadata["estimator"])
@@ -380,12 +380,10 @@ class SequentialFWERSelectorCV(
             selection = select_with_callbacks(selector, X, **arguments)
         selector._store(selection, X)
         task = self._task(template, X, y, metadata, target)
-        folds = list[Fold]()
         task.tries_group = task.can_try_group(selection.problem.layout)
         order = Order(selection, selector, self.allow_forced, task.tries_group)
-        sizes = order.sizes(
-            self.sizes, fine=self.tol is not None or selector._n_dates > 0
-        )
+        fine = self.tol is not None or selector._n_dates > 0
+        sizes = order.sizes(self.sizes, fine)
 
         # The folds only choose where to cut that order.
         splits, task.held_out = splits_for(
@@ -400,6 +398,7 @@ class SequentialFWERSelectorCV(
         # Sizes that the user gave, or that a tol compares, are the same in every fold.
         # The default grid is rescaled to each fold's number of guaranteed features.
         marks = order.marks if self.sizes is None and self.tol is None else None
+        folds: list[Fold] = []
         # These are the arguments of _store. The list of folds grows in the loop below.
         result = task, selector, order, sizes, folds, len(splits)
         for step, fold in self._run_folds(task, splits, sizes, marks, progress):
@@ -458,17 +457,17 @@ class SequentialFWERSelectorCV(
         """
         X = self._model_input(X)
         y = with_known_length(y)
-        is_labels = is_classifier(self.estimator)
-        y = (
-            spelled_as(self.classes_, y)
-            if is_labels
-            else outcome_for(self.estimator, y)
-        )
-        params |= {} if sample_weight is None else {"sample_weight": sample_weight}
+        if is_classifier(self.estimator):
+            y = spelled_as(self.classes_, y)
+        else:
+            y = outcome_for(self.estimator, y)
+        if sample_weight is not None:
+            params["sample_weight"] = sample_weight
         if self.scoring is None:
             params = route_call(self, "score", "estimator", params)
             return self.estimator_.score(X, y, **params)
-        name, scorer = next(iter(scorers_of(self.scoring, self.estimator).items()))
+        scorers = scorers_of(self.scoring, self.estimator)
+        name, scorer = next(iter(scorers.items()))
         params = route_call(self, "score", scorer_key(name), params)
         scores = apply_scorer(name, scorer, self.estimator_, X, y, params)
         return next(iter(scores.values()))
@@ -649,15 +648,18 @@ class SequentialFWERSelectorCV(
 
     def _inner_selector(self, X: Any, y: Any) -> SequentialFWERSelector:
         """The unfitted selector, with the parameters that this class shares with it."""
-        given = self.selector
-        selector = selector_for(self.estimator, X, y) if given is None else clone(given)
-        own = {name: getattr(self, name) for name in _SHARED}
-        return selector.set_params(**{k: v for k, v in own.items() if v is not None})
+        if self.selector is None:
+            selector = selector_for(self.estimator, X, y)
+        else:
+            selector = clone(self.selector)
+        shared = {name: getattr(self, name) for name in _SHARED}
+        given = {name: value for name, value in shared.items() if value is not None}
+        return selector.set_params(**given)
 
     def _task(
         self, selector: Any, X: Any, y: Any, metadata: dict[str, Any], target: Target
     ) -> Task:
-        """All that a fold needs to fit and score the model."""
+        """Gather all that a fold needs to fit and score the model."""
         estimator = self.estimator
         y = outcome_for(self.estimator, y)
         scorers = scorers_of(self.scoring, estimator)
@@ -720,8 +722,8 @@ class SequentialFWERSelectorCV(
     ) -> None:
         """Choose a size, fit the model at that size, and set the fitted attributes."""
         results = results_of(folds, sizes, task.skill)
-        # No test can judge much that a forecast needs, so with dates the best size
-        # wins.
+        # A forecast often needs features that no test can judge, such as the weekday.
+        # So with a time_column the size that scores best is kept by default.
         tol = 0.0 if self.tol is None and selector._n_dates else self.tol
         size = min(best_size(results, order.n_guaranteed, tol), order.max_size)
 
@@ -750,16 +752,19 @@ class SequentialFWERSelectorCV(
         )
 
         # A form of the table that any fold gave up is not tried again.
-        task.forms = min([task.forms, *(f.forms for f in folds if f.forms)], key=len)
-        self.estimator_, self._constants = (
-            task.fit_model(self.selected_) if size else task.fit_without_features()
-        )
+        fold_forms = [fold.forms for fold in folds if fold.forms]
+        task.forms = min([task.forms, *fold_forms], key=len)
+        if size:
+            self.estimator_, self._constants = task.fit_model(self.selected_)
+        else:
+            self.estimator_, self._constants = task.fit_without_features()
         if task.skill is None:
             score = task.score_without_features(folds)
             results["score_without_features"] = np.full(len(sizes), score)
 
     def _model_input(self, X: Any) -> Any:
-        return padded(columns_of(*self._located(X)), self.selected_, self._constants)
+        cut = columns_of(*self._located(X))
+        return padded(cut, self.selected_, self._constants)
 
     def _checked(self, X: Any) -> Any:
         return self._finite(super()._checked(X))

@@ -26,17 +26,18 @@ def check_settings(tuner: Any) -> None:
         )
     check_flag("allow_forced", tuner.allow_forced)
     sizes = tuner.sizes
+    if sizes is not None:
+        if not (np.ndim(sizes) == 1 and len(sizes)):
+            raise ValueError(f"sizes must be a list, such as [5, 10], got {sizes!r}.")
+        for size in sizes:
+            check_count("each of sizes", size, 1)
     tol = tuner.tol
-    left_out = tuner.left_out
-    if sizes is not None and not (np.ndim(sizes) == 1 and len(sizes)):
-        raise ValueError(f"sizes must be a list, such as [5, 10], got {sizes!r}.")
-    for size in () if sizes is None else sizes:
-        check_count("each of sizes", size, 1)
     is_rule = isinstance(tol, str) and re.fullmatch(r"1se|\d*\.?\d+ ?%", tol)
     if not (tol is None or is_tolerance(tol) or is_rule):
         raise ValueError(
             "tol must be None, '1se', a share of the best score such as '5%', or a "
             f"loss of score that is not negative, such as 0.02. Got {tol!r}."
         )
+    left_out = tuner.left_out
     if not (isinstance(left_out, str) and left_out in _LEFT_OUT):
         raise ValueError(f"left_out must be one of {_LEFT_OUT}, got {left_out!r}.")

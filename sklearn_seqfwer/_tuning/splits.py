@@ -35,7 +35,7 @@ def splits_for(
     params: dict[str, Any],
     queries: Array | None,
 ) -> tuple[Splits, str]:
-    """The splits as arrays of positions, and a phrase for what they hold out.
+    """Return the splits as arrays of positions, and a phrase for what they hold out.
 
     The phrase is empty for the user's own splits, which may be masks, lists or a pandas
     index. If ``params`` has no groups, the ``group_column`` of the selection's
@@ -50,7 +50,8 @@ def splits_for(
         return _on_later_dates(cv, dates), "later dates"
     groups = queries
     if layout.group_column is not None:
-        groups = read_groups(groups_in(table, layout.group_column, None), every_row)[0]
+        labels = groups_in(table, layout.group_column, None)
+        groups = read_groups(labels, every_row)[0]
     if groups is not None and (
         not hasattr(cv, "split")
         or get_routing_for_object(cv).consumes("split", ["groups"])
@@ -92,17 +93,18 @@ def _on_later_dates(cv: Any, dates: Array) -> Splits:
 def _splitter(
     count: Any, y: Any, classifier: bool, groups: Any, time_ordered: bool
 ) -> tuple[Any, str]:
-    """The splitter for a number of folds or for None, and what it holds out."""
+    """Choose a splitter for ``cv=count``, and give a phrase for what it holds out."""
     stratified = classifier and type_of_target(y) in ("binary", "multiclass")
     # The default folds are shuffled, because tables are often sorted. An integer cv
     # gives unshuffled folds, as it does in scikit-learn.
     shuffled = {"shuffle": True, "random_state": 0} if count is None else {}
     if count is None:
         sizes = class_sizes(y) if stratified else [np.shape(y)[0]]
-        n_groups = (
-            _DEFAULT_FOLDS if groups is None else len(set(np.ravel(groups).tolist()))
-        )
-        count = max(min(_DEFAULT_FOLDS, max(sizes), n_groups), 2)
+        count = min(_DEFAULT_FOLDS, max(sizes))
+        if groups is not None:
+            n_groups = len(set(np.ravel(groups).tolist()))
+            count = min(count, n_groups)
+        count = max(count, 2)
     if groups is not None:
         held_out = "whole groups"
         if time_ordered:
@@ -110,8 +112,10 @@ def _splitter(
                 ", on the same dates as the training rows. They do not measure a "
                 "forecast: for that, pass time_column"
             )
-        return (StratifiedGroupKFold if stratified else GroupKFold)(count), held_out
+        kind = StratifiedGroupKFold if stratified else GroupKFold
+        return kind(count), held_out
     if time_ordered:
         return TimeSeriesSplit(count), "later rows"
-    splitter = (StratifiedKFold if stratified else KFold)(count, **shuffled)
-    return splitter, "rows at random" if shuffled else "runs of consecutive rows"
+    kind = StratifiedKFold if stratified else KFold
+    held_out = "rows at random" if shuffled else "runs of consecutive rows"
+    return kind(count, **shuffled), held_out

@@ -19,9 +19,9 @@ from .choice import (
 
 # This many guaranteed features are listed by name, and as many of the others.
 _LISTED = 100
-# A score is nearly as good as the best if it gives up at most the first of these shares
-# of the best skill. A tol that gives up more than the second gets a note.
+# A score is nearly as good as the best if it loses at most this share of the skill.
 _NEARLY = 0.05
+# A tol that gives up more than this share of the best skill gets a note.
 _COSTLY = 0.1
 _EVIDENCE = {
     "selected": "adds to those before it",
@@ -33,28 +33,19 @@ _EVIDENCE = {
 def summary_of(tuner: Any) -> Summary:
     selector = tuner.selector_
     size = tuner.n_features_
-    guaranteed = tuner.n_guaranteed_
     title = (
         f"Kept {size} of {tuner.n_features_in_} features. They were put in order by "
         f"{test_and_alpha(selector)}."
     )
     notes = [_about_choice(tuner), *_about_cost(tuner), *_about_smaller_set(tuner)]
-    if followed := " and ".join(tuner._followed):
+    if tuner._followed:
+        followed = " and ".join(tuner._followed)
         notes.append(f"The selection follows the model's {followed}.")
     notes += about_rows(selector)
     if tuner._held_out:
         notes.append(f"The folds hold out {tuner._held_out}.")
     if size:
-        covered = "all" if guaranteed >= size else f"the first {guaranteed}"
-        n_fixed = len(selector._fixed_names)
-        but = ", apart from the fixed ones, which were not tested" if n_fixed else ""
-        notes.append(
-            f"The guarantee covers {covered} of these features{but}. The chance that "
-            f"any of those is noise is at most {selector._alpha:g}. A feature may "
-            "stand in for another: see stand_ins()."
-            if min(guaranteed, size) > n_fixed
-            else "No feature was significant, so the guarantee covers none of these."
-        )
+        notes.append(_about_guarantee(tuner))
     if tuner._constants is not None:
         notes.append(
             "The model gets all columns of X, with the left-out ones held constant."
@@ -65,10 +56,28 @@ def summary_of(tuner: Any) -> Summary:
     return Summary.of(title, [_scores(tuner), _features(tuner)], notes)
 
 
+def _about_guarantee(tuner: Any) -> str:
+    """A note on which of the kept features the guarantee covers."""
+    size = tuner.n_features_
+    guaranteed = tuner.n_guaranteed_
+    n_fixed = len(tuner.selector_._fixed_names)
+    if min(guaranteed, size) <= n_fixed:
+        return "No feature was significant, so the guarantee covers none of these."
+    covered = "all" if guaranteed >= size else f"the first {guaranteed}"
+    exception = ", apart from the fixed ones, which were not tested" if n_fixed else ""
+    return (
+        f"The guarantee covers {covered} of these features{exception}. The chance that "
+        f"any of those is noise is at most {tuner.selector_._alpha:g}. A feature may "
+        "stand in for another: see stand_ins()."
+    )
+
+
 def about_options(tuner: Any, advice: str) -> list[str]:
-    """A note on where they go, if some advice names options of the inner selector."""
+    """A note on where to set the inner selector's options that some advice names."""
     inner = tuner.selector_.get_params(deep=False).keys() - tuner.get_params(deep=False)
-    if not (named := sorted(inner & set(re.findall(r"(\w+)=", advice)))):
+    mentioned = set(re.findall(r"(\w+)=", advice))
+    named = sorted(inner & mentioned)
+    if not named:
         return []
     return [
         f"Set {' or '.join(named)} on the inner selector: pass "
@@ -87,10 +96,13 @@ def _scores(tuner: Any) -> TextTable:
         columns[name] = [*map(_format_score, scores.mean(axis=0))]
         columns["standard error"] = [*map(_format_score, standard_errors(scores))]
     for metric in metric_names(results)[1:]:
-        if len(others := comparable_scores(results, metric)):
-            columns[metric] = [*map(_format_score, others.mean(axis=0))]
-    marks = [sizes == tuner.n_features_, ~np.isfinite(scores).any(axis=0)]
-    columns["result"] = np.select(marks, ["kept", "failed"], "").tolist()
+        metric_scores = comparable_scores(results, metric)
+        if len(metric_scores):
+            columns[metric] = [*map(_format_score, metric_scores.mean(axis=0))]
+    is_kept = sizes == tuner.n_features_
+    has_failed = ~np.isfinite(scores).any(axis=0)
+    marks = np.select([is_kept, has_failed], ["kept", "failed"], "")
+    columns["result"] = marks.tolist()
     cells = zip(*columns.values(), strict=True)
     rows = [dict(zip(columns, row, strict=True)) for row in cells]
     return TextTable(list(columns), rows, left=("result",))
@@ -110,7 +122,7 @@ def _features(tuner: Any) -> TextTable:
         {"size": str(size), "feature": name, "guaranteed": "fixed"}
         for size, name in enumerate(fixed, 1)
     ]
-    forced = list[dict[str, str]]()
+    forced: list[dict[str, str]] = []
     results = verdicts(path)
     for i in np.flatnonzero(path["selected"]):
         row = {"feature": path["feature"][i], "evidence": _EVIDENCE[results[i]]}
@@ -121,7 +133,8 @@ def _features(tuner: Any) -> TextTable:
         else:
             forced.append(row | {"guaranteed": "no"})
     for rows in (guaranteed, forced):
-        if rest := rows[_LISTED:]:
+        rest = rows[_LISTED:]
+        if rest:
             mark = rest[-1]["guaranteed"]
             rows[_LISTED:] = [{"feature": f"and {len(rest)} more", "guaranteed": mark}]
     header = ["size", "feature", "guaranteed", "adjusted p", "evidence"]
@@ -129,7 +142,7 @@ def _features(tuner: Any) -> TextTable:
 
 
 def _about_choice(tuner: Any) -> str:
-    """How the size came about. It claims a choice only if two sizes were compared."""
+    """A note on how the size was chosen, or on why no two sizes were compared."""
     size = tuner.n_features_
     tol = tuner._tol
     sizes, scores = compared_sizes(tuner.cv_results_)
@@ -138,11 +151,13 @@ def _about_choice(tuner: Any) -> str:
     if len(tuner.cv_results_["n_features"]) == 1:
         return f"No choice was made: {size} was the only size to try, so it was kept."
     if len(sizes) < 2:
-        kept = "is the only one that was scored"
-        kept = kept if len(sizes) else "is nearest to the number guaranteed"
+        if len(sizes):
+            reason = "is the only one that was scored"
+        else:
+            reason = "is nearest to the number guaranteed"
         return (
             "No choice was made, because no two sizes could be compared. The size "
-            f"{size} was kept instead, which {kept}."
+            f"{size} was kept instead, which {reason}."
         )
     if tol is None and tuner.selector_._n_dates:
         rule = "That size scores best."
@@ -161,13 +176,15 @@ def _about_choice(tuner: Any) -> str:
 def _best_skill(tuner: Any, means: Any) -> float:
     """How far the best mean score is above that of a model without features.
 
-    Where that was not measured, it is taken to be 0, or 0.5 for an AUC. A loss has no
-    such value, so the worst size stands in.
+    Where the score without features was not measured, it is taken to be 0, or 0.5 for
+    an AUC. A loss has no such natural value, so the score of the worst size is used.
     """
     floor = tuner.cv_results_.get("score_without_features", [np.nan])[0]
     if not np.isfinite(floor):
-        floor = 0.5 * ("roc_auc" in tuner._score_name)
-        floor = floor if means.max() > 0 else means.min()
+        if means.max() > 0:
+            floor = 0.5 if "roc_auc" in tuner._score_name else 0.0
+        else:
+            floor = means.min()
     return means.max() - floor
 
 
@@ -196,13 +213,16 @@ def _about_smaller_set(tuner: Any) -> list[str]:
     means = scores.mean(axis=0)
     losses = means.max() - means
     is_near = losses <= _NEARLY * _best_skill(tuner, means)
-    if not (is_small := is_near & (2 * sizes <= tuner.n_features_)).any():
+    is_small = is_near & (2 * sizes <= tuner.n_features_)
+    if not is_small.any():
         return []
     # With a tol more sizes are tried, and the best of them may be a little better. So
     # the loss gets a standard error more, and is rounded up to one digit.
-    j = is_small.argmax()
-    needed = losses[j] + standard_errors(scores[:, means.argmax()] - scores[:, j])
-    needed = needed or standard_errors(scores[:, j])
+    smallest = is_small.argmax()
+    fold_losses = scores[:, means.argmax()] - scores[:, smallest]
+    needed = losses[smallest] + standard_errors(fold_losses)
+    if not needed:
+        needed = standard_errors(scores[:, smallest])
     unit = 10.0 ** math.floor(math.log10(needed or 1e-6))
     tol = float(f"{unit * (needed // unit + 1):.1g}")
     size = best_size(tuner.cv_results_, tuner.n_guaranteed_, tol)

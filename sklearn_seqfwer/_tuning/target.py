@@ -58,9 +58,9 @@ class Target:
     rows : dict of str to ndarray
         Under the same keys, their value in each row.
     followed : list of str
-        A phrase for each thing that changes the target, and that is followed.
+        A phrase for each change of the target that the test and the scores allow for.
     cautions : list of str
-        A caution for each that is not.
+        A caution for each change that they do not allow for.
     """
 
     def __init__(
@@ -72,7 +72,7 @@ class Target:
         self._given_y = y
         self.quantiles = _quantiles(model)
         self._transformers: list[Any] = []
-        for wrapper in filter(_bends_y, wrappers):
+        for wrapper in filter(_transforms_y, wrappers):
             self._transformers.append(_transformer(wrapper, self.transformed(self.y)))
         self.followed = ["transformed y"] if self._transformers else []
         if self.quantiles is not None:
@@ -80,27 +80,27 @@ class Target:
 
         # Only these wrappers predict with a single copy of the model.
         is_single = all(
-            isinstance(own, Pipeline | TransformedTargetRegressor)
-            or hasattr(own, "refit")
-            for own in wrappers
+            isinstance(wrapper, Pipeline | TransformedTargetRegressor)
+            or hasattr(wrapper, "refit")
+            for wrapper in wrappers
         )
-        self.names = dict[str, str]()
-        self.rows = dict[str, Array]()
-        ignored = [*_beyond_reach(estimator, wrappers, model)]
+        self.names: dict[str, str] = {}
+        self.rows: dict[str, Array] = {}
+        ignored = [*_partial_changes(estimator, wrappers, model)]
         for name, value in params.items():
-            own = name.split("__")[-1]
-            if own in _OFFSET_NAMES and self.link and is_single:
+            short_name = name.split("__")[-1]  # without the steps of a pipeline
+            if short_name in _OFFSET_NAMES and self.link and is_single:
                 self.names["offset"] = name
                 self.rows["offset"] = np.ravel(value)
-                self.followed.append(f"offset in {own}")
-            elif own in _QUERY_NAMES and _may_rank(model):
-                queries = (
-                    np.arange(len(value)).repeat(value) if own == "group" else value
-                )
+                self.followed.append(f"offset in {short_name}")
+            elif short_name in _QUERY_NAMES and _may_rank(model):
+                queries = value
+                if short_name == "group":
+                    queries = np.arange(len(value)).repeat(value)
                 self.names["queries"] = name
                 self.rows["queries"] = np.unique(queries, return_inverse=True)[1]
-                self.followed.append(f"queries in {own}")
-            elif has_rows(value, n_rows) and not _NOT_OF_TARGET.search(own):
+                self.followed.append(f"queries in {short_name}")
+            elif has_rows(value, n_rows) and not _NOT_OF_TARGET.search(short_name):
                 ignored.append(f"the fit parameter {name}")
         for key, values in self.rows.items():
             if len(values) != n_rows:
@@ -122,9 +122,12 @@ class Target:
 
     @cached_property
     def link(self) -> str:
-        """A key of `LINKS` for a model of one number or two classes, and else ""."""
+        """The model's link function, as a key of `LINKS`.
+
+        It is "" unless the model predicts one number or two classes, by a known loss.
+        """
         model = self._model
-        loss = _loss(self._model)
+        loss = _loss(model)
         is_unknown = _may_rank(model) or re.search("custom|survival|cox|rank", loss)
         if is_unknown or self.y.size != len(self.y):
             return ""
@@ -135,14 +138,14 @@ class Target:
         return "log" if re.search("poisson|gamma|tweedie", loss) else "identity"
 
     def transformed(self, values: Any) -> Any:
-        """y, or predictions of it, on the scale on which the model is fitted."""
+        """Bring y, or predictions of it, to the scale on which the model is fitted."""
         for transformer in self._transformers:
             columns = np.asarray(values, dtype=float).reshape(len(values), -1)
             values = np.reshape(transformer.transform(columns), np.shape(values))
         return values
 
     def rewritten(self, selector: Any, X: Any, given: dict[str, Any]) -> dict[str, Any]:
-        """The ``given`` arguments of the selector's ``fit``, with a y for the target.
+        """Add a y that suits the target to the ``given`` arguments of the selector.
 
         If there is nothing to follow, or the selector's test takes only a y of its own
         kind, they stay as they are. An offset may change the selector's weight_kind.
@@ -168,13 +171,15 @@ class Target:
         if "offset" in self.rows:
             y, weights = _without_offset(y, self.rows["offset"], self.link)
             if weights is not None:
-                own = given.get("sample_weight", 1)
-                given["sample_weight"] = weights * np.asarray(own)
+                user_weights = given.get("sample_weight", 1)
+                given["sample_weight"] = weights * np.asarray(user_weights)
                 if selector.weight_kind != "precision":
                     selector.set_params(weight_kind="sampling")
-        if (queries := self.rows.get("queries")) is not None:
+        queries = self.rows.get("queries")
+        if queries is not None:
             # A ranker compares rows only within a query.
-            y = y - (np.bincount(queries, y) / np.bincount(queries))[queries]
+            query_means = np.bincount(queries, y) / np.bincount(queries)
+            y = y - query_means[queries]
             given.setdefault("groups", queries)
         if self.quantiles is not None:
             y = np.column_stack([y, _spread(selector, X, y, given)])
@@ -183,11 +188,13 @@ class Target:
     def query_weights(
         self, arguments: dict[str, Any], rows: Any = ..., by_row: bool = True
     ) -> dict[str, Array]:
-        """Those arguments that hold one weight for each query, as XGBoost takes them.
+        """Cut the arguments that hold one weight for each query, as XGBoost takes them.
 
-        They come back with a weight for each of ``rows``, or for each of their queries.
+        The result has only those arguments. Each has a weight for every one of ``rows``
+        if ``by_row``, and otherwise for every query that those rows belong to.
         """
-        if (queries := self.rows.get("queries")) is None:
+        queries = self.rows.get("queries")
+        if queries is None:
             return {}
         places = queries[rows] if by_row else np.unique(queries[rows])
         return {
@@ -200,25 +207,30 @@ class Target:
         """Whether a test takes the y of `rewritten`."""
         if isinstance(test, PoissonTest):
             return self.link == "log" and not self._transformers
-        kinds = LinearTest, LogisticTest, NonlinearTest, RankTest
+        if not isinstance(test, LinearTest | LogisticTest | NonlinearTest | RankTest):
+            return False
         # The y of a classifier keeps its classes, and any other becomes a quantity.
-        return isinstance(test, kinds) and (
-            is_classifier(self._model) or not test._wants_labels()
-        )
+        return is_classifier(self._model) or not test._wants_labels()
 
 
 def has_rows(value: Any, n_rows: int) -> bool:
     """Whether a fit parameter has a value for each row."""
-    shape = (len(value),) if isinstance(value, list | tuple) else ()
+    if isinstance(value, list | tuple):
+        return len(value) == n_rows
     # CatBoost's Pool has a shape, but it is a data set of its own and has no indexing.
-    shape = getattr(value, "shape", shape) if hasattr(value, "__getitem__") else ()
-    return shape[:1] == (n_rows,)
+    if not hasattr(value, "__getitem__"):
+        return False
+    return getattr(value, "shape", ())[:1] == (n_rows,)
 
 
-def _beyond_reach(estimator: Any, wrappers: list[Any], model: Any) -> Iterator[str]:
-    """What changes the target of only some members of an ensemble or of a grid."""
+def _partial_changes(estimator: Any, wrappers: list[Any], model: Any) -> Iterator[str]:
+    """Name each change of the target that cannot be followed.
+
+    These are an expectile loss, and whatever applies to only some members of an
+    ensemble or of a grid.
+    """
     for _, part in parts_of(estimator):
-        if _bends_y(part) and part not in wrappers:
+        if _transforms_y(part) and part not in wrappers:
             yield "a TransformedTargetRegressor within an ensemble or a grid"
         elif re.search("quantile|expectile", _loss(part)) and (
             part is not model or _quantiles(model) is None
@@ -227,9 +239,9 @@ def _beyond_reach(estimator: Any, wrappers: list[Any], model: Any) -> Iterator[s
         elif hasattr(part, "refit"):
             grid = getattr(part, "param_grid", getattr(part, "param_distributions", {}))
             for name, value in parts_of(grid, "param_grid"):
-                if re.search(r"(^|__)(func|transformer|quantile)$", name) or (
-                    isinstance(value, str) and "quantile" in value.lower()
-                ):
+                sets_target = re.search(r"(^|__)(func|transformer|quantile)$", name)
+                is_quantile = isinstance(value, str) and "quantile" in value.lower()
+                if sets_target or is_quantile:
                     yield f"the search over {name}"
 
 
@@ -242,40 +254,50 @@ def _is_ranker(model: Any) -> bool:
     return type(model).__name__.endswith("Ranker")
 
 
-def _bends_y(part: Any) -> bool:
+def _transforms_y(part: Any) -> bool:
     """Whether a part of a model transforms y by more than a change of its unit."""
-    return isinstance(part, TransformedTargetRegressor) and not (
-        part.func is None
-        and type(part.transformer).__name__.endswith(("Scaler", "NoneType"))
-    )
+    if not isinstance(part, TransformedTargetRegressor):
+        return False
+    if part.func is not None:
+        return True
+    return not type(part.transformer).__name__.endswith(("Scaler", "NoneType"))
 
 
 def _transformer(wrapper: Any, y: Any) -> Any:
     """The transformer of a `TransformedTargetRegressor`, fitted to y."""
     params = wrapper.get_params(deep=False) | {"regressor": DummyRegressor()}
-    return type(wrapper)(**params).fit(np.zeros((len(y), 1)), y).transformer_
+    dummy = type(wrapper)(**params)
+    dummy.fit(np.zeros((len(y), 1)), y)
+    return dummy.transformer_
 
 
 def _loss(model: Any) -> str:
     """The name of a model's loss in lower case, with any options that it spells out."""
     if isinstance(model, type) or not hasattr(model, "get_params"):
         return ""
+    if isinstance(model, QuantileRegressor):
+        return "quantile"
     params = model.get_params(deep=False)
     loss = params.get("objective") or params.get("loss_function") or params.get("loss")
-    loss = "quantile" if isinstance(model, QuantileRegressor) else loss
-    return loss.lower() if isinstance(loss, str) else "custom" if loss else ""
+    if isinstance(loss, str):
+        return loss.lower()
+    return "custom" if loss else ""
 
 
 def _quantiles(model: Any) -> Array | None:
     """The quantiles that a model predicts, or None if its loss is of another kind."""
-    if "quantile" not in (loss := _loss(model)):
+    loss = _loss(model)
+    if "quantile" not in loss:
         return None
-    if spelled := re.search(r"alpha=([^;]+)", loss):  # as in "Quantile:alpha=0.9"
+    spelled = re.search(r"alpha=([^;]+)", loss)  # as in "Quantile:alpha=0.9"
+    if spelled:
         return np.array(spelled[1].split(","), dtype=float)
     params = model.get_params(deep=False)
-    given = [params.get(name) for name in ("quantile_alpha", "quantile", "alpha")]
+    for name in ("quantile_alpha", "quantile", "alpha"):
+        if params.get(name) is not None:
+            return np.atleast_1d(params[name])
     default = 0.9 if "lightgbm" in type(model).__module__ else 0.5
-    return np.atleast_1d(next((own for own in given if own is not None), default))
+    return np.array([default])
 
 
 def _without_offset(y: Array, offset: Array, link: str) -> tuple[Array, Array | None]:
@@ -292,7 +314,9 @@ def _without_offset(y: Array, offset: Array, link: str) -> tuple[Array, Array | 
         return y - offset, None
     if link == "log":
         return y / np.exp(offset), np.exp(offset)
-    y = 1.0 * (y == labels[1]) if len(labels := np.unique(y)) == 2 else y
+    labels = np.unique(y)
+    if len(labels) == 2:
+        y = 1.0 * (y == labels[1])
     p = special.expit(offset - offset.mean() + special.logit(y.mean()))
     weights = y * (1 - p) + (1 - y) * p
     return y * (1 - p) / weights, weights

@@ -12,7 +12,7 @@ from sklearn.pipeline import Pipeline
 
 from .._utils.typing import Array
 from .routing import Metadata
-from .scoring import Skill, own_score
+from .scoring import Skill, model_score
 from .target import LINKS, Target
 
 
@@ -31,20 +31,22 @@ def default_scorers(
     if is_classifier(estimator) or is_regressor(estimator):
         weights = metadata["scorer"].get("sample_weight")
         return {}, Skill(estimator, y, weights, target.transformed)
-    return {"score": own_score}, None
+    return {"score": model_score}, None
 
 
 def name_of_score(scoring: Any, estimator: Any, target: Target, first: str) -> str:
     """What the summary and the plot call the score. ``first`` is the first metric."""
     if scoring is not None:
         return scoring if isinstance(scoring, str) else first
-    applies = {
-        "NDCG": "queries" in target.rows,
-        "pinball skill": target.quantiles is not None,
-        "Brier skill": is_classifier(estimator),
-        "R²": is_regressor(estimator),
-    }
-    return next((name for name in applies if applies[name]), first)
+    if "queries" in target.rows:
+        return "NDCG"
+    if target.quantiles is not None:
+        return "pinball skill"
+    if is_classifier(estimator):
+        return "Brier skill"
+    if is_regressor(estimator):
+        return "R²"
+    return first
 
 
 def add_offset(model: Any, target: Target, offset: Array) -> None:
@@ -53,23 +55,24 @@ def add_offset(model: Any, target: Target, offset: Array) -> None:
     Scorers pass no offset, and only XGBoost could take one. So the methods of the final
     model are replaced, which serves any scorer and any pipeline around that model.
     """
-    inner = getattr(model, "best_estimator_", getattr(model, "regressor_", None))
-    inner = model[-1] if isinstance(model, Pipeline) else inner
+    if isinstance(model, Pipeline):
+        inner = model[-1]
+    else:
+        inner = getattr(model, "best_estimator_", getattr(model, "regressor_", None))
     if inner is not None:
         return add_offset(inner, target, offset)
     plain = copy(model)
-    classes = is_classifier(model)
+    has_classes = is_classifier(model)
     link, inverse = LINKS[target.link]
     # Without any offset, XGBoost would add an intercept that its fit did not use.
     takes_offset = "base_margin" in signature(plain.predict).parameters
     zero = {"base_margin": np.zeros(len(offset))} if takes_offset else {}
 
     def decision_function(X: Any) -> Array:
-        means = (
-            plain.predict_proba(X, **zero)[:, 1]
-            if classes
-            else plain.predict(X, **zero)
-        )
+        if has_classes:
+            means = plain.predict_proba(X, **zero)[:, 1]
+        else:
+            means = plain.predict(X, **zero)
         return (link(means.astype(float)).T + offset).T
 
     def predict_proba(X: Any) -> Array:
@@ -77,10 +80,14 @@ def add_offset(model: Any, target: Target, offset: Array) -> None:
 
     def predict(X: Any, **_: Any) -> Array:
         margins = decision_function(X)
-        return plain.classes_[1 * (margins > 0)] if classes else inverse(margins)
+        if has_classes:
+            return plain.classes_[np.where(margins > 0, 1, 0)]
+        return inverse(margins)
 
-    for method in (decision_function, predict_proba, predict) if classes else [predict]:
-        setattr(model, method.__name__, method)
+    model.predict = predict
+    if has_classes:
+        model.decision_function = decision_function
+        model.predict_proba = predict_proba
 
 
 def pinball_skill(
@@ -97,7 +104,8 @@ def pinball_skill(
         errors = np.reshape(truth, (len(truth), -1)) - predicted
         return np.average(np.maximum(q * errors, (q - 1) * errors), 0, weights)
 
-    all_y, y = (np.asarray(target.transformed(own), float) for own in (target.y, y))
+    all_y = np.asarray(target.transformed(target.y), float)
+    y = np.asarray(target.transformed(y), float)
     predicted = np.reshape(target.transformed(model.predict(X)), (len(y), -1))
     reference = loss(all_y, np.quantile(all_y, q, axis=0).ravel())
     return float(np.mean(1 - loss(y, predicted, sample_weight) / reference))
@@ -109,7 +117,7 @@ def mean_ndcg(model: Any, X: Any, y: Any, queries: Array) -> float:
     sizes = np.bincount(queries)[queries]
     y = np.ravel(y)
     predicted = model.predict(X)
-    scores = list[float]()
+    scores: list[float] = []
     # ndcg_score takes a matrix with a row for each query, so each size needs a call.
     for size in np.unique(sizes[sizes > 1]):
         rows = order[sizes[order] == size].reshape(-1, size)

@@ -158,7 +158,7 @@ def test_a_fold_that_fails_keeps_its_number():
     with pytest.warns(DataCaution, match="1 of 3 folds"):
         fitted = CV(Ridge(), cv=KFold(3), scoring=scorer).fit(X, y)
     failed = [np.isnan(fitted.cv_results_[f"split{k}_test_score"]) for k in range(3)]
-    assert [own.mean() for own in failed] == [1, 0, 0]
+    assert [mask.mean() for mask in failed] == [1, 0, 0]
     assert all(fitted.cv_results_["error"])
     assert "chose 3 features, in 2 folds" in words(fitted)
 
@@ -186,7 +186,9 @@ def test_stand_ins_are_those_of_the_kept_features():
     X, y = make()
     X[:, 0] = X[:, 3]
     fitted = CV(Ridge(), sizes=[1], cv=2).fit(X, y)
-    assert {j: list(own) for j, own in fitted.stand_ins(X, y).items()} == {0: [0, 3]}
+    assert {j: list(members) for j, members in fitted.stand_ins(X, y).items()} == {
+        0: [0, 3]
+    }
 
 
 def test_the_plot_names_its_score_and_its_ticks_do_not_touch():

@@ -60,7 +60,7 @@ def test_what_no_test_can_judge_gets_its_chance():
 
 
 def test_a_group_that_the_model_cannot_take_is_not_tried():
-    X, y = sales(lambda unit: [f"shop {'abcdef'[own]}" for own in unit])
+    X, y = sales(lambda unit: [f"shop {'abcdef'[code]}" for code in unit])
     tuner = CV(Ridge(), cv=2, **DECLARED).fit(X, y)
     assert tuner.support_[0] and tuner.cv_results_["n_features"].max() == 9
 
@@ -74,7 +74,7 @@ def test_group_column_stands_for_groups_in_the_folds(cv):
     assert list(tuner.selected_[:4]) == [0, 3, 1, 7] and not tuner.support_[20]
     if not isinstance(cv, KFold):
         plain = CV(Ridge(), cv=cv, fixed_features=[0]).fit(X, y, groups=groups)
-        scores = (own.cv_results_["mean_test_score"] for own in (tuner, plain))
+        scores = (fit.cv_results_["mean_test_score"] for fit in (tuner, plain))
         assert_array_equal(*scores)
 
 

@@ -50,8 +50,8 @@ def test_a_transformed_y_gives_what_it_gives_by_hand(model):
     y = np.exp(X[:, :3] @ [1.5, 0.5, 0.3] + noise)
     wrapped, by_hand = CV(model, cv=2).fit(X, y), CV(Ridge(), cv=2).fit(X, np.log(y))
     assert list(wrapped.selected_) == [0, 1, 2] and not wrapped.cautions_
-    assert_allclose(*(own.selector_.path_["pvalue"] for own in (wrapped, by_hand)))
-    assert_allclose(*(own.cv_results_["mean_test_score"] for own in (wrapped, by_hand)))
+    assert_allclose(*(cv.selector_.path_["pvalue"] for cv in (wrapped, by_hand)))
+    assert_allclose(*(cv.cv_results_["mean_test_score"] for cv in (wrapped, by_hand)))
     assert "follows the model's transformed y" in wrapped.summary()
     assert str(wrapped.stand_ins(X, y)) == str(by_hand.stand_ins(X, np.log(y)))
 
@@ -234,7 +234,7 @@ def test_a_splitter_that_cuts_queries_gets_a_caution():
     model = CV(Ranker(), sizes=[2], cv=KFold(2, shuffle=True, random_state=0))
     with pytest.warns(DataCaution) as cautions:
         model.fit(*ranked(), qid=QUERIES)
-    assert any("rows of one query" in str(own.message) for own in cautions)
+    assert any("rows of one query" in str(caution.message) for caution in cautions)
 
 
 class Spelled(RegressorMixin, BaseEstimator):
@@ -250,7 +250,7 @@ class Spelled(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X):
-        return np.column_stack([own.predict(X) for own in self.fits_])
+        return np.column_stack([fit.predict(X) for fit in self.fits_])
 
 
 @pytest.mark.parametrize(
@@ -273,9 +273,9 @@ def test_a_quantile_model_gets_what_drives_the_spread(model, quantiles):
     assert guaranteed(fitted) == [0, 1] and not fitted.cautions_
     predicted = clone(model).fit(X[TRAIN], y[TRAIN]).predict(X[TEST])
     shares = [
-        mean_pinball_loss(y[TEST], own, alpha=q)
+        mean_pinball_loss(y[TEST], column, alpha=q)
         / mean_pinball_loss(y, np.full(N, np.quantile(y, q)), alpha=q)
-        for q, own in zip(quantiles, np.atleast_2d(predicted.T), strict=True)
+        for q, column in zip(quantiles, np.atleast_2d(predicted.T), strict=True)
     ]
     assert_allclose(fitted.cv_results_["mean_test_score"], 1 - np.mean(shares))
     assert "pinball skill" in fitted.summary()
@@ -359,7 +359,7 @@ def test_queries_in_a_column_get_a_caution_with_the_way_out():
     X = pd.DataFrame(X).add_prefix("x").assign(qid=QUERIES)
     with pytest.warns(DataCaution) as cautions:
         CV(model, sizes=[2], cv=2).fit(X, y)
-    assert any("fit(X, y, qid=...)" in str(own.message) for own in cautions)
+    assert any("fit(X, y, qid=...)" in str(caution.message) for caution in cautions)
 
 
 class WeightedRanker(Ranker):

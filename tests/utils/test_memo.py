@@ -13,7 +13,7 @@ def test_only_the_last_argument_is_remembered():
         return sum(values)
 
     arguments = [1, 2], [1, 2], [5], [1, 2]
-    assert [cache.get(total, own) for own in arguments] == [3, 3, 5, 3]
+    assert [cache.get(total, argument) for argument in arguments] == [3, 3, 5, 3]
     assert calls == [[1, 2], [5], [1, 2]]
     cache.clear()
     assert cache.get(total, [1, 2]) == 3 and len(calls) == 4

@@ -1,8 +1,9 @@
 """The table that a model gets when only some columns of X are chosen.
 
-There are two forms. The *cut* table has the chosen columns alone. The *padded* table
-has the full width, with each left-out column replaced by a constant, so that names and
-positions keep their meaning. In neither can a left-out value affect a prediction.
+The columns that are not chosen are *dropped*, and the parameter ``left_out`` picks one
+of two forms for the table. The *cut* table has the chosen columns alone. The *padded*
+table has the full width, with each dropped column replaced by a constant, so that names
+and positions keep their meaning. In neither can a dropped value affect a prediction.
 """
 
 import re
@@ -27,10 +28,10 @@ def model_input(X: Any, features: Array, padding: Any) -> Any:
 
 
 def padded(cut: Any, features: Array, padding: Any) -> Any:
-    """The cut table of some features with the left-out columns put back as constants.
+    """Widen the cut table of some features, with constants for the dropped columns.
 
     ``padding`` comes from `constants_of`. It is as wide as X, and has either one row,
-    which fills the left-out columns of every row, or one row for each row of X. If it
+    which fills the dropped columns of every row, or one row for each row of X. If it
     is None, the table stays cut.
     """
     if padding is None or len(features) == padding.shape[1]:
@@ -50,19 +51,20 @@ def padded(cut: Any, features: Array, padding: Any) -> Any:
 
 
 def _padded_frame(frame: Any, chosen: Array, filler: Any) -> Any:
-    """The left-out columns keep the dtypes that the model was fitted to."""
+    """Pad a frame. The dropped columns keep the dtypes that the model was fitted to."""
     if filler.implementation != frame.implementation:
         filler = nw.from_arrow(filler.to_arrow(), backend=frame.implementation)
     if frame.implementation.is_pandas_like():
         labels = frame.to_native().index
         filler = as_frame(filler.to_native().set_axis(labels))
-    places = [np.flatnonzero(chosen), np.flatnonzero(~chosen)]
-    both = nw.concat([frame, take_columns(filler, places[1])], how="horizontal")
-    return take_columns(both, np.concatenate(places).argsort()).to_native()
+    dropped = np.flatnonzero(~chosen)
+    joined = nw.concat([frame, take_columns(filler, dropped)], how="horizontal")
+    positions_in_X = np.concatenate([np.flatnonzero(chosen), dropped])
+    return take_columns(joined, positions_in_X.argsort()).to_native()
 
 
 def constants_of(X: Any, varying: Array | None = None) -> Any:
-    """One row with the first value of each column that is not missing.
+    """Build a table of one row, with the first non-missing value of each column.
 
     A value of the column itself has the right dtype, and suits any encoder. A sparse
     matrix gets zeros instead, so that it stays sparse.
@@ -72,29 +74,39 @@ def constants_of(X: Any, varying: Array | None = None) -> Any:
     """
     if sparse.issparse(X):
         return np.zeros((1, X.shape[1]), dtype=X.dtype)
-    varying = np.zeros(1, dtype=bool) if varying is None else varying
-    own = np.arange(len(varying))
-    if (frame := as_frame(X)) is None:
+    if varying is None:
+        varying = np.zeros(1, dtype=bool)
+    rows = np.arange(len(varying))
+    frame = as_frame(X)
+    if frame is None:
         X = as_array(X)
-        first = np.array([_first_value(column) for column in X.T])
-        return np.take_along_axis(X, np.where(varying, own, first[:, None]).T, axis=0)
-    first = np.array([_first_value(values_of(s)) for s in frame.iter_columns()])
+        first_rows = np.array([_first_observed(column) for column in X.T])
+        source_rows = np.where(varying, rows, first_rows[:, None]).T
+        return np.take_along_axis(X, source_rows, axis=0)
+
+    # The columns whose constants come from the same row are taken together.
+    first_rows = np.array(
+        [_first_observed(values_of(series)) for series in frame.iter_columns()]
+    )
     parts = []
-    for row in np.unique(first):
-        part = take_columns(frame, np.flatnonzero(first == row))
-        parts.append(nw.maybe_reset_index(part[np.where(varying, own, row)]))
-    places = first.argsort(kind="stable").argsort()
-    return take_columns(nw.concat(parts, how="horizontal"), places).to_native()
+    for first_row in np.unique(first_rows):
+        part = take_columns(frame, np.flatnonzero(first_rows == first_row))
+        source_rows = np.where(varying, rows, first_row)
+        parts.append(nw.maybe_reset_index(part[source_rows]))
+    joined = nw.concat(parts, how="horizontal")
+    positions_in_X = first_rows.argsort(kind="stable")
+    return take_columns(joined, positions_in_X.argsort()).to_native()
 
 
-def _first_value(column: Array) -> int:
+def _first_observed(column: Array) -> int:
+    """The first row in which a column is not missing, or 0 if there is none."""
     return next((row for row, value in enumerate(column) if not is_missing(value)), 0)
 
 
-def with_tables_treated(
+def with_validation_tables_cut(
     name: str, value: Any, X: Any, features: Array, constants: Any
 ) -> Any:
-    """A fit parameter, with each validation table in it cut or padded as X is.
+    """Return a fit parameter with each validation table in it cut or padded as X is.
 
     If it and X are frames, a validation table has all columns of X, in any order and
     perhaps among others. Otherwise it has the width of X. It may stand alone, as
@@ -103,19 +115,22 @@ def with_tables_treated(
     and so suits only the padded table.
     """
 
-    def treated(value: Any) -> Any:
+    def cut(value: Any) -> Any:
         if type(value) in (list, tuple):
-            return type(value)(map(treated, value))
+            return type(value)(map(cut, value))
         frame = as_frame(value)
-        own = as_frame(X)
-        if frame is not None and own is not None:
-            places = {label: j for j, label in enumerate(frame.columns)}
-            if not places.keys() >= set(own.columns):
+        training = as_frame(X)
+        if frame is not None and training is not None:
+            position_of = {label: j for j, label in enumerate(frame.columns)}
+            if not position_of.keys() >= set(training.columns):
                 return value
-            value = columns_of(value, np.array([places[c] for c in own.columns]))
+            positions = [position_of[label] for label in training.columns]
+            value = columns_of(value, np.array(positions))
         is_table = sparse.issparse(value) or hasattr(value, "__array__")
         if is_table and getattr(value, "shape", ())[1:] == X.shape[1:]:
             return model_input(value, features, constants)
         return value
 
-    return value if _NOT_FEATURES.search(name.split("__")[-1]) else treated(value)
+    if _NOT_FEATURES.search(name.split("__")[-1]):
+        return value
+    return cut(value)

@@ -230,8 +230,8 @@ def test_a_sparse_table_stays_sparse_when_it_is_padded():
     X, y = table()
     X = sparse.csr_array(X.drop(columns="city"))
     padded, cut = (
-        CV(Ridge(), sizes=[2], cv=2, left_out=own).fit(X, y)
-        for own in ("constant", "drop")
+        CV(Ridge(), sizes=[2], cv=2, left_out=form).fit(X, y)
+        for form in ("constant", "drop")
     )
     assert padded.estimator_.solver_ == "sparse_cg"
     assert list(padded.estimator_.coef_.nonzero()[0]) == [3, 6]
@@ -317,8 +317,8 @@ def test_the_columns_of_a_validation_frame_are_found_by_name(left_out):
     X, y = table()
     params = {"eval_set": [(X.iloc[:, ::-1], y)], "X_val": X.assign(other=1)}
     fitted = CV(Recorder(), LINEAR, sizes=[2], cv=2, left_out=left_out)
-    own, reversed_, wider = fitted.fit(X, y, **params).estimator_.tables_
-    assert reversed_.equals(own) and wider.equals(own)
+    as_given, reversed_, wider = fitted.fit(X, y, **params).estimator_.tables_
+    assert reversed_.equals(as_given) and wider.equals(as_given)
 
 
 @pytest.mark.boosting
