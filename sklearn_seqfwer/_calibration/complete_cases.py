@@ -25,7 +25,7 @@ from .distributions import f_test
 from .informative_missingness import POSSIBLY_INFORMATIVE
 from .pvalue import ON_COMPLETE_CASES, PValue
 
-# The margin for chance in `undiluted`, in standard errors. With a larger one fewer
+# The margin for chance in `_undiluted`, in standard errors. With a larger one fewer
 # effects are ruled out by mistake, and more candidates need a refit.
 _CHANCE_MARGIN = 3.0
 # The error of filling is taken to be so many times what lies in the filled rows. A
@@ -33,6 +33,9 @@ _CHANCE_MARGIN = 3.0
 # elsewhere, so 2 is needed and the rest is a margin. With a larger value fewer effects
 # are ruled out by mistake, and more candidates need a refit.
 _SPILL = 3.0
+# A candidate that is missing in more than this fraction of the rows has its F statistic
+# multiplied by `observed_variance_ratio`.
+MOSTLY_MISSING = 0.5
 
 
 def subsets_to_test(missing: Array) -> list[tuple[list[int], Array]]:
@@ -82,16 +85,38 @@ def imputed_floor(context: Context, columns: Array, missing: Array) -> PValue:
     """A cheap floor that `route` puts under the p-value of a candidate with gaps.
 
     Its margins are set so that it is seldom above the p-value of the complete cases.
-    It is the `undiluted` F-test on all rows, or the first result of
-    `MissingnessTest.screen` if that is lower.
+    This is `floor_with_gaps` for one candidate, with the name of the test behind it.
     """
     weights = context.design.freq_weights
     [factor] = observed_variance_ratio(context.residuals, weights, ~missing[None])
     [dilution] = dilution_of([context.transform], weights, columns[None], missing[None])
-    floor = f_test(context, columns, factor)
-    floor = floor._replace(log=float(undiluted(floor.log, dilution)))
-    [[log, _]] = context.missingness.screen(columns[None], missing[None]).tolist()
-    return min(floor, PValue(log, "F-test" + ON_COMPLETE_CASES))
+    filled = f_test(context, columns, factor)
+    on_observed, _ = context.missingness.screen(columns[None], missing[None])[0]
+    log = float(floor_with_gaps(filled.log, dilution, on_observed))
+    if log == on_observed:
+        return PValue(log, "F-test" + ON_COMPLETE_CASES)
+    return filled._replace(log=log)
+
+
+def floor_with_gaps(
+    filled: Array | float, dilutions: Array, on_observed: Array
+) -> Array:
+    """The floor under the log p-value of each candidate that has missing values.
+
+    It is the F-test on all rows once that is `_undiluted`, or the test on the observed
+    rows if that is lower.
+
+    Parameters
+    ----------
+    filled : float or ndarray of shape (n_candidates,)
+        The log p-value of the F-test of the filled columns, whose statistic has been
+        multiplied by `observed_variance_ratio`.
+    dilutions : float or ndarray of shape (n_candidates,)
+        The result of `dilution_of`, or an upper bound on it.
+    on_observed : float or ndarray of shape (n_candidates,)
+        The first result of `MissingnessTest.screen`.
+    """
+    return np.minimum(_undiluted(filled, dilutions), on_observed)
 
 
 def dilution_of(
@@ -140,7 +165,7 @@ def dilution_bound(design: Design, explained: Array, missing: Array) -> Array:
     return _SPILL * filled / ((1 - missing) * (1 - explained) + 1e-12)
 
 
-def undiluted(log_pvalues: Array | float, dilutions: Array) -> Array:
+def _undiluted(log_pvalues: Array | float, dilutions: Array) -> Array:
     """The least log p-values that filled columns could have on their observed rows.
 
     Let z be the normal score of the filled column, and d its dilution. Then
@@ -177,4 +202,5 @@ def observed_variance_ratio(
     squares = weights @ (residuals**2).sum(axis=0)
     squares -= ((weights @ residuals.T) ** 2).sum(axis=1) / sizes
     ratios = len(residuals) * sizes / n / np.maximum(squares, 1e-300)
-    return np.where(2 * sizes < n, np.maximum(ratios, 1.0), 1.0)
+    is_mostly_missing = sizes < (1 - MOSTLY_MISSING) * n
+    return np.where(is_mostly_missing, np.maximum(ratios, 1.0), 1.0)

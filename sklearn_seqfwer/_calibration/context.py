@@ -122,6 +122,31 @@ class Context:
             return None
         return self.fit.hazards / (self.fit.hazards @ self.design.freq_weights)
 
+    def hazard_factor(
+        self, widths: Array | int, weighted_squares: Callable[[Array], Array]
+    ) -> Array | float:
+        """By how much the F statistic of a Cox model may understate a candidate.
+
+        The residual of an event is at most 1, however early it comes. So the F-test,
+        which gives all residuals one variance, is far too cautious about a rare marker
+        of early events. The variance of that marker's score is in proportion to its own
+        hazards. With h the `hazards` and x a standardised column, the factor is
+        ``1 / sum(h * x**2)``, clipped to between 1 and 1000. It is 1 for a candidate of
+        several columns, and if there are no `hazards`.
+
+        Parameters
+        ----------
+        widths : int or ndarray of shape (n_candidates,)
+            The number of columns of each candidate.
+        weighted_squares : callable
+            Given h, it returns ``sum(h * x**2)`` for each candidate, with the rows
+            counted by their frequency weights.
+        """
+        if self.hazards is None:
+            return 1.0
+        factors = 1 / np.clip(weighted_squares(self.hazards), 1e-3, 1.0)
+        return np.where(widths == 1, factors, 1.0)
+
     @cached_property
     def transform(self) -> RowTransform:
         """The transform that allows for dependence, precisions and uneven variance."""
@@ -160,17 +185,6 @@ class Context:
     @cached_property
     def missingness(self) -> MissingnessTest:
         return MissingnessTest(self.model, self.fit, self.transform)
-
-
-def hazard_factor(hazards: Array | float) -> Array:
-    """By how much the F statistic of a Cox model may understate a column's evidence.
-
-    ``hazards`` is the mean of `Context.hazards`, weighted by the column's squares. The
-    residual of an event is at most 1, however early it comes. So the F-test, which
-    gives all residuals one variance, is far too cautious about a rare marker of early
-    events. The variance of that marker's score is in proportion to its own hazards.
-    """
-    return 1 / np.clip(hazards, 1e-3, 1.0)
 
 
 def refitted(

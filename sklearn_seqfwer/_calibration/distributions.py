@@ -37,7 +37,7 @@ def f_test(context: Context, columns: Array, factor: float = 1.0) -> PValue:
     """The transformed residuals are normal. In its context, no p-value is lower.
 
     It is the partial F-test, or Pillai's for several outputs. The explained sum of
-    squares is multiplied by ``factor``, for instance one from `context.hazard_factor`.
+    squares is multiplied by ``factor``, for instance one from `Context.hazard_factor`.
     """
     return f_test_of(context.transform, context.transform.complement(columns), factor)
 

@@ -43,7 +43,7 @@ from . import distributions
 from .alternatives import alternative_statistics, largest_total_weight
 from .bound import Bound
 from .complete_cases import complete_cases, imputed_floor, subsets_to_test
-from .context import Context, hazard_factor
+from .context import Context
 from .gaussian import LOG_TINY, log_chi2_tail
 from .pvalue import BOUND, ON_COMPLETE_CASES, UNTESTABLE, PValue
 
@@ -141,11 +141,11 @@ def _largest(
         if bound.log <= stop_below:
             return bound
     new = context.transform.complement(columns)
-    factor = 1.0
-    if context.hazards is not None and len(columns) == 1:
-        weights = context.hazards * context.design.freq_weights
-        factor = float(hazard_factor(columns[0] ** 2 @ weights))
-    result = distributions.f_test_of(context.transform, new, factor)
+    weights = context.design.freq_weights
+    factor = context.hazard_factor(
+        len(columns), lambda hazards: columns[0] ** 2 @ (hazards * weights)
+    )
+    result = distributions.f_test_of(context.transform, new, float(factor))
     if result.log >= 0:
         return result
     for name in context.rows.distributions:

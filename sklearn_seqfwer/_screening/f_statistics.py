@@ -5,7 +5,7 @@ in ascending order of these bounds, until no other can win. A p-value is compute
 when it is asked for.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -121,6 +121,31 @@ class FStatistics:
         leader = roots.argmax()
         highest[leader] = 0.0
         return bool(roots[leader] - self.error_bounds[leader] > highest.max())
+
+
+class LazyScreen:
+    """The F statistics of a step, of which the exact ones are computed only on demand.
+
+    ``compute`` gives the exact statistics. ``first`` holds any that are known already,
+    and those may be *rough*: they cost no pass over X, and have ``error_bounds``.
+    """
+
+    def __init__(
+        self, compute: Callable[[], FStatistics], first: FStatistics | None = None
+    ) -> None:
+        self._compute = compute
+        self._known = first
+
+    def exact(self) -> FStatistics:
+        if self._known is None or self._known.error_bounds is not None:
+            self._known = self._compute()
+        return self._known
+
+    def for_leader(self) -> FStatistics:
+        """Statistics that may be rough, if their errors cannot change the leader."""
+        if self._known is not None and self._known.is_sure_of_leader():
+            return self._known
+        return self.exact()
 
 
 class KnownPValues(FStatistics):

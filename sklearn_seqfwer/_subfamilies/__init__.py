@@ -24,11 +24,14 @@ shortlist
 effective, union
     How many candidates a step is counted as, if they are correlated.
 near_misses
-    The candidates that the summary mentions, though the search did not select them.
+    The candidates that seem to matter but did not pass, which the summary mentions.
 model_builder, linear
     The builder for any model of y, and its hypotheses about linear effects.
+terms, f_tests, gaps
+    What those hypotheses test, and the lower bounds on their p-values: the F-tests
+    after the row transform, and the allowance for missing values.
 textbook
-    Their counterparts for ``calibrate=False``.
+    The builder and the hypotheses for ``calibrate=False``.
 splines
     The builder and the hypotheses for curves, and for interactions with the design.
 pairs, pair_terms
@@ -38,9 +41,10 @@ user_test
 
 To test each candidate for a new form of effect, follow the example of `splines`:
 
-1. Subclass `LinearHypotheses`, as `SplineHypotheses` does for functions of one column.
-   Its ``task`` passes the new terms to the route. Its ``screen`` must give the F
-   statistics of the same terms, or a hypothesis that should win may never be tested.
+1. Subclass `LinearHypotheses`, as `SplineHypotheses` does, and `Terms`, as `CurveTerms`
+   does for functions of one column. The set's ``task`` passes the new terms to the
+   route. Its ``screen`` must give the F statistics of the same terms, or a hypothesis
+   that should win may never be tested.
 2. Subclass `ModelBuilder`, and return the new set from ``parts``, after the linear one.
    The Bonferroni weights of those sets must add up to at most 1.
 3. Override ``add``, so that a selected candidate brings the new terms into the design.

@@ -76,7 +76,7 @@ class EffectiveNumber:
         return Multiplicity.of(size, levels, np.append(size, size - saved))
 
     def _draws_of(self, part: LinearHypotheses) -> "_Draws | None":
-        if part.basis not in self._draws:
+        if part.terms.basis not in self._draws:
             if not (judged := part.judged_by_correlation()).any():
                 return None
             if self._noise is None:
@@ -84,11 +84,11 @@ class EffectiveNumber:
             draws = _Draws(part, self._noise)
             draws.pick(part, _PILOT)
             if draws.share(part, judged, judged.sum())[1] > _UNCORRELATED:
-                self._draws[part.basis] = None
+                self._draws[part.terms.basis] = None
             else:
                 draws.pick(part, _PICKS)
-                self._draws[part.basis] = draws
-        return self._draws[part.basis]
+                self._draws[part.terms.basis] = draws
+        return self._draws[part.terms.basis]
 
 
 class _Draws:
@@ -101,7 +101,7 @@ class _Draws:
 
     def __init__(self, part: LinearHypotheses, noise: Array) -> None:
         self._columns = part.candidates.columns
-        self._basis = part.basis
+        self._basis = part.terms.basis
         self._noise = noise
         design = part.context.design
         self._projected = len(design.basis)
@@ -110,7 +110,7 @@ class _Draws:
 
     def pick(self, part: LinearHypotheses, count: int) -> None:
         """Pick hypotheses that are evenly spaced in the order of their F statistics."""
-        screen = part.screen(False)
+        screen = part.screen.exact()
         design = part.context.design
         ties = np.zeros(len(screen.ranks))
         for indices, columns, _ in screen.blocks:
@@ -121,7 +121,7 @@ class _Draws:
         distinct, places = np.unique(picks, return_inverse=True)
         along = partial(_along, self._noise[0], design.freq_weights)
         by_pick = dict[int, Array]()
-        for indices, [both] in part.apply(along, distinct):
+        for indices, [both] in part.terms.apply(along, distinct):
             by_pick |= dict(zip(indices, both, strict=True))
         raw, ranked = np.stack([by_pick[index] for index in distinct], axis=1)
         is_wild = (raw != ranked).any(axis=1)
@@ -188,7 +188,7 @@ class _Draws:
         products *= self._scales(self._outside, transform)[self._rows, None]
         places = self._kept.cumsum() - 1
         blocks = []
-        for block in part.screen(False).blocks:
+        for block in part.screen.exact().blocks:
             indices, columns, grams = (own[judged[block.indices]] for own in block)
             blocks.append(Tests.of(indices, grams, products.take(places[columns], 1)))
         return blocks
@@ -203,7 +203,9 @@ class _Draws:
         moments = partial(transform.moments, vectors=vectors)
         return [
             Tests.of(indices, grams, cross.transpose(2, 0, 1)[self._rows])
-            for indices, (grams, cross) in part.apply(moments, judged.nonzero()[0])
+            for indices, (grams, cross) in part.terms.apply(
+                moments, judged.nonzero()[0]
+            )
         ]
 
     def _scales(self, vectors: Array, transform: RowTransform) -> Array:
@@ -223,21 +225,26 @@ def _transforms(context: Context) -> list[RowTransform]:
     Columns may correlate only in rows whose residuals are small, and their scores then
     do not. So rows are weighted by their spread, even if the test does not do that.
     """
-    transforms = [own.transform for own in context.comparisons]
-    fit = context.fit
-    freq_weights = context.design.freq_weights
+    transforms = [comparison.transform for comparison in context.comparisons]
     if not context.transform.is_identity:
         return transforms
-    if len(fit.residuals) == 1:
-        variances = np.square(context.variance.sd if fit.dispersed else fit.sd)
-    elif fit.response_distribution:
-        chances = fit.response_distribution.mean
-        variances = 1 - (chances**2).sum(axis=0) - (1 - chances.sum(axis=0)) ** 2
-    else:
-        variances = np.atleast_2d(fit.sd**2).sum(axis=0)
-    if is_uneven(variances, freq_weights):
-        transforms.append(weighted(fit, np.sqrt(variances / variances.max() + 1e-6)))
+    variances = _row_variances(context)
+    if is_uneven(variances, context.design.freq_weights):
+        sd = np.sqrt(variances / variances.max() + 1e-6)
+        transforms.append(weighted(context.fit, sd))
     return transforms
+
+
+def _row_variances(context: Context) -> Array:
+    """The variance of each row's residuals, added over the outputs: (n_rows,)."""
+    fit = context.fit
+    if len(fit.residuals) == 1:
+        return np.square(context.variance.sd if fit.dispersed else fit.sd)
+    if fit.response_distribution:
+        # Several classes have ``1 - sum(p**2)``. ``mean`` lacks the first class's p.
+        chances = fit.response_distribution.mean
+        return 1 - (chances**2).sum(axis=0) - (1 - chances.sum(axis=0)) ** 2
+    return np.atleast_2d(fit.sd**2).sum(axis=0)
 
 
 def _along(noise: Array, freq_weights: Array, terms: Array) -> tuple[Array]:

@@ -17,13 +17,14 @@ from .._models.base import NullFit, NullModel
 from .._models.downdate import Downdates
 from .._row_transforms.independent import Independent
 from .._row_transforms.rows import Rows
-from .._screening.f_statistics import FStatistics
+from .._screening.f_statistics import LazyScreen
 from .._screening.lookahead import Lookahead
 from .._utils.typing import Array
 from .builder import Exhausted, SubfamilyBuilder
 from .linear import LinearHypotheses
 from .near_misses import near_misses
 from .subfamily import Hypothesis, HypothesisSet, Subfamily
+from .terms import Terms
 
 # From so many rows, a decisive step may take a bound for its p-value. With fewer the
 # calibration is quick, and the user gets the exact value.
@@ -71,16 +72,14 @@ class ModelBuilder(SubfamilyBuilder):
         """The model to fit at this step. A subclass may change it from step to step."""
         return self.model
 
-    def parts(
-        self, context: Context, screen: Callable[[bool], FStatistics]
-    ) -> list[LinearHypotheses]:
+    def parts(self, context: Context, screen: LazyScreen) -> list[LinearHypotheses]:
         """The sets of hypotheses that are each about a single candidate.
 
-        ``screen(rough)`` gives the F statistics of the linear effects. Every set must
+        ``screen`` gives the F statistics of the linear effects. Every set must
         leave out the candidates whose rank is 0 there. The Bonferroni weights of the
         sets add up to at most 1, less the share of `joint_parts`.
         """
-        return [LinearHypotheses(self.candidates, context, screen)]
+        return [LinearHypotheses(Terms(self.candidates), context, screen)]
 
     def joint_parts(self, size: int) -> list[HypothesisSet]:
         """The sets of hypotheses that each name several of ``size`` candidates."""
@@ -149,11 +148,11 @@ class ModelBuilder(SubfamilyBuilder):
         best = UNTESTABLE
         if self._is_lag()[candidate]:
             context = context.with_rows(Independent())
-        stop_below = (
-            stop_below if len(self.design.freq_weights) >= _BOUND_ROWS else -math.inf
-        )
-        for part in self.parts(context, partial(self.screen, context.residuals)):
-            for index in part.indices_of(candidate).tolist():
+        if len(self.design.freq_weights) < _BOUND_ROWS:
+            stop_below = -math.inf
+        screen = LazyScreen(partial(self.screen, context.residuals))
+        for part in self.parts(context, screen):
+            for index in part.terms.indices_of(candidate).tolist():
                 if best.log > stop_below:
                     limit = min(best.log, stop_above)
                     own = part.weighted_pvalue(index, limit, stop_below)
@@ -169,7 +168,7 @@ class ModelBuilder(SubfamilyBuilder):
             own = replace(screen, traces=screen.traces * (1 - 1e-9)).log_pvalues(
                 indices
             )
-            np.minimum.at(logs, part.owners(indices), own)
+            np.minimum.at(logs, part.terms.owners(indices), own)
         return logs
 
     def _singles(self) -> tuple[list[LinearHypotheses], int]:
@@ -184,33 +183,15 @@ class ModelBuilder(SubfamilyBuilder):
         size = int(np.count_nonzero(first.ranks))
         if not is_lag.any():
             exact = partial(self.screen, context.residuals)
-            return self.parts(context, _RoughUntilNeeded(first, exact)), size
+            return self.parts(context, LazyScreen(exact, first)), size
         # A *lag* is a candidate made from earlier values of y. It is a real predictor,
         # but whitening the rows would remove its effect. So the lags are tested apart
         # from the other candidates, as if the rows were independent.
-        others = self.parts(context, lambda _: first.without(is_lag))
-        lags = self.parts(
-            context.with_rows(Independent()), lambda _: first.without(~is_lag)
-        )
+        of_others = LazyScreen(partial(first.without, is_lag))
+        of_lags = LazyScreen(partial(first.without, ~is_lag))
+        others = self.parts(context, of_others)
+        lags = self.parts(context.with_rows(Independent()), of_lags)
         return others + lags, size
-
-
-class _RoughUntilNeeded:
-    """The F statistics of a step, which may be rough until exact ones are needed.
-
-    Rough ones cost no pass over X. They serve a caller that wants only the leading
-    candidate, provided that their errors could not change which that is.
-    """
-
-    def __init__(self, first: FStatistics, exact: Callable[[], FStatistics]) -> None:
-        self._known = first
-        self._exact = exact
-        self._is_sure = first.is_sure_of_leader()
-
-    def __call__(self, rough: bool) -> FStatistics:
-        if self._known.error_bounds is not None and not (rough and self._is_sure):
-            self._known = self._exact()
-        return self._known
 
 
 class _Sample:

@@ -31,7 +31,7 @@ def near_misses(part: LinearHypotheses, size: int) -> list[NearMiss]:
     """The findings among ``size`` candidates, the most telling first."""
     cost = math.log(size)
     findings = dict[int, NearMiss]()
-    plain = list(islice(part.screen(False).ascending(), _LEADERS))
+    plain = list(islice(part.screen.exact().ascending(), _LEADERS))
     for finding in (
         *_absorbed(part, [i for log, i in plain if log + cost < _OVERWHELMING]),
         *_predictive_gaps(part, cost),
@@ -55,7 +55,7 @@ def _predictive_gaps(part: LinearHypotheses, cost: float) -> Iterator[NearMiss]:
     """The candidates whose being missing adds to the model, by a calibrated test."""
     context = part.context
     weights = part.context.design.freq_weights
-    for index in part.with_informative_gaps(_LEADERS):
+    for index in part.gaps.most_informative(_LEADERS):
         if (missing := part.candidates.fetch(index)[1]) is not None:
             marks = standardised(missing.max(axis=0)[None] * 1.0, weights)
             log = route.pvalue(context, marks, stop_above=_SUGGESTIVE - cost).log

@@ -5,7 +5,6 @@ by its *partners*, which are the first columns that were selected.
 """
 
 import math
-from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Self
 
@@ -21,12 +20,13 @@ from .._models.likelihood import Likelihood
 from .._models.linalg import orthonormal, standardised
 from .._models.spline_basis import ALWAYS_FITTED, curves, further_curves, products
 from .._row_transforms.rows import Rows
-from .._screening.f_statistics import Block, FStatistics
+from .._screening.f_statistics import Block, FStatistics, LazyScreen
 from .._screening.scan import Scan
 from .._utils.typing import Array
 from .linear import LinearHypotheses
 from .model_builder import ModelBuilder
 from .subfamily import Hypothesis, Task, with_cost
+from .terms import CurveTerms, Terms
 
 # The limit on the number of partners times the number of outputs of y. A higher one
 # would find interactions with later features, and cost the test degrees of freedom.
@@ -62,23 +62,19 @@ class SplineBuilder(ModelBuilder):
     def leaving_out(self) -> None:
         return None  # each feature's optional terms depend on the other features
 
-    def parts(
-        self, context: Context, screen: Callable[[bool], FStatistics]
-    ) -> list[LinearHypotheses]:
+    def parts(self, context: Context, screen: LazyScreen) -> list[LinearHypotheses]:
         candidates = self.candidates
         design = self.design
 
-        @cache
         def of_curves() -> FStatistics:
             screened = self._curve_scan().screen(design, context.residuals)
-            spanned = screen(False).ranks[candidates.owner[: len(screened.ranks)]] == 0
+            spanned = screen.exact().ranks[candidates.owner[: len(screened.ranks)]] == 0
             return screened.without(spanned | (screened.ranks >= screened.dof))
 
-        @cache
         def of_products() -> FStatistics:
             screened = self.scan().screen(design, times_partners.residuals)
             wide = np.maximum(screened.ranks, len(screened.cross)) >= screened.dof
-            return screened.without((screen(False).ranks == 0) | wide)
+            return screened.without((screen.exact().ranks == 0) | wide)
 
         # At most one partner is used for every 8 residual degrees of freedom.
         partners = self._partners[: max(int(design.dof) // 8, 1)]
@@ -88,23 +84,23 @@ class SplineBuilder(ModelBuilder):
             times_partners = refitted(context, model, design)
         interacts = bool(len(partners) and len(times_partners.residuals))
         weight = self.bonferroni_weight / (3 if interacts else 2)
+        lines = Terms(candidates)
+        splines = CurveTerms(candidates.in_ranks)
         parts = [
-            LinearHypotheses(candidates, context, lambda _: screen(False), weight),
-            SplineHypotheses(
-                candidates.in_ranks, context, lambda _: of_curves(), weight
-            ),
+            # A new `LazyScreen` never gives rough statistics.
+            LinearHypotheses(lines, context, LazyScreen(screen.exact), weight),
+            SplineHypotheses(splines, context, LazyScreen(of_curves), weight),
         ]
         if interacts:
-            parts.append(
-                InteractionHypotheses(
-                    candidates,
-                    times_partners,
-                    lambda _: of_products(),
-                    weight,
-                    context,
-                    partners,
-                )
+            interactions = InteractionHypotheses(
+                lines,
+                times_partners,
+                LazyScreen(of_products),
+                weight,
+                context,
+                partners,
             )
+            parts.append(interactions)
         return parts
 
     def _add_curves(self, candidate: int) -> None:
@@ -163,20 +159,8 @@ class SplineBuilder(ModelBuilder):
 class SplineHypotheses(LinearHypotheses):
     """For each numeric column, the hypothesis that no spline in it adds anything.
 
-    The index is the number of the column, and ``candidates`` hold normal scores.
+    Its terms are `CurveTerms`, of candidates that hold normal scores.
     """
-
-    basis = staticmethod(curves)
-
-    def owners(self, indices: Array) -> Array:
-        return self.candidates.owner[indices]
-
-    def indices_of(self, candidate: int) -> Array:
-        columns = self.candidates.columns_of(candidate)
-        return columns[columns < self.candidates.n_numeric]
-
-    def columns_of(self, indices: Array) -> Iterator[tuple[Array, Array]]:
-        return iter([(indices, indices[:, None])] if len(indices) else [])
 
     def form(self, index: int) -> str:
         return "curve"
@@ -202,14 +186,14 @@ class InteractionHypotheses(LinearHypotheses):
 
     def __init__(
         self,
-        candidates: Candidates,
+        terms: Terms,
         context: Context,
-        screen: Callable[[bool], FStatistics],
+        screen: LazyScreen,
         bonferroni_weight: float,
         plain: Context,
         partners: Array,
     ) -> None:
-        super().__init__(candidates, context, screen, bonferroni_weight)
+        super().__init__(terms, context, screen, bonferroni_weight)
         self.plain = plain
         self.partners = partners
 

@@ -1,6 +1,5 @@
 """The builder and the hypotheses of a test with ``calibrate=False``."""
 
-from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,11 +8,12 @@ from .._calibration.context import Context
 from .._calibration.gaussian import log_chi2_tail
 from .._calibration.textbook import Textbook
 from .._models.base import NullFit, NullModel
-from .._screening.f_statistics import FStatistics, KnownPValues
+from .._screening.f_statistics import FStatistics, KnownPValues, LazyScreen
 from .._utils.typing import Array
 from .linear import LinearHypotheses
 from .model_builder import ModelBuilder
 from .subfamily import Task
+from .terms import Terms
 
 
 class TextbookBuilder(ModelBuilder):
@@ -22,10 +22,8 @@ class TextbookBuilder(ModelBuilder):
     def context_of(self, model: NullModel, fit: NullFit) -> Context:
         return Textbook(model, fit, self.rows, self._sample)
 
-    def parts(
-        self, context: Context, screen: Callable[[bool], FStatistics]
-    ) -> list[LinearHypotheses]:
-        return [TextbookHypotheses(self.candidates, context, screen)]
+    def parts(self, context: Context, screen: LazyScreen) -> list[LinearHypotheses]:
+        return [TextbookHypotheses(Terms(self.candidates), context, screen)]
 
 
 class TextbookHypotheses(LinearHypotheses):
@@ -44,13 +42,13 @@ class TextbookHypotheses(LinearHypotheses):
 
     @cached_property
     def f_tests(self) -> FStatistics:
-        if (information := self.context.information) is None:
+        information = self.context.information
+        if information is None:
             return super().f_tests
-        ranks = self.screen(False).ranks
+        ranks = self.screen.exact().ranks
         logs = np.full(len(ranks), np.inf)
-        for same_width, results in self.apply(
-            information.statistics, ranks.nonzero()[0]
-        ):
+        tested = ranks.nonzero()[0]
+        for same_width, results in self.terms.apply(information.statistics, tested):
             logs[same_width] = log_chi2_tail(*results)
         return KnownPValues.of(logs)
 
