@@ -3,6 +3,9 @@
 This module knows nothing of features. `Budget` is the arithmetic, which the search uses
 directly. `SubfamilyProcedure` and `sequential_fwer` offer it to users.
 
+The hypotheses of one step are a *subfamily*. The public names and their documentation
+call it a family, for short.
+
 References
 ----------
 Webb, G. I. and van der Laan, M. (2017). Controlling familywise error when rejecting at
@@ -66,34 +69,40 @@ class Decision:
 
 
 class Multiplicity(NamedTuple):
-    """How many hypotheses a family of this ``size`` is counted as.
+    """How many hypotheses a subfamily of this ``size`` is counted as.
 
-    That *number*, times t, bounds the chance that any true null has a p-value below t.
-    Bonferroni's inequality gives the size. Correlated hypotheses have a smaller
-    *effective* number, which is known at some values of t and interpolated between.
+    That *number*, times a threshold t, bounds the chance that any true null hypothesis
+    has a p-value below t. Bonferroni's inequality gives the size as the number.
+    Correlated hypotheses have a smaller *effective* number, which is estimated at some
+    thresholds, and interpolated between them on a log-log scale.
     """
 
     size: int
-    log_levels: Array = np.empty(0)
+    log_thresholds: Array = np.empty(0)
     log_numbers: Array = np.empty(0)
 
     @classmethod
-    def of(cls, size: int, levels: Array, numbers: Array) -> "Multiplicity":
-        """From estimates at rising levels. The chance is made to rise with them."""
-        chances = np.maximum.accumulate(levels * np.maximum(numbers, 1))
-        return cls(size, np.log(levels), np.log(chances / levels))
+    def of(cls, size: int, thresholds: Array, numbers: Array) -> "Multiplicity":
+        """Build it from the effective numbers at some increasing thresholds.
+
+        A number is raised where necessary, so that it is at least 1 and the chance
+        ``threshold * number`` never falls as the threshold rises.
+        """
+        chances = np.maximum.accumulate(thresholds * np.maximum(numbers, 1))
+        return cls(size, np.log(thresholds), np.log(chances / thresholds))
 
     @property
     def is_count(self) -> bool:
-        return not len(self.log_levels)
+        """Whether the number is simply the size, at every threshold."""
+        return not len(self.log_thresholds)
 
-    def at_level(self, level: float) -> float:
+    def at_threshold(self, threshold: float) -> float:
         """The number for a threshold on the p-values."""
-        return self._interpolated(level, self.log_levels)
+        return self._interpolated(threshold, self.log_thresholds)
 
     def at_chance(self, chance: float) -> float:
         """The number for the threshold that some true null passes with this chance."""
-        return self._interpolated(chance, self.log_levels + self.log_numbers)
+        return self._interpolated(chance, self.log_thresholds + self.log_numbers)
 
     def _interpolated(self, value: float, knots: Array) -> float:
         if self.is_count:
@@ -102,22 +111,22 @@ class Multiplicity(NamedTuple):
 
 
 class _Paid(NamedTuple):
-    """What a step was charged for."""
+    """The record of what one step was charged."""
 
-    family: Multiplicity
+    multiplicity: Multiplicity
     least: float  # what the smallest p-value cost, without any allowance
-    fraction: float  # of the budget, which goes to further hypotheses
+    fraction: float  # the fraction of the budget that goes to further hypotheses
     charged: float  # the fraction of a cost that is paid, and not refunded
     allowance: float
     decision: Decision
 
 
 class Budget:
-    """What is left of ``alpha``, and the decision on each family in turn.
+    """What is left of ``alpha``, and the decision on each subfamily in turn.
 
-    A family of m hypotheses whose smallest p-value is p has that one rejected if ``m *
-    p`` is within the budget, and pays ``(m - 1) * p``. Families can still be decided
-    after the stop, but nothing is rejected any more.
+    A subfamily of m hypotheses whose smallest p-value is p has that one rejected if
+    ``m * p`` is within the budget, and pays ``(m - 1) * p``. Subfamilies can still be
+    decided after the stop, but nothing is rejected any more.
 
     With ``several``, a step also rejects all p-values up to its `allowance`, and is
     charged as if its smallest were that large. ``weighted`` says that the p-values were
@@ -136,11 +145,13 @@ class Budget:
         check_level("alpha", alpha)
         if rule not in RULES:
             raise ValueError(f"rule must be one of {RULES}, got {rule!r}.")
-        self.alpha = self.remaining = float(alpha)
+        self.alpha = float(alpha)
+        self.remaining = self.alpha
         self.stopped = False
-        # The newer rule pays (m - 1) * p and not m * p, as the rejected hypothesis need
-        # not be paid for. Among weighted hypotheses, its weight may be next to nothing,
-        # and so may its part of an effective number.
+        # The rule of Webb and van der Laan pays (m - 1) * p and not m * p, because the
+        # rejected hypothesis need not be paid for. There is no such refund among
+        # weighted hypotheses, where its weight may be next to nothing. The same holds
+        # for its part of an effective number.
         self._refunds = rule == "webb_vanderlaan" and not weighted
         self._several = several
         self._wide = wide
@@ -148,13 +159,19 @@ class Budget:
         self._spent = 0.0
         self._adjusted = 0.0
 
-    def decide(self, index: int, pvalue: float, family: Multiplicity | int) -> Decision:
-        """Decide a family, or its size, from its smallest p-value and its index."""
-        family = family if isinstance(family, Multiplicity) else Multiplicity(family)
+    def decide(
+        self, index: int, pvalue: float, multiplicity: Multiplicity | int
+    ) -> Decision:
+        """Decide a subfamily, from its smallest p-value and that hypothesis's index.
+
+        ``multiplicity`` may be just the number of hypotheses.
+        """
+        if not isinstance(multiplicity, Multiplicity):
+            multiplicity = Multiplicity(multiplicity)
         budget = 0.0 if self.stopped else self.remaining
-        fraction = self._fraction(family)
-        number = family.at_level(pvalue)
-        refund = self._refunds and family.is_count
+        fraction = self._fraction(multiplicity)
+        number = multiplicity.at_threshold(pvalue)
+        refund = 1 if self._refunds and multiplicity.is_count else 0
         # Deciding on the adjusted p-value keeps the two in step under rounding.
         if self._several:
             needed = self._alpha_that_leaves(number * pvalue, len(self._paid))
@@ -167,40 +184,44 @@ class Budget:
         self.stopped = self._adjusted > self.alpha
         if not self.stopped:
             self.remaining = self.alpha - self._spent
-        threshold = budget / family.at_chance(budget)
+        threshold = budget / multiplicity.at_chance(budget)
         decision = Decision(
             not self.stopped, index, pvalue, threshold, self.remaining, self._adjusted
         )
         if self._several:
-            allowance = fraction * budget / family.at_chance(fraction * budget)
-            paid = _Paid(family, least, fraction, charged, allowance, decision)
+            allowance = fraction * budget / multiplicity.at_chance(fraction * budget)
+            paid = _Paid(multiplicity, least, fraction, charged, allowance, decision)
             self._paid.append(paid)
         return decision
 
     def allowance(self, step: int) -> float:
-        """The p-value up to which a step, counted from 0, rejects further ones."""
+        """The p-value up to which a step, counted from 0, rejects more hypotheses."""
         if not (self._several and self._paid[step].decision.rejected):
             return 0.0
         return self._paid[step].allowance
 
     def decide_also(self, step: int, index: int, pvalue: float) -> Decision:
         """The decision on a further hypothesis that is within a step's allowance."""
-        family, _, fraction, _, allowance, first = self._paid[step]
-        chance = family.at_level(pvalue) * pvalue
-        needed = self._alpha_that_leaves(chance / fraction, step)
-        adjusted = min(max(first.adjusted_pvalue, needed), self.alpha)
-        return Decision(True, index, pvalue, allowance, first.alpha_remaining, adjusted)
+        paid = self._paid[step]
+        chance = paid.multiplicity.at_threshold(pvalue) * pvalue
+        needed = self._alpha_that_leaves(chance / paid.fraction, step)
+        adjusted = min(max(paid.decision.adjusted_pvalue, needed), self.alpha)
+        remaining = paid.decision.alpha_remaining
+        return Decision(True, index, pvalue, paid.allowance, remaining, adjusted)
 
-    def _fraction(self, family: Multiplicity) -> float:
+    def _fraction(self, multiplicity: Multiplicity) -> float:
         """The fraction of the budget that goes to the next step's allowance.
 
         It is 1/2 at first, or more for a wide correlated screen. After k steps it is
         ``1 / (2k (k + 1))``. Without ``several`` it is 0.
         """
+        if not self._several:
+            return 0.0
         k = len(self._paid)
-        is_screen = self._wide and not family.is_count
-        first = _SCREEN_ALLOWANCE if is_screen else 0.5
-        return self._several * (1 / (2 * k * (k + 1)) if k else first)
+        if k:
+            return 1 / (2 * k * (k + 1))
+        is_screen = self._wide and not multiplicity.is_count
+        return _SCREEN_ALLOWANCE if is_screen else 0.5
 
     def _alpha_that_leaves(self, budget: float, step: int) -> float:
         """The smallest alpha that would have left this budget before a step.
@@ -277,9 +298,9 @@ class SubfamilyProcedure:
                 "The procedure has stopped, and a further step would void its "
                 "guarantee. Check `stopped` before each step."
             )
-        family = check_pvalues(pvalues)
-        index = int(family.argmin())
-        return self._budget.decide(index, float(family[index]), family.size)
+        subfamily = check_pvalues(pvalues)
+        index = int(subfamily.argmin())
+        return self._budget.decide(index, float(subfamily[index]), subfamily.size)
 
 
 def check_level(name: str, value: object) -> None:
@@ -291,30 +312,32 @@ def check_level(name: str, value: object) -> None:
 
 
 def check_pvalues(pvalues: ArrayLike) -> np.ndarray:
-    """Return a family as a float vector, or say what is wrong with it."""
+    """Return a subfamily's p-values as a float vector, or say what is wrong."""
     try:
-        family = np.asarray(pvalues, dtype=float)
+        values = np.asarray(pvalues, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"p-values must be a sequence of numbers: {error}") from error
-    if family.ndim != 1:
+    if values.ndim != 1:
         raise ValueError(
-            f"p-values must be one-dimensional, got shape {family.shape}. "
+            f"p-values must be one-dimensional, got shape {values.shape}. "
             "Write a single p-value as [p]."
         )
-    if not family.size:
+    if not values.size:
         raise ValueError("The family is empty: it needs at least one p-value.")
-    # On a short family, argmin is several times faster than min.
-    if not (family[family.argmin()] >= 0 and family[family.argmax()] <= 1):
-        at = np.flatnonzero(~((family >= 0) & (family <= 1)))[0]
-        if np.isnan(family[at]):
+    # On a short vector, argmin is several times faster than min.
+    if not (values[values.argmin()] >= 0 and values[values.argmax()] <= 1):
+        is_valid = (values >= 0) & (values <= 1)
+        position = np.flatnonzero(~is_valid)[0]
+        if np.isnan(values[position]):
             raise ValueError(
-                f"The p-value at position {at} is NaN. "
+                f"The p-value at position {position} is NaN. "
                 "Use 1 for a hypothesis that cannot be tested."
             )
         raise ValueError(
-            f"p-values must lie in [0, 1], got {family[at]} at position {at}."
+            f"p-values must lie in [0, 1], got {values[position]} at position "
+            f"{position}."
         )
-    return family
+    return values
 
 
 def sequential_fwer(
@@ -351,8 +374,8 @@ def sequential_fwer(
     """
     procedure = SubfamilyProcedure(alpha, rule)
     decisions = []
-    for family in families:
-        decisions.append(procedure.step(family))
+    for pvalues in families:
+        decisions.append(procedure.step(pvalues))
         if procedure.stopped:
             break
     return decisions

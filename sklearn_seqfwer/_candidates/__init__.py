@@ -16,9 +16,10 @@ rectangle of the matrix, and a *strip* is a run of adjacent columns, cut by rows
 one or more tiles. A *pass* reads every tile once. A *basis* is a function that expands
 a standardised column into several, such as splines.
 
-The *kept* rows are those of nonzero weight, and the others are *dropped*. Tiles hold
-all rows, and have shape (n_rows, n_columns). Arrays that leave this package have the
-samples on their last axis, so a set of columns has shape (n_columns, n_rows).
+The *kept* rows are those that take part in the tests, which a row of weight zero does
+not. Tiles hold all rows, and have shape (n_rows, n_columns). Arrays that leave this
+package have the samples on their last axis, so a set of columns has shape
+(n_columns, n_rows).
 
 To add a kind of storage for X:
 

@@ -55,7 +55,8 @@ class Candidates:
         first = np.arange(table.shape[1])  # the first feature of each feature's group
         for members in layout.groups:
             first[members] = min(members)
-        self._of_feature = (np.cumsum(first == np.arange(len(first))) - 1)[first]
+        starts_candidate = first == np.arange(len(first))
+        self._of_feature = (np.cumsum(starts_candidate) - 1)[first]
         self.fixed = list(dict.fromkeys(self.of_features(self.fixed_features)))
         self.barred = self.of_features(layout.barred)
 
@@ -134,7 +135,8 @@ class Candidates:
     def batches(self, columns: Array) -> list[Array]:
         """Split column indices from `by_width` into flat batches that fit in memory."""
         size = max(1, self.columns.batch_size // columns.shape[1])
-        return [columns[at : at + size].ravel() for at in range(0, len(columns), size)]
+        starts = range(0, len(columns), size)
+        return [columns[start : start + size].ravel() for start in starts]
 
     def are_levels(self, columns: Array) -> Array:
         """Whether each candidate consists of exactly one categorical feature.
@@ -142,11 +144,13 @@ class Candidates:
         ``columns`` comes from `by_width`, with shape (n, width). The result has shape
         (n,).
         """
-        same = self.feature[columns[:, 0]] == self.feature[columns[:, -1]]
-        return same & (columns[:, 0] >= self.n_numeric)
+        is_one_feature = self.feature[columns[:, 0]] == self.feature[columns[:, -1]]
+        return is_one_feature & (columns[:, 0] >= self.n_numeric)
 
     def _refuse_wide_groups(self) -> None:
-        if (width := self.widths[widest := int(self.widths.argmax())]) > MAX_WIDTH:
+        widest = int(self.widths.argmax())
+        width = self.widths[widest]
+        if width > MAX_WIDTH:
             raise ValueError(
                 f"The group or fixed category that starts with "
                 f"{self.table.name(self.features_of(widest)[0])!r} has {width} "
@@ -156,10 +160,11 @@ class Candidates:
             )
 
     def _refuse_infinity(self) -> None:
-        bad = np.flatnonzero(~np.isfinite(self.columns.scaling.mean))
-        if bad.size:
-            row = np.abs(np.nan_to_num(self.columns.raw(bad[:1])[0])).argmax()
-            feature = self.feature[bad[0]]
+        infinite = np.flatnonzero(~np.isfinite(self.columns.scaling.mean))
+        if infinite.size:
+            [values] = self.columns.raw(infinite[:1])
+            row = np.abs(np.nan_to_num(values)).argmax()
+            feature = self.feature[infinite[0]]
             raise ValueError(
                 f"X contains infinity at row {row}, column {feature} "
                 f"({self.table.name(feature)!r}). Replace it with NaN to have it "

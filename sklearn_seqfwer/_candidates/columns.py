@@ -19,7 +19,7 @@ from .._utils.limits import BATCH_CELLS
 from .._utils.typing import Array
 from . import tiles
 from .indicators import Indicators
-from .storage import Storage, Task, stack
+from .storage import Storage, Strip, Task, stack
 from .tiles import Basis, Scaling
 
 # The most columns and cells for which `Columns.cache_basis` caches a basis. The cache
@@ -38,11 +38,17 @@ class Columns:
     values set to 0. A constant column is all 0. Means, variances and products are all
     weighted by the frequency weights.
 
-    The constructor makes one pass to compute ``scaling``. ``bound_by_reading`` says
-    that reading X is taken to dominate the time of a pass, so that several vectors cost
-    little more than one. It is False only if the first tile is a sparse matrix or
-    `Indicators` in this process. ``has_gram`` says that `gram` may be called, which
-    requires a single well-scaled float64 tile in this process and no weights.
+    Attributes
+    ----------
+    scaling : Scaling
+        The mean and norm of each column, which the constructor computes in one pass.
+    bound_by_reading : bool
+        Whether reading X is taken to dominate the time of a pass, so that several
+        vectors cost little more than one. It is False only if the first tile is a
+        sparse matrix or `Indicators` in this process.
+    has_gram : bool
+        Whether `gram` may be called. That requires a single well-scaled float64 tile in
+        this process, and no weights.
     """
 
     def __init__(self, storage: Storage, samples: SampleInfo) -> None:
@@ -50,24 +56,22 @@ class Columns:
         self.samples = samples
         freq_weights = self._split_by_tile_rows(samples.all_freq_weights)
         tasks = [
-            (tiles.measure, (tile, freq_weights[at.start]))
+            (tiles.measure, (tile, freq_weights[rows.start]))
             for strip in storage.strips
-            for at, tile in strip.tiles
+            for rows, tile in strip.tiles
         ]
-        first = storage.strips[0].tiles[0][1]
-        results = iter(storage.scan(tasks, threaded=tiles.suits_blas(first)))
-        self.scaling = tiles.join(
-            [tiles.merge([next(results) for _ in s.tiles]) for s in storage.strips]
-        )
+        _, first = storage.strips[0].tiles[0]
+        results = storage.scan(tasks, threaded=tiles.suits_blas(first))
+        by_strip = _by_strip(results, storage.strips)
+        self.scaling = tiles.join([tiles.merge(scalings) for scalings in by_strip])
         self._factor = self.scaling.factor(samples.total)
         self._held: dict[Basis | None, Array] = {}
         self._has_missing = self.scaling.n_observed < samples.total
         self.bound_by_reading = not (
             sparse.issparse(first) or isinstance(first, Indicators)
         )
-        self._threaded = tiles.suits_blas(first) and bool(
-            self.scaling.well_scaled.all()
-        )
+        is_well_scaled = bool(self.scaling.well_scaled.all())
+        self._threaded = tiles.suits_blas(first) and is_well_scaled
         self.has_gram = (
             self._threaded
             and len(tasks) == 1
@@ -92,18 +96,20 @@ class Columns:
         n = self.samples.total
         strips = self.storage.strips
         totals = []
-        if (held := self._held.get(basis)) is not None:
+        held = self._held.get(basis)
+        if held is not None:  # the cache takes the place of the first strip
             flat = held.reshape(-1, held.shape[2]) @ vectors.T
             totals = [flat.reshape(*held.shape[:2], -1).T]
             strips = strips[1:]
         parts = self._split_by_tile_rows(self.samples.to_all_rows(vectors))
-        tasks = [
-            (tiles.sums, (tile, parts[at.start], self.scaling.of(s.columns), n, basis))
-            for s in strips
-            for at, tile in s.tiles
-        ]
-        results = iter(self.storage.scan(tasks, self._threaded and basis is None))
-        totals += [reduce(np.add, islice(results, len(s.tiles))) for s in strips]
+        tasks = []
+        for strip in strips:
+            scaling = self.scaling.of(strip.columns)
+            for rows, tile in strip.tiles:
+                tasks.append((tiles.sums, (tile, parts[rows.start], scaling, n, basis)))
+        results = self.storage.scan(tasks, self._threaded and basis is None)
+        for tile_sums in _by_strip(results, strips):
+            totals.append(reduce(np.add, tile_sums))
         return np.concatenate(totals, axis=2)
 
     def products(self, vectors: Array) -> Array:
@@ -116,18 +122,19 @@ class Columns:
         """The sum of the columns times their coefficients, of shape (n_kept_rows,)."""
         slopes = coefficients * self._factor
         strips = self.storage.strips
-        tasks = [
-            (tiles.combination, (tile, slopes[s.columns], self.scaling.of(s.columns)))
-            for s in strips
-            for _, tile in s.tiles
-        ]
-        results = iter(self.storage.run(tasks))
-        sums = sum(np.concatenate([*islice(results, len(s.tiles))]) for s in strips)
+        tasks = []
+        for strip in strips:
+            scaling = self.scaling.of(strip.columns)
+            strip_slopes = slopes[strip.columns]
+            for _, tile in strip.tiles:
+                tasks.append((tiles.combination, (tile, strip_slopes, scaling)))
+        results = self.storage.run(tasks)
+        sums = sum(np.concatenate(parts) for parts in _by_strip(results, strips))
         return self.samples.keep(np.asarray(sums))
 
     def gram(self) -> Array:
         """The correlation matrix of all columns. It requires ``has_gram``."""
-        X = self.storage.strips[0].tiles[0][1]
+        _, X = self.storage.strips[0].tiles[0]
         mean = self.scaling.mean
         gram = X.T @ X / self.samples.total - np.outer(mean, mean)
         return gram * np.outer(self._factor, self._factor)
@@ -154,7 +161,8 @@ class Columns:
         indicator columns may be left at zero.
         """
         if basis is None:
-            return self.sums(weights[None], tiles.square)[0].T[:, :, None]
+            [squares] = self.sums(weights[None], tiles.square)
+            return squares.T[:, :, None]
         size = len(basis(np.zeros(1)))
         held = self._held.get(basis)
         grams = np.zeros((len(self._factor), size, size))
@@ -164,8 +172,9 @@ class Columns:
                 weighted = functions * (weights * self.samples.freq_weights)
                 grams[j] = weighted @ functions.T
         else:
-            entries = self.sums(weights[None], partial(_products, basis, upper))[0].T
-            grams[:, upper[0], upper[1]] = grams[:, upper[1], upper[0]] = entries
+            [entries] = self.sums(weights[None], partial(_products, basis, upper))
+            grams[:, upper[0], upper[1]] = entries.T
+            grams[:, upper[1], upper[0]] = entries.T
         return grams
 
     def cache_basis(self, basis: Basis) -> None:
@@ -176,22 +185,25 @@ class Columns:
         are exactly the first strip, because `_HELD_COLUMNS` is below the width at which
         `storage` cuts a local array.
         """
-        [(_, tile), *others] = self.storage.strips[0].tiles
+        [(_, tile), *lower_tiles] = self.storage.strips[0].tiles
         in_memory = type(tile) is np.ndarray and not is_on_disk(tile)
-        if others or basis in self._held or not in_memory:
+        if lower_tiles or basis in self._held or not in_memory:
             return
         shape = tile.shape[1], len(basis(np.zeros(1))), len(self.samples.freq_weights)
         if shape[0] <= _HELD_COLUMNS and np.prod(shape) <= _HELD_CELLS:
-            held = self._held[basis] = np.empty(shape)
+            held = np.empty(shape)
+            self._held[basis] = held
             for start in range(0, len(held), 8):
-                at = np.arange(start, min(start + 8, len(held)))
-                for j, column in zip(at, self.fetch(at)[0], strict=True):
+                batch = np.arange(start, min(start + 8, len(held)))
+                standardised, _ = self.fetch(batch)
+                for j, column in zip(batch, standardised, strict=True):
                     held[j] = basis(np.ascontiguousarray(column))
 
     def raw(self, columns: Array) -> Array:
         """Some columns with their stored values, over all rows: (n_columns, n_rows)."""
         unique, order = _sorted_unique(columns)
-        return stack(self.storage.fetch(self.storage.take(unique)))[order]
+        pieces = self.storage.fetch(self.storage.take(unique))
+        return stack(pieces)[order]
 
     def fetch(self, columns: Array) -> tuple[Array, Array | None]:
         """Some standardised columns, and a mask of their missing values.
@@ -203,7 +215,8 @@ class Columns:
         missing = np.isnan(values).T if self._has_missing[columns].any() else None
         mean = self.scaling.mean[columns]
         factor = self._factor[columns]
-        return tiles.standardise(values, mean, factor, missing is not None).T, missing
+        values = tiles.standardise(values, mean, factor, missing is not None)
+        return values.T, missing
 
     def filled(self, columns: Array) -> Array:
         """Some columns in their original units, with the mean for missing values."""
@@ -240,8 +253,16 @@ class Columns:
 
     def _split_by_tile_rows(self, vectors: Array) -> dict[int, Any]:
         """Split vectors as the tiles split the rows, keyed by each part's first row."""
-        bands = (at for at, _ in self.storage.strips[0].tiles)
-        return {at.start: self.storage.share(vectors[..., at]) for at in bands}
+        return {
+            rows.start: self.storage.share(vectors[..., rows])
+            for rows, _ in self.storage.strips[0].tiles
+        }
+
+
+def _by_strip(results: list[Any], strips: list[Strip]) -> list[list[Any]]:
+    """Split a list with one result for each tile into a list for each strip."""
+    remaining = iter(results)
+    return [list(islice(remaining, len(strip.tiles))) for strip in strips]
 
 
 def _sorted_unique(columns: Array) -> tuple[Array, Any]:

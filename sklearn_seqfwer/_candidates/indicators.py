@@ -58,10 +58,12 @@ class Indicators:
         """
         # SciPy copies the vectors, so many long ones are taken a few at a time.
         batches = np.array_split(vectors, vectors.size // (8 * BATCH_CELLS) + 1)
-        ones, missing = (
-            np.vstack([(matrix.T @ batch.T).T for batch in batches])
-            for matrix in (self.ones, self.missing)
-        )
+
+        def products(matrix: Any) -> Array:
+            return np.vstack([(matrix.T @ batch.T).T for batch in batches])
+
+        ones = products(self.ones)
+        missing = products(self.missing)
         return ones, missing[:, self.owners]
 
 
@@ -88,7 +90,8 @@ def encode(
     ones = sparse.csc_array(sparse.hstack(blocks, format="csc"))
     missing = sparse.csc_array((np.array(codes) < 0).T, dtype=np.float32)
     parts = [table.numbers] if len(table.numeric) else []
-    features = np.concatenate([table.numeric, np.array(list(table.levels))[owners]])
+    categorical = np.array(list(table.levels))
+    features = np.concatenate([table.numeric, categorical[owners]])
     return [*parts, Indicators(ones, missing, owners)], features
 
 
@@ -108,10 +111,14 @@ def _coded_alike(columns: list[Array]) -> Iterator[Array]:
 
 
 def _ones(codes: Array, freq_weights: Array, pools: bool) -> Any:
-    """The indicator columns of one feature, as a CSC matrix. Missing rows are all 0."""
+    """The indicator columns of one feature, as a CSC matrix. Missing rows are all 0.
+
+    If ``pools``, the rare levels share the last column.
+    """
     common, sizes = common_levels(codes, freq_weights)
     if not pools:
         common = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    # The column of each level. It is -1 for the commonest, and for one without rows.
     column_of = np.full(len(sizes), len(common) - 1)  # the pool of rare levels
     column_of[common] = np.arange(len(common)) - 1
     column_of[sizes == 0] = -1

@@ -26,14 +26,22 @@ _SORTED_CELLS = 2**18
 
 def ranked(table: Table, freq_weights: Array) -> Table:
     """The table with its numeric and ordered categorical features as normal scores."""
-    ordered = {j: c.ranks for j, c in table.levels.items() if c.ranks is not None}
+    ordered = {
+        feature: column.ranks
+        for feature, column in table.levels.items()
+        if column.ranks is not None
+    }
     numbers = scores_of(table.numbers, freq_weights)
     if not ordered:
         return replace(table, numbers=numbers)
     scores = normal_scores(np.array(list(ordered.values())), freq_weights)
     numbers = np.hstack([numbers, scores.T.astype(np.float32)])
     order = np.argsort(np.concatenate([table.numeric, list(ordered)]))
-    levels = {j: c for j, c in table.levels.items() if j not in ordered}
+    levels = {
+        feature: column
+        for feature, column in table.levels.items()
+        if feature not in ordered
+    }
     return replace(table, numbers=numbers[:, order], levels=levels)
 
 
@@ -105,11 +113,11 @@ def _sparse_scores(X: Any, freq_weights: Array) -> Any:
     data = np.empty(X.nnz, np.float32)
     pointers = X.indptr
     for start, stop in column_runs(pointers, _SORTED_CELLS):
-        at = slice(pointers[start], pointers[stop])
+        entries = slice(pointers[start], pointers[stop])
         columns = np.arange(stop - start)
         owners = columns.repeat(np.diff(pointers[start : stop + 1]))
-        stored = X.data[at]
-        weights = freq_weights[X.indices[at]]
+        stored = X.data[entries]
+        weights = freq_weights[X.indices[entries]]
         zeros = freq_weights.sum() - np.bincount(owners, weights, len(columns))
         # One more cell in each column stands for all its zeros.
         values = np.concatenate([stored, np.zeros(len(columns), stored.dtype)])
@@ -123,7 +131,7 @@ def _sparse_scores(X: Any, freq_weights: Array) -> Any:
         scores = np.empty(len(values))
         scores[order] = _scores_of_runs(starts, weights[order], all_owners)
         shifted = scores[: len(stored)] - scores[len(stored) :][owners]
-        data[at] = np.where(np.isfinite(stored), shifted, stored)
+        data[entries] = np.where(np.isfinite(stored), shifted, stored)
     return sparse.csc_array((data, X.indices, pointers), shape=X.shape)
 
 
@@ -133,13 +141,13 @@ def _dask_scores(X: Any, freq_weights: Array) -> Any:
     They are persisted on the workers if X is, and otherwise recomputed in each pass.
     """
     meta = np.empty((0, 0), np.float32)
-    if sparse.issparse(given := block_type(X)):
+    given = block_type(X)
+    if sparse.issparse(given):
         X = X.map_blocks(sparse.csc_matrix, meta=sparse.csc_matrix(given))
         meta = sparse.csc_array(meta)
     width = min(max(DASK_TASK_CELLS // X.shape[0], 1), max(X.chunks[1]))
-    scores = X.rechunk((-1, width)).map_blocks(
-        partial(_block_scores, freq_weights), meta=meta
-    )
+    whole_columns = X.rechunk((-1, width))
+    scores = whole_columns.map_blocks(partial(_block_scores, freq_weights), meta=meta)
     return scores.persist() if _is_persisted(X) else scores
 
 

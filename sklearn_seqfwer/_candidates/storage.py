@@ -5,6 +5,7 @@ runs them in this process or with joblib, and a `DaskStorage` runs them on the w
 that hold the tiles.
 """
 
+import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -155,12 +156,13 @@ def store(parts: Sequence[Any], n_jobs: int | None) -> Storage:
 
 def stack(pieces: list[list[Any]]) -> Array:
     """Join the slices from `Storage.take` into one array: (n_columns, n_rows)."""
-    strips = [
-        strip[0].toarray().T  # this is a new array already
-        if isinstance(strip[0], Indicators)
-        else np.concatenate([_dense(tile).T for tile in strip], axis=1, dtype=float)
-        for strip in pieces
-    ]
+    strips = []
+    for strip in pieces:
+        if isinstance(strip[0], Indicators):
+            strips.append(strip[0].toarray().T)  # this is a new array already
+        else:
+            dense = [_dense(tile).T for tile in strip]
+            strips.append(np.concatenate(dense, axis=1, dtype=float))
     return strips[0] if len(strips) == 1 else np.concatenate(strips)
 
 
@@ -180,7 +182,7 @@ def _local_width(part: Any) -> int:
 
 def _cluster_width(part: Any) -> int:
     n_strips = max(_MIN_CLUSTER_STRIPS, part.size // DASK_TASK_CELLS)
-    return -(-part.shape[1] // n_strips)
+    return math.ceil(part.shape[1] / n_strips)
 
 
 def _cut(parts: Sequence[Any], width_of: Callable[[Any], int]) -> list[Strip]:
@@ -188,14 +190,14 @@ def _cut(parts: Sequence[Any], width_of: Callable[[Any], int]) -> list[Strip]:
     strips = []
     offset = 0
     for part in parts:
-        n, p = part.shape
+        n_rows, n_columns = part.shape
         width = width_of(part)
-        for start in range(0, p, width):
-            stop = min(start + width, p)
-            tile = part if width >= p else part[:, start:stop]
+        for start in range(0, n_columns, width):
+            stop = min(start + width, n_columns)
+            tile = part if width >= n_columns else part[:, start:stop]
             columns = slice(offset + start, offset + stop)
-            strips.append(Strip(columns, [(slice(0, n), tile)]))
-        offset += p
+            strips.append(Strip(columns, [(slice(0, n_rows), tile)]))
+        offset += n_columns
     return strips
 
 
@@ -218,17 +220,25 @@ def _sent_strips(parts: Sequence[Any], client: Any) -> list[Strip]:
 
 def _dask_strips(X: Any) -> list[Strip]:
     """The strips of a Dask array, whose tiles are its nonempty chunks."""
-    rows, columns = (
-        [slice(a, b) for a, b in pairwise(np.cumsum([0, *sizes]).tolist())]
-        for sizes in X.chunks
-    )
-    if sparse.issparse(meta := block_type(X)):
+    row_chunks = _nonempty_chunks(X.chunks[0])
+    column_chunks = _nonempty_chunks(X.chunks[1])
+    meta = block_type(X)
+    if sparse.issparse(meta):
         X = X.map_blocks(_as_tile, meta=meta)
     blocks = X.to_delayed()
     return [
-        Strip(c, [(r, blocks[i, j]) for i, r in enumerate(rows) if r.stop > r.start])
-        for j, c in enumerate(columns)
-        if c.stop > c.start
+        Strip(columns, [(rows, blocks[i, j]) for i, rows in row_chunks])
+        for j, columns in column_chunks
+    ]
+
+
+def _nonempty_chunks(sizes: Sequence[int]) -> list[tuple[int, slice]]:
+    """The index and the slice of each nonempty chunk along one axis."""
+    bounds = np.cumsum([0, *sizes]).tolist()
+    return [
+        (index, slice(start, stop))
+        for index, (start, stop) in enumerate(pairwise(bounds))
+        if stop > start
     ]
 
 

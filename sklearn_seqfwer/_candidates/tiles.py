@@ -60,17 +60,17 @@ def measure(tile: Any, freq_weights: Array) -> Scaling:
         return Scaling(mean, np.sqrt(ones * (1 - mean)), n - missing, missing == 0)
     with np.errstate(all="ignore"):
         if sparse.issparse(tile):
-            return join(
-                [_measure_sparse(p, freq_weights) for _, p in _sparse_pieces(tile)]
-            )
+            pieces = _sparse_pieces(tile)
+            return join([_measure_sparse(piece, freq_weights) for _, piece in pieces])
         sums, squares, n_observed = _raw_sums(tile, freq_weights)
         mean = sums / n_observed
         centred = squares - sums * mean
         accurate = (centred > 1e-4 * squares) & (squares > 1e-200) & (squares < 1e200)
+        well_scaled = accurate & (n_observed == n)
         # NaN in a row of weight zero does not lower ``n_observed``, but spoils a
         # product.
-        well_scaled = accurate & (n_observed == n)
-        well_scaled &= freq_weights.all() or not _has_nan(tile[freq_weights == 0])
+        if not freq_weights.all() and _has_nan(tile[freq_weights == 0]):
+            well_scaled[:] = False
         scaling = Scaling(mean, np.sqrt(centred), n_observed, well_scaled)
         inaccurate = np.flatnonzero(~accurate)
         step = max(1, 8 * _PIECE_CELLS // len(freq_weights))
@@ -116,19 +116,13 @@ def sums(
     """
     factor = scaling.factor(n)
     if isinstance(tile, Indicators):
-        ones, missing = (part[:, None] for part in tile.totals(vectors))
-        zeros = vectors.sum(axis=1)[:, None, None] - ones - missing
-        values = (1 - scaling.mean) * factor, -scaling.mean * factor, 0 * factor
-        at_one, at_zero, at_missing = map(basis or _itself, values)
-        return ones * at_one + zeros * at_zero + missing * at_missing
+        return _indicator_sums(tile, vectors, scaling, factor, basis or _itself)
     if sparse.issparse(tile):
-        return np.concatenate(
-            [
-                _sparse_sums(piece, vectors, scaling.of(at), factor[at], basis)
-                for at, piece in _sparse_pieces(tile)
-            ],
-            axis=2,
-        )
+        parts = [
+            _sparse_sums(piece, vectors, scaling.of(columns), factor[columns], basis)
+            for columns, piece in _sparse_pieces(tile)
+        ]
+        return np.concatenate(parts, axis=2)
     if basis is None and scaling.well_scaled.all():
         products = _raw_products(tile, vectors)
         products -= vectors.sum(axis=1)[:, None] * scaling.mean
@@ -146,12 +140,26 @@ def sums(
     scale_afterwards = basis is None and scaling.norm.max() < 1e100
     unused: Array = ~np.any(vectors, axis=0)
     for rows, columns, piece in _dense_pieces(tile, scaling.mean):
-        piece[unused[rows]] = 0.0  # a dropped row may hold anything
+        piece[unused[rows]] = 0.0  # a row of weight zero may hold anything
         if not scale_afterwards:
             piece *= factor[columns]
         _nan_to_zero(piece)
         result[:, :, columns] += (vectors[:, rows] @ functions(piece)).swapaxes(0, 1)
     return result * factor if scale_afterwards else result
+
+
+def _indicator_sums(
+    tile: Indicators, vectors: Array, scaling: Scaling, factor: Array, basis: Basis
+) -> Array:
+    """`sums` for indicators, which take only three values: 1, 0 and missing."""
+    ones, missing = tile.totals(vectors)
+    ones = ones[:, None]
+    missing = missing[:, None]
+    zeros = vectors.sum(axis=1)[:, None, None] - ones - missing
+    at_one = basis((1 - scaling.mean) * factor)
+    at_zero = basis(-scaling.mean * factor)
+    at_missing = basis(np.zeros_like(factor))
+    return ones * at_one + zeros * at_zero + missing * at_missing
 
 
 def combination(tile: Any, slopes: Array, scaling: Scaling) -> Array:
@@ -239,12 +247,12 @@ def _dense_pieces(
             if offsets is None:
                 form(source, out=piece, dtype=float)
             else:
-                np.subtract(
-                    source,
-                    offsets[outer, None] if by_column else offsets[inner],
-                    out=piece,
-                )
-            yield (inner, outer, piece.T) if by_column else (outer, inner, piece)
+                shift = offsets[outer, None] if by_column else offsets[inner]
+                np.subtract(source, shift, out=piece)
+            if by_column:
+                yield inner, outer, piece.T
+            else:
+                yield outer, inner, piece
 
 
 def _raw_products(tile: Array, vectors: Array) -> Array:
@@ -268,9 +276,11 @@ def _raw_sums(tile: Array, freq_weights: Array) -> tuple[Array, Array, Array]:
         squares = np.einsum("ij,ij->j", tile, tile)
         if np.count_nonzero(np.isnan(totals)) < 0.05 * len(totals):
             return totals, squares, n_observed
-    totals, squares = np.zeros((2, tile.shape[1]))
+    totals = np.zeros(tile.shape[1])
+    squares = np.zeros(tile.shape[1])
     for rows, columns, piece in _dense_pieces(tile):
-        if _has_nan(piece_totals := freq_weights[rows] @ piece):
+        piece_totals = freq_weights[rows] @ piece
+        if _has_nan(piece_totals):
             n_observed[columns] -= freq_weights[rows] @ np.isnan(piece).astype(float)
             _nan_to_zero(piece)
             piece_totals = freq_weights[rows] @ piece
@@ -359,9 +369,9 @@ def _measure_sparse(piece: Any, freq_weights: Array) -> Scaling:
     unit = np.ldexp(1.0, np.frexp(column_sums(np.abs(values)))[1] - 1)
     values /= unit[column_of]
     mean = column_sums(weights * values) / np.maximum(count, 1)
-    mean += (column_sums(weights * (values - mean[column_of])) - zeros * mean) / (
-        count + 1e-300
-    )
+    # The deviations from that mean sum to its rounding error, which is taken out.
+    error = column_sums(weights * (values - mean[column_of])) - zeros * mean
+    mean += error / (count + 1e-300)
     squares = column_sums(weights * (values - mean[column_of]) ** 2) + zeros * mean**2
     norm = _above_rounding(np.sqrt(squares), mean, count)
     well_scaled = (
@@ -384,7 +394,8 @@ def _sparse_sums(
     """
     totals = vectors.sum(axis=1)[:, None]
     if basis is None and scaling.well_scaled.all():
-        return (((piece.T @ vectors.T).T - totals * scaling.mean) * factor)[:, None]
+        centred = (piece.T @ vectors.T).T - totals * scaling.mean
+        return (centred * factor)[:, None]
     basis = basis or _itself
     sizes = np.diff(piece.indptr)
     column_of = np.repeat(np.arange(piece.shape[1]), sizes)

@@ -23,14 +23,17 @@ def redundant(search: Search) -> tuple[list[PathEntry], bool]:
     entered = kept_by(search.steps)
     if not search.shortlists or len(entered) == search.max_features:
         return [], False
-    listed = np.concatenate([own.candidates for own in search.shortlists.values()])
+    shortlists = search.shortlists.values()
+    listed = np.concatenate([shortlist.candidates for shortlist in shortlists])
     pool = np.setdiff1d(listed, entered)
     passed = _Passed(search)
     room = int(min(search.max_features - len(entered), len(pool)))
     if room == len(pool):  # all must be tested, and that costs less in one batch
         passed.test(pool.tolist())
         pool = np.array(sorted(passed.entries), dtype=np.intp)
-    order = by_gain(search.builder, entered, pool, lambda one: passed.test([one]))
+    order = by_gain(
+        search.builder, entered, pool, lambda candidate: passed.test([candidate])
+    )
     entries = [passed.entries[candidate] for candidate in islice(order, room + 1)]
     return entries[:room], len(entries) > room
 
@@ -43,19 +46,21 @@ class _Passed:
 
     def __init__(self, search: Search) -> None:
         self._search = search
-        self.entries = dict[int, PathEntry]()
+        self.entries: dict[int, PathEntry] = {}
 
     def test(self, candidates: list[int]) -> bool:
         """Test the ``candidates``, and return whether each passes at some step."""
         for step, shortlist in self._search.shortlists.items():
-            if undecided := set(candidates).difference(self.entries):
-                for candidate, result in shortlist.passing(undecided).items():
-                    pvalue = math.exp(result.log_pvalue)
-                    decision = self._search.budget.decide_also(step, candidate, pvalue)
-                    number = self._search.steps[step].n_effective
-                    self.entries[candidate] = PathEntry(
-                        result, decision, step + 1, redundant=True, n_effective=number
-                    )
+            undecided = set(candidates).difference(self.entries)
+            if not undecided:
+                break
+            n_effective = self._search.steps[step].n_effective
+            for candidate, result in shortlist.passing(undecided).items():
+                pvalue = math.exp(result.log_pvalue)
+                decision = self._search.budget.decide_also(step, candidate, pvalue)
+                self.entries[candidate] = PathEntry(
+                    result, decision, step + 1, redundant=True, n_effective=n_effective
+                )
         return all(candidate in self.entries for candidate in candidates)
 
 
@@ -73,10 +78,12 @@ def forced(search: Search, kept: list[int], min_features: int) -> list[PathEntry
     if len(kept) + 2 > search.max_features:
         # There is no room for a pair. If one won a step and did not enter, neither of
         # its members is forced in, since the evidence was for the two together.
-        left_out = (s.result.candidates for s in search.steps if not s.entered)
-        barred += [c for pair in left_out if len(pair) > 1 for c in pair]
+        for step in search.steps:
+            if not step.entered and len(step.result.candidates) > 1:
+                barred += step.result.candidates
     order = by_gain(search.builder, kept, np.setdiff1d(varying, barred))
-    return [untested(search, c) for c in islice(order, min_features - len(kept))]
+    n_needed = min_features - len(kept)
+    return [untested(search, candidate) for candidate in islice(order, n_needed)]
 
 
 def untested(search: Search, candidate: int) -> PathEntry:

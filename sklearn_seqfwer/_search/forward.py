@@ -41,7 +41,8 @@ class PathEntry(NamedTuple):
 
 def kept_by(entries: list[PathEntry]) -> list[int]:
     """The candidates that some entries of a path select, in order."""
-    return [c for entry in entries if entry.kept for c in entry.result.candidates]
+    kept = [entry for entry in entries if entry.kept]
+    return [candidate for entry in kept for candidate in entry.result.candidates]
 
 
 class Search:
@@ -71,8 +72,8 @@ class Search:
         Whether the loop is over. It stays False after ``stop_reason`` has become
         "not_significant" for as long as forced steps are needed.
     near_misses : list of NearMiss
-        The candidates of the first non-significant step that seem to matter all the
-        same. The summary reports them.
+        The *near misses* of the first non-significant step: the candidates that seem to
+        matter, but did not pass. The summary reports them.
     """
 
     def __init__(
@@ -116,23 +117,30 @@ class Search:
 
         # 2. Reject its hypothesis if the budget allows, and pay for that.
         pvalue = math.exp(best.log_pvalue)
-        family = Multiplicity(subfamily.size)
+        multiplicity = Multiplicity(subfamily.size)
         if self._effective and not self.budget.stopped:
-            family = self._effective(subfamily)
-        decision = self.budget.decide(best.candidates[0], pvalue, family)
+            multiplicity = self._effective(subfamily)
+        decision = self.budget.decide(best.candidates[0], pvalue, multiplicity)
 
         # 3. Add the candidate to the model, within the user's limits.
         number = len(self.steps)
         before = len(kept_by(self.steps))
         after = before + len(best.candidates)
         required = before < self._min_features
-        entered = (decision.rejected or required) and after <= self.max_features
-        entered = entered and self._enter(best, required)
-        explained = self._explained if entered else math.nan
-        entry = PathEntry(best, decision, number + 1, entered, explained=explained)
-        entry = entry._replace(n_effective=family.at_level(decision.threshold))
+        entered = False
+        if (decision.rejected or required) and after <= self.max_features:
+            entered = self._enter(best, required)
+        entry = PathEntry(
+            best,
+            decision,
+            number + 1,
+            entered,
+            explained=self._explained if entered else math.nan,
+            n_effective=multiplicity.at_threshold(decision.threshold),
+        )
         self.steps.append(entry)
-        if entered and (allowance := self.budget.allowance(number)):
+        allowance = self.budget.allowance(number) if entered else 0.0
+        if allowance:
             shortlist = Shortlist(subfamily, math.log(allowance), best)
             if len(shortlist.candidates):  # else it would only keep this fit in memory
                 self.shortlists[number] = shortlist
@@ -164,5 +172,6 @@ class Search:
 
     def finish(self, reason: str) -> None:
         """End the search. An earlier reason to stop stays the one that is reported."""
-        self.stop_reason = self.stop_reason or reason
+        if not self.stop_reason:
+            self.stop_reason = reason
         self.finished = True

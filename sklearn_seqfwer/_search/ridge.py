@@ -40,7 +40,7 @@ def by_gain(
 
     The regression starts with the fixed and the ``kept`` candidates. ``accept`` is
     asked about a candidate only when its turn has come, since the answer may take a
-    test. One that it refuses is left out, and does not join the regression. Once the
+    test. One that it refuses is skipped, and does not join the regression. Once the
     regression has ``_DEPTH`` columns, the rest follow in the order of their last gains.
     """
     if not len(pool):
@@ -61,9 +61,9 @@ def by_gain(
             yield int(pool[best])
             ridge.add(int(pool[best]), pool[waiting], gains[waiting])
     gains = ridge.gains()[waiting]
-    order = np.argsort(
-        -(gains / (np.abs(gains).max(initial=0) or 1)).round(9), kind="stable"
-    )
+    # The gains are rounded, so that here too a tie goes to the lowest index.
+    scale = np.abs(gains).max(initial=0) or 1
+    order = np.argsort(-(gains / scale).round(9), kind="stable")
     yield from filter(accept, pool[waiting][order].tolist())
 
 
@@ -95,9 +95,8 @@ class _Ridge:
         self._subset = _Subset(candidates.columns, self._columns)
         self._cross = self._subset.products(targets) / self._n
         self._variances = np.ones(len(self._columns))
-        self._loss = (
-            float(candidates.samples.freq_weights @ (targets**2).sum(axis=0)) / self._n
-        )
+        squares = (targets**2).sum(axis=0)
+        self._loss = float(candidates.samples.freq_weights @ squares) / self._n
         self._factor = np.empty((_DEPTH, len(self._columns)))
         self._ahead: dict[int, Array] = {}
         self.depth = 0
@@ -110,23 +109,23 @@ class _Ridge:
         ``sum(_cross[:, j]**2) / (_variances[j] + _PENALTY)``. A group gains the sum
         over its columns, less what all but one of them would gain by chance.
         """
-        gains = ((self._cross**2).sum(axis=0) / (self._variances + _PENALTY))[
-            self._pooled
-        ]
+        gains = (self._cross**2).sum(axis=0) / (self._variances + _PENALTY)
+        gains = gains[self._pooled]
         if len(gains) == len(self._widths):
             return gains
         # A column of noise gains about loss / (n * (1 + penalty)).
         bias = self._loss / self._n / (1 + _PENALTY) * (self._widths - 1)
         return np.add.reduceat(gains, self._widths.cumsum() - self._widths) - bias
 
-    def add(self, candidate: int, others: Array, gains: Array) -> None:
-        """Put a candidate into the model, and prefetch the best of the ``others``."""
-        count = min(_AHEAD, BATCH_CELLS // len(self._columns), len(others))
-        likely = others[np.argpartition(-gains, count - 1)[:count]]
-        added, ahead = (
-            self._columns.searchsorted(self._candidates.columns_of(some))
-            for some in (candidate, likely)
-        )
+    def add(self, candidate: int, waiting: Array, gains: Array) -> None:
+        """Put a candidate into the model, and prefetch the best of those ``waiting``.
+
+        ``gains`` holds the last gain of each candidate that is waiting.
+        """
+        count = min(_AHEAD, BATCH_CELLS // len(self._columns), len(waiting))
+        likely = waiting[np.argpartition(-gains, count - 1)[:count]]
+        added = self._columns.searchsorted(self._candidates.columns_of(candidate))
+        ahead = self._columns.searchsorted(self._candidates.columns_of(likely))
         self._extend(added[: _DEPTH - self.depth], ahead[:count])
 
     def _extend(self, added: Array, ahead: Array) -> None:
@@ -141,10 +140,8 @@ class _Ridge:
             grams = self._subset.products(self._subset.fetch(read)) / self._n
             self._ahead = dict(zip(read.tolist(), grams, strict=True))
         factor = self._factor[: self.depth]
-        gram = (
-            np.array([self._ahead[c] for c in added.tolist()])
-            - factor[:, added].T @ factor
-        )
+        correlations = np.array([self._ahead[column] for column in added.tolist()])
+        gram = correlations - factor[:, added].T @ factor
         root = np.linalg.cholesky(gram[:, added] + _PENALTY * np.eye(len(added)))
         inverse = np.linalg.inv(root)
         rows = inverse @ gram
@@ -157,32 +154,31 @@ class _Ridge:
 
 
 class _Subset:
-    """The standardised columns of X with the numbers ``at``, indexed from 0.
+    """The standardised columns of X with some ``indices``, renumbered from 0.
 
     A small subset is copied. For a large one, products are computed with all of X, and
     those of the subset are picked out.
     """
 
-    def __init__(self, columns: Columns, at: Array) -> None:
+    def __init__(self, columns: Columns, indices: Array) -> None:
         self._columns = columns
-        self._at = at
+        self._indices = indices
         self._copy = None
-        n = len(columns.samples.freq_weights)
-        size = columns.batch_size
-        if len(at) * n <= _COPIED_CELLS and 2 * len(at) < len(columns.scaling.mean):
-            self._copy = np.empty((len(at), n))
-            for start in range(0, len(at), size):
-                self._copy[start : start + size] = columns.fetch(
-                    at[start : start + size]
-                )[0]
+        n_rows = len(columns.samples.freq_weights)
+        is_minority = 2 * len(indices) < len(columns.scaling.mean)
+        if len(indices) * n_rows <= _COPIED_CELLS and is_minority:
+            self._copy = np.empty((len(indices), n_rows))
+            for start in range(0, len(indices), columns.batch_size):
+                batch = slice(start, start + columns.batch_size)
+                self._copy[batch] = columns.fetch(indices[batch])[0]
 
     def fetch(self, places: Array) -> Array:
         if self._copy is None:
-            return self._columns.fetch(self._at[places])[0]
+            return self._columns.fetch(self._indices[places])[0]
         return self._copy[places]
 
     def products(self, vectors: Array) -> Array:
         """Inner products with every column of the subset: (n_vectors, n_columns)."""
         if self._copy is None:
-            return self._columns.sums(vectors)[:, 0, self._at]
+            return self._columns.sums(vectors)[:, 0, self._indices]
         return (vectors * self._columns.samples.freq_weights) @ self._copy.T

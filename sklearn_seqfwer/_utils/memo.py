@@ -13,14 +13,14 @@ Result = TypeVar("Result")
 
 
 class LastResult:
-    """The result for the last argument. ``same`` compares two arguments."""
+    """A cache of the result for the last argument. ``same`` compares two arguments."""
 
     def __init__(self, same: Callable[[Any, Any], Any] = operator.is_) -> None:
         self._same = same
         self._last: tuple[Any, Any] | None = None
 
     def get(self, function: Callable[[Any], Result], argument: Any) -> Result:
-        """``function(argument)``, which is computed only if it was not the last."""
+        """Return ``function(argument)``, from the cache if the argument is the last."""
         if self._last is None or not self._same(self._last[0], argument):
             self.clear()  # two results need not be in memory at once
             self._last = argument, function(argument)

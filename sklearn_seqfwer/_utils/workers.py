@@ -19,22 +19,27 @@ _WORTH_SENDING = 4.0
 def shared_out(
     function: Callable[[list[Any]], list[Any]], items: list[Any], n_jobs: int | None
 ) -> list[Any]:
-    """``function(items)``, which must give a result for each item by itself."""
-    if (n_workers := effective_n_jobs(n_jobs)) == 1 or len(items) < 2:
+    """Compute ``function(items)``, in several workers if that would save time.
+
+    ``function`` must return one result for each item, which does not depend on the
+    other items. It is timed on a sample of the items first.
+    """
+    n_workers = effective_n_jobs(n_jobs)
+    if n_workers == 1 or len(items) < 2:
         return function(items)
     places = range(len(items))
     start = perf_counter()
-    results = dict(
-        zip(places[::_TRIAL_STRIDE], function(items[::_TRIAL_STRIDE]), strict=True)
-    )
+    trial = function(items[::_TRIAL_STRIDE])
+    results = dict(zip(places[::_TRIAL_STRIDE], trial, strict=True))
     rest = [place for place in places if place not in results]
-    if (perf_counter() - start) * len(rest) / len(results) < _WORTH_SENDING:
+    expected_seconds = (perf_counter() - start) * len(rest) / len(results)
+    if expected_seconds < _WORTH_SENDING:
         n_workers = 1
     shares = [rest[k::n_workers] for k in range(min(n_workers, len(rest)))]
-    jobs = [partial(function, [items[place] for place in own]) for own in shares]
+    jobs = [partial(function, [items[place] for place in share]) for share in shares]
     done = [jobs[0]()] if len(jobs) == 1 else _in_workers(jobs)
-    for share, own in zip(shares, done, strict=True):
-        results.update(zip(share, own, strict=True))
+    for share, share_results in zip(shares, done, strict=True):
+        results.update(zip(share, share_results, strict=True))
     return [results[place] for place in places]
 
 
@@ -45,7 +50,8 @@ def _in_workers(jobs: list[Any]) -> list[Any]:
     closures can be sent. Pickling may also read X, which a Dask client's thread cannot.
     """
     sent = [pickle.dumps(wrap_non_picklable_objects(job)) for job in jobs]
-    return Parallel(len(sent))(map(delayed(_run), sent))
+    parallel = Parallel(len(sent))
+    return parallel(delayed(_run)(job) for job in sent)
 
 
 def _run(pickled: bytes) -> Any:
