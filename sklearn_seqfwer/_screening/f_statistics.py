@@ -66,6 +66,7 @@ class FStatistics:
         return replace(self, ranks=ranks)
 
     def log_pvalues(self, indices: Array) -> Array:
+        """The log p-values of the F-tests of some hypotheses."""
         traces = self.traces[indices]
         ranks = self.ranks[indices]
         return log_f_tail(traces, ranks, len(self.cross), self.dof)
@@ -76,19 +77,21 @@ class FStatistics:
         At most ``count`` are returned, all of them tested. A tie goes to the lowest
         index.
         """
-        tops = [np.empty(0, dtype=np.intp)]
+        best_of_ranks = [np.empty(0, dtype=np.intp)]
         # Among hypotheses of one rank the largest trace has the smallest p-value.
         for rank in np.bincount(self.ranks)[1:].nonzero()[0] + 1:
             traces = np.where(self.ranks == rank, self.traces, -1.0)
             skip = max(len(traces) - count, 0)
             cutoff = traces.max() if count == 1 else np.partition(traces, skip)[skip]
-            tops.append((traces >= max(cutoff, 0.0) * (1 - _TIE)).nonzero()[0])
-        indices = np.concatenate(tops)
+            is_leading = traces >= max(cutoff, 0.0) * (1 - _TIE)
+            best_of_ranks.append(is_leading.nonzero()[0])
+        indices = np.concatenate(best_of_ranks)
         logs = self.log_pvalues(indices)
         if len(indices) > 1:
             order = np.lexsort((-self.traces[indices], logs))
             traces = self.traces[indices[order]]
-            ties = (np.abs(np.diff(traces, prepend=0.0)) > _TIE * traces).cumsum()
+            differs = np.abs(np.diff(traces, prepend=0.0)) > _TIE * traces
+            ties = differs.cumsum()  # tied hypotheses get the same number
             order = order[np.lexsort((indices[order], ties))][:count]
             indices = indices[order]
             logs = logs[order]
@@ -116,7 +119,7 @@ class FStatistics:
             return True
         if self.ranks.max() > 1:
             return False
-        roots = np.sqrt(self.traces) * self.ranks
+        roots = np.where(self.ranks, np.sqrt(self.traces), 0.0)
         highest = np.where(self.ranks, roots + self.error_bounds, 0.0)
         leader = roots.argmax()
         highest[leader] = 0.0
@@ -149,12 +152,20 @@ class LazyScreen:
 
 
 class KnownPValues(FStatistics):
-    """The same interface for known p-values. ``traces`` holds minus their logs."""
+    """Known p-values, with the interface of `FStatistics`.
+
+    ``traces`` holds minus their logarithms, and ``ranks`` is 1 for those tested.
+    """
 
     @classmethod
     def of(cls, logs: Array) -> Self:
-        """From log p-values, infinite for a hypothesis that is not tested."""
-        return cls((-logs).clip(0, 1e300), (logs < np.inf).astype(np.intp), logs[:0], 0)
+        """Wrap log p-values, which are infinite for hypotheses that are not tested."""
+        return cls(
+            traces=(-logs).clip(0, 1e300),
+            ranks=(logs < np.inf).astype(np.intp),
+            cross=logs[:0],
+            dof=0,
+        )
 
     def log_pvalues(self, indices: Array) -> Array:
         return -self.traces[indices]

@@ -29,6 +29,7 @@ _LEAST_LEFT = 0.05
 
 
 def suits_gram(candidates: Candidates) -> bool:
+    """Whether X is so tall and narrow that its Gram matrix is worth computing."""
     width = len(candidates.owner)
     height = len(candidates.samples.freq_weights)
     is_tall = width < _MOST_COLUMNS and width * height >= _LEAST_CELLS
@@ -46,7 +47,8 @@ class Gram:
         self._candidates = candidates
         self._gram = cache(candidates.columns.gram)
         self._products = np.empty((0, len(candidates.owner)))
-        self._residuals = self._cross = self._products
+        self._residuals = np.empty((0, len(candidates.samples.freq_weights)))
+        self._cross = np.empty((0, len(candidates.owner)))
         self._growth = 1.0
         self._is_least_squares = True
 
@@ -61,15 +63,16 @@ class Gram:
         one_pass = self._candidates.columns.products
         of_basis = self._of_basis(design, basis) if len(basis) else self._products[:0]
         if of_basis is None:
-            of_basis, cross = np.split(
-                one_pass(np.vstack([basis, residuals])), [len(basis)]
-            )
-            self._growth = 1.0
-        elif (known := self._of_residuals(design, basis, of_basis, residuals)) is None:
-            cross = one_pass(residuals)
+            products = one_pass(np.vstack([basis, residuals]))
+            of_basis, cross = np.split(products, [len(basis)])
             self._growth = 1.0
         else:
-            cross = known
+            derived = self._of_residuals(design, basis, of_basis, residuals)
+            if derived is None:
+                cross = one_pass(residuals)
+                self._growth = 1.0
+            else:
+                cross = derived
         self._products = np.concatenate([self._products, of_basis])
         self._residuals = residuals
         self._cross = cross
@@ -94,9 +97,8 @@ class Gram:
         size = remainder[0, column[0]]
         if size < _LEAST_LEFT:
             return None
-        return (
-            remainder * np.sign(np.vdot(basis, design.features[-1].columns)) / size**0.5
-        )
+        sign = np.sign(np.vdot(basis, design.features[-1].columns))
+        return remainder * sign / size**0.5
 
     def _of_residuals(
         self, design: Design, basis: Array, of_basis: Array, residuals: Array

@@ -83,47 +83,41 @@ class Scan:
         error_bounds = None if errors is None else np.full(self._size, np.inf)
         for indices, columns, grams in self._blocks:
             if columns.shape[1] == 1:  # the common case needs no eigenvalues
-                remainder = grams[:, 0, 0]
-                at = _as_slice(columns[:, 0])
-                own = _as_slice(indices)
-                remainder -= np.einsum("ij,ij->j", basis_products, basis_products)[at]
-                ranks[own] = free = remainder > SPANNED
-                explained = np.einsum("ij,ij->j", cross, cross)[at]
-                traces[own] = explained / np.where(free, remainder, np.inf)
+                in_columns = _as_slice(columns[:, 0])
+                hypotheses = _as_slice(indices)
+                remainder = grams[:, 0, 0]  # a view, so G is updated in place
+                remainder -= _column_squares(basis_products)[in_columns]
+                is_new = remainder > SPANNED
+                divisor = np.where(is_new, remainder, np.inf)
+                ranks[hypotheses] = is_new
+                traces[hypotheses] = _column_squares(cross)[in_columns] / divisor
                 if error_bounds is not None and errors is not None:
-                    error_bounds[own] = errors[at] / np.sqrt(
-                        np.where(free, remainder, np.inf)
-                    )
+                    error_bounds[hypotheses] = errors[in_columns] / np.sqrt(divisor)
             else:
-                grams -= basis_products.T[columns] @ basis_products.T[columns].swapaxes(
-                    1, 2
-                )
+                grams -= _grams_along(basis_products, columns)
                 forms = quadratic_forms(grams, cross.T[columns], SPANNED)
                 traces[indices], ranks[indices] = forms
         if len(residuals) > 1:
             # A column that is a function of the class label lies wholly in the span of
             # the residuals. Such candidates tie, and rounding must not set their order.
-            np.minimum(
-                traces, (1 - _PERFECT_FIT) * ranks.clip(0, len(residuals)), out=traces
-            )
+            largest = ranks.clip(0, len(residuals))
+            np.minimum(traces, (1 - _PERFECT_FIT) * largest, out=traces)
         self._last = FStatistics(
             traces, ranks, cross, design.dof, error_bounds, self._blocks
         )
         return self._last
 
-    def without(self, products: Products, design: Design, freed: Array) -> "Scan":
+    def without(self, products: Products, design: Design, lost: Array) -> "Scan":
         """A new scan for a smaller ``design``, with ``products`` as its source.
 
-        ``freed``, of shape (n_freed, n_rows), is an orthonormal basis of what the last
-        screened design spans and ``design`` does not. With F for ``freed``, each G
+        ``lost``, of shape (n_lost, n_rows), is an orthonormal basis of what the last
+        screened design spans and ``design`` does not. With F for ``lost``, each G
         becomes ``G + (Z F') (Z F')'``. This scan is left as it is.
         """
-        freed_products = products(design, freed, freed[:0], None, False)[0].T
+        lost_products, _ = products(design, lost, lost[:0], None, False)
         blocks = []
         for indices, columns, grams in self._blocks:
-            restored = grams + freed_products[columns] @ freed_products[
-                columns
-            ].swapaxes(1, 2)
+            restored = grams + _grams_along(lost_products, columns)
             blocks.append(Block(indices, columns, restored))
         return Scan(products, blocks, len(design.basis))
 
@@ -131,18 +125,32 @@ class Scan:
 def scan_of(candidates: Candidates) -> Scan:
     """The scan that has a hypothesis for each candidate."""
     blocks = [
-        Block(indices, at, _grams(candidates, at))
-        for indices, at in candidates.by_width(np.arange(len(candidates)))
+        Block(indices, columns, _grams(candidates, columns))
+        for indices, columns in candidates.by_width(np.arange(len(candidates)))
     ]
     products = Gram(candidates) if suits_gram(candidates) else Lookahead(candidates)
     # The columns are centred, so the intercept is already projected out.
     return Scan(products, blocks, 1)
 
 
+def _column_squares(products: Array) -> Array:
+    """The sum of squares of each column of ``products`` (n_vectors, n_columns)."""
+    return np.einsum("ij,ij->j", products, products)
+
+
+def _grams_along(products: Array, columns: Array) -> Array:
+    """``(Z B') (Z B')'`` for each hypothesis, of shape (count, width, width).
+
+    ``products``, of shape (n_vectors, n_columns), are those of the vectors B.
+    ``columns``, of shape (count, width), indexes each hypothesis's columns Z.
+    """
+    return products.T[columns] @ products.T[columns].swapaxes(1, 2)
+
+
 def _as_slice(indices: Array) -> Array | slice:
     """Indices that rise one by one as a slice, which is much faster to apply."""
-    whole = (indices[1:] - indices[:-1] == 1).all()
-    return slice(indices[0], indices[-1] + 1) if whole else indices
+    is_consecutive = (indices[1:] - indices[:-1] == 1).all()
+    return slice(indices[0], indices[-1] + 1) if is_consecutive else indices
 
 
 def _grams(candidates: Candidates, columns: Array) -> Array:

@@ -54,9 +54,9 @@ class SubfamilyBuilder(ABC):
 
     def with_added(self, hypothesis: Hypothesis) -> Self:
         """A copy of this builder with a hypothesis added. This one keeps its design."""
-        other = copy(self)
-        other.add(hypothesis)
-        return other
+        extended = copy(self)
+        extended.add(hypothesis)
+        return extended
 
     def deviance(self) -> float:
         """The deviance of the model on the present design, or NaN if there is none."""
@@ -77,8 +77,9 @@ class SubfamilyBuilder(ABC):
         closed = [*design.selected, *self.candidates.barred]
         screen = screen.without(np.array(closed, dtype=np.intp))
         if not screen.ranks.any():
-            spent = design.dof < 1 and len(closed) < len(screen.ranks)
-            raise Exhausted("no_degrees_of_freedom" if spent else "no_candidates")
+            if design.dof < 1 and len(closed) < len(screen.ranks):
+                raise Exhausted("no_degrees_of_freedom")
+            raise Exhausted("no_candidates")
         screen = screen.without(np.maximum(screen.ranks, len(residuals)) >= design.dof)
         if not screen.ranks.any():
             raise Exhausted("no_degrees_of_freedom")
@@ -100,8 +101,9 @@ class SubfamilyBuilder(ABC):
     def fit(self) -> NullFit:
         """The null fit behind `residuals`. Cautions to the user are based on it."""
         residuals = self.residuals()
-        spread = np.ones(residuals.shape[1])
-        return NullFit(self.design, residuals, 0 * residuals, spread)
+        linear_predictor = np.zeros_like(residuals)
+        sd = np.ones(residuals.shape[1])
+        return NullFit(self.design, residuals, linear_predictor, sd)
 
     def pvalue(self, hypothesis: Hypothesis, stop_above: float = 0.0) -> PValue:
         """`log_pvalue`, with the sign of the effect if it has one.

@@ -29,8 +29,8 @@ from .subfamily import DECISIVE, Subfamily
 from .union import Tests, shares
 
 # The effective number is estimated where m times the p-value is one of these. The
-# second is near the usual threshold. More levels would follow it more closely.
-_LEVELS = np.array([1e-4, 0.02, 0.5])
+# second is near the usual threshold. More of them would follow it more closely.
+_THRESHOLDS = np.array([1e-4, 0.02, 0.5])
 # The numbers of picks and of noise vectors. More of either take longer. With these, the
 # effective number has a standard error of about 4% of the count.
 _PICKS = 64
@@ -57,38 +57,45 @@ class EffectiveNumber:
         self._draws: dict[object, _Draws | None] = {}
 
     def __call__(self, subfamily: Subfamily) -> Multiplicity:
-        """Each part's hypotheses lose the weight that their correlation saves.
+        """The multiplicity of the next step.
 
-        Pairs, the p-values of a user's test, and the correlation between parts save
-        nothing. They count in full, which is always valid.
+        Each part's hypotheses lose the weight that their correlation saves. Pairs, the
+        p-values of a user's test, and the correlation between parts save nothing. They
+        count in full, which is always valid.
         """
         size = subfamily.size
-        saved = np.zeros(len(_LEVELS))
+        saved = np.zeros(len(_THRESHOLDS))
         for part in subfamily.parts:
-            if isinstance(part, LinearHypotheses) and (draws := self._draws_of(part)):
+            if not isinstance(part, LinearHypotheses):
+                continue
+            draws = self._draws_of(part)
+            if draws is not None:
                 judged = part.judged_by_correlation()
                 share = draws.share(part, judged, size)
                 saved += part.bonferroni_weight * judged.sum() * (1 - share)
         if not saved.any():
             return Multiplicity(size)
         # Far in the tail nothing is estimated, and the count takes over.
-        levels = np.append(math.exp(DECISIVE), _LEVELS) / size
-        return Multiplicity.of(size, levels, np.append(size, size - saved))
+        thresholds = np.append(math.exp(DECISIVE), _THRESHOLDS) / size
+        return Multiplicity.of(size, thresholds, np.append(size, size - saved))
 
     def _draws_of(self, part: LinearHypotheses) -> "_Draws | None":
-        if part.terms.basis not in self._draws:
-            if not (judged := part.judged_by_correlation()).any():
+        """The draws for a part's form of effect, or None if it saves nothing."""
+        basis = part.terms.basis
+        if basis not in self._draws:
+            judged = part.judged_by_correlation()
+            if not judged.any():
                 return None
             if self._noise is None:
                 self._noise = _noise(part.candidates, part.context)
             draws = _Draws(part, self._noise)
             draws.pick(part, _PILOT)
             if draws.share(part, judged, judged.sum())[1] > _UNCORRELATED:
-                self._draws[part.terms.basis] = None
+                self._draws[basis] = None
             else:
                 draws.pick(part, _PICKS)
-                self._draws[part.terms.basis] = draws
-        return self._draws[part.terms.basis]
+                self._draws[basis] = draws
+        return self._draws[basis]
 
 
 class _Draws:
@@ -121,8 +128,8 @@ class _Draws:
         distinct, places = np.unique(picks, return_inverse=True)
         along = partial(_along, self._noise[0], design.freq_weights)
         by_pick = dict[int, Array]()
-        for indices, [both] in part.terms.apply(along, distinct):
-            by_pick |= dict(zip(indices, both, strict=True))
+        for indices, [raw_and_ranked] in part.terms.apply(along, distinct):
+            by_pick |= dict(zip(indices, raw_and_ranked, strict=True))
         raw, ranked = np.stack([by_pick[index] for index in distinct], axis=1)
         is_wild = (raw != ranked).any(axis=1)
         self._vectors = np.vstack([raw, ranked[is_wild]])
@@ -130,9 +137,9 @@ class _Draws:
         # The wild picks come again after all the others.
         self._wild = np.flatnonzero(is_wild[places])
         self._picks = np.append(picks, picks[self._wild])
-        again = len(raw) + is_wild.cumsum()[places[self._wild]] - 1
+        places_of_ranked = len(raw) + is_wild.cumsum()[places[self._wild]] - 1
         n_noise = len(self._noise)
-        self._rows = np.r_[:n_noise, n_noise + places, n_noise + again]
+        self._rows = np.r_[:n_noise, n_noise + places, n_noise + places_of_ranked]
         outside = design.residualise(self._vectors)
         self._outside = np.vstack([self._outside[:n_noise], outside])
         self._keep_near(screen, self._pass(outside, design), part.context.unweighted)
@@ -149,26 +156,32 @@ class _Draws:
             is_near = (largest[columns] > _NEAR * grams.diagonal(0, 1, 2)).any(axis=1)
             self._near[indices] = is_near
             self._kept[columns] = is_near[:, None]
-        both = self._of_noise, of_picks
-        self._products = np.vstack([own.compress(self._kept, axis=1) for own in both])
+        kept_of_noise = self._of_noise.compress(self._kept, axis=1)
+        kept_of_picks = of_picks.compress(self._kept, axis=1)
+        self._products = np.vstack([kept_of_noise, kept_of_picks])
 
     def share(self, part: LinearHypotheses, judged: Array, size: int) -> Array:
-        """What the hypotheses in a mask are worth at each level, over their number.
+        """The effective number of the ``judged`` hypotheses, over their count.
 
-        It is the larger of the means with and without ranks for the wild picks. Each
-        mean has one more pick that passes alone. That allows for a few independent
-        candidates among many copies, which the sample may miss.
+        The result has an entry for each of `_THRESHOLDS`. It is the larger of the means
+        with and without ranks for the wild picks. Each mean has one more pick that
+        passes alone. That allows for a few independent candidates among many copies,
+        which the sample may miss.
         """
-        levels = _LEVELS / size * part.bonferroni_weight
-        worst = np.zeros((len(levels), len(self._picks)))
+        thresholds = _THRESHOLDS / size * part.bonferroni_weight
+        worst = np.zeros((len(thresholds), len(self._picks)))
         for transform in _transforms(part.context):
-            if 0 < (outputs := len(transform.residuals)) <= len(self._noise):
+            outputs = len(transform.residuals)
+            if 0 < outputs <= len(self._noise):
                 measure = self._plain if transform.is_identity else self._transformed
                 blocks = measure(part, judged & self._near, transform)
-                own = shares(blocks, self._picks, levels, outputs, transform.dof)
-                worst = np.maximum(worst, own)
+                of_picks = shares(
+                    blocks, self._picks, thresholds, outputs, transform.dof
+                )
+                worst = np.maximum(worst, of_picks)
         worst[worst == 0] = 1  # no comparison of the rows can test these
-        raw, ranked = np.split(worst * judged[self._picks], [self._count], axis=1)
+        worst[:, ~judged[self._picks]] = 0
+        raw, ranked = np.split(worst, [self._count], axis=1)
         excess = ranked.sum(axis=1) - raw[:, self._wild].sum(axis=1)
         count = judged[self._picks[: self._count]].sum()
         return (1 + raw.sum(axis=1) + excess.clip(0)) / (1 + count)
@@ -178,7 +191,8 @@ class _Draws:
     ) -> list[Tests]:
         """The tests outside the design, from the products that are kept."""
         design = transform.design
-        if len(new := design.basis[self._projected :]):
+        new = design.basis[self._projected :]
+        if len(new):
             inside = design.inner(self._outside, new)
             self._outside -= inside @ new
             of_new = self._pass(new, design).compress(self._kept, axis=1)
@@ -189,8 +203,11 @@ class _Draws:
         places = self._kept.cumsum() - 1
         blocks = []
         for block in part.screen.exact().blocks:
-            indices, columns, grams = (own[judged[block.indices]] for own in block)
-            blocks.append(Tests.of(indices, grams, products.take(places[columns], 1)))
+            is_judged = judged[block.indices]
+            cross = products.take(places[block.columns[is_judged]], axis=1)
+            blocks.append(
+                Tests.of(block.indices[is_judged], block.grams[is_judged], cross)
+            )
         return blocks
 
     def _transformed(
@@ -215,6 +232,7 @@ class _Draws:
         return ((squares + 1e-30) ** -0.5).astype(np.float32)
 
     def _pass(self, vectors: Array, design: Design) -> Array:
+        """The products of vectors with all terms, which take one pass over X."""
         sums = self._columns.sums(vectors, self._basis)
         return sums.reshape(len(vectors), -1).astype(np.float32) / math.sqrt(design.n)
 
@@ -252,13 +270,14 @@ def _along(noise: Array, freq_weights: Array, terms: Array) -> tuple[Array]:
 
     In the second, any wild terms are replaced by their normal scores.
     """
-    both = np.stack([terms, terms], axis=1)
-    if (is_wild := (terms**2).max(axis=2) > _WILD * freq_weights.sum()).any():
+    raw_and_ranked = np.stack([terms, terms], axis=1)
+    is_wild = (terms**2).max(axis=2) > _WILD * freq_weights.sum()
+    if is_wild.any():
         scores = normal_scores(terms[is_wild].round(9), freq_weights)
-        both[:, 1][is_wild] = standardised(scores, freq_weights)
+        raw_and_ranked[:, 1][is_wild] = standardised(scores, freq_weights)
     mixtures = terms @ (noise * freq_weights)
     mixtures /= np.linalg.norm(mixtures, axis=1, keepdims=True) + 1e-300
-    return (np.einsum("kw,kvwi->kvi", mixtures, both),)
+    return (np.einsum("kw,kvwi->kvi", mixtures, raw_and_ranked),)
 
 
 def _noise(candidates: Candidates, context: Context) -> Array:

@@ -63,10 +63,10 @@ class ModelBuilder(SubfamilyBuilder):
 
     def with_rows(self, rows: Rows) -> Self:
         """A copy of this builder that takes the rows to have another structure."""
-        other = copy(self)
-        other.rows = rows
-        other._context = self.context().with_rows(rows)
-        return other
+        changed = copy(self)
+        changed.rows = rows
+        changed._context = self.context().with_rows(rows)
+        return changed
 
     def null_model(self) -> NullModel:
         """The model to fit at this step. A subclass may change it from step to step."""
@@ -112,11 +112,12 @@ class ModelBuilder(SubfamilyBuilder):
             return known
 
         def without(candidate: int) -> SubfamilyBuilder:
-            other = copy(self)
-            # ``freed`` is a basis of the directions that only this candidate spans.
-            other.design, freed = smaller, _ = downdates.without(candidate)
-            other.scan = cache(lambda: self.scan().without(products(), smaller, freed))
-            return other
+            # ``lost`` is a basis of the directions that only this candidate spans.
+            smaller, lost = downdates.without(candidate)
+            reduced = copy(self)
+            reduced.design = smaller
+            reduced.scan = cache(lambda: self.scan().without(products(), smaller, lost))
+            return reduced
 
         return without
 
@@ -155,27 +156,29 @@ class ModelBuilder(SubfamilyBuilder):
             for index in part.terms.indices_of(candidate).tolist():
                 if best.log > stop_below:
                     limit = min(best.log, stop_above)
-                    own = part.weighted_pvalue(index, limit, stop_below)
-                    best = min(best, own._replace(sign=own.sign * part.has_sign(index)))
+                    pvalue = part.weighted_pvalue(index, limit, stop_below)
+                    if not part.has_sign(index):
+                        pvalue = pvalue._replace(sign=0)
+                    best = min(best, pvalue)
         return best
 
     def ranking(self, partner: int | None = None) -> Array:
         logs = np.full(len(self.candidates), np.inf)
-        for part in self._singles()[0]:
+        singles, _ = self._singles()
+        for part in singles:
             screen = part.f_tests
             indices = screen.ranks.nonzero()[0]
             # Near an exact fit, rounding alone would set duplicates far apart.
-            own = replace(screen, traces=screen.traces * (1 - 1e-9)).log_pvalues(
-                indices
-            )
-            np.minimum.at(logs, part.terms.owners(indices), own)
+            shrunk = replace(screen, traces=screen.traces * (1 - 1e-9))
+            np.minimum.at(logs, part.terms.owners(indices), shrunk.log_pvalues(indices))
         return logs
 
     def _singles(self) -> tuple[list[LinearHypotheses], int]:
         """The parts about single candidates, and how many candidates are tested."""
         if len(self.design.selected) == len(self.candidates):
             raise Exhausted("no_candidates")
-        if not len((context := self.context()).residuals):
+        context = self.context()
+        if not len(context.residuals):
             spent = self.design.dof < 1
             raise Exhausted("no_degrees_of_freedom" if spent else "no_residual")
         is_lag = self._is_lag()
@@ -195,10 +198,10 @@ class ModelBuilder(SubfamilyBuilder):
 
 
 class _Sample:
-    """Gives a few standardised columns, evenly spaced in the order of their variances.
+    """A callable that gives a few standardised columns of X.
 
-    Picked so, they do not depend on the order of the columns in X. They are read when
-    they are first asked for.
+    They are evenly spaced in the order of their variances, and so do not depend on the
+    order of the columns in X. They are read when they are first asked for.
     """
 
     def __init__(self, candidates: Candidates) -> None:
@@ -215,8 +218,10 @@ class _Sample:
     def _columns(self) -> Array:
         columns = self._candidates.columns
         is_tested = ~np.isin(self._candidates.owner, self._candidates.barred)
-        norms = columns.scaling.norm * is_tested
+        norms = np.where(is_tested, columns.scaling.norm, 0.0)
         n_rows = len(columns.samples.freq_weights)
         varying = norms.argsort()[np.count_nonzero(norms == 0) :]
         count = int(np.clip(_SAMPLE_CELLS // n_rows, 8, _SAMPLE))
-        return columns.fetch(varying[:: -(-len(varying) // count)])[0]
+        stride = math.ceil(len(varying) / count)
+        values, _ = columns.fetch(varying[::stride])
+        return values

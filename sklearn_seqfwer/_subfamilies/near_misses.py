@@ -1,4 +1,4 @@
-"""Candidates that seem to matter, though the last step of a search left them out.
+"""Near misses: candidates that seem to matter, but did not pass at the last step.
 
 The summary mentions them, so that no plain evidence is passed over in silence. A
 textbook p-value alone is not enough for that, since in skewed or dependent data noise
@@ -18,7 +18,7 @@ from .._row_transforms.rows import Reason
 from .linear import LinearHypotheses
 from .subfamily import NearMiss
 
-# So many of the best candidates are examined for each kind of finding. Each costs a
+# So many of the best candidates are examined for each kind of near miss. Each costs a
 # test at the last step.
 _LEADERS = 3
 # Evidence is overwhelming below this log p-value, after Bonferroni's correction, and
@@ -28,26 +28,30 @@ _SUGGESTIVE = math.log(0.1)
 
 
 def near_misses(part: LinearHypotheses, size: int) -> list[NearMiss]:
-    """The findings among ``size`` candidates, the most telling first."""
+    """The near misses of a step that tests ``size`` candidates, the clearest first."""
     cost = math.log(size)
-    findings = dict[int, NearMiss]()
     plain = list(islice(part.screen.exact().ascending(), _LEADERS))
-    for finding in (
-        *_absorbed(part, [i for log, i in plain if log + cost < _OVERWHELMING]),
+    overwhelming = [index for log, index in plain if log + cost < _OVERWHELMING]
+    misses = [
+        *_absorbed(part, overwhelming),
         *_predictive_gaps(part, cost),
-        *sorted(_overruled(part, plain, cost), key=lambda own: own.pvalue),
-    ):
-        findings.setdefault(finding.candidate, finding)
-    # More would bury the other hints.
-    return sorted(findings.values(), key=lambda own: not own.is_credible)[:_LEADERS]
+        *sorted(_overruled(part, plain, cost), key=lambda miss: miss.pvalue),
+    ]
+    # A candidate keeps the first reason that is given for it.
+    by_candidate = dict[int, NearMiss]()
+    for miss in misses:
+        by_candidate.setdefault(miss.candidate, miss)
+    ordered = sorted(by_candidate.values(), key=lambda miss: not miss.is_credible)
+    return ordered[:_LEADERS]  # more would bury the other hints
 
 
 def _absorbed(part: LinearHypotheses, indices: list[int]) -> Iterator[NearMiss]:
-    """Those of some candidates that are nothing but a trend or a season."""
+    """The candidates among ``indices`` that are nothing but a trend or a season."""
     context = part.context.between_dates or part.context
     for index in indices:
         columns = part.candidates.fetch(index)[0]
-        if reason := context.rows.absorbs(context.transform, columns):
+        reason = context.rows.absorbs(context.transform, columns)
+        if reason is not None:
             yield NearMiss(index, PValue(0.0, reason))
 
 
@@ -56,9 +60,10 @@ def _predictive_gaps(part: LinearHypotheses, cost: float) -> Iterator[NearMiss]:
     context = part.context
     weights = part.context.design.freq_weights
     for index in part.gaps.most_informative(_LEADERS):
-        if (missing := part.candidates.fetch(index)[1]) is not None:
-            marks = standardised(missing.max(axis=0)[None] * 1.0, weights)
-            log = route.pvalue(context, marks, stop_above=_SUGGESTIVE - cost).log
+        _, missing = part.candidates.fetch(index)
+        if missing is not None:
+            indicator = standardised(missing.max(axis=0)[None] * 1.0, weights)
+            log = route.pvalue(context, indicator, stop_above=_SUGGESTIVE - cost).log
             if log + cost < _OVERWHELMING:
                 yield NearMiss(index, PValue(log, Reason.BEING_MISSING))
 
@@ -78,7 +83,7 @@ def _overruled(
     known = leaders + plain if context.rows.groups is None else leaders
     for index in sorted({index for _, index in leaders + plain}):
         columns = part.candidates.fetch(index)[0]
-        logs = [log for log, own in known if own == index]
+        logs = [log for log, leader in known if leader == index]
         textbook = min(log_textbook_pvalue(context, columns), *logs, 0.0)
         if textbook + cost > _OVERWHELMING:
             continue

@@ -44,8 +44,8 @@ class PairTerms:
             self.values = np.empty(shape, np.float32)
         size = max(candidates.columns.batch_size // 4, 1)
         for start in range(0, len(self.owners), size):
-            at = slice(start, start + size)
-            self.values[at] = _terms_of(candidates, self.columns[at])
+            units = slice(start, start + size)
+            self.values[units] = _terms_of(candidates, self.columns[units])
 
     def of_candidate(self, candidate: int) -> Array:
         """All the terms of a candidate that are not 0: (n_terms, n_rows)."""
@@ -56,12 +56,14 @@ class PairTerms:
 def columns_of_units(candidates: Candidates) -> Array:
     """The two columns of each unit. A unit of one column names it twice."""
     numeric = np.arange(candidates.n_numeric).repeat(2).reshape(-1, 2)
-    levels = np.arange(candidates.n_numeric, len(candidates.owner))
-    features = candidates.feature[levels]
-    firsts = levels[(levels - levels[features.searchsorted(features)]) % 2 == 0]
+    indicators = np.arange(candidates.n_numeric, len(candidates.owner))
+    features = candidates.feature[indicators]
+    places_in_feature = indicators - indicators[features.searchsorted(features)]
+    firsts = indicators[places_in_feature % 2 == 0]
     seconds = np.minimum(firsts + 1, len(candidates.owner) - 1)
     alone = candidates.feature[firsts] != candidates.feature[seconds]
-    return np.vstack([numeric, np.c_[firsts, np.where(alone, firsts, seconds)]])
+    categorical = np.c_[firsts, np.where(alone, firsts, seconds)]
+    return np.vstack([numeric, categorical])
 
 
 def _terms_of(candidates: Candidates, columns: Array) -> Array:
@@ -70,20 +72,22 @@ def _terms_of(candidates: Candidates, columns: Array) -> Array:
     n = candidates.samples.total
     values, missing = candidates.columns.fetch(columns[:, 0])
     present = np.ones(values.shape, bool) if missing is None else ~missing
-    ranks = special.ndtr(normal_scores(np.where(present, values, np.nan), freq_weights))
+    scores = normal_scores(np.where(present, values, np.nan), freq_weights)
+    ranks = special.ndtr(scores)
 
     def standard(terms: Array) -> Array:
+        """Standardise the terms, with 0 in the rows where a value is missing."""
         terms = np.where(present, terms, 0.0)
-        terms -= (
-            present
-            * (terms @ freq_weights / np.maximum(present @ freq_weights, 1))[:, None]
-        )
+        means = terms @ freq_weights / np.maximum(present @ freq_weights, 1)
+        terms -= np.where(present, means[:, None], 0.0)
         sizes = np.sqrt(terms**2 @ freq_weights / n)
         return terms / np.where(sizes > 1e-6, sizes, np.inf)[:, None]
 
     lines = standard(ranks)
     seconds = lines**2
-    if (two := columns[:, 0] != columns[:, 1]).any():
-        seconds[two] = candidates.columns.fetch(columns[two, 1])[0]
+    has_two_columns = columns[:, 0] != columns[:, 1]
+    if has_two_columns.any():
+        second_columns = columns[has_two_columns, 1]
+        seconds[has_two_columns] = candidates.columns.fetch(second_columns)[0]
     seconds -= lines * ((seconds * lines) @ freq_weights / n)[:, None]
     return np.stack([lines, standard(seconds)], axis=1)

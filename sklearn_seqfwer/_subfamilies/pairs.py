@@ -50,7 +50,8 @@ class PairBuilder(SplineBuilder):
     has_pairs = True
 
     def __init__(self, candidates: Candidates, model: NullModel, rows: Rows) -> None:
-        if (width := len(candidates.owner)) > MAX_COLUMNS:
+        width = len(candidates.owner)
+        if width > MAX_COLUMNS:
             raise ValueError(
                 f"X has {width} columns, counting each level of a category, and the "
                 f"pairs of at most {MAX_COLUMNS} can be tested. Drop columns without "
@@ -62,7 +63,8 @@ class PairBuilder(SplineBuilder):
     def add(self, hypothesis: Hypothesis) -> None:
         super().add(hypothesis)
         if len(hypothesis) == 2:
-            first, second = (self._terms().of_candidate(c) for c in hypothesis)
+            first = self._terms().of_candidate(hypothesis[0])
+            second = self._terms().of_candidate(hypothesis[1])
             terms = products(first, second)
             if len(terms) <= 4:
                 self.design = self.design.extended(terms)
@@ -78,7 +80,8 @@ class PairBuilder(SplineBuilder):
         if len(hypothesis) == 1:
             return super().log_pvalue(hypothesis, stop_below)
         pairs = self._pairs(max(len(self.candidates) - len(self.design.selected), 2))
-        first, second = (np.flatnonzero(pairs.owners == c) for c in hypothesis)
+        first = np.flatnonzero(pairs.owners == hypothesis[0])
+        second = np.flatnonzero(pairs.owners == hypothesis[1])
         best = 0.0
         for log, index in sorted(pairs.between(first, second)):
             if log < best:
@@ -90,10 +93,10 @@ class PairBuilder(SplineBuilder):
             return super().ranking()
         pairs = self._pairs(2)
         logs = np.full(len(self.candidates), np.inf)
-        own = np.flatnonzero(pairs.owners == partner)
-        for log, index in pairs.between(own, np.arange(len(pairs.owners))):
-            other = sum(pairs.hypothesis(index)) - partner
-            logs[other] = min(logs[other], log)
+        of_partner = np.flatnonzero(pairs.owners == partner)
+        for log, index in pairs.between(of_partner, np.arange(len(pairs.owners))):
+            candidate = sum(pairs.hypothesis(index)) - partner
+            logs[candidate] = min(logs[candidate], log)
         return logs
 
     def _pairs(self, size: int) -> "PairHypotheses":
@@ -126,15 +129,15 @@ class PairHypotheses(HypothesisSet):
         self._context = context
         self._terms = terms
         self.owners = candidates.owner[columns_of_units(candidates)[:, 0]]
-        self._open = np.flatnonzero(
-            ~np.isin(self.owners, [*context.design.selected, *candidates.barred])
-        )
+        closed = [*context.design.selected, *candidates.barred]
+        self._open = np.flatnonzero(~np.isin(self.owners, closed))
         sizes = np.bincount(self.owners[self._open])
         count = int(len(self._open) ** 2 - sizes @ sizes) // 2
         super().__init__(PAIR_WEIGHT * size / max(count, size))
 
     def hypothesis(self, index: int) -> Hypothesis:
-        return tuple(sorted(self.owners[[*divmod(index, len(self.owners))]].tolist()))
+        units = list(divmod(index, len(self.owners)))
+        return tuple(sorted(self.owners[units].tolist()))
 
     def form(self, index: int) -> str:
         return "product"
@@ -147,24 +150,25 @@ class PairHypotheses(HypothesisSet):
         if len(best.candidates) < 2:
             return []
         won = np.isin(self.owners[self._open], best.candidates)
-        return [
-            (index, min(set(self.hypothesis(index)).difference(best.candidates)), log)
-            for log, index in self.between(self._open[won], self._open[~won], limit)
-        ]
+        entries = []
+        for log, index in self.between(self._open[won], self._open[~won], limit):
+            newcomer = min(set(self.hypothesis(index)).difference(best.candidates))
+            entries.append((index, newcomer, log))
+        return entries
 
     def pvalue(self, index: int, stop_above: float, stop_below: float) -> PValue:
         context = self._context
         terms = self._terms()
         best = UNTESTABLE
         pair = np.array(divmod(index, len(self.owners)))
-        members = [own[own.any(axis=1)].astype(float) for own in terms.values[pair]]
-        scores, missing = self._candidates.in_ranks.columns.fetch(
-            terms.columns[pair, 0]
-        )
-        missing = None if missing is None else np.any(missing, axis=0, keepdims=True)
+        members = [unit[unit.any(axis=1)].astype(float) for unit in terms.values[pair]]
+        in_ranks = self._candidates.in_ranks.columns
+        scores, missing = in_ranks.fetch(terms.columns[pair, 0])
+        if missing is not None:
+            missing = np.any(missing, axis=0, keepdims=True)
         designs = [
-            context.design.on_trial(np.vstack([own, curves(z)]))
-            for own, z in zip(members, scores, strict=True)
+            context.design.on_trial(np.vstack([member, curves(normal_scores)]))
+            for member, normal_scores in zip(members, scores, strict=True)
         ]
         # The pair is tested with the first term of each member, and with both terms.
         # Bonferroni's correction for the two tests doubles each p-value.
@@ -172,18 +176,18 @@ class PairHypotheses(HypothesisSet):
         for floor, width in sorted(zip(floors.tolist(), (1, 2), strict=True)):
             pvalue = PValue(floor, "the pair's variance")
             to_beat = min(stop_above, best.log)
-            for member, other in [(0, 1), (1, 0)]:
+            for member, partner in [(0, 1), (1, 0)]:
                 if pvalue.log + math.log(2) < to_beat:
                     model = ResidualsTimesPartners(
-                        context.model, members[other][:width], context.fit
+                        context.model, members[partner][:width], context.fit
                     )
-                    own = route.pvalue(
-                        refitted(context, model, designs[other]),
+                    of_member = route.pvalue(
+                        refitted(context, model, designs[partner]),
                         members[member][:width],
                         missing,
                         to_beat - math.log(2),
                     )
-                    pvalue = max(pvalue, own)
+                    pvalue = max(pvalue, of_member)
             best = min(best, pvalue.plus(math.log(2)))
         return best
 
@@ -198,13 +202,18 @@ class PairHypotheses(HypothesisSet):
         all_df = np.arange(df.max(initial=0) + 1)
         critical = special.chdtri(all_df, math.exp(stop_above) / 2).astype(np.float32)
         passing = (statistics > critical[df]).any(axis=0)
-        i, j = (passing & (self.owners[first, None] != self.owners[second])).nonzero()
-        logs = _log_tails(statistics[:, i, j], df[:, i, j]).min(axis=0) + math.log(2)
+        passing &= self.owners[first, None] != self.owners[second]
+        in_first, in_second = passing.nonzero()
+        tails = _log_tails(
+            statistics[:, in_first, in_second], df[:, in_first, in_second]
+        )
+        logs = tails.min(axis=0) + math.log(2)
         # Rounding down keeps a bound. It also lets the first of two equal columns lead,
         # where single precision would otherwise decide.
         logs = np.floor(32 * logs) / 32
-        indices = np.minimum(first[i], second[j]) * len(self.owners)
-        indices += np.maximum(first[i], second[j])
+        lower = np.minimum(first[in_first], second[in_second])
+        higher = np.maximum(first[in_first], second[in_second])
+        indices = lower * len(self.owners) + higher
         return list(zip(logs.tolist(), indices.tolist(), strict=True))
 
     @cached_property
@@ -216,9 +225,8 @@ class PairHypotheses(HypothesisSet):
         """
         candidates = self._candidates
         count = len(self._open)
-        size = int(
-            np.clip(_BLOCK_CELLS // len(candidates.samples.freq_weights), 16, _BLOCK)
-        )
+        n_rows = len(candidates.samples.freq_weights)
+        size = int(np.clip(_BLOCK_CELLS // n_rows, 16, _BLOCK))
         blocks = np.split(self._open, range(size, count, size)) if count else []
         tasks = list(combinations_with_replacement(blocks, 2))
         self._terms()  # once, before the threads ask for it
@@ -228,15 +236,15 @@ class PairHypotheses(HypothesisSet):
             return_as="generator",
         )
         stop_above = -self.cost
-        found = dict[int, tuple[float, int]]()
+        best_of_unit = dict[int, tuple[float, int]]()
         results = parallel(delayed(self.between)(*task, stop_above) for task in tasks)
         for done, result in enumerate(results, 1):
             for entry in result:
                 for unit in divmod(entry[1], len(self.owners)):
-                    found[unit] = min(found.get(unit, entry), entry)
+                    best_of_unit[unit] = min(best_of_unit.get(unit, entry), entry)
             if candidates.verbose and done * 10 % len(tasks) < 10:
                 print(f"Pairs: {done} of {len(tasks)} blocks", flush=True)
-        return sorted(set(found.values()))
+        return sorted(set(best_of_unit.values()))
 
     def _statistics(self, first: Array, second: Array) -> tuple[Array, Array]:
         """Chi-square statistics and their df, of shape (2, n_first, n_second).
@@ -248,24 +256,27 @@ class PairHypotheses(HypothesisSet):
         """
         residuals = self._context.residuals
         freq_weights = self._context.design.freq_weights
-        a, b = (
-            self._terms().values[at].reshape(-1, len(freq_weights))
-            for at in (first, second)
-        )
+        a = self._terms().values[first].reshape(-1, len(freq_weights))
+        b = self._terms().values[second].reshape(-1, len(freq_weights))
         weights = (freq_weights * (residuals**2).mean(axis=0)).astype(np.float32)
-        squares = a * a * weights
-        others = b * b
-        variances = np.maximum(squares @ others.T, others @ weights)
-        np.maximum(variances, squares.sum(axis=1)[:, None] + 1e-20, out=variances)
+        a_squares = a * a * weights
+        b_squares = b * b
+        variances = np.maximum(a_squares @ b_squares.T, b_squares @ weights)
+        np.maximum(variances, a_squares.sum(axis=1)[:, None] + 1e-20, out=variances)
         scores = sum(
-            np.square((a * own) @ b.T)
-            for own in (freq_weights * residuals).astype(np.float32)
+            np.square((a * output) @ b.T)
+            for output in (freq_weights * residuals).astype(np.float32)
         )
         scores = (scores / variances).reshape(len(first), 2, len(second), 2)
         halves = scores[:, 0] + scores[:, 1]
-        widths = np.outer(*(v.any(axis=1).reshape(-1, 2).sum(axis=1) for v in (a, b)))
+        widths = np.outer(_terms_per_unit(a), _terms_per_unit(b))
         statistics = np.stack([scores[:, 0, :, 0], halves[..., 0] + halves[..., 1]])
         return statistics, np.stack([widths > 0, widths]) * len(residuals)
+
+
+def _terms_per_unit(terms: Array) -> Array:
+    """How many terms of each unit are not 0, from the shape (2 * n_units, n_rows)."""
+    return terms.any(axis=1).reshape(-1, 2).sum(axis=1)
 
 
 def _log_tails(statistics: Array, df: Array) -> Array:

@@ -34,7 +34,11 @@ class Shortlist:
         passed = dict[int, StepResult]()
         parts = self._subfamily.parts
         for part, entries in zip(parts, self._below, strict=True):
-            entries = [e for e in entries if e[1] in candidates and e[1] not in passed]
+            entries = [
+                (index, candidate, floor)
+                for index, candidate, floor in entries
+                if candidate in candidates and candidate not in passed
+            ]
             limit = self._limit - part.cost
             pvalues = _pvalues(part, entries, limit)
             for (index, candidate, _), pvalue in zip(entries, pvalues, strict=True):
@@ -52,21 +56,20 @@ def _pvalues(
     part: HypothesisSet, entries: list[tuple[int, int, float]], limit: float
 ) -> list[PValue]:
     """For entries of `HypothesisSet.below`, p-values that are exact near the limit."""
-    indices = np.array([entry[0] for entry in entries], dtype=np.intp)
+    indices = np.array([index for index, _, _ in entries], dtype=np.intp)
+    bounds, signs = part.upper_bounds(indices, limit)
     pvalues = [
         PValue(max(float(bound), floor), BOUND, int(sign))
-        for (*_, floor), bound, sign in zip(
-            entries, *part.upper_bounds(indices, limit), strict=True
-        )
+        for (_, _, floor), bound, sign in zip(entries, bounds, signs, strict=True)
     ]
-    unsettled = [i for i, pvalue in enumerate(pvalues) if pvalue.log >= limit]
+    unsettled = [place for place, pvalue in enumerate(pvalues) if pvalue.log >= limit]
     n_jobs, size = part.sharing()
     for start in range(0, len(unsettled), size):
         places = unsettled[start : start + size]
-        tasks = [part.task(entries[i][0]) for i in places]
+        tasks = [part.task(int(indices[place])) for place in places]
         results = shared_out(partial(_at_limit, limit), tasks, n_jobs)
-        for i, pvalue in zip(places, results, strict=True):
-            pvalues[i] = pvalue
+        for place, pvalue in zip(places, results, strict=True):
+            pvalues[place] = pvalue
     return pvalues
 
 

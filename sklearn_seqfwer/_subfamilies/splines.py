@@ -114,11 +114,15 @@ class SplineBuilder(ModelBuilder):
             columns = columns[order]
             scores = scores[order]
             numeric = numeric[order]
-        for x, z in zip(columns[numeric], scores[numeric], strict=True):
-            self.design = self.design.extended(curves(z)[ALWAYS_FITTED])
-            self.extend_if_clear(further_curves(x, z, self.design.freq_weights))
-        for z in columns[:_MAX_INTERACTIONS]:
-            self.extend_if_clear(z * self._partners)
+        for column, normal_scores in zip(
+            columns[numeric], scores[numeric], strict=True
+        ):
+            self.design = self.design.extended(curves(normal_scores)[ALWAYS_FITTED])
+            self.extend_if_clear(
+                further_curves(column, normal_scores, self.design.freq_weights)
+            )
+        for column in columns[:_MAX_INTERACTIONS]:
+            self.extend_if_clear(column * self._partners)
         room = max(_MAX_INTERACTIONS // len(self.model.observed), 1)
         # An outlier in a partner would otherwise be all that its products test.
         self._partners = np.concatenate([self._partners, columns.clip(-3, 3)])[:room]
@@ -138,20 +142,21 @@ class SplineBuilder(ModelBuilder):
         residuals = self.targets()
         squares_outside = np.square(terms) @ design.freq_weights
         outputs = len(self.model.observed) if isinstance(self.model, Likelihood) else 1
-        least_dof = max(design.n / 2, 2, design.dof - max(_MAX_OPTIONAL // outputs, 2))
+        most_terms = max(_MAX_OPTIONAL // outputs, 2)
+        least_dof = max(design.n / 2, 2, design.dof - most_terms)
         while len(terms) and design.dof > least_dof:
             residuals = design.residualise(residuals, start)
             unit = orthonormal(residuals, design.freq_weights, 1e-12 * design.n)
-            squares_outside -= np.square(design.inner(terms, design.basis[start:])).sum(
-                axis=1
-            )
+            along_new = design.inner(terms, design.basis[start:])
+            squares_outside -= np.square(along_new).sum(axis=1)
             gains = np.square(design.inner(terms, unit)).sum(axis=1) * design.dof
             gains /= np.maximum(squares_outside, 1e-6 * design.n)
             best = int(gains.round(6).argmax())
             start = len(design.basis)
             if gains[best] < _OPTIONAL_TERM_Z**2 + 1.5 * (len(unit) - 1):
                 return
-            design = self.design = design.extended(terms[best : best + 1])
+            design = design.extended(terms[best : best + 1])
+            self.design = design
             if len(design.basis) == start:  # spanned, though rounding said otherwise
                 squares_outside[best] = np.inf
 
@@ -170,9 +175,8 @@ class SplineHypotheses(LinearHypotheses):
         # The columns of one candidate share its Bonferroni weight.
         cost = math.log(self.candidates.widths[self.candidates.owner[index]])
         terms = standardised(curves(column[0]), self.context.design.freq_weights)
-        return partial(
-            with_cost, cost, partial(route.pvalue, self.context, terms, missing)
-        )
+        task = partial(route.pvalue, self.context, terms, missing)
+        return partial(with_cost, cost, task)
 
 
 class InteractionHypotheses(LinearHypotheses):
@@ -198,8 +202,15 @@ class InteractionHypotheses(LinearHypotheses):
         self.partners = partners
 
     def task(self, index: int) -> Task:
-        shared = self.context, self.plain, self.partners
-        return partial(_interaction_pvalue, *shared, *self.candidates.fetch(index))
+        columns, missing = self.candidates.fetch(index)
+        return partial(
+            _interaction_pvalue,
+            self.context,
+            self.plain,
+            self.partners,
+            columns,
+            missing,
+        )
 
     def upper_bounds(self, indices: Array, limit: float) -> tuple[Array, Array]:
         return np.zeros(len(indices)), np.zeros(len(indices))
@@ -209,11 +220,12 @@ class InteractionHypotheses(LinearHypotheses):
         design = self.plain.design
         candidates = self.candidates
         new = design.residualise(candidates.fetch(index)[0])
-        gains = [
-            np.square(design.inner(new * partner, self.plain.residuals)).sum()
-            / (np.square(new * partner).sum(axis=0) @ design.freq_weights + 1e-300)
-            for partner in self.partners
-        ]
+        gains = []
+        for partner in self.partners:
+            product = new * partner
+            explained = np.square(design.inner(product, self.plain.residuals)).sum()
+            size = np.square(product).sum(axis=0) @ design.freq_weights
+            gains.append(explained / (size + 1e-300))
         # The partners are the first columns of the selected candidates, in order.
         owners = candidates.owner[candidates.columns_of(design.selected)]
         return f"product with {candidates.name((owners[np.argmax(gains)],))}"
@@ -231,11 +243,13 @@ def _interaction_pvalue(
     """The p-value of one candidate in `InteractionHypotheses`."""
     design = context.design
     limits = (stop_above, stop_below)
-    if not len(new := design.complement(columns)):
+    new = design.complement(columns)
+    if not len(new):
         return UNTESTABLE
     # The test against the residuals times the partners goes first, because it
     # reuses the complement that the design has just cached, and rules out more.
-    if (first := route.pvalue(context, columns, missing, *limits)).log >= stop_above:
+    first = route.pvalue(context, columns, missing, *limits)
+    if first.log >= stop_above:
         return first
     # Several columns would give too many products, so only their combination that
     # best fits the residuals times the partners is used.
@@ -243,7 +257,8 @@ def _interaction_pvalue(
         axes = np.linalg.svd(design.inner(new, context.residuals))[0]
         new = axes[:, :1].T @ new
     terms = standardised(products(new, partners), design.freq_weights)
-    missing = None if missing is None else np.all(missing, axis=0, keepdims=True)
+    if missing is not None:
+        missing = np.all(missing, axis=0, keepdims=True)
     return first.at_least(route.pvalue(plain, terms, missing, *limits))
 
 
@@ -265,10 +280,9 @@ class ResidualsTimesPartners(NullModel):
     def fit(self, design: Design, previous: NullFit | None) -> NullFit:
         fit = self._fit or self._plain.fit(design, previous)
         residuals = design.complement(fit.residuals, self._plain.floor)
-        moved = products(residuals, self._partners)
-        return NullFit(
-            design, moved, fit.linear_predictor, np.ones(len(design.freq_weights))
-        )
+        times_partners = products(residuals, self._partners)
+        sd = np.ones(len(design.freq_weights))
+        return NullFit(design, times_partners, fit.linear_predictor, sd)
 
     def subset_rows(self, rows: Array) -> Self:
         return type(self)(self._plain.subset_rows(rows), self._partners[:, rows], None)

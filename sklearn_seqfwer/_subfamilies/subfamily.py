@@ -55,7 +55,7 @@ class StepResult(NamedTuple):
 
 
 class NearMiss(NamedTuple):
-    """A candidate that seems to matter. The source of ``pvalue`` says why it is out."""
+    """A candidate that seems to matter but did not pass. ``pvalue.source`` says why."""
 
     candidate: int
     pvalue: PValue
@@ -150,8 +150,8 @@ class Subfamily:
     """The hypotheses of a step that tests ``size`` candidates.
 
     If ``trusts_bounds``, a decisive hypothesis may get an upper bound in place of its
-    p-value, which is much faster with many rows. The search calls ``near_misses`` at the
-    step where it stops, for the candidates that the summary should mention.
+    p-value, which is much faster with many rows. The search calls ``near_misses`` at
+    the step where it stops, for the candidates that the summary should mention.
     """
 
     def __init__(
@@ -170,15 +170,11 @@ class Subfamily:
     def best(self) -> StepResult:
         """The hypothesis with the smallest weighted p-value, or a decisive one."""
         # Most steps have one plain winner, which the cheapest F-tests point to.
-        leaders = [
-            _Entry(leader[0] + part.cost, i, leader[1])
-            for i, part in enumerate(self.parts)
-            if (leader := part.leader())
-        ]
-        if leaders and (place := min(leaders)).floor <= self._decisive:
-            best = self._pvalue(place, self._decisive)
+        leader = self._leader()
+        if leader is not None and leader.floor <= self._decisive:
+            best = self._pvalue(leader, self._decisive)
             if best.log < self._decisive:
-                return self.result(self.parts[place.part], place.number, best)
+                return self.result(self.parts[leader.part], leader.number, best)
 
         # The queue rises in its lower bounds, and is read until no hypothesis can win.
         # Costly parts are not even screened if a hypothesis of another is decisive.
@@ -192,8 +188,9 @@ class Subfamily:
             for entry in heapq.merge(*map(self._queue, numbers)):
                 if best.log < math.inf and entry.floor >= to_beat:
                     break
+                pvalue = self._pvalue(entry, to_beat)
                 # A tie stays with the hypothesis that came first.
-                if (pvalue := self._pvalue(entry, to_beat)).log + 1e-6 < best.log:
+                if pvalue.log + 1e-6 < best.log:
                     best = pvalue
                     winner = entry
                     # The margin keeps rounding from making a rival of an equal p-value.
@@ -204,15 +201,31 @@ class Subfamily:
 
     def result(self, part: HypothesisSet, index: int, pvalue: PValue) -> StepResult:
         """The record of a hypothesis with a weighted p-value, which is capped at 1."""
-        log, source, sign = pvalue
-        candidates = part.hypothesis(index)
-        sign = sign if part.has_sign(index) else 0
-        details = sign, source, source == BOUND, part.form(index)
-        return StepResult(candidates, min(log, 0.0), self.size, *details)
+        return StepResult(
+            candidates=part.hypothesis(index),
+            log_pvalue=min(pvalue.log, 0.0),
+            n_candidates=self.size,
+            direction=pvalue.sign if part.has_sign(index) else 0,
+            source=pvalue.source,
+            bound=pvalue.source == BOUND,
+            form=part.form(index),
+        )
 
-    def _queue(self, i: int) -> Iterator[_Entry]:
-        part = self.parts[i]
-        return (_Entry(log + part.cost, i, index) for log, index in part.ascending())
+    def _leader(self) -> _Entry | None:
+        """The best hypothesis of any part by its cheap F-test, if there is one."""
+        entries = []
+        for part_number, part in enumerate(self.parts):
+            leader = part.leader()
+            if leader is not None:
+                log, index = leader
+                entries.append(_Entry(log + part.cost, part_number, index))
+        return min(entries, default=None)
+
+    def _queue(self, part_number: int) -> Iterator[_Entry]:
+        """The hypotheses of one part, in rising order of their lower bounds."""
+        part = self.parts[part_number]
+        for log, index in part.ascending():
+            yield _Entry(log + part.cost, part_number, index)
 
     def _pvalue(self, entry: _Entry, stop_above: float) -> PValue:
         part = self.parts[entry.part]

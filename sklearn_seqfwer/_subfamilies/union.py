@@ -47,7 +47,11 @@ class Tests(NamedTuple):
 
     @classmethod
     def of(cls, indices: Array, grams: Array, cross: Array) -> "Tests":
-        """From Gram matrices, and products ``cross`` with the columns themselves."""
+        """Make the tests from Gram matrices, and products with the columns as they are.
+
+        ``grams`` has the shape (n_tests, width, width), and ``cross`` that of
+        ``products``.
+        """
         if grams.shape[1] == 1:
             sizes = grams[:, 0]
         else:
@@ -59,40 +63,44 @@ class Tests(NamedTuple):
 
 
 def shares(
-    blocks: list[Tests], picks: Array, levels: Array, outputs: int, dof: float
+    blocks: list[Tests], picks: Array, thresholds: Array, outputs: int, dof: float
 ) -> Array:
-    """Each pick's mean of ``1 / S``, of shape (n_levels, n_picks).
+    """Each pick's mean of ``1 / S``, of shape (n_thresholds, n_picks).
 
-    ``picks`` holds the index of each pick's own test, and ``levels`` the values of t in
-    rising order. The noise vectors have the variance ``1 / dof`` in each direction. A
-    pick gets 0 if its own test is not among the ``blocks``. One that cannot be made to
-    pass is taken to pass alone.
+    ``picks`` holds the index of each pick's own test, and ``thresholds`` the values of
+    t in rising order. The noise vectors have the variance ``1 / dof`` in each
+    direction. A pick gets 0 if its own test is not among the ``blocks``. One that
+    cannot be made to pass is taken to pass alone.
     """
     parts = [_Parts.of(tests, len(picks), outputs) for tests in blocks]
-    a, b, counts = np.zeros((3, len(levels), len(_SIGNS), len(picks)), np.float32)
+    shape = len(thresholds), len(_SIGNS), len(picks)
+    a = np.zeros(shape, np.float32)
+    b = np.zeros(shape, np.float32)
+    counts = np.zeros(shape, np.float32)  # S in each draw
     is_tested = np.zeros(len(picks), dtype=bool)
-    for tests, own in zip(blocks, parts, strict=True):
+    for tests, part in zip(blocks, parts, strict=True):
         pick, test = np.nonzero((picks[:, None] == tests.indices) & (tests.ranks > 0))
         turns = (2 * np.arange(len(_SIGNS))[:, None] + pick) % len(_QUANTILES)
-        pvalues = levels[:, None, None] * _QUANTILES[turns]
+        pvalues = thresholds[:, None, None] * _QUANTILES[turns]
         reached = _critical_trace(pvalues, tests.ranks[test], outputs, dof)
         b[..., pick] = _SIGNS * np.sqrt(np.maximum(1 - reached / outputs, 0))
         is_tested[pick] = True
-        a[..., pick] = own.at(pick, test).size_to_reach(reached, b[..., pick])
+        a[..., pick] = part.take(pick, test).size_to_reach(reached, b[..., pick])
     # Residuals of norm 1 cannot make a column pass if it rests on a few wild rows.
     a[a > 1] = 0
-    for tests, own in zip(blocks, parts, strict=True):
+    for tests, part in zip(blocks, parts, strict=True):
         ranks, places = np.unique(tests.ranks.clip(1), return_inverse=True)
-        critical = _critical_trace(levels[:, None], ranks, outputs, dof)
+        critical = _critical_trace(thresholds[:, None], ranks, outputs, dof)
         critical = critical.astype(np.float32)[:, places]
         for draw in range(len(_SIGNS)):
-            # Only the tests that pass at the highest level are tried at the others.
-            traces = own.traces(a[-1, draw, :, None], b[-1, draw, :, None])
+            # Only the tests that pass at the highest threshold are tried at the others.
+            traces = part.traces(a[-1, draw, :, None], b[-1, draw, :, None])
             pick, test = np.divmod(np.flatnonzero(traces >= critical[-1]), len(places))
-            traces = own.at(pick, test).traces(a[:, draw, pick], b[:, draw, pick])
+            traces = part.take(pick, test).traces(a[:, draw, pick], b[:, draw, pick])
             passing = (traces >= critical[:, test]) & (a[:, draw, pick] > 0)
             counts[:, draw] += [np.bincount(pick, row, len(picks)) for row in passing]
-    return (1 / np.maximum(counts, 1.0, dtype=float)).mean(axis=1) * is_tested
+    means = (1 / np.maximum(counts, 1.0, dtype=float)).mean(axis=1)
+    return np.where(is_tested, means, 0.0)
 
 
 class _Parts(NamedTuple):
@@ -111,17 +119,18 @@ class _Parts(NamedTuple):
         white, signal = np.split(tests.products, [-n_picks])
         drawn = np.arange(n_picks) % len(white)
         if outputs == 1:
-            return cls(
-                signal, white[drawn], np.broadcast_to(np.float32(0), signal.shape[:2])
-            )
+            nothing = np.broadcast_to(np.float32(0), signal.shape[:2])
+            return cls(signal, white[drawn], nothing)
         # The further outputs take the noise vectors that follow the first one's.
         takes = (np.arange(len(white)) - drawn[:, None] - 1) % len(white) < outputs - 1
         return cls(signal, white[drawn], takes @ np.square(white).sum(axis=2))
 
-    def at(self, pick: Array, test: Array) -> "_Parts":
+    def take(self, pick: Array, test: Array) -> "_Parts":
+        """The parts of some pairs of a pick and a test."""
         return _Parts(*(part[pick, test] for part in self))
 
     def traces(self, a: Array, b: Array) -> Array:
+        """Each test's trace against the draw ``a u + b e``."""
         scores = a[..., None] * self.signal + b[..., None] * self.noise
         return np.einsum("...w,...w->...", scores, scores) + self.others
 
@@ -134,9 +143,9 @@ class _Parts(NamedTuple):
 
 
 def _critical_trace(
-    levels: Array | float, ranks: Array, outputs: int, dof: float
+    thresholds: Array | float, ranks: Array, outputs: int, dof: float
 ) -> Array:
     """The trace with a given p-value: the inverse of `log_f_tail`."""
     least = np.minimum(ranks, outputs)
     a = least * np.maximum(dof - np.maximum(ranks, outputs), 1) / 2
-    return least * (1 - special.betaincinv(a, ranks * outputs / 2, levels))
+    return least * (1 - special.betaincinv(a, ranks * outputs / 2, thresholds))
