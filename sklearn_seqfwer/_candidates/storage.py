@@ -161,13 +161,14 @@ def stack(pieces: list[list[Any]]) -> Array:
         if isinstance(strip[0], Indicators):
             strips.append(strip[0].toarray().T)  # this is a new array already
         else:
-            dense = [_dense(tile).T for tile in strip]
-            strips.append(np.concatenate(dense, axis=1, dtype=float))
+            strips.append(_joined(strip))
     return strips[0] if len(strips) == 1 else np.concatenate(strips)
 
 
-def _dense(tile: Any) -> Array:
-    return tile if isinstance(tile, np.ndarray) else tile.toarray()
+def _joined(strip: list[Any]) -> Array:
+    """A float64 copy of one strip's dense or sparse tiles: (n_columns, n_rows)."""
+    dense = [tile if isinstance(tile, np.ndarray) else tile.toarray() for tile in strip]
+    return np.concatenate([tile.T for tile in dense], axis=1, dtype=float)
 
 
 def _copy_of_columns(tile: Any, columns: Array) -> Any:

@@ -30,12 +30,13 @@ _MAX_CODED = 32
 def mostly_pooled(
     table: Table, samples: SampleInfo, spared: list[int]
 ) -> Iterator[str]:
-    """A caution if over half the rows of a feature were pooled, unless it is spared.
+    """A caution if over half the rows of a feature were pooled.
 
     The tests merge the rare labels of a categorical feature into one level, which is
-    called pooling. `common_levels` decides which labels are rare.
+    called pooling. `common_levels` decides which labels are rare. The features in
+    ``spared`` get no caution.
     """
-    found = {}
+    affected = {}
     for feature, column in table.levels.items():
         common, sizes = common_levels(column.values, samples.all_freq_weights)
         pooled = np.setdiff1d(sizes.nonzero()[0], common)
@@ -45,39 +46,46 @@ def mostly_pooled(
         labels = column.labels[pooled]
         # A column whose labels never repeat is an ID, and gets no caution. Text with
         # digits is an exception, since it may hold numbers that could not be parsed.
-        digits = all(any(map(str.isdigit, str(label))) for label in labels[:3])
-        plain_id = not len(common) and (column.kind == "categories" or not digits)
+        has_digits = all(any(map(str.isdigit, str(label))) for label in labels[:3])
+        plain_id = not len(common) and (column.kind == "categories" or not has_digits)
         if not plain_id and feature not in spared:
-            found[table.name(feature)] = len(pooled) + len(common), labels
-    if found:
-        (name, (count, labels)), *others = found.items()
+            affected[table.name(feature)] = len(pooled) + len(common), labels
+    if affected:
+        name, *further_names = affected
+        count, labels = affected[name]
         yield (
             f"Column {name!r} has {count} labels, such as {quoted(labels[0])}. Labels "
             f"that occur once or are not among the {MAX_LEVELS} commonest are pooled "
             "into one. That covers most rows here, so an effect may be missed. Drop "
             "the column if it is an ID. Otherwise convert it to numbers or dates, or "
             "merge its labels."
-        ) + likewise([other for other, _ in others])
+        ) + likewise(further_names)
 
 
 def missing_codes(table: Table, y: Outcome, norms: Array) -> Iterator[str]:
     """Cautions if X or y holds a value such as -999 far from its other values."""
-    found = {}
+    code_by_name = {}
     for j in _suspects(table, y.samples, norms):
-        if code := _outlying_code(y.samples.keep(table.block(j[None])[0])):
-            found[table.name(table.numeric[j])] = code
-    if found:
-        (name, (value, count)), *others = found.items()
-        also = ", ".join(repr(other) for other, _ in others[:10])
+        [values] = table.block(j[None])
+        code = _outlying_code(y.samples.keep(values))
+        if code:
+            code_by_name[table.name(table.numeric[j])] = code
+    if code_by_name:
+        name, *further_names = code_by_name
+        value, count = code_by_name[name]
+        listed = ", ".join(map(repr, further_names[:10]))
+        also = f", and so do {listed}" if further_names else ""
         yield (
             f"Column {name!r} holds {value:g} in {count} of its rows, far from its "
-            f"other values{also and f', and so do {also}'}. If that means 'missing', "
-            "replace it with NaN: as a number it can hide or fake an effect."
+            f"other values{also}. If that means 'missing', replace it with NaN: as a "
+            "number it can hide or fake an effect."
         )
     for values in y.numeric_columns():
-        if code := _outlying_code(values):
+        code = _outlying_code(values)
+        if code:
+            value, count = code
             yield (
-                f"y holds {code[0]:g} in {code[1]} of its rows, far from its other "
+                f"y holds {value:g} in {count} of its rows, far from its other "
                 "values. If that means 'missing', drop those rows: as a value it can "
                 "hide every effect."
             )
@@ -93,30 +101,31 @@ def _suspects(table: Table, samples: SampleInfo, norms: Array) -> Array:
     eligible = np.flatnonzero(norms > _MIN_NORM)
     if not len(eligible):
         return eligible
-    n = len(samples.freq_weights)
-    size = min(n, int(np.clip(_PROBED_CELLS // len(eligible), 12, 2048)))
-    sample = table.block(
-        eligible, samples.positions(np.linspace(0, n - 1, size).astype(int))
-    )
+    n_rows = len(samples.freq_weights)
+    size = min(n_rows, int(np.clip(_PROBED_CELLS // len(eligible), 12, 2048)))
+    rows = np.linspace(0, n_rows - 1, size).astype(int)
+    sample = table.block(eligible, samples.positions(rows))
     low = np.fmin.reduce(sample, axis=1)
     high = np.fmax.reduce(sample, axis=1)
     with np.errstate(all="ignore"):
         # A standard deviation is never above half the range, and seldom a third.
         suspicion = norms[eligible] / samples.total**0.5 / (high - low + 1)
     suspicion[_is_code(low) | _is_code(high)] = np.inf
-    first = np.argsort(-suspicion, kind="stable")[:_MAX_CODED]
-    some = np.sort(eligible[first[suspicion[first] > 0.4]])
-    if len(some) < 4 or len(some) * n > 2**18:
-        return some
+    likeliest = np.argsort(-suspicion, kind="stable")[:_MAX_CODED]
+    likeliest = likeliest[suspicion[likeliest] > 0.4]
+    suspects = np.sort(eligible[likeliest])
+    if len(suspects) < 4 or len(suspects) * n_rows > 2**18:
+        return suspects
     # Several short columns are cheaper to rule out together than one by one.
-    block = table.block(some)
+    block = table.block(suspects)
     ends = np.array([np.fmin.reduce(block, axis=1), np.fmax.reduce(block, axis=1)])
-    return some[_is_code(ends).any(axis=0)]
+    return suspects[_is_code(ends).any(axis=0)]
 
 
 def _is_code(values: Array) -> Array:
     slack = 6e-8 * np.abs(values).clip(0, _CODES[-1])  # float32 does not hold 999.9
-    nearest = _CODES[np.minimum(_CODES.searchsorted(values - slack), len(_CODES) - 1)]
+    places = _CODES.searchsorted(values - slack)
+    nearest = _CODES[np.minimum(places, len(_CODES) - 1)]
     return np.abs(nearest - values) <= slack
 
 
@@ -131,14 +140,16 @@ def _outlying_code(values: Array) -> tuple[float, int] | None:
     ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
     for code in ends[_is_code(ends)]:
         rest = values[np.abs(values - code) > 3]  # 997 and 998 are often codes too
-        if not len(rest) or not (extent := np.ptp(rest)):
+        extent = np.ptp(rest) if len(rest) else 0
+        if not extent:
             continue
         distance = np.abs(rest - code).min()
         count = np.count_nonzero(values == code)
         # One 99 or 999 may just be the end of a long tail.
-        alone = count < 3 if abs(code) < 100 else count < 2
-        multiple = 5 if alone and code > 0 else 1
+        min_count = 3 if abs(code) < 100 else 2
+        is_rare = count < min_count
+        multiple = 5 if is_rare and code > 0 else 1
         is_apart = code < 0 <= rest.min() or distance > multiple * extent
-        if is_apart and not (alone and 0 < code < 100):
+        if is_apart and not (is_rare and 0 < code < 100):
             return float(code), int(count)
     return None

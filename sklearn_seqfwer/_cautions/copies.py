@@ -4,6 +4,7 @@ The tests count each copy as new evidence, so copies make p-values too small. Ro
 few discrete columns also repeat by chance, and must not raise the caution.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -48,35 +49,37 @@ def copied_rows(table: Table, y: Outcome, norms: Array) -> Iterator[str]:
     columns = np.flatnonzero(norms)
     threshold = np.log(_RARITY * n)
     if n > _MANY_ROWS:  # if every row could repeat by chance, spare the pass over X
-        some = np.linspace(0, n - 1, _N_COMPARED).astype(int)
-        if _surprise(table, categorical, y, columns, some[::7], some).max() < threshold:
+        sample = np.linspace(0, n - 1, _N_COMPARED).astype(int)
+        surprises = _surprise(table, categorical, y, columns, sample[::7], sample)
+        if surprises.max() < threshold:
             return
     rows, fingerprints = _fingerprints(table, categorical, y, norms, min_copies)
     if len(rows) <= min_copies:
         return
     _, first, group = np.unique(fingerprints, return_index=True, return_inverse=True)
     originals = rows[first[group]]
-    rows, originals = rows[rows != originals], originals[rows != originals]
+    is_repeat = rows != originals
+    rows = rows[is_repeat]
+    originals = originals[is_repeat]
     outcome = y.row_codes()
     same_y = outcome[rows] == outcome[originals]
+    copies = np.bincount(originals[same_y])
+    n_pairs = copies @ (copies + 1) / 2
+    if same_y.sum() < min_copies or n_pairs < _MIN_PAIR_FRACTION * n:
+        return
     # Equal rows of X with unequal y show that equal rows of X arise by chance. If
     # all did, and y were independent of X, expected_unequal of them would differ in y.
     # The caution needs the observed number to be below a tenth of that.
-    expected_unequal = (1 - np.bincount(outcome)[outcome[originals]] / n).sum()
-    copies = np.bincount(originals[same_y])
-    few = (
-        same_y.sum() < min_copies or copies @ (copies + 1) / 2 < _MIN_PAIR_FRACTION * n
-    )
-    if few or (~same_y).sum() + 0.25 > 0.1 * expected_unequal:
+    chance_of_same_y = np.bincount(outcome)[outcome[originals]] / n
+    expected_unequal = (1 - chance_of_same_y).sum()
+    if (~same_y).sum() + 0.25 > 0.1 * expected_unequal:
         return
     rows = rows[same_y]
     originals = originals[same_y]
     examples = np.linspace(0, len(rows) - 1, _N_EXAMPLES).astype(int)
     distinct = np.delete(np.arange(n), rows)
-    surprise = np.median(
-        _surprise(table, categorical, y, columns, rows[examples], distinct)
-    )
-    if surprise > threshold:
+    surprises = _surprise(table, categorical, y, columns, rows[examples], distinct)
+    if np.median(surprises) > threshold:
         copy, original = y.samples.positions(np.array([rows[0], originals[0]]))
         yield (
             f"{len(rows)} of {n} rows are copies of other rows: row {copy} repeats row "
@@ -96,9 +99,12 @@ def _without_keys(table: Table, y: Outcome, norms: Array) -> tuple[list[Array], 
     n = len(y.values)
     norms = norms.copy()
     # No n distinct whole numbers have a smaller sum of squares than 1, ..., n have.
-    for j in np.flatnonzero(norms > 0.99 * (n**3 / 12) ** 0.5)[:_MAX_KEYS]:
+    least_norm = 0.99 * (n**3 / 12) ** 0.5
+    for j in np.flatnonzero(norms > least_norm)[:_MAX_KEYS]:
         values = y.samples.keep(table.block(j[None])[0])
-        norms[j] *= (values % 1).any() or len(np.unique(values)) < n
+        is_whole = not (values % 1).any()
+        if is_whole and len(np.unique(values)) == n:
+            norms[j] = 0
     categorical = [column.values for column in table.levels.values()]
     return [codes for codes in categorical if codes.max() + 1 < n], norms
 
@@ -122,16 +128,18 @@ def _fingerprints(
     for j, codes in enumerate(categorical):
         fingerprints += np.sin(y.samples.keep(codes) * np.sqrt(j + 2.5))
     if sparse.issparse(table.numbers):
-        mixed = table.numbers @ ((np.sin(np.arange(len(norms))) + 2) * (norms > 0))
-        fingerprints += y.samples.keep(mixed)
+        coefficients = np.where(norms > 0, np.sin(np.arange(len(norms))) + 2, 0.0)
+        fingerprints += y.samples.keep(table.numbers @ coefficients)
         columns = columns[:0]
     done = 0
     width = 1
     while True:
-        if len(some := columns[done : done + width]):
-            everything = len(rows) == table.shape[0]
-            block = table.block(some, None if everything else y.samples.positions(rows))
-            block *= (np.sin(some + 1.0) / norms[some])[:, None]
+        batch = columns[done : done + width]
+        if len(batch):
+            has_all_rows = len(rows) == table.shape[0]
+            positions = None if has_all_rows else y.samples.positions(rows)
+            block = table.block(batch, positions)
+            block *= (np.sin(batch + 1.0) / norms[batch])[:, None]
             block[np.isnan(block)] = np.pi
             fingerprints += block.sum(axis=0)
         ordered = np.sort(fingerprints)
@@ -143,9 +151,11 @@ def _fingerprints(
             shared = repeated[places] == fingerprints
             rows = rows[shared]
             fingerprints = fingerprints[shared]
-        if (done := done + width) >= len(columns):
+        done += width
+        if done >= len(columns):
             return rows, fingerprints
-        width = max(min(max(24, 2 * done), BATCH_CELLS // len(rows)), 1)
+        max_width = max(BATCH_CELLS // len(rows), 1)
+        width = min(max(24, 2 * done), max_width)
 
 
 def _surprise(
@@ -164,14 +174,16 @@ def _surprise(
     ``categorical`` and of at most `_MAX_COMPARED` numeric ``columns``. For a sparse X,
     the columns in which an example is nonzero are used in place of ``columns``.
     """
-    compared = distinct[:: -(-len(distinct) // _N_COMPARED)]
+    compared = distinct[:: math.ceil(len(distinct) / _N_COMPARED)]
     rows = y.samples.positions(np.concatenate([examples, compared]))
     if sparse.issparse(table.numbers):
-        columns = np.unique(table.numbers[rows[: len(examples)]].nonzero()[1])
+        _, nonzero_columns = table.numbers[rows[: len(examples)]].nonzero()
+        columns = np.unique(nonzero_columns)
     block = table.block(columns[:: len(columns) // _MAX_COMPARED + 1], rows)
     block = np.vstack([block, *(codes[rows] for codes in categorical)])
     block[np.isnan(block)] = np.inf
-    values = block[:, : len(examples), None]
-    others = block[:, None, len(examples) :]
-    frequencies = ((values == others).sum(axis=2) + 1) / (len(compared) + 1)
+    example_values = block[:, : len(examples), None]
+    compared_values = block[:, None, len(examples) :]
+    counts = (example_values == compared_values).sum(axis=2)
+    frequencies = (counts + 1) / (len(compared) + 1)
     return -np.log(frequencies).sum(axis=0)

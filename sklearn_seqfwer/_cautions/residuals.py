@@ -57,10 +57,12 @@ def curved_effect(
     """
     if len(fit.residuals) > 1 or len(features) == 1:
         return
-    if places := _stands_for_a_curve(fit, _first_columns(fit), n_fixed):
-        curved, other = (table.name(features[j]) for j in places)
+    places = _curve_and_substitute(fit, _first_columns(fit), n_fixed)
+    if places is not None:
+        curved = table.name(features[places[0]])
+        proxy = table.name(features[places[1]])
         yield (
-            f"The effect of {curved!r} is curved, and {other!r} adds little once that "
+            f"The effect of {curved!r} is curved, and {proxy!r} adds little once that "
             "is allowed for. Noise that is related to a feature gets selected in place "
             f"of its curve. {_FOR_CURVES}"
         )
@@ -83,14 +85,15 @@ def dependent_rows(
     if len(residuals) < 30 or not residuals.any():
         return
     for feature, codes in _identifiers(table, y, len(residuals)):
-        others = features != feature
-        if (j := _clustered_column(codes, residuals, columns[others])) is not None:
+        is_not_id = features != feature
+        j = _clustered_column(codes, residuals, columns[is_not_id])
+        if j is not None:
+            clustered = table.name(features[is_not_id][j])
             yield (
                 f"Column {table.name(feature)!r} looks like an ID of repeated rows, "
                 "and rows with the same ID are alike in both the residuals and "
-                f"{table.name(features[others][j])!r}. Dependent rows can get noise "
-                "selected. Name it as group_column, or take it out of X and pass it to "
-                "fit as groups."
+                f"{clustered!r}. Dependent rows can get noise selected. Name it as "
+                "group_column, or take it out of X and pass it to fit as groups."
             )
             return
     residual_lag = _autocorrelation(residuals)
@@ -120,14 +123,14 @@ def dependent_rows(
 
 
 def _lag_beyond_curve(residuals: Array, column: Array) -> Array:
-    """The residuals' autocorrelation once a smooth curve in a column is removed."""
+    """The autocorrelation of the residuals, residualised on splines of a column."""
     scores = special.ndtri(stats.rankdata(column) / (len(column) + 1))
     basis = np.vstack([np.ones(len(column)), curves(scores, 10), curves(column)]).T
     curve = basis @ np.linalg.lstsq(basis, residuals, rcond=None)[0]
     return _autocorrelation(_winsorised(residuals - curve))
 
 
-def _stands_for_a_curve(
+def _curve_and_substitute(
     fit: NullFit, columns: Array, n_fixed: int
 ) -> tuple[int, int] | None:
     """Find a column with a curved effect, and one selected as a substitute for it.
@@ -163,8 +166,9 @@ def _stands_for_a_curve(
         chi2 = (rss(linear_terms & (owners != j)) - linear_ss) / linear_ss * n
         negligible = min(chi2 / 2, _CLEAR_CHI2) * variance
         if chi2 > _CLEAR_CHI2 and rss(owners != j) - curved_ss < negligible:
-            others = (k for k in range(count) if k != j)
-            return min(others, key=lambda k: rss(linear_terms | (owners == k))), j
+            rest = [k for k in range(count) if k != j]
+            curved = min(rest, key=lambda k: rss(linear_terms | (owners == k)))
+            return curved, j
     return None
 
 
@@ -191,7 +195,6 @@ def _has_id_name(table: Table, feature: int) -> bool:
 
 def _identifiers(table: Table, y: Outcome, n: int) -> Iterator[tuple[int, Array]]:
     """Yield each feature that looks like a repeated ID, and its first n codes."""
-
     suspects = [
         (feature, y.samples.keep(column.values)[:n])
         for feature, column in table.levels.items()
@@ -201,18 +204,22 @@ def _identifiers(table: Table, y: Outcome, n: int) -> Iterator[tuple[int, Array]
         # A numeric column is a suspect if it is named like an ID, or comes first in X.
         leading = table.numeric[:64] if table.labels is not None else table.numeric[:1]
         positions = [
-            i for i, f in enumerate(leading.tolist()) if not f or _has_id_name(table, f)
+            i
+            for i, feature in enumerate(leading.tolist())
+            if feature == 0 or _has_id_name(table, feature)
         ]
         for i in positions[:_MAX_SUSPECTS]:
-            top = table.block(np.array([i]), np.arange(8))
-            if (top == np.rint(top)).all():
-                values = y.samples.keep(table.block(np.array([i]))[0])[:n]
-                # Unlike the values of a count, those of an ID come in runs, or evenly.
-                sizes = np.unique(values, return_counts=True)[1]
-                in_runs = np.count_nonzero(np.diff(values)) < 1.2 * len(sizes)
-                even = sizes.std() < sizes.mean() / 2
-                if _has_id_name(table, table.numeric[i]) or in_runs or even:
-                    suspects.append((int(table.numeric[i]), values))
+            first_rows = table.block(np.array([i]), np.arange(8))
+            if not (first_rows == np.rint(first_rows)).all():
+                continue
+            [values] = table.block(np.array([i]))
+            values = y.samples.keep(values)[:n]
+            # Unlike the values of a count, those of an ID come in runs, or evenly.
+            _, sizes = np.unique(values, return_counts=True)
+            in_runs = np.count_nonzero(np.diff(values)) < 1.2 * len(sizes)
+            is_even = sizes.std() < sizes.mean() / 2
+            if _has_id_name(table, table.numeric[i]) or in_runs or is_even:
+                suspects.append((int(table.numeric[i]), values))
     for feature, values in suspects:
         labels, codes = np.unique(values, return_inverse=True)
         least = _MIN_NAMED_ID_LABELS if _has_id_name(table, feature) else _MIN_ID_LABELS
@@ -239,13 +246,14 @@ def _clustered_column(codes: Array, residuals: Array, columns: Array) -> int | N
     # Those differences overlap, so they have about 2/3 of a degree of freedom each.
     if special.fdtrc(n_groups / 1.5, n - n_groups, between / within) > 1e-4:
         return None
-    correlations = [
-        (np.square(np.bincount(codes, v)).sum() / (v @ v + 1e-300) - 1) * n / pairs
-        for v in (residuals, *columns)
-    ]
-    inflation = correlations[0] * np.array(correlations[1:]) * pairs / n
-    return (
-        int(inflation.argmax())
-        if len(inflation) and inflation.max() > _MAX_INFLATION
-        else None
-    )
+
+    def intraclass_correlation(values: Array) -> float:
+        group_squares = np.square(np.bincount(codes, values)).sum()
+        return (group_squares / (values @ values + 1e-300) - 1) * n / pairs
+
+    in_residuals = intraclass_correlation(residuals)
+    in_columns = np.array([intraclass_correlation(column) for column in columns])
+    inflation = in_residuals * in_columns * pairs / n
+    if len(inflation) and inflation.max() > _MAX_INFLATION:
+        return int(inflation.argmax())
+    return None

@@ -4,6 +4,7 @@ Such a row is an extreme outlier in y and in every column at once, so every colu
 related to y. Suspects are found in y alone, and then checked in a few columns.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -30,18 +31,20 @@ def totals_row(table: Table, y: Outcome, norms: Array) -> Iterator[str]:
     block = None
     for row, parts in _suspects(numeric[-1]):
         if block is None:
-            some = columns[:: -(-len(columns) // _N_COLUMNS)]
-            block = np.nan_to_num(y.samples.keep(table.block(some).T).T)
+            checked = columns[:: math.ceil(len(columns) / _N_COLUMNS)]
+            block = y.samples.keep(table.block(checked).T).T
+            block = np.nan_to_num(block)
             block /= np.abs(block).max(axis=1, keepdims=True)
         if parts is None:
             agree = np.array([_dwarfs(column, row) for column in block])
         else:
-            others = block[:, parts]
-            informative = np.count_nonzero(others, axis=1) >= 3
-            errors = np.abs(others.sum(axis=1) - block[:, row])
-            agree = (errors < _rounding(others))[informative]
-        whole = parts is not None and len(parts) == len(y.values) - 1
-        if agree.sum() >= max(len(agree) / 2, 1 if whole and len(block) < 3 else 2):
+            summands = block[:, parts]
+            informative = np.count_nonzero(summands, axis=1) >= 3
+            errors = np.abs(summands.sum(axis=1) - block[:, row])
+            agree = (errors < _rounding(summands))[informative]
+        is_grand_total = parts is not None and len(parts) == len(y.values) - 1
+        min_agreeing = 1 if is_grand_total and len(block) < 3 else 2
+        if agree.sum() >= max(len(agree) / 2, min_agreeing):
             what = "is far beyond all" if parts is None else "is the sum of"
             yield (
                 f"Row {y.samples.positions(row)} {what} other rows, in y and in most "
@@ -57,10 +60,10 @@ def _suspects(y: Array) -> Iterator[tuple[int, Array | None]]:
     A row may sum all others, or a run of rows just above it. A row that is merely huge
     comes with None, since it may be the total of rows that are not in this table.
     """
-    low = y.min()
-    high = y.max()
     n = len(y)
-    y = y / (max(high, -low) or 1)
+    largest = max(y.max(), -y.min())
+    y = y / (largest or 1)
+    # A row that is the sum of all others is half of the sum of all rows.
     errors = np.abs(2 * y - y.sum())
     slack = _rounding(y)
     for row in {int(errors.argmin()), 0, n - 1}:
@@ -71,8 +74,9 @@ def _suspects(y: Array) -> Iterator[tuple[int, Array | None]]:
     # Only the largest row is tried as a subtotal, and only if it is over four times the
     # mean absolute value. It has absolute value 1 after the scaling above.
     if row >= _MIN_RUN and sizes.sum() < n / 4:
-        runs = y[row - 1 :: -1].cumsum()[_MIN_RUN - 1 :]
-        for length in np.flatnonzero(np.abs(runs - y[row]) < 1e-6)[:2] + _MIN_RUN:
+        run_sums = y[row - 1 :: -1].cumsum()[_MIN_RUN - 1 :]
+        lengths = np.flatnonzero(np.abs(run_sums - y[row]) < 1e-6) + _MIN_RUN
+        for length in lengths[:2]:
             yield row, np.arange(row - length, row)
     if _dwarfs(y, row):
         yield row, None
@@ -88,7 +92,7 @@ def _rounding(parts: Array) -> Array:
 
 
 def _dwarfs(values: Array, row: int) -> bool:
-    others = np.delete(values, row)
-    low = others.min()
-    high = others.max()
+    """Whether a row is far beyond all the other values, which are not all equal."""
+    rest = np.delete(values, row)
+    low, high = rest.min(), rest.max()
     return bool(0 < _OUTLIER_RATIO * (high - low) < abs(2 * values[row] - low - high))

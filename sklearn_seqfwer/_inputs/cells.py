@@ -78,8 +78,10 @@ def common_levels(codes: Array, freq_weights: Array) -> tuple[Array, Array]:
     common = np.argsort(-sizes, kind="stable")
     # Levels that tie at the cut are all kept, unless they are very many. Otherwise the
     # result would depend on how they are spelled.
-    tied = np.count_nonzero(sizes >= sizes[common[:MAX_LEVELS][-1]])
-    common = common[: tied if tied <= 2.5 * MAX_LEVELS else MAX_LEVELS]
+    size_at_cut = sizes[common[:MAX_LEVELS][-1]]
+    n_with_ties = np.count_nonzero(sizes >= size_at_cut)
+    n_common = n_with_ties if n_with_ties <= 2.5 * MAX_LEVELS else MAX_LEVELS
+    common = common[:n_common]
     return common[sizes[common] > 1], sizes
 
 
@@ -91,7 +93,8 @@ def is_missing(value: Any) -> bool:
         return True
     if isinstance(value, Decimal):
         return value.is_nan()
-    return isinstance(unequal := value != value, (bool, np.bool_)) and bool(unequal)
+    unequal = value != value
+    return isinstance(unequal, (bool, np.bool_)) and bool(unequal)
 
 
 def distinct(column: Array, name: str) -> tuple[list[Any], Array]:
@@ -101,16 +104,16 @@ def distinct(column: Array, name: str) -> tuple[list[Any], Array]:
     """
     values = column.tolist()
     try:
-        code = dict.fromkeys(values, -1)
+        code_of = dict.fromkeys(values, -1)
     except TypeError:
         row = next(i for i, value in enumerate(values) if value.__hash__ is None)
         raise TypeError(
             f"{name} holds a {type(values[row]).__name__} at row {row}, but each "
             "argument must be a string, a date or a number. Unpack or drop it."
         ) from None
-    cells = [cell for cell in code if not is_missing(cell)]
-    code.update(zip(cells, range(len(cells)), strict=True))
-    return cells, np.fromiter(map(code.__getitem__, values), np.intp, len(values))
+    cells = [cell for cell in code_of if not is_missing(cell)]
+    code_of.update(zip(cells, range(len(cells)), strict=True))
+    return cells, np.fromiter(map(code_of.__getitem__, values), np.intp, len(values))
 
 
 def _read_categories(series: Any, name: str) -> Column:
@@ -118,7 +121,8 @@ def _read_categories(series: Any, name: str) -> Column:
     given = np.where(series.is_null().to_numpy(), np.array(None), objects_of(series))
     cells, codes = distinct(given, name)
     column = _levels("categories", cells, codes)
-    if (order := order_of(series)) is None:
+    order = order_of(series)
+    if order is None:
         return column
     ranks = [order.get(cell, np.nan) for cell in cells]
     return column._replace(ranks=np.array([*ranks, np.nan], float)[codes])
@@ -127,19 +131,17 @@ def _read_categories(series: Any, name: str) -> Column:
 def _read_objects(cells: list[Any], codes: Array) -> Column:
     """Read cells that are not strings: as numbers or times if all are, else labels."""
     all_integers = all(isinstance(cell, (Integral, np.bool_)) for cell in cells)
-    if (
-        all_integers
-        and codes.min() >= 0
-        and (exact := np.array(cells)).dtype.kind in "biu"
-    ):
-        return Column("numbers", exact[codes])
+    if all_integers and codes.min() >= 0:
+        # Without missing values, integers need not be rounded to floats.
+        exact = np.array(cells)
+        if exact.dtype.kind in "biu":
+            return Column("numbers", exact[codes])
     numbers = [_number(cell) for cell in cells]
     if None in numbers:
         return _levels("labels", cells, codes)
     has_times = any(isinstance(cell, _TIMES + _NUMPY_TIMES) for cell in cells)
-    return Column(
-        "times" if has_times else "numbers", np.array([*numbers, np.nan])[codes]
-    )
+    kind = "times" if has_times else "numbers"
+    return Column(kind, np.array([*numbers, np.nan])[codes])
 
 
 def _read_text(cells: list[Any], codes: Array, name: str, as_labels: bool) -> Column:
@@ -150,7 +152,8 @@ def _read_text(cells: list[Any], codes: Array, name: str, as_labels: bool) -> Co
     kind, parsed, guess = read_texts(
         [texts[i] for i in nonblank], sizes[nonblank], as_labels
     )
-    guess = guess and f"{name} {guess}"
+    if guess:
+        guess = f"{name} {guess}"
     # Each lookup table has one more entry at its end, which the code -1 picks.
     if kind == "labels":
         representative = np.full(len(cells) + 1, -1)
@@ -167,9 +170,10 @@ def _read_text(cells: list[Any], codes: Array, name: str, as_labels: bool) -> Co
 def _levels(kind: str, cells: list[Any], codes: Array) -> Column:
     """A categorical column, recoded so that its labels are sorted as strings.
 
-    The codes then do not depend on the order of the rows. Unused cells are dropped.
+    The codes then do not depend on the order of the rows. Unused cells get no label.
     """
-    used = sorted(np.unique(codes[codes >= 0]).tolist(), key=lambda i: _text(cells[i]))
+    used = np.unique(codes[codes >= 0]).tolist()
+    used.sort(key=lambda i: _text(cells[i]))
     renumbered = np.full(len(cells) + 1, -1)
     renumbered[used] = np.arange(len(used))
     labels = np.fromiter((cells[i] for i in used), dtype=object, count=len(used))
@@ -183,7 +187,8 @@ def _text(cell: Any) -> str:
 def _number(value: Any) -> float | None:
     """A cell as a number, with times in seconds. None if it is of another type."""
     if isinstance(value, _NUMPY_TIMES):
-        return float(np.array(value).astype(f"{value.dtype.kind}8[us]").view(int) / 1e6)
+        microseconds = np.array(value).astype(f"{value.dtype.kind}8[us]")
+        return float(microseconds.view(int) / 1e6)
     if isinstance(value, (Real, Decimal, np.bool_)):
         return float(value)
     if isinstance(value, datetime.datetime):

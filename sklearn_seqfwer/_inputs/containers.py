@@ -38,7 +38,7 @@ def block_type(X: Any) -> Any:
 
 
 def as_frame(X: Any) -> Any:
-    """X as a narwhals frame, or None if it is no frame."""
+    """X as a narwhals frame, or None if it is not a frame."""
     if isinstance(X, np.ndarray):
         return None
     try:
@@ -54,7 +54,8 @@ def as_table(X: Any) -> Any:
     """Check that X is a frame or a two-dimensional array, without converting values."""
     if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype.kind in "biuf":
         return X  # check_array costs as much as a step on a small table
-    if (frame := as_frame(X)) is not None:
+    frame = as_frame(X)
+    if frame is not None:
         if not all(frame.shape):
             raise ValueError(
                 f"X has shape {frame.shape}, but needs at least one row and one column."
@@ -64,7 +65,8 @@ def as_table(X: Any) -> Any:
     if is_dask_array(X):
         return _checked_dask(X)
     formats = ["csr", "csc", "coo"]
-    X = X if sparse.issparse(X) else as_array(X)
+    if not sparse.issparse(X):
+        X = as_array(X)
     return check_array(X, accept_sparse=formats, dtype=None, ensure_all_finite=False)
 
 
@@ -76,7 +78,7 @@ def as_array(values: Any) -> Array:
         return np.array(values, dtype=object) if array.dtype.kind in "US" else array
     if is_dask_array(values):
         values = values.compute()
-    if not (isinstance(values, np.ma.MaskedArray) and not values.dtype.names):
+    if not isinstance(values, np.ma.MaskedArray) or values.dtype.names:
         return values if isinstance(values, np.ndarray) else np.asarray(values)
     if not np.ma.is_masked(values):
         return values.data
@@ -93,7 +95,7 @@ def is_number(dtype: Any) -> bool:
 
 
 def values_of(series: Any) -> Array:
-    """A narwhals series in NumPy: numbers and times as such, the rest as objects."""
+    """Convert a narwhals series to NumPy. All but numbers and times become objects."""
     dtype = series.dtype
     nullable_booleans = dtype == nw.Boolean and series.null_count()
     if nullable_booleans or dtype in (nw.Decimal, nw.Int128, nw.UInt128):
@@ -122,7 +124,8 @@ def numbers_of(frame: Any, dtypes: set[Any]) -> Any:
         numbers = frame.to_numpy()
         if numbers.dtype.kind in "biuf":
             return numbers
-    return np.array([values_of(s) for s in frame.iter_columns()], dtype=float).T
+    columns = [values_of(series) for series in frame.iter_columns()]
+    return np.array(columns, dtype=float).T
 
 
 def take_columns(frame: Any, columns: Array) -> Any:
@@ -133,8 +136,9 @@ def take_columns(frame: Any, columns: Array) -> Any:
 def take_rows(table: Any, rows: Array) -> Any:
     """Some rows of an array, or of a frame or series of any library, in that form."""
     given = nw.from_native(table, allow_series=True, pass_through=True)
-    known = isinstance(given, nw.DataFrame | nw.Series)
-    return given[rows].to_native() if known else table[rows]
+    if isinstance(given, nw.DataFrame | nw.Series):
+        return given[rows].to_native()
+    return table[rows]
 
 
 def _sparse_matrix(native: Any) -> Any:

@@ -16,7 +16,8 @@ def read_dates(table: Table, feature: int, samples: SampleInfo) -> Array:
     That keeps each row in its phase of a season. Every gap counts as at least one.
     """
     times = samples.keep(_as_numbers(table, feature))
-    if (missing := ~np.isfinite(times)).any():
+    missing = ~np.isfinite(times)
+    if missing.any():
         raise ValueError(
             f"time_column {table.name(feature)!r} has a missing or unreadable time at "
             f"row {samples.positions(missing.argmax())} ({missing.sum()} in all). Fill "
@@ -28,15 +29,19 @@ def read_dates(table: Table, feature: int, samples: SampleInfo) -> Array:
     gaps = np.diff(_from_digits(distinct))
     # Months differ in length, so the step is the mean of the gaps near the median.
     median = np.quantile(gaps, 0.5, method="lower")
-    steps = np.rint(gaps / gaps[np.abs(gaps / median - 1) < 0.2].mean())
+    is_usual = np.abs(gaps / median - 1) < 0.2
+    steps = np.rint(gaps / gaps[is_usual].mean())
     # Times that come in bursts have no grid, and only their order counts.
-    steps = steps.clip(1, None if steps.mean() < 50 else 1)
-    return np.append(0, steps.cumsum()).astype(np.intp)[codes]
+    max_steps = None if steps.mean() < 50 else 1
+    steps = steps.clip(1, max_steps)
+    elapsed = np.append(0, steps.cumsum()).astype(np.intp)
+    return elapsed[codes]
 
 
 def _as_numbers(table: Table, feature: int) -> Array:
     """A column as numbers in the order of time, with NaN for a missing value."""
-    if (column := table.levels.get(feature)) is None:
+    column = table.levels.get(feature)
+    if column is None:
         return table.values_of(feature)
     assert column.labels is not None
     labels = read_column(column.labels, "time_column")  # a category may hold dates
@@ -52,12 +57,19 @@ def _as_numbers(table: Table, feature: int) -> Array:
 
 
 def _from_digits(times: Array) -> Array:
-    """Sorted numbers such as 202412 as months, and 20241231 as days. Others stay."""
-    for days in (0, 1):
-        year, rest = np.divmod(times, 100 * 100**days)
-        month, day = np.divmod(rest, 100**days)
-        is_valid = (abs(year - 2000) < 200) & (abs(month - 6.5) < 6) & (day <= 31)
-        if is_valid.all() and not (times % 1).any() and day.min() >= days:
+    """Convert numbers such as 202412 or 20241231 to a count of days.
+
+    The times are returned unchanged unless all spell a month, or all spell a day.
+    """
+    if (times % 1).any():
+        return times
+    # The month is in the last two digits, or is followed by two digits for the day.
+    for month_unit, first_day in ((1, 0), (100, 1)):
+        year, rest = np.divmod(times, 100 * month_unit)
+        month, day = np.divmod(rest, month_unit)
+        is_valid = (abs(year - 2000) < 200) & (month >= 1) & (month <= 12)
+        is_valid &= (day >= first_day) & (day <= 31)
+        if is_valid.all():
             months = (12 * (year - 1970) + month - 1).astype(int).astype("M8[M]")
             return months.astype("M8[D]").astype(int) + day
     return times

@@ -39,7 +39,7 @@ class Layout(NamedTuple):
 
     @property
     def barred(self) -> list[int]:
-        """The features that only describe the study, and so are no candidates."""
+        """The features that only describe the study, and so are never tested."""
         named = self.group_column, self.time_column
         return [j for j in named if j is not None and j not in self.fixed]
 
@@ -57,33 +57,40 @@ def read_layout(
     fixed_positions = [] if fixed is None else finder.positions(fixed, "fixed_features")
     strata = finder.strata(strata)
     fixed_positions += [j for j in strata if j not in fixed_positions]
-    group, time = (
-        None if own is None else finder.position(own, what)
-        for what, own in [("group_column", group_column), ("time_column", time_column)]
-    )
+    group = None
+    if group_column is not None:
+        group = finder.position(group_column, "group_column")
+    time = None
+    if time_column is not None:
+        time = finder.position(time_column, "time_column")
     if group is not None and group == time:
         raise ValueError(
             f"group_column and time_column are both {table.name(group)!r}. If rows of "
             "one date depend on each other, time_column alone allows for that."
         )
     group_positions = []
-    seen = set[int]()
+    seen: set[int] = set()
     fixed_set = set(fixed_positions)
-    for given in [] if groups is None else _items(groups, "feature_groups"):
+    given_groups = [] if groups is None else _items(groups, "feature_groups")
+    for given in given_groups:
         members = finder.positions(given, "each group in feature_groups")
         if not members:
             raise ValueError("feature_groups has an empty group: remove it.")
-        if twice := seen.intersection(members):
+        repeated = seen.intersection(members)
+        if repeated:
             raise ValueError(
-                f"feature_groups overlap: {table.name(min(twice))!r} is in two "
+                f"feature_groups overlap: {table.name(min(repeated))!r} is in two "
                 "groups. Merge them, or take it out of one."
             )
-        if (both := fixed_set.intersection(members)) and len(both) < len(members):
+        fixed_members = fixed_set.intersection(members)
+        if 0 < len(fixed_members) < len(members):
+            name = table.name(min(fixed_members))
             raise ValueError(
-                f"{table.name(min(both))!r} is in fixed_features and overlaps a group "
-                "in feature_groups. Fix the whole group, or take it out of the group."
+                f"{name!r} is in fixed_features and overlaps a group in "
+                "feature_groups. Fix the whole group, or take it out of the group."
             )
-        if barred := set(members).intersection([group, time]) - fixed_set:
+        barred = set(members).intersection([group, time]) - fixed_set
+        if barred:
             raise ValueError(
                 f"{table.name(barred.pop())!r} is the group_column or the time_column, "
                 "and so no candidate. Take it out of feature_groups."
@@ -99,8 +106,10 @@ def read_strata(table: Table, strata: Any, samples: SampleInfo) -> Array | None:
     """A code for each combination of values in some columns, over the kept rows."""
     columns = []
     for j in _Finder(table).strata(strata):
-        columns.append(values := samples.keep(table.values_of(j)))
-        if (missing := np.isnan(values)).any():
+        values = samples.keep(table.values_of(j))
+        columns.append(values)
+        missing = np.isnan(values)
+        if missing.any():
             raise ValueError(
                 f"Column {table.name(j)!r} is in strata, but has a missing value at "
                 f"row {samples.positions(missing.argmax())} ({missing.sum()} in all). "
@@ -151,25 +160,27 @@ class _Finder:
         return [] if features is None else self.positions(features, "strata")
 
     def positions(self, features: Any, what: str) -> list[int]:
-        found: dict[int, None] = {}  # an ordered set
+        positions: dict[int, None] = {}  # an ordered set
         for feature in _items(features, what):
             position = self.position(feature, what)
-            if position in found:
+            if position in positions:
                 raise ValueError(
                     f"{self._table.name(position)!r} is repeated in {what}: "
                     "list it once."
                 )
-            found[position] = None
-        return list(found)
+            positions[position] = None
+        return list(positions)
 
     def position(self, feature: Any, what: str) -> int:
         width = self._table.shape[1]
         if isinstance(feature, Integral) and not isinstance(feature, bool):
             if not -width <= int(feature) < width:
-                raise ValueError(
+                message = (
                     f"Index {feature} in {what} is out of range: X has {width} columns."
-                    + (f" {_NO_LABEL}" if feature in self._by_number else "")
                 )
+                if feature in self._by_number:
+                    message += f" {_NO_LABEL}"
+                raise ValueError(message)
             position = int(feature) % width
             if self._by_number.get(feature, position) != position:
                 self.guesses.append(

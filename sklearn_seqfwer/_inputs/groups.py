@@ -16,7 +16,7 @@ from .table import Table
 
 
 def read_groups(groups: Any, samples: SampleInfo) -> tuple[Array, Array, Array | None]:
-    """For each kept row: its group, its place in that group, and the group's label.
+    """Return each kept row's group, its place in that group, and the group's label.
 
     Groups are numbered from 0 in order of appearance. If ``groups`` is None, all rows
     are in one group, which has no label.
@@ -25,12 +25,14 @@ def read_groups(groups: Any, samples: SampleInfo) -> tuple[Array, Array, Array |
     labels = None
     if groups is not None:
         labels = _as_vector(groups, len(codes))
-        labels, codes = samples.keep(labels), _group_codes(labels)
-    # A row of weight zero is dropped, but still counts as a step in time.
+        codes = _group_codes(labels)
+        labels = samples.keep(labels)
+    # A row of weight zero is not kept, but still counts as a step in time.
     places = samples.keep(_places(codes))
     codes = samples.keep(codes)
     _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
-    return first.argsort().argsort()[codes], places, labels
+    rank_of_appearance = first.argsort().argsort()
+    return rank_of_appearance[codes], places, labels
 
 
 def groups_in(table: Table, feature: int | None, groups: Any) -> Any:
@@ -40,16 +42,17 @@ def groups_in(table: Table, feature: int | None, groups: Any) -> Any:
     """
     if feature is None:
         return groups
-    if (column := table.levels.get(feature)) is not None:
+    column = table.levels.get(feature)
+    if column is not None:
         assert column.labels is not None
         labels = np.append(column.labels, np.array(None))[column.values]
     else:  # as floats, long numbers could lose the digits that tell them apart
         labels = _as_vector(table.as_given(np.array([feature])), table.shape[0])
     codes = _group_codes(labels, f"group_column {table.name(feature)!r}")
     if groups is not None:
-        others = _group_codes(_as_vector(groups, len(codes)))
-        pairs = len(np.unique(codes * len(codes) + others))
-        if pairs > min(len(np.unique(codes)), len(np.unique(others))):
+        given_codes = _group_codes(_as_vector(groups, len(codes)))
+        n_pairs = len(np.unique(codes * len(codes) + given_codes))
+        if n_pairs > min(len(np.unique(codes)), len(np.unique(given_codes))):
             raise ValueError(
                 f"groups and group_column {table.name(feature)!r} do not put the same "
                 "rows together. Pass only one of them, or the same labels as both."
@@ -65,7 +68,8 @@ def _places(codes: Array) -> Array:
 
 def _as_vector(groups: Any, n_rows: int) -> Array:
     """``groups`` as a vector, whether it came as a frame, a series or an array."""
-    if (frame := as_frame(groups)) is not None and frame.shape[1] == 1:
+    frame = as_frame(groups)
+    if frame is not None and frame.shape[1] == 1:
         groups = next(iter(frame.iter_columns())).to_native()
     series = nw.from_native(groups, series_only=True, pass_through=True)
     if isinstance(series, nw.Series):
@@ -85,14 +89,18 @@ def _as_vector(groups: Any, n_rows: int) -> Array:
 def _group_codes(labels: Array, name: str = "groups") -> Array:
     """An integer for each distinct label. Missing and blank labels are refused."""
     if labels.dtype.kind in "biufmM":
-        codes = np.where(
-            labels != labels, -1, np.unique(labels, return_inverse=True)[1]
-        )
+        _, codes = np.unique(labels, return_inverse=True)
+        codes[labels != labels] = -1  # NaN and NaT
     else:
         cells, codes = distinct(labels, name)
-        blank = [i for i, c in enumerate(cells) if isinstance(c, str) and not c.strip()]
+        blank = [
+            code
+            for code, cell in enumerate(cells)
+            if isinstance(cell, str) and not cell.strip()
+        ]
         codes[np.isin(codes, blank)] = -1
-    if (missing := codes < 0).any():
+    missing = codes < 0
+    if missing.any():
         raise ValueError(
             f"{name} has a missing value at row {missing.argmax()} ({missing.sum()} in "
             "all). Drop those rows, or give each a label of its own if it is "

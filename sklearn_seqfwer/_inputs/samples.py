@@ -51,11 +51,14 @@ class SampleInfo:
 
     @property
     def all_freq_weights(self) -> Array:
-        """``freq_weights`` over all rows, with 0 for a dropped one."""
+        """``freq_weights`` over all rows, with 0 for a row that is not kept."""
         return self.to_all_rows(self.freq_weights[None])[0]
 
     def subset_rows(self, rows: Array) -> "SampleInfo":
-        """The information for a mask over the kept rows, which are then all rows."""
+        """The weights for a new table that has only some of the kept rows.
+
+        ``rows`` is a mask over the kept rows. In the result, every row is kept.
+        """
         sampling_weights = self.sampling_weights
         if sampling_weights is not None:
             sampling_weights = sampling_weights[rows] / sampling_weights[rows].mean()
@@ -68,7 +71,10 @@ class SampleInfo:
         )
 
     def keeping(self, rows: Array) -> "SampleInfo":
-        """The information if only a mask of the kept rows stays kept."""
+        """The weights for the same table, if only some of the kept rows stay kept.
+
+        ``rows`` is a mask over the kept rows.
+        """
         kept = self.to_all_rows(rows[None])[0] > 0
         return replace(self.subset_rows(rows), kept=kept)
 
@@ -102,9 +108,8 @@ def read_weights(sample_weight: ArrayLike | None, kind: str, n_rows: int) -> Sam
     if kind not in WEIGHT_KINDS:
         raise ValueError(f"weight_kind must be one of {WEIGHT_KINDS}, got {kind!r}.")
     if sample_weight is None:
-        return SampleInfo(
-            np.ones(n_rows), None, None, 1.0 if kind == "precision" else None
-        )
+        mean_precision = 1.0 if kind == "precision" else None
+        return SampleInfo(np.ones(n_rows), None, None, mean_precision)
     weights = _checked(sample_weight, n_rows)
     kept = None if weights.all() else weights > 0
     weights = weights[weights > 0]
@@ -128,7 +133,10 @@ def read_weights(sample_weight: ArrayLike | None, kind: str, n_rows: int) -> Sam
 
 
 def _checked(sample_weight: ArrayLike, n_rows: int) -> Array:
-    """One finite, nonnegative float per row, not all zero. A scalar is repeated."""
+    """Convert the weights to one float per row. A scalar is repeated.
+
+    They must be finite and not negative, and at least one must be positive.
+    """
     try:
         weights = np.asarray(as_array(sample_weight), dtype=float)
     except (TypeError, ValueError) as error:
@@ -140,11 +148,11 @@ def _checked(sample_weight: ArrayLike, n_rows: int) -> Array:
             f"sample_weight has shape {weights.shape}, but X has {n_rows} rows. "
             "Give one weight per row."
         )
-    bad = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
-    if bad.size:
+    invalid = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
+    if invalid.size:
         raise ValueError(
             "sample_weight must be finite and not negative, but is "
-            f"{weights[bad[0]]} at row {bad[0]}."
+            f"{weights[invalid[0]]} at row {invalid[0]}."
         )
     if not weights.any():
         raise ValueError("Every sample_weight is zero: at least one must be positive.")

@@ -53,12 +53,13 @@ class Table:
 
     def free_text(self) -> list[int]:
         """The features whose many distinct values mostly have three words or more."""
-        return [
-            feature
-            for feature, column in self.levels.items()
-            if column.labels is not None and len(column.labels) > MAX_LEVELS
-            if np.median([len(str(label).split()) for label in column.labels]) >= 3
-        ]
+        features = []
+        for feature, column in self.levels.items():
+            if column.labels is not None and len(column.labels) > MAX_LEVELS:
+                n_words = [len(str(label).split()) for label in column.labels]
+                if np.median(n_words) >= 3:
+                    features.append(feature)
+        return features
 
     def as_given(self, features: Array) -> Any:
         """Some features with their original values, for a user's own test or model.
@@ -78,30 +79,35 @@ class Table:
         """
         block: Any
         numbers = self.numbers
-        if rows is not None and isinstance(numbers, np.ndarray):
+        if rows is None:
+            block = numbers[:, columns]
+        elif isinstance(numbers, np.ndarray):
             block = numbers[rows[:, None], columns]
         else:
-            block = numbers[:, columns] if rows is None else numbers[:, columns][rows]
-        block = block.compute() if is_dask_array(block) else block
-        block = block.toarray() if sparse.issparse(block) else block
+            block = numbers[:, columns][rows]
+        if is_dask_array(block):
+            block = block.compute()
+        if sparse.issparse(block):
+            block = block.toarray()
         return np.asarray(block.T, dtype=float, order="C")
 
     def values_of(self, feature: int) -> Array:
         """A feature's numbers, or the codes of its labels, with NaN where missing."""
-        if (column := self.levels.get(feature)) is not None:
+        column = self.levels.get(feature)
+        if column is not None:
             return np.where(column.missing, np.nan, column.values)
         return self.block(self.numeric.searchsorted([feature]))[0]
 
     @cached_property
     def row_hashes(self) -> Array:
-        """A number for each row, which all but surely differs between unequal rows."""
+        """A 64-bit hash of each row. Unequal rows almost surely get unequal hashes."""
         hashes = np.zeros(self.shape[0], np.uint64)
         width = len(self.numeric)
-        batches = np.array_split(
-            np.arange(width), len(hashes) * width // BATCH_CELLS + 1
-        )
+        n_batches = len(hashes) * width // BATCH_CELLS + 1
+        batches = np.array_split(np.arange(width), n_batches)
         numeric = chain.from_iterable(map(self.block, batches))
         for values in chain(numeric, map(self.values_of, self.levels)):
+            # Adding zero turns -0.0 into 0.0, and every NaN gets the same bits.
             hashes ^= np.nan_to_num(values + 0.0, nan=np.pi).view(np.uint64)
             hashes ^= hashes >> 32
             hashes *= 0x9E3779B97F4A7C15  # odd, so that no two hashes merge
@@ -124,31 +130,33 @@ def read_table(X: Any) -> Table:
 
 
 def _read(X: Any) -> Table:
-    if (frame := as_frame(X)) is not None:
+    frame = as_frame(X)
+    if frame is not None:
         return _read_frame(frame)
     if X.dtype.kind in "biuf":
         return Table(X, None, _canonical(X))
     if sparse.issparse(X):
         raise ValueError(f"A sparse X must hold real numbers, got dtype {X.dtype}.")
-    return _read_columns(Table(X, None, np.empty((len(X), 0))), dict(enumerate(X.T)))
+    empty = Table(X, None, np.empty((len(X), 0)))
+    return _read_columns(empty, dict(enumerate(X.T)))
 
 
 def _read_frame(frame: Any) -> Table:
-    """The numeric columns are read in one piece, which is far faster for many."""
+    """Read a frame. Its numeric columns are read in one piece, which is far faster."""
     labels = list(frame.columns)
     dtypes = list(frame.schema.values())
-    if (numbers := numbers_of(frame, set(dtypes))) is not None:
+    numbers = numbers_of(frame, set(dtypes))
+    if numbers is not None:
         return Table(frame, labels, _canonical(numbers))
     numeric = set(filter(is_number, set(dtypes)))
     is_numeric = np.array([dtype in numeric for dtype in dtypes])
     numbers = np.empty((len(frame), 0))
     if numeric:
         numbers = numbers_of(take_columns(frame, is_numeric.nonzero()[0]), numeric)
-    others = np.flatnonzero(~is_numeric)
-    columns = zip(
-        others.tolist(), take_columns(frame, others).iter_columns(), strict=True
-    )
-    return _read_columns(Table(frame, labels, numbers), dict(columns))
+    unread = np.flatnonzero(~is_numeric)
+    series = take_columns(frame, unread).iter_columns()
+    columns = dict(zip(unread.tolist(), series, strict=True))
+    return _read_columns(Table(frame, labels, numbers), columns)
 
 
 def _without_offsets(table: Table) -> Table:
@@ -162,14 +170,15 @@ def _without_offsets(table: Table) -> Table:
     numbers = table.numbers
     if not isinstance(numbers, np.ndarray) or getattr(given, "dtype", 0) == np.float64:
         return table
-    for j in np.flatnonzero((np.abs(numbers[:64], dtype=float) > 2**52).any(axis=0)):
+    is_huge = np.abs(numbers[:64], dtype=float) > 2**52
+    for j in np.flatnonzero(is_huge.any(axis=0)):
         column = given[:, int(table.numeric[j])]
         cells = column.tolist() if table.labels is None else column.to_list()
         if all(isinstance(cell, Integral) or is_missing(cell) for cell in cells):
             numbers = numbers.astype(float, copy=numbers is table.numbers)
             minimum = min(int(cell) for cell in cells if not is_missing(cell))
             numbers[:, j] = [
-                np.nan if is_missing(c) else int(c) - minimum for c in cells
+                np.nan if is_missing(cell) else int(cell) - minimum for cell in cells
             ]
     return replace(table, numbers=numbers)
 
@@ -181,16 +190,20 @@ def _canonical(X: Any) -> Any:
     shares_memory = X.format == "csc"
     X = sparse.csc_array(X)
     if not X.has_canonical_format:
-        X = X.copy() if shares_memory else X
+        if shares_memory:
+            X = X.copy()
         X.sum_duplicates()
     return X
 
 
 def _read_columns(table: Table, columns: dict[int, Any]) -> Table:
     """Add columns, by their position in X, to a table of all the other columns."""
-    read = {j: read_column(c, f"Column {table.name(j)!r}") for j, c in columns.items()}
+    read = {
+        j: read_column(cells, f"Column {table.name(j)!r}")
+        for j, cells in columns.items()
+    }
     levels = {j: column for j, column in read.items() if column.labels is not None}
-    guesses = _merge_alike({table.name(j): c.guess for j, c in read.items()})
+    guesses = _merge_alike({table.name(j): column.guess for j, column in read.items()})
     dates = [j for j, column in read.items() if column.kind == "times"]
     table = replace(table, levels=levels, guesses=guesses, dates=dates)
     is_parsed = np.isin(table.numeric, list(read))
@@ -208,16 +221,21 @@ def _merge_alike(guesses: dict[str, str]) -> list[str]:
     to the first colon or quote, where their examples begin. The first is shown in full,
     followed by the names of the other columns.
     """
-    kinds: dict[str, list[str]] = {}
+    names_by_opening: dict[str, list[str]] = {}
     for name, guess in guesses.items():
         if guess:
             wording = guess.removeprefix(f"Column {name!r}")
-            kinds.setdefault(re.split("[:'\"]", wording)[0], []).append(name)
-    return [guesses[first] + likewise(others) for first, *others in kinds.values()]
+            opening = re.split("[:'\"]", wording)[0]
+            names_by_opening.setdefault(opening, []).append(name)
+    return [
+        guesses[first] + likewise(rest) for first, *rest in names_by_opening.values()
+    ]
 
 
 def likewise(names: list[str]) -> str:
     """A sentence that extends a caution to more columns, if there are any."""
+    if not names:
+        return ""
     more = f" and {len(names) - 10} more" if len(names) > 10 else ""
     listed = ", ".join(map(repr, names[:10]))
-    return listed and f" The same goes for {listed}{more}."
+    return f" The same goes for {listed}{more}."

@@ -13,10 +13,10 @@ words that reports use for an entry, such as *redundant*, *pruned* and *forced*.
 might be found. Unlike a caution, it does not question what was selected, and raises no
 warning.
 
-To add a hint, yield it from `hints.hints` if it depends only on y and the test, or from
-`hints.about_left_out` if it is about a candidate. The fit stores both kinds in
-``_hints``, which the summaries of both selectors print. Add a case to
-``tests/inputs/test_advice.py``, which checks that following the advice helps.
+To add a hint, yield it from a function in `hints`. It may be about y and the test, or
+about a *near miss*, which is a candidate that seems to matter but did not pass. The fit
+stores all hints in ``_hints``, which the summaries of both selectors print. Add a case
+to ``tests/cautions/test_advice.py``, which checks that following the advice helps.
 
 To add a column to the summary, add its name to ``header`` and its cell to ``row`` in
 `summary._steps`. The text and the HTML both follow from those. The tables of

@@ -3,6 +3,8 @@
 These hold only names and numbers, so a fitted selector keeps no reference to the data.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._candidates import Candidates
@@ -17,29 +19,36 @@ def path_of(entries: list[PathEntry], candidates: Candidates) -> dict[str, Array
 
     The docstring of `SequentialFWERSelector` defines the keys.
     """
-    results = [e.result for e in entries]
-    decisions = [e.decision for e in entries]
+    results = [entry.result for entry in entries]
+    decisions = [entry.decision for entry in entries]
+    names = [candidates.name(result.candidates) for result in results]
+    levels = [_level_of(result, candidates) for result in results]
     return {
-        "feature": np.array([candidates.name(r.candidates) for r in results], object),
-        "n_candidates": np.array([r.n_candidates for r in results], dtype=int),
-        "n_effective": np.array([e.n_effective for e in entries], dtype=float),
-        "pvalue": np.array([d.pvalue for d in decisions]),
-        "log_pvalue": np.array([r.log_pvalue for r in results]),
-        "threshold": np.array([d.threshold for d in decisions]),
-        "alpha_remaining": np.array([d.alpha_remaining for d in decisions]),
-        "adjusted_pvalue": np.array([d.adjusted_pvalue for d in decisions]),
-        "significant": np.array([d.rejected for d in decisions], dtype=bool),
-        "direction": np.array([r.direction for r in results], dtype=int),
-        "pruned": np.array([e.pruned for e in entries], dtype=bool),
-        "selected": np.array([e.kept for e in entries], dtype=bool),
-        "redundant": np.array([e.redundant for e in entries], dtype=bool),
-        "step": np.array([e.step for e in entries], dtype=int),
-        "explained": np.array([e.explained for e in entries], dtype=float),
-        "bound": np.array([r.bound for r in results], dtype=bool),
-        "level": np.array([_level_of(r, candidates) for r in results], object),
-        "form": np.array([r.form for r in results], object),
-        "reversed": np.array([e.reversed for e in entries], dtype=bool),
+        "feature": np.array(names, dtype=object),
+        "n_candidates": _field(results, "n_candidates", int),
+        "n_effective": _field(entries, "n_effective", float),
+        "pvalue": _field(decisions, "pvalue", float),
+        "log_pvalue": _field(results, "log_pvalue", float),
+        "threshold": _field(decisions, "threshold", float),
+        "alpha_remaining": _field(decisions, "alpha_remaining", float),
+        "adjusted_pvalue": _field(decisions, "adjusted_pvalue", float),
+        "significant": _field(decisions, "rejected", bool),
+        "direction": _field(results, "direction", int),
+        "pruned": _field(entries, "pruned", bool),
+        "selected": _field(entries, "kept", bool),
+        "redundant": _field(entries, "redundant", bool),
+        "step": _field(entries, "step", int),
+        "explained": _field(entries, "explained", float),
+        "bound": _field(results, "bound", bool),
+        "level": np.array(levels, dtype=object),
+        "form": _field(results, "form", object),
+        "reversed": _field(entries, "reversed", bool),
     }
+
+
+def _field(records: list[Any], name: str, dtype: type) -> Array:
+    """The attribute ``name`` of each record, as an array."""
+    return np.array([getattr(record, name) for record in records], dtype=dtype)
 
 
 def _level_of(result: StepResult, candidates: Candidates) -> str:
@@ -48,12 +57,11 @@ def _level_of(result: StepResult, candidates: Candidates) -> str:
     if not result.direction or column < candidates.n_numeric:
         return ""
     [indicator] = candidates.columns.raw(np.array([column]))
-    return level_name(
-        candidates.table.levels[candidates.feature[column]], indicator == 1
-    )
+    category = candidates.table.levels[candidates.feature[column]]
+    return level_name(category, indicator == 1)
 
 
 def selected_features(entries: list[PathEntry], candidates: Candidates) -> Array:
     """The attribute ``selected_``: indices of the fixed features, then of the kept."""
-    found = candidates.features_of(kept_by(entries))
-    return np.array([*candidates.fixed_features, *found], dtype=np.intp)
+    kept = candidates.features_of(kept_by(entries))
+    return np.array([*candidates.fixed_features, *kept], dtype=np.intp)

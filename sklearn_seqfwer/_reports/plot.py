@@ -35,7 +35,8 @@ def plot_path(path: dict[str, Array], alpha: float, ax: Any) -> Any:
     """
     lines = lines_of(path)
     count = len(lines)
-    ax = ax or new_axes(9, 2.0 + 0.19 * min(count, _MAX_LABELS))
+    if ax is None:
+        ax = new_axes(9, 2.0 + 0.19 * min(count, _MAX_LABELS))
     positions = np.repeat(np.arange(count), [len(rows) for _, rows in lines])
     handles = _draw_evidence(ax, path, positions)
     shown = np.arange(0, count, count // _MAX_LABELS + 1)
@@ -59,7 +60,7 @@ def legend_above(ax: Any, handles: list[Any], side: str) -> None:
     ax.legend(
         handles=handles,
         loc=f"lower {side}",
-        bbox_to_anchor=(int(side == "right"), 1),
+        bbox_to_anchor=(1 if side == "right" else 0, 1),
         ncols=len(handles),
         frameon=False,
         fontsize="small",
@@ -71,36 +72,41 @@ def legend_above(ax: Any, handles: list[Any], side: str) -> None:
 def plot_scores(
     sizes: Array, scores: Array, name: str, size: int, guaranteed: int, ax: Any
 ) -> Any:
-    """The mean score at each size, in a band of one standard deviation over folds.
+    """Draw the mean score at each size, with a band of one standard deviation.
 
     ``scores`` has the shape (n_folds, n_sizes), without the folds in which no size
     could be scored, and ``name`` is the name of the score. ``sizes`` are the numbers of
     features that were tried, in ascending order, and ``size`` is the one that was kept.
     The bound on the familywise error rate covers the first ``guaranteed`` features.
     """
-    ax = ax or new_axes(6, 3.6)
+    if ax is None:
+        ax = new_axes(6, 3.6)
     if len(scores):
         means = scores.mean(axis=0)
         deviations = scores.std(axis=0)
         band = means - deviations, means + deviations
         ax.fill_between(sizes, *band, color="C0", alpha=0.15, linewidth=0)
         ax.plot(sizes, means, "o-", color="C0", label="mean over folds")
-        at = sizes == size
+        kept = sizes == size
         label = "chosen" if np.isfinite(means).sum() > 1 else "kept"
-        ax.plot(sizes[at], means[at], "o", ms=13, mfc="none", color="C3", label=label)
+        ax.plot(
+            sizes[kept], means[kept], "o", ms=13, mfc="none", color="C3", label=label
+        )
     else:
         ax.text(0.5, 0.5, "Nothing was scored", ha="center", transform=ax.transAxes)
     if guaranteed:
         ax.axvline(guaranteed, color="k", ls="--", lw=1, label="end of the guarantee")
-    low = min(sizes[0], guaranteed or np.inf)
+    low = min(sizes[0], guaranteed) if guaranteed else sizes[0]
     high = max(sizes[-1], guaranteed)
     ax.set(xscale="log", xlim=(low / 1.2, high * 1.2), xlabel="number of features")
     ax.set_ylabel(one_line(name, 50), parse_math=False, usetex=False)
     # A size is labelled only if it is far enough from those that already are.
     ticks = [size or sizes[0]]
-    for other in sizes[::-1]:
-        if np.abs(np.log(other / np.array(ticks))).min() > np.log(high / low) / 10:
-            ticks.append(other)
+    min_distance = np.log(high / low) / 10
+    for tick in sizes[::-1]:
+        distances = np.abs(np.log(tick / np.array(ticks)))
+        if distances.min() > min_distance:
+            ticks.append(tick)
     ax.set_xticks(sorted(ticks), map(str, sorted(ticks)))
     ax.minorticks_off()
     title = None if guaranteed else "no feature is guaranteed"
@@ -115,7 +121,8 @@ def new_axes(width: float, height: float) -> Any:
         raise ImportError(
             "Plots need matplotlib: install it, or this package's 'plot' extra."
         ) from error
-    return plt.subplots(figsize=(width, height), layout="constrained")[1]
+    _, ax = plt.subplots(figsize=(width, height), layout="constrained")
+    return ax
 
 
 def _draw_evidence(ax: Any, path: dict[str, Array], positions: Array) -> list[Any]:
@@ -133,16 +140,24 @@ def _draw_evidence(ax: Any, path: dict[str, Array], positions: Array) -> list[An
         evidence = np.maximum(evidence, _LOG_AXIS_START)
         label = f"{label} (log scale)"
         ax.set_xscale("log")
-        ticks = [k * 10**e for e in range(9) for k in (1, 3)]
+        ticks = [digit * 10**power for power in range(9) for digit in (1, 3)]
         ax.set_xticks(ticks, map(str, ticks))
-    ax.set_xlim((_LOG_AXIS_START, 1.3 * top) if top > _MAX_LINEAR else (0, 1.1 * top))
+        ax.set_xlim(_LOG_AXIS_START, 1.3 * top)
+    else:
+        ax.set_xlim(0, 1.1 * top)
     ax.set_xlabel(label)
     handles = []
     results = verdicts(path)
     for name, style in _MARKS.items():
-        if (at := results == name).any():
+        marked = results == name
+        if marked.any():
             handles += ax.plot(
-                evidence[at], positions[at], ls="", label=name, clip_on=False, **style
+                evidence[marked],
+                positions[marked],
+                ls="",
+                label=name,
+                clip_on=False,
+                **style,
             )
     return handles + ax.plot(
         thresholds, positions[has_threshold], "k|", ms=9, label="threshold"
@@ -150,10 +165,10 @@ def _draw_evidence(ax: Any, path: dict[str, Array], positions: Array) -> list[An
 
 
 def _draw_bars(ax: Any, panels: list[tuple[Array, float, str]]) -> None:
-    """Panels beside the evidence, each with a bar for each step of the search.
+    """Draw panels beside the evidence, each with a bar for each step of the search.
 
-    A panel is its values, their upper limit and a label. The panels take their room
-    from that of ``ax``, so that they stay within the figure.
+    Each item of ``panels`` holds the values, their upper limit and a label. The panels
+    take their room from that of ``ax``, so that they stay within the figure.
     """
     from mpl_toolkits.axes_grid1 import make_axes_locatable
 

@@ -25,11 +25,12 @@ _REASONS = {
 
 def summary_of(selector: Any) -> Summary:
     """The title, table of steps, notes, hints and cautions of a fitted selector."""
-    fixed = len(selector._fixed_names)
+    n_fixed = len(selector._fixed_names)
+    n_selected = len(selector.selected_) - n_fixed
+    n_tested = selector.n_features_in_ - n_fixed - selector._n_barred
+    besides = f", besides {n_fixed} fixed," if n_fixed else ""
     title = (
-        f"Selected {len(selector.selected_) - fixed} of "
-        f"{selector.n_features_in_ - fixed - selector._n_barred} features"
-        f"{f', besides {fixed} fixed,' if fixed else ''} "
+        f"Selected {n_selected} of {n_tested} features{besides} "
         f"with {test_and_alpha(selector)}."
     )
     notes = [*about_rows(selector), *_notes(selector)]
@@ -45,19 +46,22 @@ def test_and_alpha(selector: Any) -> str:
 
 
 def about_rows(selector: Any) -> list[str]:
-    """Notes on how the rows were taken to depend on each other, and on any left out."""
-    count = selector._n_groups
+    """Notes on how the rows were taken to depend on each other, and on unused rows."""
+    n_groups = selector._n_groups
+    n_dates = selector._n_dates
+    n_incomplete = selector._n_incomplete
     notes = []
-    if dates := selector._n_dates:
-        groups = f" in {count} groups" if count > 1 else ""
-        notes.append(f"The rows are taken as a series of {dates} dates{groups}.")
+    if n_dates:
+        groups = f" in {n_groups} groups" if n_groups > 1 else ""
+        notes.append(f"The rows are taken as a series of {n_dates} dates{groups}.")
     elif selector._settled["time_ordered"]:
-        notes.append(f"The rows are taken as {count or 'one'} series in time order.")
-    elif count:
-        notes.append(f"The rows are taken as {count} independent groups.")
-    if lacking := selector._n_incomplete:
+        n_series = n_groups if n_groups else "one"
+        notes.append(f"The rows are taken as {n_series} series in time order.")
+    elif n_groups:
+        notes.append(f"The rows are taken as {n_groups} independent groups.")
+    if n_incomplete:
         notes.append(
-            f"{lacking} rows lack a fixed feature, and took no part in the tests."
+            f"{n_incomplete} rows lack a fixed feature, and took no part in the tests."
         )
     return notes
 
@@ -71,17 +75,17 @@ def _steps(path: dict[str, Any]) -> TextTable:
     """
     rows = []
     results = verdicts(path)
-    for label, (i, *others) in lines_of(path):
-        rows.append(row := {"feature": label, "result": results[i]})
-        if others or not path["step"][i]:
+    for label, entries in lines_of(path):
+        i = entries[0]
+        row = {"feature": label, "result": results[i]}
+        rows.append(row)
+        if len(entries) > 1 or not path["step"][i]:
             continue
         pvalue = format_log(path["log_pvalue"][i])
         threshold = path["threshold"][i]
-        sign = {1: "+", -1: "-", 0: ""}[path["direction"][i]]
-        level = path["level"][i] and f" for {path['level'][i]}"
         row |= {
             "step": str(path["step"][i]),
-            "effect": path["form"][i] or sign + level,
+            "effect": _effect(path, i),
             "p-value": f"<{pvalue.lstrip('<')}" if path["bound"][i] else pvalue,
             "threshold": format_pvalue(threshold) if threshold else "",
             "adjusted p": format_pvalue(path["adjusted_pvalue"][i]),
@@ -89,8 +93,18 @@ def _steps(path: dict[str, Any]) -> TextTable:
         if not np.isnan(path["explained"][i]):
             row["explained"] = f"{path['explained'][i]:.3f}"
     header = ["step", "feature", "effect", "p-value", "threshold", "adjusted p"]
-    header += ["explained"] if any("explained" in row for row in rows) else []
+    if any("explained" in row for row in rows):
+        header.append("explained")
     return TextTable([*header, "result"], rows, left=("feature", "result"))
+
+
+def _effect(path: dict[str, Any], i: int) -> str:
+    """The cell "effect" of entry i: its form, or else its sign and any level."""
+    if path["form"][i]:
+        return path["form"][i]
+    sign = {1: "+", -1: "-", 0: ""}[path["direction"][i]]
+    level = path["level"][i]
+    return f"{sign} for {level}" if level else sign
 
 
 def _notes(selector: Any) -> list[str]:
@@ -105,9 +119,10 @@ def _notes(selector: Any) -> list[str]:
     else:
         first_failure = path["significant"].argmin()
         adjusted = path["adjusted_pvalue"][first_failure]
-        passing_alpha = (
-            f"at an alpha of about {adjusted:.2g}" if adjusted < 1 else "at no alpha"
-        )
+        if adjusted < 1:
+            passing_alpha = f"at an alpha of about {adjusted:.2g}"
+        else:
+            passing_alpha = "at no alpha"
         notes.append(
             "The search stopped because the best remaining candidate, "
             f"{path['feature'][first_failure]}, was not significant. "
@@ -120,10 +135,12 @@ def _notes(selector: Any) -> list[str]:
             f"The first step counted its {path['n_candidates'][0]} candidates as "
             f"{path['n_effective'][0]:.0f}, since they are correlated."
         )
-    if count := path["redundant"].sum():
+    n_redundant = path["redundant"].sum()
+    if n_redundant:
+        n_selected = (verdicts(path) == "selected").sum()
         notes.append(
-            f"{(verdicts(path) == 'selected').sum()} selected features each add to "
-            f"those before them. {count} more are redundant but not noise: each was "
+            f"{n_selected} selected features each add to those before them. "
+            f"{n_redundant} more are redundant but not noise: each was "
             "significant at the step shown. The most useful to a model come first, and "
             "max_features cuts that list."
         )
@@ -135,7 +152,8 @@ def _notes(selector: Any) -> list[str]:
             "The features of a pair, a \N{MULTIPLICATION SIGN} b, act together. Each "
             "is shown not to be noise."
         )
-    if names := ", ".join(path["feature"][path["reversed"]]):
+    names = ", ".join(path["feature"][path["reversed"]])
+    if names:
         notes.append(
             f"The sign reverses in the final model for {names}. The table shows the "
             "sign at entry, and effects() gives the final coefficients."

@@ -31,14 +31,12 @@ class TextTable(NamedTuple):
         return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
     def as_html(self) -> str:
-        sides = "right", "left"
-
         def line(tag: str, row: dict[str, str]) -> str:
-            cells = (
-                f'<{tag} style="text-align: {sides[name in self.left]}">'
-                f"{html.escape(row.get(name, ''))}</{tag}>"
-                for name in self.header
-            )
+            cells = []
+            for name in self.header:
+                side = "left" if name in self.left else "right"
+                content = html.escape(row.get(name, ""))
+                cells.append(f'<{tag} style="text-align: {side}">{content}</{tag}>')
             return f"<tr>{''.join(cells)}</tr>"
 
         head = line("th", {name: name for name in self.header})
@@ -55,7 +53,9 @@ class Summary(str):
     def of(cls, title: str, tables: list[TextTable], notes: list[str]) -> Self:
         tables = [table for table in tables if table.rows]
         parts = [textwrap.fill(title, 88), *(table.as_text() for table in tables)]
-        lines = (textwrap.fill(one_line(n), 88, break_long_words=False) for n in notes)
+        lines = [
+            textwrap.fill(one_line(note), 88, break_long_words=False) for note in notes
+        ]
         parts.append("\n".join(lines))
         summary = cls("\n\n".join(part for part in parts if part))
         body = "".join(table.as_html() for table in tables)

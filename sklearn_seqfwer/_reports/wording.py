@@ -77,7 +77,7 @@ def level_name(column: Column, rows: Array) -> str:
 
 def one_line(name: str, width: int | None = None) -> str:
     """A name with no control characters, cut in the middle if it exceeds a width."""
-    name = "".join(c if c.isprintable() else " " for c in name)
+    name = "".join(char if char.isprintable() else " " for char in name)
     if width is None or len(name) <= width:
         return name
     tail = width // 3
@@ -88,11 +88,17 @@ def step_line(step: PathEntry, candidates: Candidates, verbose: int) -> str:
     """The line that ``verbose`` prints after a step."""
     result = step.result
     decision = step.decision
-    verdict = "selected" if decision.rejected else "forced"
-    return (
-        f"Step {step.step}: {one_line(candidates.name(result.candidates), 60)} "
-        f"{verdict if step.entered else 'not selected'}, "
-        f"p = {format_log(result.log_pvalue)}, "
+    if not step.entered:
+        verdict = "not selected"
+    elif decision.rejected:
+        verdict = "selected"
+    else:
+        verdict = "forced"
+    name = one_line(candidates.name(result.candidates), 60)
+    line = (
+        f"Step {step.step}: {name} {verdict}, p = {format_log(result.log_pvalue)}, "
         f"threshold {decision.threshold:.2g}, {result.n_candidates} candidates"
-        + (f", by {result.source}" if verbose > 1 else "")
     )
+    if verbose > 1:
+        line += f", by {result.source}"
+    return line

@@ -11,8 +11,9 @@ the parser reject the column.
 
 To accept a new way of writing a value, change these places:
 
-- A date format is a pattern in `dates._FORMS`, whose comment lists the groups that it
-  needs. Names of months are in `dates._MONTH_OF`, and times of day in `dates._CLOCK`.
+- A date format is a pattern in `dates._DATE_FORMS`, whose comment lists the groups that
+  it needs. Names of months are in `dates._MONTH_OF`, and times of day in
+  `dates._CLOCK`.
 - A currency goes in `numerals._CURRENCY`, and a unit in `numerals._ATTACHED` or
   `numerals._SPACED`. Thousands separators are in `numerals._GROUPED`, and must also be
   allowed in the group "body" of `numerals._CELL`.

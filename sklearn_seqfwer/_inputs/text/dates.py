@@ -11,8 +11,18 @@ from typing import NamedTuple
 from .numerals import MAX_LENGTH
 
 _MONTHS = [
-    *("january", "february", "march", "april", "may", "june", "july", "august"),
-    *("september", "october", "november", "december"),
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
 ]
 _MONTH_OF = {
     name: number
@@ -20,7 +30,7 @@ _MONTH_OF = {
     for name in (month, month[:3], month[:4])
 }
 _WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-# A time of day at the end of a string. `_split` unpacks the groups by position: hours,
+# A time of day at the end of a string. `_time_of` unpacks the groups in order: hours,
 # minutes, seconds, "a" or "p", and the sign, hours and minutes of the offset from UTC.
 _CLOCK = re.compile(
     r"(?:^|,? (?:at )?|(?<=\d)t)(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?"
@@ -73,25 +83,27 @@ def parse_dates(texts: list[str], max_strays: float) -> Dates | None:
     cells = []
     strays = 0
     for text in texts:
-        cells.append(cell := _split(text))
-        strays += cell is None
+        cell = _split(text)
+        cells.append(cell)
+        if cell is None:
+            strays += 1
         if strays > max_strays:  # stop early, as most columns of text are not dates
             return None
     fields = [cell[0] if cell else {} for cell in cells]
     pairs = {
-        i: (int(f["first"]), int(f["second"]))
-        for i, f in enumerate(fields)
-        if "first" in f
+        i: (int(date["first"]), int(date["second"]))
+        for i, date in enumerate(fields)
+        if "first" in date
     }
     day_votes = sum(first > 12 >= second for first, second in pairs.values())
     month_votes = sum(second > 12 >= first for first, second in pairs.values())
     slashes = any(fields[i]["mark"] == "/" for i in pairs)
     day_first = day_votes > month_votes if day_votes != month_votes else not slashes
     has_dates = any(fields)
-    seconds = [
-        _seconds(*cell, day_first) if cell and bool(cell[0]) == has_dates else math.nan
-        for cell in cells
-    ]
+    seconds = [math.nan] * len(cells)
+    for i, cell in enumerate(cells):
+        if cell and bool(fields[i]) == has_dates:
+            seconds[i] = _seconds(*cell, day_first)
     if sum(map(math.isnan, seconds)) > max_strays:
         return None
     parsed = [i for i, value in enumerate(seconds) if not math.isnan(value)]
@@ -100,7 +112,8 @@ def parse_dates(texts: list[str], max_strays: float) -> Dates | None:
     ]
     if ambiguous and bool(day_votes) == bool(month_votes):
         return Dates(seconds, "day and month cannot be told apart", ambiguous[0])
-    if short := [i for i in parsed if len(fields[i].get("year", "")) == 2]:
+    short = [i for i in parsed if len(fields[i].get("year", "")) == 2]
+    if short:
         return Dates(seconds, "the years have no century", short[0])
     return Dates(seconds, "", 0)
 
@@ -125,19 +138,27 @@ def _split(text: str) -> tuple[dict[str, str], float] | None:
     if weekday := _WEEKDAY.match(text):
         text = text[weekday.end() :]
     if clock := _CLOCK.search(text):
-        hours, minutes, seconds, am_pm, sign, zone_hours, zone_minutes = clock.groups(
-            ""
-        )
-        hour = int(hours) % 12 + 12 * (am_pm == "p") if am_pm else int(hours)
-        zone = 3600 * int(zone_hours or 0) + 60 * int(zone_minutes or 0)
-        time = 3600 * hour + 60 * int(minutes) + float(seconds.replace(",", ".") or 0)
-        time += zone if sign == "-" else -zone
-        if not (text := text[: clock.start()]):
+        time = _time_of(clock)
+        text = text[: clock.start()]
+        if not text:
             return {}, time
     for form in _DATE_FORMS:
         if match := form.fullmatch(text):
             return match.groupdict(), time
     return None
+
+
+def _time_of(clock: re.Match[str]) -> float:
+    """Convert a match of `_CLOCK` to seconds since midnight in UTC."""
+    hours, minutes, seconds, am_pm, sign, zone_hours, zone_minutes = clock.groups("")
+    hour = int(hours)
+    if am_pm:
+        hour %= 12
+    if am_pm == "p":
+        hour += 12
+    time = 3600 * hour + 60 * int(minutes) + float(seconds.replace(",", ".") or 0)
+    zone = 3600 * int(zone_hours or 0) + 60 * int(zone_minutes or 0)
+    return time + zone if sign == "-" else time - zone
 
 
 def _seconds(fields: dict[str, str], time: float, day_first: bool) -> float:
@@ -166,4 +187,6 @@ def _seconds(fields: dict[str, str], time: float, day_first: bool) -> float:
         date = datetime.date(year, month, day)
     except ValueError:
         return math.nan
-    return (date - EPOCH).total_seconds() + time if 1000 < year < 3000 else math.nan
+    if not 1000 < year < 3000:
+        return math.nan
+    return (date - EPOCH).total_seconds() + time

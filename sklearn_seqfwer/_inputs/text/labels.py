@@ -8,9 +8,8 @@ import unicodedata
 
 # A table for str.translate. It deletes invisible characters, and maps the micro sign to
 # the Greek mu and full-width characters to ASCII.
-_TO_PLAIN = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, 0xAD]) | {
-    0xB5: 0x3BC
-}
+_TO_PLAIN = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, 0xAD])
+_TO_PLAIN[0xB5] = 0x3BC
 _TO_PLAIN |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 # The markers of a missing value in any column, in lower case.
 _MISSING_LABELS = frozenset(
@@ -57,9 +56,9 @@ def label_keys(texts: list[str]) -> list[str | None]:
     missing = set(_MISSING_LABELS)
     if any(text.endswith("+") for text in texts):  # "-" is then a negative result
         missing -= {"-", "--", "---"}
-    others = [text for text in texts if text.casefold() != "na"]
-    all_abbreviations = all(text.isupper() and len(text) <= 5 for text in others)
-    has_two_letters = any(len(text) == 2 and text != "NO" for text in others)
+    neighbours = [text for text in texts if text.casefold() != "na"]
+    all_abbreviations = all(text.isupper() and len(text) <= 5 for text in neighbours)
+    has_two_letters = any(len(text) == 2 and text != "NO" for text in neighbours)
     # "NA" beside "EU" is a region, and "Na" beside "Ca" is sodium. "NO" does not count
     # as such a neighbour, because "NA" beside "YES" and "NO" is a missing answer.
     if has_two_letters and (all_abbreviations or "Na" in texts):
@@ -71,4 +70,6 @@ def _key(text: str) -> str:
     key = text.casefold()
     if _GENOTYPE.fullmatch(key):
         return text
-    return key[:-1] if key.endswith(".") and key[-3:-1].isalpha() else key
+    if key.endswith(".") and key[-3:-1].isalpha():
+        return key[:-1]
+    return key

@@ -60,21 +60,28 @@ def parse_numbers(texts: list[str], max_strays: float) -> list[float] | None:
     """Parse the strings of a column, or return None if over ``max_strays`` fail.
 
     A string that fails gives NaN. A leading zero, as in "007", shows that the column
-    holds identifiers and not quantities, so it also gives None. Units are dropped and
+    holds identifiers and not quantities, so it also gives None. Units are removed and
     never converted: "5%" gives 5. A string whose unit `_units` rejects is a stray.
     """
     cells = []
     strays = 0
     for text in texts:
-        cells.append(cell := _split(text))
-        strays += cell is None
+        cell = _split(text)
+        cells.append(cell)
+        if cell is None:
+            strays += 1
         if strays > max_strays or _CODE.fullmatch(text):
             return None
-    found = [cell for cell in cells if cell]
-    mark = _decimal_mark(found)
-    units = _units(found)
-    numbers = [_value(c, mark) if c and c.unit in units else math.nan for c in cells]
-    return numbers if sum(map(math.isnan, numbers)) <= max_strays else None
+    parsed = [cell for cell in cells if cell]
+    mark = _decimal_mark(parsed)
+    units = _units(parsed)
+    numbers = [
+        _value(cell, mark) if cell and cell.unit in units else math.nan
+        for cell in cells
+    ]
+    if sum(map(math.isnan, numbers)) > max_strays:
+        return None
+    return numbers
 
 
 def units_in(texts: list[str]) -> list[str]:
@@ -92,7 +99,9 @@ def _split(text: str) -> _Parts | None:
     match = _CELL.fullmatch(text[1:-1].strip() if bracketed else text)
     if not match or (match["inner"] == "(") != bool(match["close"]):
         return None
-    signs = match["sign"] + match["inner"] + match["trailing"] + "(" * bracketed
+    signs = match["sign"] + match["inner"] + match["trailing"]
+    if bracketed:
+        signs += "("
     if len(signs) > 1 or (match["trailing"] and match["unit"]):
         return None
     factor = -1.0 if signs in ("-", "(") else 1.0
@@ -100,7 +109,8 @@ def _split(text: str) -> _Parts | None:
     if unit == "k" or (match["currency"] and unit in _MONEY_MULTIPLES):
         factor = factor * _MONEY_MULTIPLES[unit]
         unit = ""
-    if unit and not (_SPACED if match["space"] else _ATTACHED).fullmatch(unit):
+    allowed_units = _SPACED if match["space"] else _ATTACHED
+    if unit and not allowed_units.fullmatch(unit):
         return None
     if unit in ("st", "nd", "rd", "th"):
         return None
@@ -109,7 +119,8 @@ def _split(text: str) -> _Parts | None:
     # Case is ignored, except where it tells mega from milli.
     is_mega = re.fullmatch("M(W|Wh|V|J|Pa|Hz|N)", unit)
     unit = "M" + unit[1:].casefold() if is_mega else unit.casefold()
-    unit = unit.removesuffix("s") if len(unit) > 2 else unit
+    if len(unit) > 2:
+        unit = unit.removesuffix("s")
     return _Parts(match["body"], match["power"] or "", factor, unit)
 
 
@@ -122,25 +133,30 @@ def _units(cells: list[_Parts]) -> set[str]:
     tally = Counter(cell.unit for cell in cells if cell.unit)
     if len(tally) > 1 and max(tally.values()) < 0.1 * len(cells):
         return {""}
-    return {"", max(sorted(tally), key=tally.__getitem__, default="")}
+    commonest = max(sorted(tally), key=tally.__getitem__, default="")
+    return {"", commonest}
 
 
 def _decimal_mark(cells: list[_Parts]) -> str:
     """The decimal mark, "." or ",", under which more of the cells are well formed."""
     bodies = [cell.body for cell in cells]
-    point, comma = (sum(map(bool, map(f.fullmatch, bodies))) for f in _FORMS.values())
-    if point != comma:
-        return "." if point > comma else ","
+    n_with_point = len(list(filter(_FORMS["."].fullmatch, bodies)))
+    n_with_comma = len(list(filter(_FORMS[","].fullmatch, bodies)))
+    if n_with_point != n_with_comma:
+        return "." if n_with_point > n_with_comma else ","
     # A tie goes to the point, unless the numbers without separators mostly have three
     # digits and never more. Beside 985, the point in 7.862 likely separates thousands.
     bare = [int(body) for body in bodies if body.isdecimal()]
-    points = any("." in body for body in bodies)
-    return "," if points and bare and 100 <= median(bare) <= max(bare) < 1000 else "."
+    has_points = any("." in body for body in bodies)
+    if has_points and bare and median(bare) >= 100 and max(bare) < 1000:
+        return ","
+    return "."
 
 
 def _value(cell: _Parts, mark: str) -> float:
     """The number in a cell, by the column's decimal mark or else by the other one."""
-    for decimal in (mark, "," if mark == "." else "."):
+    fallback = "," if mark == "." else "."
+    for decimal in (mark, fallback):
         if _FORMS[decimal].fullmatch(cell.body):
             digits = re.sub(rf"[^\d{decimal}]", "", cell.body).replace(decimal, ".")
             number = cell.factor * float(digits + cell.power)

@@ -25,7 +25,7 @@ _MAX_STRAY_FRACTION = 0.2
 # typing errors, and get a caution. More would also flag real labels such as "other".
 _MAX_TYPO_FRACTION = 0.05
 _WHOLE = re.compile(r"-?[0-9]+")
-_WAY_OUT = (
+_ADVICE = (
     "If that is wrong, convert the column yourself, or give it a categorical dtype to "
     "keep its labels as they are."
 )
@@ -55,25 +55,26 @@ def read_texts(given: list[str], sizes: Array, as_labels: bool = False) -> Readi
         return _labels(given, texts, sizes, "")
     values = np.full(len(texts), np.nan)
     max_strays = _MAX_STRAY_FRACTION * len(cells) if len(cells) > _MAX_CODES else 0
-    if (numbers := parse_numbers(cells, max_strays)) is not None:
+    numbers = parse_numbers(cells, max_strays)
+    if numbers is not None:
         values[present] = numbers
         shown = max(present, key=lambda i: _merit_as_example(texts[i], values[i]))
         example = f"{quoted(given[shown])} is {values[shown]:.12g}"
         example += _missing_clause(given, np.isnan(values), sizes, ", and")
         guess = f"is text that holds numbers, and is read as numbers: {example}"
-        return Reading("numbers", values, f"{guess}. {_WAY_OUT}")
-    if dates := parse_dates(cells, _MAX_STRAY_FRACTION * len(cells)):
+        return Reading("numbers", values, f"{guess}. {_ADVICE}")
+    dates = parse_dates(cells, _MAX_STRAY_FRACTION * len(cells))
+    if dates is not None:
         values[present] = dates.seconds
         shown = present[dates.example]
-        guess = _missing_clause(
-            given, np.isnan(values), sizes, ";" if dates.doubt else ":"
-        )
+        lead = ";" if dates.doubt else ":"
+        guess = _missing_clause(given, np.isnan(values), sizes, lead)
         if dates.doubt:
             example = f"{quoted(given[shown])} is {written(values[shown])}"
             guess = f", but {dates.doubt}: {example}{guess}"
-        return Reading(
-            "times", values, guess and f"is read as dates{guess}. {_WAY_OUT}"
-        )
+        if guess:
+            guess = f"is read as dates{guess}. {_ADVICE}"
+        return Reading("times", values, guess)
     return _labels(given, texts, sizes, _why_no_numbers(cells, sizes[present]))
 
 
@@ -95,12 +96,12 @@ def _missing_clause(given: list[str], missing: Array, sizes: Array, lead: str) -
     """A clause after ``lead`` that quotes the strings read as missing, or ""."""
     if not missing.any():
         return ""
-    shown = ", ".join(map(quoted, sorted(given[i] for i in missing.nonzero()[0])[:3]))
+    texts = sorted(given[i] for i in missing.nonzero()[0])
+    shown = ", ".join(map(quoted, texts[:3]))
     n_rows = int(sizes[missing].sum())
-    verb = (
-        "is a missing value" if n_rows == 1 else f"in {n_rows} rows are missing values"
-    )
-    return f"{lead} {shown} {verb}"
+    if n_rows == 1:
+        return f"{lead} {shown} is a missing value"
+    return f"{lead} {shown} in {n_rows} rows are missing values"
 
 
 def _why_no_numbers(cells: list[str], sizes: Array) -> str:
@@ -111,16 +112,16 @@ def _why_no_numbers(cells: list[str], sizes: Array) -> str:
     numbers.
     """
     if len(cells) > _MAX_CODES:
-        some = sorted(cells)[:: len(cells) // 200 + 1]
-        units = units_in(some)
-        if 1 < len(units) <= len(some) / 4:
+        sample = sorted(cells)[:: len(cells) // 200 + 1]
+        units = units_in(sample)
+        if 1 < len(units) <= len(sample) / 4:
             return f"is read as labels, because it mixes the units {units[:3]}"
         return ""
     numbers = parse_numbers(cells, len(cells) - 3)
-    if (
-        numbers
-        and sizes[strays := np.isnan(numbers)].sum() <= _MAX_TYPO_FRACTION * sizes.sum()
-    ):
+    if not numbers:
+        return ""
+    strays = np.isnan(numbers)
+    if sizes[strays].sum() <= _MAX_TYPO_FRACTION * sizes.sum():
         stray = min(cells[i] for i in strays.nonzero()[0])
         if not any(map(str.isdigit, stray)):
             return f"is read as labels, because {quoted(stray)} is not a number"
@@ -134,7 +135,7 @@ def _labels(given: list[str], texts: list[str], sizes: Array, why: str) -> Readi
     from `_why_no_numbers`.
     """
     keys = label_keys(texts)
-    spelling = dict[str | None, int]({None: -1})
+    spelling: dict[str | None, int] = {None: -1}
     for i in sorted(range(len(given)), key=lambda i: (-sizes[i], given[i])):
         spelling.setdefault(keys[i], i)
     values = np.array([spelling[key] for key in keys], dtype=np.intp)
@@ -151,4 +152,6 @@ def _labels(given: list[str], texts: list[str], sizes: Array, why: str) -> Readi
         _missing_clause(given, values < 0, sizes, "marks missing values with text:")
     )
     guess = "; it ".join(filter(None, guesses))
-    return Reading("labels", values, guess and f"{guess}. {_WAY_OUT}")
+    if guess:
+        guess = f"{guess}. {_ADVICE}"
+    return Reading("labels", values, guess)
