@@ -9,7 +9,7 @@ import unicodedata
 # A table for str.translate. It deletes invisible characters, and maps the micro sign to
 # the Greek mu and full-width characters to ASCII.
 _TO_PLAIN = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, 0xAD])
-_TO_PLAIN[0xB5] = 0x3BC
+_TO_PLAIN |= {0xB5: 0x3BC}
 _TO_PLAIN |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 # The markers of a missing value in any column, in lower case.
 _MISSING_LABELS = frozenset(

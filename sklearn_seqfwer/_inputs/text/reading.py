@@ -25,7 +25,7 @@ _MAX_STRAY_FRACTION = 0.2
 # typing errors, and get a caution. More would also flag real labels such as "other".
 _MAX_TYPO_FRACTION = 0.05
 _WHOLE = re.compile(r"-?[0-9]+")
-_ADVICE = (
+_IF_WRONG = (
     "If that is wrong, convert the column yourself, or give it a categorical dtype to "
     "keep its labels as they are."
 )
@@ -62,7 +62,7 @@ def read_texts(given: list[str], sizes: Array, as_labels: bool = False) -> Readi
         example = f"{quoted(given[shown])} is {values[shown]:.12g}"
         example += _missing_clause(given, np.isnan(values), sizes, ", and")
         guess = f"is text that holds numbers, and is read as numbers: {example}"
-        return Reading("numbers", values, f"{guess}. {_ADVICE}")
+        return Reading("numbers", values, f"{guess}. {_IF_WRONG}")
     dates = parse_dates(cells, _MAX_STRAY_FRACTION * len(cells))
     if dates is not None:
         values[present] = dates.seconds
@@ -73,7 +73,7 @@ def read_texts(given: list[str], sizes: Array, as_labels: bool = False) -> Readi
             example = f"{quoted(given[shown])} is {written(values[shown])}"
             guess = f", but {dates.doubt}: {example}{guess}"
         if guess:
-            guess = f"is read as dates{guess}. {_ADVICE}"
+            guess = f"is read as dates{guess}. {_IF_WRONG}"
         return Reading("times", values, guess)
     return _labels(given, texts, sizes, _why_no_numbers(cells, sizes[present]))
 
@@ -153,5 +153,5 @@ def _labels(given: list[str], texts: list[str], sizes: Array, why: str) -> Readi
     )
     guess = "; it ".join(filter(None, guesses))
     if guess:
-        guess = f"{guess}. {_ADVICE}"
+        guess = f"{guess}. {_IF_WRONG}"
     return Reading("labels", values, guess)
