@@ -2,9 +2,9 @@
 
 Each check returns or yields *cautions*: messages that the selector stores in
 ``cautions_``, shows in its summary, and raises as `DataCaution` warnings. The checks
-never change the selection. They run after the search, except `outcome.misaligned`,
-which needs the pandas indexes and so runs while the input is read.
+never change the selection. They run after the search.
 
+- `collect` runs all the checks. It is the entry point.
 - `columns` finds codes such as -999, and categories with too many rare labels.
 - `copies` finds duplicated rows, and `totals` finds a row that sums other rows.
 - `leaks` finds selected columns that were derived from y.
@@ -31,11 +31,11 @@ To add a caution:
 
 1. Write a generator that yields its text. The text should say what was seen, what harm
    it does, and what to do.
-2. Call it from `Problem.cautions` in ``_selector/problem.py``. That method returns
-   early if nothing was selected, so a check that applies even then goes above that.
-3. Add a case to ``tests/inputs/test_advice.py``, which follows each piece of advice and
-   checks that the caution goes away. Test that clean data gets no caution in
-   ``tests/inputs/test_cautions.py``.
+2. Call it from `collect.cautions_of`. That function returns early if nothing was
+   selected, so a check that applies even then goes above that.
+3. Add a case to ``tests/cautions/test_advice.py``, which follows each piece of advice
+   and checks that the caution goes away. Test that clean data gets no caution in
+   ``tests/cautions/test_cautions.py``.
 4. Add it to the list of cautions in ``docs/problems.md``.
 """
 

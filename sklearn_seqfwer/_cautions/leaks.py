@@ -81,7 +81,7 @@ def _is_sorted(y: Outcome, order: Array) -> bool:
         steps = np.diff(values[order])
         if steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
             return True
-    if y.values.ndim > 1 or y.kind != "classes":
+    if not (y.is_vector and y.looks_like_classes()):
         return False
     labels = y.values[order]
     return int(np.sum(labels[1:] != labels[:-1])) < len(set(labels.tolist()))
@@ -98,15 +98,16 @@ def target_encoded(
     numeric column.
     """
     n = y.samples.total
-    if y.values.ndim > 1 or y.kind == "survival":
+    if not y.is_vector:
         return
-    if y.kind == "classes":
+    if y.looks_like_classes():
         means = np.bincount(y.row_codes(), y.samples.freq_weights) / n
         moments = list(zip(means, np.sqrt(means * (1 - means)), strict=True))
         low = 0.0
         high = 1.0
     else:
-        size = np.abs(values := y.numbers()).max()
+        values = y.numbers()
+        size = np.abs(values).max()  # dividing by it avoids an overflow
         moments = [(size * np.mean(values / size), size * np.std(values / size))]
         low = values.min()
         high = values.max()

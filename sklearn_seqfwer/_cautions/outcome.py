@@ -30,7 +30,7 @@ _SURVEY_WEIGHT = 10
 
 def codes_taken_for_numbers(y: Outcome) -> Iterator[str]:
     """A caution if a y read as continuous is consecutive, equally common integers."""
-    if y.values.ndim > 1 or y.labelled or y.values[0] % 1 or y.kind != "continuous":
+    if not y.is_vector or y.labelled or y.values[0] % 1 or y.looks_like_classes():
         return
     labels, sizes = np.unique(y.values, return_counts=True)
     consecutive = labels[-1] - labels[0] == len(labels) - 1
@@ -51,7 +51,7 @@ def status_taken_for_an_outcome(y: Outcome) -> Iterator[str]:
     A status of 0 and 1 is refused before this. R's survival package also takes 1 and 2,
     and competing risks have a third code.
     """
-    if y.values.ndim == 1 or y.kind != "continuous":
+    if y.values.ndim == 1 or y.looks_like_classes():
         return
     coded = np.isin(y.values, (0, 1, 2, 3)).all(axis=0)
     events = y.values == y.values.max(axis=0)
@@ -99,7 +99,9 @@ def means_taken_for_repeats(y: Outcome) -> Iterator[str]:
 def class_weights_taken_for_repeats(y: Outcome) -> Iterator[str]:
     """A caution if weights read as frequencies are a step function of y."""
     freq_weights = y.samples.freq_weights
-    for column in y.columns() if np.ptp(freq_weights) else ():
+    if not np.ptp(freq_weights):
+        return
+    for column in y.columns():
         codes = Outcome(column, y.samples, y.labelled).row_codes()
         order = codes.argsort()
         steps = np.diff(freq_weights[order]) != 0
@@ -174,9 +176,8 @@ def standing_still(y: Outcome, layout: GroupLayout) -> Iterator[str]:
         long = lengths[lengths >= _LONG_STANDSTILL]
         # Outside the standstills, the runs must average under two rows, and there must
         # be over two rows for each standstill.
-        if len(long) > 1 and 2 * len(lengths) > len(values) - long.sum() > 2 * len(
-            long
-        ):
+        n_moving = len(values) - long.sum()
+        if len(long) > 1 and 2 * len(long) < n_moving < 2 * len(lengths):
             yield (
                 f"y stands still for {len(long)} long stretches, {long.sum()} rows in "
                 "all, as during a closure. A column that stands still on the same rows "
@@ -201,7 +202,9 @@ def _is_smooth(series: Array) -> bool:
 def misaligned(X: Any, **others: Any) -> Iterator[str]:
     """A caution if a pandas argument has the index labels of X in another order."""
     x_index: Any = getattr(X, "index", None)
-    for name, values in others.items() if hasattr(x_index, "equals") else ():
+    if not hasattr(x_index, "equals"):
+        return
+    for name, values in others.items():
         index: Any = getattr(values, "index", None)
         differs = hasattr(index, "equals") and not index.equals(x_index)
         if differs and index.isin(x_index).all() and x_index.isin(index).all():

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from .._candidates import Candidates
-from .._inputs import Outcome, SampleInfo, Table, read_outcome, read_table, read_weights
+from .._inputs import Outcome, SampleInfo, Table, read_table, read_weights
 from .._inputs.feature_groups import read_layout
-from .._models.base import NullModel
+from .._models.family import Family
 from .._row_transforms.independent import Independent
 from .._row_transforms.rows import Rows
 from .._subfamilies.builder import SubfamilyBuilder
@@ -94,10 +94,10 @@ class BuiltInTest(CandidateTest):
             For each column, the p-value of "it adds nothing to ``X_selected``".
         """
         table = read_table(np.column_stack([X_selected, X_candidates]))
-        n, width = table.shape
+        n_rows, width = table.shape
         n_selected = np.shape(X_selected)[1]
-        samples = read_weights(None, "auto", n)
-        outcome = read_outcome(y, n, samples, self._wants_labels())
+        samples = read_weights(None, "auto", n_rows)
+        outcome = self._declared_family().read(y, n_rows, samples)
         layout = read_layout(table)
         candidates = Candidates(self._table(table, samples), samples, layout)
         builder = self._builder(
@@ -107,16 +107,13 @@ class BuiltInTest(CandidateTest):
             builder.add((candidate,))
         return np.exp([builder.log_pvalue((j,)) for j in range(n_selected, width)])
 
-    def _wants_labels(self) -> bool:
-        """Whether text in y names classes, even if it looks like numbers."""
-        return False
+    def _declared_family(self) -> Family:
+        """The family that the test is for, or the base class if y decides that."""
+        return Family()
 
-    def _reads_times(self, y: Outcome) -> bool:
-        """Whether the test fits a Cox model to y."""
-        outcome = getattr(self, "outcome", None)
-        return outcome == "survival" or (
-            outcome == "auto" and bool(y.values.dtype.names)
-        )
+    def _family(self, y: Outcome) -> Family:
+        """The family that the test takes this y for."""
+        return self._declared_family()
 
     def _takes_groups(self) -> bool:
         """Whether the test can allow for groups of dependent rows."""
@@ -142,7 +139,7 @@ class BuiltInTest(CandidateTest):
 
 
 class ModelTest(BuiltInTest):
-    """A test of a linear term for each candidate. A subclass supplies `_model`."""
+    """A test of a linear term for each candidate. A subclass names its family."""
 
     _takes_precision = True
 
@@ -152,13 +149,15 @@ class ModelTest(BuiltInTest):
     def _builder(
         self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
     ) -> SubfamilyBuilder:
-        if check_flag("calibrate", self.calibrate):
-            return ModelBuilder(candidates, self._model(y), rows)
-        return TextbookBuilder(candidates, self._model(y).exactly(), rows)
+        calibrate = check_flag("calibrate", self.calibrate)
+        model = self._family(y).model(y)
+        if calibrate:
+            return ModelBuilder(candidates, model, rows)
+        return TextbookBuilder(candidates, model.exactly(), rows)
 
     @abstractmethod
-    def _model(self, y: Outcome) -> NullModel:
-        """The null model of this outcome. It raises ValueError if y does not suit."""
+    def _declared_family(self) -> Family:
+        """The family whose model the test fits."""
 
 
 def check_flag(name: str, value: object) -> bool:

@@ -1,4 +1,4 @@
-"""The Cox test, and its null model of proportional hazards."""
+"""The Cox test, the family of survival times, and its proportional hazards model."""
 
 from dataclasses import replace
 from functools import partial
@@ -8,11 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from .._candidates import Candidates
-from .._inputs import Outcome
+from .._inputs import Outcome, Table
+from .._inputs.episodes import joined
 from .._inputs.feature_groups import read_strata
-from .._inputs.survival import read_times
+from .._inputs.samples import renumbered
+from .._inputs.survival import looks_like_times, read_times
 from .._models.base import LIGHT_TAIL, NullFit, NullModel, ResponseDistribution
 from .._models.design import Design
+from .._models.family import Family
 from .._models.fixed_effects import centred, finest
 from .._models.information import LikelihoodPoint
 from .._models.likelihood import Likelihood
@@ -80,17 +83,67 @@ class CoxTest(ModelTest):
     def _strata(self) -> Any:
         return self.strata
 
-    def _reads_times(self, y: Outcome) -> bool:
-        return True
-
-    def _model(self, y: Outcome) -> NullModel:
-        return ProportionalHazards(y)
+    def _declared_family(self) -> Family:
+        return Times()
 
     def _builder(
         self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
     ) -> SubfamilyBuilder:
         strata = read_strata(candidates.table, self.strata, y.samples)
         return super()._builder(candidates, y._replace(strata=strata), rows, seed)
+
+
+class Times(Family):
+    """Times to an event, which may be censored. Rows may enter late."""
+
+    has_intercept = False  # the baseline hazard takes its place
+    ratio = "hazard ratio"
+
+    @staticmethod
+    def recognises(y: Outcome) -> bool:
+        """Whether y is plainly survival data. One that only may be is refused."""
+        if y.values.ndim > 1 and looks_like_times(y.values):
+            layouts = {2: "an event and a time", 3: "a start, a stop and an event"}
+            raise ValueError(
+                f"y has columns that look like {layouts[y.values.shape[1]]}. If they "
+                "are, pass test='cox', or NonlinearTest('survival') for curves, or "
+                "RankTest('survival') for ranks. For several outcomes, pass "
+                "test='linear'."
+            )
+        return bool(y.values.dtype.names)
+
+    def in_standard_form(self, y: Outcome, table: Table, groups: Any) -> Outcome:
+        return joined(y, table, groups)
+
+    def model(self, y: Outcome) -> NullModel:
+        return ProportionalHazards(y)
+
+    def allows_for_dates(self, y: Outcome, dates: Array) -> bool:
+        """The baseline hazard does so if the dates are the starts or the stops in y."""
+        start, stop, _ = read_times(y.values)
+        ranks = renumbered(dates)
+        return any((ranks == renumbered(times)).all() for times in (start, stop))
+
+    def ends_at_first_event(self, y: Outcome, groups: Array) -> bool:
+        """Whether no episodes of a group overlap, and only its last has an event."""
+        start, stop, event = read_times(y.values)
+        order = np.lexsort((stop, groups))
+        is_last = np.diff(groups[order], append=-1) != 0
+        overlaps_next = np.append(stop[order][:-1] > start[order][1:], False)
+        return not ((overlaps_next | (event[order] > 0)) & ~is_last).any()
+
+    def has_episodes(self, y: Outcome) -> bool:
+        start = read_times(y.values)[0]
+        return bool(start.min() < start.max())
+
+    def subsample_classes(self, y: Outcome) -> Array:
+        return renumbered(read_times(y.values)[2])
+
+    def is_single(self, y: Outcome) -> bool:
+        return True
+
+    def n_events(self, y: Outcome) -> float:
+        return float(read_times(y.values)[2] @ y.samples.freq_weights)
 
 
 class ProportionalHazards(Likelihood):
@@ -113,7 +166,6 @@ class ProportionalHazards(Likelihood):
     """
 
     dispersed = False
-    ratio = "hazard ratio"
 
     def __init__(self, y: Outcome) -> None:
         start, stop, event = read_times(y.values)
@@ -127,9 +179,8 @@ class ProportionalHazards(Likelihood):
         times = np.unique(stop[event > 0])
         # Row i is at risk at ``times[_first[i] : _last[i]]``.
         self._first, self._last = times.searchsorted([start, stop], side="right")
-        leaving, entering = (
-            _time_indicators(at, len(times)) for at in (self._last, self._first)
-        )
+        leaving = _time_indicators(self._last, len(times))
+        entering = _time_indicators(self._first, len(times))
         self._changes = leaving - entering
         self._tied = _time_indicators(self._last * (event > 0), len(times))
         deaths = self._tied @ y.samples.freq_weights
@@ -137,7 +188,8 @@ class ProportionalHazards(Likelihood):
         terms = np.minimum(deaths, np.maximum(rows, _MOST_TERMS)).astype(np.intp)
         # For each term of Efron's sum, ``_time`` is the index of its event time,
         # ``_gone`` is its j / d, and ``_events`` is its share of the weighted events.
-        self._time = time = np.arange(len(times)).repeat(terms)
+        time = np.arange(len(times)).repeat(terms)
+        self._time = time
         places = np.arange(len(time)) - (terms.cumsum() - terms)[time]
         self._gone = (places + 0.5) / terms[time] - 0.5 / deaths[time]
         self._events = (self._tied @ self.weights / terms)[time]
@@ -147,8 +199,9 @@ class ProportionalHazards(Likelihood):
     def fit(self, design: Design, previous: NullFit | None) -> NullFit:
         """The fit, with a `Nuisance` if there are strata or rows that enter late.
 
-        Rare events are like a rare class. But where most rows have one, a marker of
-        risk goes against the skew of the residuals, so both tails get an equal share.
+        The fit's ``light_tail`` grows with the share of rows that have an event. If
+        events are rare, a marker of risk shows in the heavy tail of the score, as with
+        a rare class. If most rows have one, it shows in the light tail.
         """
         fit = super().fit(design, previous)
         freq_weights = design.freq_weights
@@ -246,13 +299,13 @@ class ProportionalHazards(Likelihood):
         That ratio is the stratum's events over those that are expected under a common
         baseline. One is added to both, so that a small stratum keeps a ratio near 1.
         """
-        if (strata := self.y.strata) is None:
+        strata = self.y.strata
+        if strata is None:
             return fit.linear_predictor
         pooled = ProportionalHazards(self.y._replace(strata=None))
-        events, expected = (
-            np.bincount(strata, self.weights * counts[0]) + 1
-            for counts in (self.observed, pooled.at(fit.linear_predictor).mean)
-        )
+        hazards = pooled.at(fit.linear_predictor).mean[0]
+        events = np.bincount(strata, self.weights * self.observed[0]) + 1
+        expected = np.bincount(strata, self.weights * hazards) + 1
         return fit.linear_predictor + np.log(events / expected)[strata]
 
     def identified(self, design: Design) -> Array:
@@ -310,7 +363,7 @@ def _shapes(entry: Array, blocks: Array, freq_weights: Array) -> Array:
     knots = distinct[
         np.unique(np.linspace(0, len(distinct) - 1, _DRIFT_KNOTS).astype(int))
     ]
-    hats = np.array([np.interp(entry, knots, own) for own in np.eye(len(knots))])
+    hats = np.array([np.interp(entry, knots, peak) for peak in np.eye(len(knots))])
     return orthonormal(centred(hats, blocks, freq_weights), freq_weights, 1e-9)
 
 

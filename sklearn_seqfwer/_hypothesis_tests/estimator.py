@@ -13,14 +13,17 @@ from .._inputs import Outcome
 from .._inputs.containers import take_rows
 from .._models.base import NullFit, NullModel
 from .._models.design import Design
+from .._models.family import Family
 from .._models.linalg import standardised
 from .._row_transforms.rows import Rows
 from .._subfamilies.builder import SubfamilyBuilder
 from .._subfamilies.splines import SplineBuilder
 from .._utils.typing import Array
 from .base import BuiltInTest
+from .cox import Times
 from .folds import Split, held_out, make_splits, weight_argument
-from .registry import model_for
+from .linear import Gaussian
+from .logistic import Classes
 
 # What estimators raise for text, missing values or columns that they cannot take.
 _REFUSALS = (ValueError, TypeError, LookupError)
@@ -99,8 +102,15 @@ class EstimatorTest(BuiltInTest):
         if isinstance(self.cv, Iterator):
             self.cv = list(self.cv)
 
-    def _wants_labels(self) -> bool:
-        return hasattr(self.estimator, "fit") and is_classifier(self.estimator)
+    def _declared_family(self) -> Family:
+        if hasattr(self.estimator, "fit") and is_classifier(self.estimator):
+            return Classes()
+        return Gaussian()
+
+    def _family(self, y: Outcome) -> Family:
+        if y.values.ndim == 1 and Times.recognises(y):
+            return Times()
+        return self._declared_family()
 
     def _draw_seed(self, random_state: Any) -> int:
         source = random_state if self.random_state is None else self.random_state
@@ -125,12 +135,9 @@ class EstimatorTest(BuiltInTest):
             )
         self._list_splits()
         splits = make_splits(self.cv, is_classifier(estimator), seed, y, rows)
-        kind = "classes" if is_classifier(estimator) else "continuous"
-        model = model_for("survival" if y.values.dtype.names else kind, y)
-        if (
-            y.samples.weights is not None
-            and not get_config()["enable_metadata_routing"]
-        ):
+        model = self._family(y).model(y)
+        is_routed = get_config()["enable_metadata_routing"]
+        if y.samples.weights is not None and not is_routed:
             weight_argument(estimator)  # refuse before any work
         return CrossFittedBuilder(candidates, model, rows, estimator, splits, y)
 

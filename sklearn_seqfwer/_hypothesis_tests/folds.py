@@ -15,7 +15,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import has_fit_parameter
 
-from .._inputs import Outcome
+from .._inputs import Outcome, SampleInfo
 from .._inputs.containers import take_rows
 from .._row_transforms.rows import Rows
 from .._utils.typing import Array
@@ -42,11 +42,7 @@ def make_splits(
         splitter = check_cv(cv, classifier=classifier)
         splits = list(splitter.split(y.values, y.values, groups))
         if isinstance(cv, PredefinedSplit) or not hasattr(cv, "split"):
-            places = (
-                y.samples.to_all_rows(np.arange(1.0, len(y.values) + 1)[None])[0] - 1
-            )
-            pairs = [[places[at].astype(np.intp) for at in pair] for pair in splits]
-            splits = [(train[train >= 0], test[test >= 0]) for train, test in pairs]
+            splits = _among_kept_rows(splits, y.samples)
     except (IndexError, TypeError, ValueError) as error:
         raise ValueError(f"cv cannot split these rows: {error}") from error
     splits = [(train, test) for train, test in splits if len(train) and len(test)]
@@ -55,13 +51,23 @@ def make_splits(
     if any(np.isin(test, train).any() for train, test in splits):
         raise ValueError("cv has a split that holds out rows which it also fits.")
     if groups is not None and any(
-        np.isin(groups[a], groups[b]).any() for a, b in splits
+        np.isin(groups[test], groups[train]).any() for train, test in splits
     ):
         raise ValueError(
             "cv has a split that parts the rows of a group. Pass a number of folds, or "
             "a splitter such as GroupKFold."
         )
     return splits
+
+
+def _among_kept_rows(splits: list[Split], samples: SampleInfo) -> list[Split]:
+    """Splits of all rows of X, as positions among the kept rows."""
+    is_kept = samples.all_freq_weights > 0
+    positions = is_kept.cumsum() - 1
+    return [
+        (positions[train][is_kept[train]], positions[test][is_kept[test]])
+        for train, test in splits
+    ]
 
 
 def held_out(
@@ -85,7 +91,8 @@ def held_out(
     if not np.isfinite(totals).all():
         raise ValueError(f"{estimator!r} predicted NaN or infinity.")
     predictions = (totals / np.maximum(times, 1)).clip(-1e100, 1e100)
-    if (unseen := times == 0).any():
+    unseen = times == 0
+    if unseen.any():
         predictions[:, unseen] = predictions[:, ~unseen].mean(axis=1, keepdims=True)
         return np.vstack([predictions, unseen])
     return predictions
@@ -102,10 +109,12 @@ def weight_argument(estimator: Any) -> str:
         if getattr(estimator, wrapped, None) is not None:
             return weight_argument(getattr(estimator, wrapped))
     members = [member for _, member in getattr(estimator, "estimators", [])]
-    if {weight_argument(m) for m in members if m != "drop"} == {"sample_weight"}:
+    names = {weight_argument(member) for member in members if member != "drop"}
+    if names == {"sample_weight"}:
         return "sample_weight"
     arguments = inspect.signature(estimator.fit).parameters.values()
-    if not members and any(own.kind is own.VAR_KEYWORD for own in arguments):
+    takes_any = any(argument.kind is argument.VAR_KEYWORD for argument in arguments)
+    if takes_any and not members:
         return "sample_weight"
     raise ValueError(
         f"{type(estimator).__name__}.fit takes no sample_weight. Use an estimator that "

@@ -1,10 +1,12 @@
-"""The linear test, and its null model of least squares."""
+"""The linear test, the Gaussian family, and its model of least squares."""
 
 import numpy as np
 
+from .._candidates.ranks import normal_scores
 from .._inputs import Outcome
 from .._models.base import NullFit, NullModel
 from .._models.design import Design
+from .._models.family import Family
 from .._models.fixed_effects import fitted_values
 from .._models.linalg import standardised
 from .._models.nuisance import Nuisance
@@ -39,8 +41,21 @@ class LinearTest(ModelTest):
     array([0.816, 0.144])
     """
 
-    def _model(self, y: Outcome) -> NullModel:
+    def _declared_family(self) -> Family:
+        return Gaussian()
+
+
+class Gaussian(Family):
+    """A quantity, or several. A coefficient is a difference in its mean."""
+
+    def model(self, y: Outcome) -> NullModel:
         return LeastSquares(y)
+
+    def in_ranks(self, y: Outcome) -> Outcome:
+        """The normal scores of each column of y."""
+        values = np.array([column.ordinal() for column in y.split_columns()])
+        scores = normal_scores(values, y.samples.freq_weights)
+        return Outcome(scores.T if len(scores) > 1 else scores[0], y.samples, False)
 
 
 class LeastSquares(NullModel):
@@ -60,19 +75,19 @@ class LeastSquares(NullModel):
         # that is a linear combination of the others to five digits is dropped.
         self.floor = (1e-22 if len(values) == 1 else 1e-10) * y.samples.total
         self._sd = np.ones(len(y.values))
-        if (weights := y.samples.sampling_weights) is not None:
+        weights = y.samples.sampling_weights
+        if weights is not None:
             self._sd = weights if y.samples.mean_precision is None else np.sqrt(weights)
 
     def fit(self, design: Design, previous: NullFit | None) -> NullFit:
         weights = self.y.samples.sampling_weights
         factors = self.y.samples.factors
         if factors:
-            own = np.ones(1) if weights is None else weights
-            total = own * design.freq_weights
-            errors = self.observed - fitted_values(
-                self.observed, design.basis, factors, total
-            )
-            residuals = own * errors
+            row_weights = np.ones(1) if weights is None else weights
+            all_weights = row_weights * design.freq_weights
+            fitted = fitted_values(self.observed, design.basis, factors, all_weights)
+            errors = self.observed - fitted
+            residuals = row_weights * errors
         elif weights is None:
             errors = self.observed
             start = 0
@@ -80,12 +95,12 @@ class LeastSquares(NullModel):
             if previous and design.extends(previous.design):
                 errors = previous.residuals
                 start = len(previous.design.basis)
-            residuals = errors = design.residualise(errors, start)
+            errors = design.residualise(errors, start)
+            residuals = errors
         else:
             errors = design.weighted_residuals(self.observed, weights)
             residuals = weights * errors
         linear_predictor = self.observed - errors
-        plain = weights is None
         return NullFit(
             design,
             residuals,
@@ -93,13 +108,13 @@ class LeastSquares(NullModel):
             self._sd,
             weights,
             dispersed=True,
-            orthogonal=plain,
+            orthogonal=weights is None,
             nuisance=Nuisance(factors),
         )
 
     def deviance(self, fit: NullFit) -> float:
         """The weighted residual sum of squares, added over standardised outputs."""
-        errors = (
-            fit.residuals if fit.orthogonal else self.observed - fit.linear_predictor
-        )
+        errors = fit.residuals
+        if not fit.orthogonal:
+            errors = self.observed - fit.linear_predictor
         return float(fit.design.inner(errors, fit.residuals).trace())

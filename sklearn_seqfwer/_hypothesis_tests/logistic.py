@@ -1,4 +1,4 @@
-"""The logistic test, and its models of classes, proportions and several labels."""
+"""The logistic test, the family of classes, and its logistic models."""
 
 from dataclasses import replace
 from functools import cached_property, partial
@@ -10,6 +10,7 @@ from scipy import special
 from .._inputs import Outcome
 from .._models.base import NullFit, NullModel, ResponseDistribution
 from .._models.design import Design
+from .._models.family import Family
 from .._models.information import LikelihoodPoint
 from .._models.likelihood import Likelihood
 from .._models.linalg import standardised
@@ -48,13 +49,61 @@ class LogisticTest(ModelTest):
     array([2])
     """
 
-    def _model(self, y: Outcome) -> NullModel:
-        if y.samples.mean_precision is not None:
-            return Proportions(y)
+    def _declared_family(self) -> Family:
+        return Classes()
+
+    def _family(self, y: Outcome) -> Family:
+        return Classes() if y.samples.mean_precision is None else Shares()
+
+
+class Classes(Family):
+    """Classes without an order. Each is compared with the first in sorted order."""
+
+    reads_labels = True
+    ratio = "odds ratio"
+
+    def model(self, y: Outcome) -> NullModel:
         return Multilabel(y) if y.values.ndim > 1 else Multinomial(y)
 
-    def _wants_labels(self) -> bool:
-        return True
+    def subsample_classes(self, y: Outcome) -> Array:
+        return y.row_codes() if y.is_vector else super().subsample_classes(y)
+
+    def output_names(self, y: Outcome) -> list[str]:
+        others = _labels(y)[1:]
+        return others if len(others) > 1 else [""]
+
+    def comparison(self, y: Outcome) -> str:
+        first, *others = _labels(y)
+        return f"{', '.join(others)} against {first}"
+
+    def n_events(self, y: Outcome) -> float:
+        """The rows outside the commonest class, for the label that has the fewest."""
+        commonest = max(
+            np.bincount(column.codes(), y.samples.freq_weights).max()
+            for column in y.split_columns()
+        )
+        return y.samples.total - float(commonest)
+
+
+class Shares(Family):
+    """The share of successes among trials, whose number is the precision weight."""
+
+    ratio = "odds ratio"
+
+    def model(self, y: Outcome) -> NullModel:
+        return Proportions(y)
+
+    def n_events(self, y: Outcome) -> float:
+        """The successes or the failures, whichever are fewer."""
+        trials = y.units
+        successes = float(self.model(y).observed[0] @ trials)
+        return min(successes, float(trials.sum()) - successes)
+
+
+def _labels(y: Outcome) -> list[str]:
+    """The labels of the classes, in the order of their codes."""
+    first_rows = np.unique(y.codes(), return_index=True)[1]
+    return [str(label) for label in y.values[first_rows]]
 
 
 class LogOdds(Likelihood):
@@ -63,8 +112,6 @@ class LogOdds(Likelihood):
     Each output k is the log odds ``e_k`` of a class against the first class. A row's
     loss is ``log(1 + sum(exp(e_k))) - sum(y_k * e_k)``.
     """
-
-    ratio = "odds ratio"
 
     def at(self, predictors: Array) -> LikelihoodPoint:
         if len(predictors) == 1:
@@ -121,9 +168,8 @@ class Multinomial(LogOdds):
         if samples.sampling_weights is not None and not class_weights:
             means = np.bincount(codes, samples.sampling_weights) / np.bincount(codes)
             within = samples.sampling_weights / means[codes]
-            samples = replace(
-                samples, sampling_weights=within if np.ptp(within) > 1e-9 else None
-            )
+            vary = np.ptp(within) > 1e-9
+            samples = replace(samples, sampling_weights=within if vary else None)
         sizes = np.bincount(codes, samples.freq_weights)
         if len(codes) * (len(sizes) - 1) > MAX_CLASS_CELLS:
             raise ValueError(
@@ -156,10 +202,10 @@ class Multinomial(LogOdds):
         if self._flexible:
             # The log odds of each row's own class, and of the likeliest other. Those of
             # the first class are 0.
-            own = np.einsum("ki,ki->i", fit.linear_predictor, self.observed)
+            observed_odds = np.einsum("ki,ki->i", fit.linear_predictor, self.observed)
             rivals = np.where(self.observed, 0.0, fit.linear_predictor).max(axis=0)
             rivals = np.where(self.observed.any(axis=0), rivals.clip(0), rivals)
-            if (own > rivals).all():
+            if (observed_odds > rivals).all():
                 return replace(fit, residuals=0 * fit.residuals)
         return fit
 
@@ -171,20 +217,19 @@ class Multinomial(LogOdds):
         return fit.loss
 
     def by_class(self, fit: NullFit) -> Array:
-        every = np.vstack([-fit.residuals.sum(axis=0), fit.residuals])
-        return every if len(every) > 2 else every[:0]
+        residuals = np.vstack([-fit.residuals.sum(axis=0), fit.residuals])
+        return residuals if len(residuals) > 2 else residuals[:0]
 
-    def one_class(self, fit: NullFit, row: int) -> tuple[NullModel, Design]:
+    def one_class(self, fit: NullFit, code: int) -> tuple[NullModel, Design]:
         """The model of one class against the rest, and a design that suits it.
 
-        ``row`` is the index of the class. Its log odds against the rest are not linear
-        in the features, so their fitted values join the design.
+        The log odds of a class against the rest are not linear in the features, so
+        their fitted values join the design.
         """
         predictors = np.pad(fit.linear_predictor, [(1, 0), (0, 0)])
-        odds = predictors[row] - special.logsumexp(
-            np.delete(predictors, row, axis=0), axis=0
-        )
-        model = Multinomial(Outcome(self.y.codes() == row, self.y.samples, True))
+        rest = np.delete(predictors, code, axis=0)
+        odds = predictors[code] - special.logsumexp(rest, axis=0)
+        model = Multinomial(Outcome(self.y.codes() == code, self.y.samples, True))
         return self._alike(model), fit.design.on_trial(odds[None].clip(-30, 30))
 
 
@@ -200,13 +245,13 @@ class Proportions(LogOdds):
         numeric = y.values.dtype.kind in "iuf"
         shares = y.numbers() if numeric else 1.0 * y.codes()
         if shares.min() < 0 or shares.max() > 1:
-            found = (
-                f"from {shares.min():g} to {shares.max():g}" if numeric else "classes"
-            )
+            described = "classes"
+            if numeric:
+                described = f"from {shares.min():g} to {shares.max():g}"
             raise ValueError(
                 "With weight_kind='precision', LogisticTest needs y as the share of "
-                f"successes, between 0 and 1, but its values are {found}. Divide the "
-                "successes by the trials."
+                f"successes, between 0 and 1, but its values are {described}. Divide "
+                "the successes by the trials."
             )
         mean = np.average(shares, weights=y.samples.weights)
         super().__init__(y, shares[None], np.log(mean / (1 - mean)))
@@ -228,25 +273,22 @@ class Multilabel(NullModel):
     def __init__(self, y: Outcome, flexible: bool = False) -> None:
         super().__init__(y, np.array(_independent_indicators(y)))
         self._flexible = flexible
-        models = [Multinomial(Outcome(o, y.samples, True)) for o in self.observed]
+        models = [
+            Multinomial(Outcome(label, y.samples, True)) for label in self.observed
+        ]
         self._models = [model.flexible() if flexible else model for model in models]
 
     def fit(self, design: Design, previous: NullFit | None) -> NullFit:
-        fits = [
-            model.fit(
-                design,
-                previous
-                and replace(
-                    previous, linear_predictor=previous.linear_predictor[k : k + 1]
-                ),
-            )
-            for k, model in enumerate(self._models)
-        ]
-        residuals, linear_predictor, sd = (
-            np.vstack([getattr(fit, name) for fit in fits])
-            for name in ("residuals", "linear_predictor", "sd")
-        )
-        sd = sd if len(sd) > 1 else sd[0]
+        fits = []
+        for k, model in enumerate(self._models):
+            start = previous
+            if previous is not None:
+                predictor = previous.linear_predictor[k : k + 1]
+                start = replace(previous, linear_predictor=predictor)
+            fits.append(model.fit(design, start))
+        residuals = np.vstack([fit.residuals for fit in fits])
+        linear_predictor = np.vstack([fit.linear_predictor for fit in fits])
+        sd = np.vstack([fit.sd for fit in fits]) if len(fits) > 1 else fits[0].sd
         return NullFit(
             design,
             residuals,
@@ -258,18 +300,18 @@ class Multilabel(NullModel):
         )
 
     def deviance(self, fit: NullFit) -> float:
-        return sum(
-            model.deviance(replace(fit, linear_predictor=own, loss=model.at(own).loss))
-            for model, own in zip(
-                self._models, fit.linear_predictor[:, None], strict=True
-            )
-        )
+        total = 0.0
+        for k, model in enumerate(self._models):
+            predictor = fit.linear_predictor[k : k + 1]
+            loss = model.at(predictor).loss
+            total += model.deviance(replace(fit, linear_predictor=predictor, loss=loss))
+        return total
 
     def by_class(self, fit: NullFit) -> Array:
         return fit.residuals if len(self._models) > 1 else fit.residuals[:0]
 
-    def one_class(self, fit: NullFit, row: int) -> tuple[NullModel, Design]:
-        return self._models[row], fit.design
+    def one_class(self, fit: NullFit, code: int) -> tuple[NullModel, Design]:
+        return self._models[code], fit.design
 
     def subset_rows(self, rows: Array) -> Self:
         return type(self)(self.y.subset_rows(rows), self._flexible)
@@ -284,14 +326,14 @@ def _independent_indicators(y: Outcome) -> list[Array]:
     The residuals of such an indicator would hold nothing but the misfit of the others.
     """
     design = Design.of_intercept(y.samples.freq_weights)
-    kept = list[Array]()
+    kept: list[Array] = []
     for column in y.split_columns():
         codes = column.codes()
         for indicator in 1.0 * (codes == np.arange(1, codes.max() + 1)[:, None]):
             wider = design.extended(standardised(indicator[None], design.freq_weights))
             if len(wider.basis) > len(design.basis):
                 design = wider
-                kept = [*kept, indicator]
+                kept.append(indicator)
     return kept
 
 

@@ -2,12 +2,13 @@
 
 from .._candidates import Candidates
 from .._inputs import Outcome
+from .._models.family import Family
 from .._row_transforms.rows import Rows
 from .._subfamilies.builder import SubfamilyBuilder
 from .._subfamilies.pairs import PairBuilder
 from .._subfamilies.splines import SplineBuilder
 from .base import BuiltInTest, check_flag
-from .registry import model_for
+from .registry import family_named
 
 
 class NonlinearTest(BuiltInTest):
@@ -47,11 +48,14 @@ class NonlinearTest(BuiltInTest):
         self.outcome = outcome
         self.pairs = pairs
 
-    def _wants_labels(self) -> bool:
-        return self.outcome == "classes"
+    def _declared_family(self) -> Family:
+        return family_named(self.outcome)
+
+    def _family(self, y: Outcome) -> Family:
+        return family_named(self.outcome, y)
 
     def _builder(
         self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
     ) -> SubfamilyBuilder:
         builder = PairBuilder if check_flag("pairs", self.pairs) else SplineBuilder
-        return builder(candidates, model_for(self.outcome, y), rows)
+        return builder(candidates, self._family(y).model(y), rows)

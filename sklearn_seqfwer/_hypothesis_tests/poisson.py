@@ -1,10 +1,11 @@
-"""The Poisson test, and its log-linear null model."""
+"""The Poisson test, the family of counts, and its log-linear model."""
 
 import numpy as np
 from scipy import special
 
 from .._inputs import Outcome
 from .._models.base import NullModel, ResponseDistribution
+from .._models.family import Family
 from .._models.information import LikelihoodPoint
 from .._models.likelihood import Likelihood
 from .._utils.typing import Array
@@ -42,8 +43,21 @@ class PoissonTest(ModelTest):
     array([3])
     """
 
-    def _model(self, y: Outcome) -> NullModel:
+    def _declared_family(self) -> Family:
+        return Counts()
+
+
+class Counts(Family):
+    """Counts of events, or rates whose precision weights are the exposures."""
+
+    ratio = "rate ratio"
+
+    def model(self, y: Outcome) -> NullModel:
         return Poisson(y)
+
+    def n_events(self, y: Outcome) -> float:
+        """The total count. A rate stands for itself times its exposure."""
+        return float(y.numbers() @ y.units)
 
 
 class Poisson(Likelihood):
@@ -56,8 +70,6 @@ class Poisson(Likelihood):
     textbook score statistic stays that of the user's y. Rates have no bootstrap.
     """
 
-    ratio = "rate ratio"
-
     def __init__(self, y: Outcome) -> None:
         values = y.numbers()
         if values.min() < 0:
@@ -67,9 +79,8 @@ class Poisson(Likelihood):
             )
         mean = float(np.average(values, weights=y.samples.weights))
         # Rescaling a rate keeps the tolerances of the fit independent of its unit.
-        are_counts = (
-            y.samples.mean_precision is None and (values == np.rint(values)).all()
-        )
+        are_whole = (values == np.rint(values)).all()
+        are_counts = are_whole and y.samples.mean_precision is None
         unit = 1.0 if are_counts else mean
         values = values / unit
         mean = mean / unit

@@ -1,15 +1,15 @@
 """The rank test, which runs another test on the normal scores of X and y."""
 
-import numpy as np
-
 from .._candidates import Candidates
-from .._candidates.ranks import normal_scores, ranked
+from .._candidates.ranks import ranked
 from .._inputs import Outcome, SampleInfo, Table
+from .._models.family import Family
 from .._row_transforms.rows import Rows
 from .._subfamilies.builder import SubfamilyBuilder
 from .._subfamilies.model_builder import ModelBuilder
 from .base import BuiltInTest
-from .registry import model_for
+from .linear import Gaussian
+from .registry import family_named
 
 
 class RankTest(BuiltInTest):
@@ -46,8 +46,13 @@ class RankTest(BuiltInTest):
     def __init__(self, outcome: str = "auto") -> None:
         self.outcome = outcome
 
-    def _wants_labels(self) -> bool:
-        return self.outcome == "classes"
+    def _declared_family(self) -> Family:
+        return family_named(self.outcome)
+
+    def _family(self, y: Outcome) -> Family:
+        if self.outcome == "auto" and y.has_order():
+            return Gaussian()
+        return family_named(self.outcome, y)
 
     def _table(self, table: Table, samples: SampleInfo) -> Table:
         return ranked(table, samples.all_freq_weights)
@@ -55,13 +60,5 @@ class RankTest(BuiltInTest):
     def _builder(
         self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
     ) -> SubfamilyBuilder:
-        kind = self.outcome
-        if kind == "auto":
-            kind = y.kind
-            if kind == "classes" and y.has_order():
-                kind = "continuous"
-        if kind == "continuous":
-            values = np.array([column.ordinal() for column in y.split_columns()])
-            scores = normal_scores(values, y.samples.freq_weights)
-            y = Outcome(scores.T if len(scores) > 1 else scores[0], y.samples, False)
-        return ModelBuilder(candidates, model_for(kind, y), rows)
+        family = self._family(y)
+        return ModelBuilder(candidates, family.model(family.in_ranks(y)), rows)

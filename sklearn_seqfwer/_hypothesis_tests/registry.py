@@ -1,9 +1,11 @@
-"""The tests that have a null model of their own, by the names that users pass."""
+"""The tests that have a family of their own, by the names that users pass."""
+
+from typing import Any
 
 from .._inputs import Outcome
-from .._models.base import NullModel
+from .._models.family import Family
 from .base import ModelTest
-from .cox import CoxTest
+from .cox import CoxTest, Times
 from .linear import LinearTest
 from .logistic import LogisticTest
 from .poisson import PoissonTest
@@ -14,13 +16,30 @@ TESTS: dict[str, type[ModelTest]] = {
     "poisson": PoissonTest,
     "cox": CoxTest,
 }
-# The test that "auto" picks for each `Outcome.kind`. The keys are also the values that
-# the ``outcome`` parameter of the rank and nonlinear tests accepts, beside "auto".
-AUTO = {"continuous": "linear", "classes": "logistic", "survival": "cox"}
+# The values that the ``outcome`` parameter of the rank and nonlinear tests accepts,
+# beside "auto", and the test whose family each stands for.
+_OUTCOMES: dict[str, type[ModelTest]] = {
+    "continuous": LinearTest,
+    "classes": LogisticTest,
+    "survival": CoxTest,
+}
 
 
-def model_for(outcome: str, y: Outcome) -> NullModel:
-    """The null model of a kind of outcome, for the tests that build on one."""
-    if outcome not in (kinds := ("auto", *AUTO)):
-        raise ValueError(f"outcome must be one of {kinds}, got {outcome!r}.")
-    return TESTS[AUTO[y.kind if outcome == "auto" else outcome]]()._model(y)
+def automatic_test(y: Outcome) -> ModelTest:
+    """The test that ``"auto"`` picks for y."""
+    if Times.recognises(y):
+        return CoxTest()
+    return LogisticTest() if y.looks_like_classes() else LinearTest()
+
+
+def family_named(outcome: Any, y: Outcome | None = None) -> Family:
+    """The family for a value of the parameter ``outcome``.
+
+    For ``"auto"`` it is that of `automatic_test`, or the base class until y is read.
+    """
+    names = ("auto", *_OUTCOMES)
+    if not (isinstance(outcome, str) and outcome in names):
+        raise ValueError(f"outcome must be one of {names}, got {outcome!r}.")
+    if outcome != "auto":
+        return _OUTCOMES[outcome]()._declared_family()
+    return Family() if y is None else automatic_test(y)._declared_family()

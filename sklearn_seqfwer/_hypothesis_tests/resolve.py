@@ -13,14 +13,16 @@ from sklearn.base import clone
 
 from .._candidates import Candidates
 from .._inputs import Outcome
+from .._models.family import Family
 from .._row_transforms.rows import Rows
 from .._subfamilies.builder import SubfamilyBuilder
 from .._subfamilies.user_test import UserTestBuilder, takes
 from .base import BuiltInTest, CandidateTest
 from .estimator import EstimatorTest
+from .linear import LinearTest
 from .nonlinear import NonlinearTest
 from .rank import RankTest
-from .registry import AUTO, TESTS
+from .registry import TESTS, automatic_test
 
 
 def resolve_test(test: Any, y: Outcome | None = None) -> Any:
@@ -32,7 +34,7 @@ def resolve_test(test: Any, y: Outcome | None = None) -> Any:
     gives a `LinearTest`.
     """
     named: dict[str, Callable[[], CandidateTest]] = {
-        "auto": lambda: TESTS["linear" if y is None else AUTO[y.kind]](),
+        "auto": LinearTest if y is None else partial(automatic_test, y),
         **TESTS,
         "nonlinear": NonlinearTest,
         "interactions": partial(NonlinearTest, pairs=True),
@@ -72,8 +74,14 @@ class _UserTest(BuiltInTest):
         self.test = test
         self._function = test.pvalues if isinstance(test, CandidateTest) else test
 
-    def _wants_labels(self) -> bool:
-        return isinstance(self.test, BuiltInTest) and self.test._wants_labels()
+    def _declared_family(self) -> Family:
+        """A subclass of a built-in test gets y read as that test reads it."""
+        if isinstance(self.test, BuiltInTest):
+            return self.test._declared_family()
+        return Family()
+
+    def _family(self, y: Outcome) -> Family:
+        return Family()
 
     def _takes_groups(self) -> bool:
         return takes(self._function, "groups")

@@ -12,6 +12,7 @@ from .._hypothesis_tests.rank import RankTest
 from .._inputs.cells import MAX_LEVELS
 from .._inputs.samples import renumbered
 from .._models.base import NullModel
+from .._problem import Problem
 from .._utils.typing import Array
 from .estimates import Estimates, estimate
 from .fitted import Fitted
@@ -54,7 +55,10 @@ def effects(fitted: Fitted, level: float) -> ResultTable:
     found = Estimates(np.empty(0), np.empty((0, 0)), np.empty(0, bool), 1.0)
     if terms:
         found = estimate(
-            model, np.array([t.values for t in terms]), [*clusters.values()]
+            model,
+            np.array([t.values for t in terms]),
+            [*clusters.values()],
+            problem.family.has_intercept,
         )
     if found.is_separated.any() and np.isnan(found.values).all():
         raise ValueError(
@@ -64,8 +68,7 @@ def effects(fitted: Fitted, level: float) -> ResultTable:
         )
 
     # With several classes, each term has a coefficient for each class but the first.
-    classes = _classes(model)
-    outputs = classes[1:] if len(classes) > 2 else [""]
+    outputs = problem.family.output_names(model.y)
     lines = [(term, output) for output in outputs for term in terms]
     owners = np.array([term.feature for term, _ in lines], dtype=np.intp)
     columns = {
@@ -84,23 +87,24 @@ def effects(fitted: Fitted, level: float) -> ResultTable:
         for term in terms
         for output in outputs
     ]
-    against = f" of {', '.join(classes[1:])} against {classes[0]}" if classes else ""
+    against = problem.family.comparison(model.y)
+    against = against and f" of {against}"
     title = (
-        f"{(model.ratio or 'coefficient').capitalize()}s{against}, from the "
+        f"{(problem.family.ratio or 'coefficient').capitalize()}s{against}, from the "
         f"{model.y.samples.total:.0f} rows that have all of the model's features."
     )
     weights = model.y.samples.freq_weights
     rare = [
         t.feature for t in terms if 0 < (t.values != np.median(t.values)) @ weights < 10
     ]
-    notes = [*_notes(fitted, model.ratio, rare, found, owners, clusters)]
+    notes = [*_notes(fitted, problem.family.ratio, rare, found, owners, clusters)]
     results = fitted.results[owners[by_feature]]
     return _presented(
-        columns, labels, results, model.ratio, against, level, title, notes
+        columns, labels, results, problem.family.ratio, against, level, title, notes
     )
 
 
-def _model_of(problem: Any) -> NullModel:
+def _model_of(problem: Problem) -> NullModel:
     """The null model of the problem's test, if it has coefficients to report."""
     is_linear = isinstance(problem.test, ModelTest | RankTest)
     if not is_linear or (model := problem.start_with([]).model) is None:
@@ -110,17 +114,9 @@ def _model_of(problem: Any) -> NullModel:
             "those, or use evidence(). For the shape of an effect, fit your own model, "
             "and see sklearn.inspection.PartialDependenceDisplay."
         )
-    if model.y.values.ndim > 1 and model.ratio != "hazard ratio":
+    if not problem.family.is_single(problem.y):
         raise ValueError("effects takes one outcome: pass it each column of y in turn.")
     return model
-
-
-def _classes(model: Any) -> list[str]:
-    """The labels of y in the order of the model's outputs, if it is one of classes."""
-    if model.ratio != "odds ratio" or model.y.samples.mean_precision is not None:
-        return []
-    first = np.unique(model.y.codes(), return_index=True)[1]
-    return [str(label) for label in model.y.values[first]]
 
 
 def _joined(*parts: str) -> str:

@@ -25,7 +25,9 @@ class Estimates(NamedTuple):
     dof: float
 
 
-def estimate(model: NullModel, columns: Array, clusters: list[Array]) -> Estimates:
+def estimate(
+    model: NullModel, columns: Array, clusters: list[Array], has_intercept: bool
+) -> Estimates:
     """Fit a model to ``columns`` (width, n_rows), with the sandwich covariance."""
     design = model.intercept()
     samples = model.y.samples
@@ -52,11 +54,11 @@ def estimate(model: NullModel, columns: Array, clusters: list[Array]) -> Estimat
     for _ in range(20 * bool(samples.factors)):  # such a fit stops short of the optimum
         fit = model.fit(design, fit)
 
-    inverse, influences = _influences(model, fit, scaled)
+    inverse, influences = _influences(model, fit, scaled, has_intercept)
     covariance, count = _sandwich(influences, weights, clusters)
     covariance *= (design.n - 1) / (design.n - n_fitted)
     # On the way to an infinite coefficient, the information about it vanishes.
-    at_start = _influences(model, start, scaled)[0].diagonal()
+    at_start = _influences(model, start, scaled, has_intercept)[0].diagonal()
     is_infinite = inverse.diagonal() * SPANNED**0.5 > at_start
     # A Cox model may overflow first, and stop over 0.1 standard errors short.
     is_infinite |= (influences @ weights) ** 2 > inverse.diagonal() / 100
@@ -72,7 +74,9 @@ def estimate(model: NullModel, columns: Array, clusters: list[Array]) -> Estimat
     return Estimates(values, spread.T @ covariance @ spread, is_separated, dof)
 
 
-def _influences(model: NullModel, fit: NullFit, columns: Array) -> tuple[Array, Array]:
+def _influences(
+    model: NullModel, fit: NullFit, columns: Array, has_intercept: bool
+) -> tuple[Array, Array]:
     """The inverse information of some columns, and each row's influence on them.
 
     Absorbed effects are removed from the columns by weighted least squares. The
@@ -83,7 +87,7 @@ def _influences(model: NullModel, fit: NullFit, columns: Array) -> tuple[Array, 
         columns = FixedEffects(factors, weights + 1e-30).removed(columns)
     width = len(columns)
     outputs = len(model.observed)
-    if model.ratio != "hazard ratio":
+    if has_intercept:
         columns = np.vstack([columns, np.ones(len(weights))])
     information = (columns * weights) @ columns.T
     if fit.information is not None:

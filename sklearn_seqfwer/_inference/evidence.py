@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from .._inputs.containers import is_dask_array, is_on_disk
+from .._problem import Problem
 from .._reports.wording import format_log, format_pvalue
 from .._search.backward import leaving_out
 from .._subfamilies.subfamily import Hypothesis
@@ -77,7 +78,7 @@ def evidence(fitted: Fitted, given: str) -> ResultTable:
     return _presented(columns, logs[owners], given, bool(stop_above))
 
 
-def _on_complete_rows(problem: Any) -> Any:
+def _on_complete_rows(problem: Problem) -> Problem:
     """The problem on the rows that have every feature.
 
     A feature whose gaps were filled in would be adjusted for only in part, and its
@@ -102,7 +103,7 @@ def _on_complete_rows(problem: Any) -> Any:
 
 @np.errstate(invalid="ignore")  # a separated Cox model has an infinite deviance
 def _tests(
-    problem: Any, model: list[Hypothesis], stop_above: float, tested: list[int]
+    problem: Problem, model: list[Hypothesis], stop_above: float, tested: list[int]
 ) -> list[tuple[float, int, float]]:
     """Each tested candidate's log p-value, sign and share of the deviance.
 
@@ -131,7 +132,7 @@ def _tests(
     return results
 
 
-def _refuse_few_rows(problem: Any, width: int) -> None:
+def _refuse_few_rows(problem: Problem, width: int) -> None:
     """Raise an error unless the rows can bear a model with so many columns.
 
     Least squares needs only some residual degrees of freedom. A likelihood needs a few
@@ -142,12 +143,10 @@ def _refuse_few_rows(problem: Any, width: int) -> None:
     have = samples.total
     needed = width + 2 + sum(map(np.max, samples.factors))
     what = "rows"
-    if model is not None and model.ratio:
-        events = np.minimum(model.observed, 1) @ samples.freq_weights
-        if model.ratio == "odds ratio":
-            events = np.sort(np.append(events, have - events.sum()))[:-1]
-        have = events.sum()
-        needed = 3 * width * len(events)
+    n_events = problem.family.n_events(problem.y)
+    if n_events is not None:
+        have = n_events
+        needed = 3 * width * len(model.observed)
         what = "events"
     if have < needed:
         raise ValueError(

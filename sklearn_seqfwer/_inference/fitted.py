@@ -1,10 +1,11 @@
 """A stored selection, together with its data, which have been read again."""
 
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._problem import Problem
 from .._reports.wording import verdicts
 from .._search import backward
 from .._subfamilies.subfamily import Hypothesis
@@ -26,14 +27,14 @@ class Fitted(NamedTuple):
         For each selected candidate or pair, in order, its row in ``path``.
     """
 
-    problem: Any
+    problem: Problem
     selected: Array
     path: dict[str, Array]
     entries: dict[Hypothesis, int]
 
     @classmethod
     def of(
-        cls, problem: Any, selected: Array, path: dict[str, Array], sizes: list[int]
+        cls, problem: Problem, selected: Array, path: dict[str, Array], sizes: list[int]
     ) -> "Fitted":
         """``sizes`` has the number of candidates in each selected row of the path."""
         found = selected[len(problem.candidates.fixed_features) :]

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._utils.typing import Array
 from .groups import read_groups
 from .outcome import Outcome
 from .samples import renumbered
@@ -32,23 +33,28 @@ def joined(y: Outcome, table: Table, groups: Any) -> Outcome:
     weights = np.ones(n) if samples.weights is None else samples.weights
     keys = samples.keep(table.row_hashes), read_groups(groups, samples)[0], weights
     kinds = _codes_of(*keys)
-    places = _codes_of(np.r_[kinds, kinds], np.r_[start, stop]).reshape(2, n)
+    # A *place* is a time among rows that are alike. Each row has two.
+    places = _codes_of(np.r_[kinds, kinds], np.r_[start, stop])
+    start_places, stop_places = places.reshape(2, n)
     # At each place, the k-th row that starts continues the k-th that is censored.
-    censored = np.bincount(places[1], event == 0, 2 * n)
-    cuts = np.minimum(np.bincount(places[0], minlength=2 * n), censored)
-    starts = np.argsort(places[0])
-    stops = np.lexsort((event, places[1]))
-    starts, stops = (
-        order[np.arange(n) - own[order].searchsorted(own[order]) >= cuts[own[order]]]
-        for order, own in zip((starts, stops), places, strict=True)
-    )
+    n_censored = np.bincount(stop_places, event == 0, 2 * n)
+    n_cuts = np.minimum(np.bincount(start_places, minlength=2 * n), n_censored)
+    starts = _uncut(np.argsort(start_places), start_places, n_cuts)
+    stops = _uncut(np.lexsort((event, stop_places)), stop_places, n_cuts)
     start[stops] = start[starts]
     fields = [("start", float), ("stop", float), ("event", bool)]
     values = np.rec.fromarrays([start, stop, event], dtype=fields)
     return y._replace(values=np.asarray(values)).keeping(np.isin(np.arange(n), stops))
 
 
-def _codes_of(*columns: Any) -> Any:
+def _uncut(order: Array, places: Array, n_cuts: Array) -> Array:
+    """The rows sorted by their place, without the first ``n_cuts`` of each place."""
+    sorted_places = places[order]
+    positions = np.arange(len(order)) - sorted_places.searchsorted(sorted_places)
+    return order[positions >= n_cuts[sorted_places]]
+
+
+def _codes_of(*columns: Array) -> Array:
     """The rank of each row among the distinct rows, sorted by the columns in turn."""
     codes = np.zeros(len(columns[0]), dtype=np.intp)
     for column in columns:

@@ -1,8 +1,8 @@
-"""Reading y into an `Outcome`, and inferring what kind of outcome it is.
+"""Reading y into an `Outcome`, which holds its values whatever their kind.
 
-`read_outcome` makes the checks that hold for every test. Each test then asks the
-`Outcome` for the form that it needs, such as `numbers` or `codes`, and those methods
-raise an error if y does not suit it.
+`read_outcome` makes the checks that hold for every test. A family of outcome then asks
+the `Outcome` for the form that it needs, such as `numbers` or `codes`, and those
+methods raise an error if y does not suit it.
 """
 
 from typing import Any, NamedTuple
@@ -15,7 +15,6 @@ from .._utils.typing import Array
 from .cells import Column, is_missing, read_column
 from .containers import as_array, as_frame, objects_of
 from .samples import SampleInfo
-from .survival import looks_like_times
 from .text.reading import quoted
 
 # Up to FEW_CODES distinct whole numbers are taken for classes, and more than
@@ -44,21 +43,31 @@ class Outcome(NamedTuple):
     strata: Array | None = None
 
     @property
-    def kind(self) -> str:
-        """``"survival"``, ``"classes"`` or ``"continuous"``."""
-        if self.values.dtype.names:
-            return "survival"
+    def is_vector(self) -> bool:
+        """Whether y has one value in each row, and not several columns or fields."""
+        return self.values.ndim == 1 and not self.values.dtype.names
+
+    @property
+    def units(self) -> Array:
+        """How many observations each row stands for: its repeats or its precision."""
+        samples = self.samples
+        if samples.mean_precision is None:
+            return samples.freq_weights
+        relative = 1.0 if samples.sampling_weights is None else samples.sampling_weights
+        return samples.freq_weights * relative * samples.mean_precision
+
+    def looks_like_classes(self) -> bool:
+        """Whether a vector holds labels or codes, or each column of a matrix does."""
         if self.values.ndim > 1:
-            return self._kind_of_several()
-        if self.labelled or _are_codes(self.values, self.samples.freq_weights):
-            return "classes"
-        return "continuous"
+            return not any(column.has_order() for column in self.split_columns())
+        return self.labelled or _are_codes(self.values, self.samples.freq_weights)
 
     def subset_rows(self, rows: Array) -> "Outcome":
         """y on the rows of a mask."""
         strata = None if self.strata is None else self.strata[rows]
+        ranks = None if self.ranks is None else self.ranks[rows]
         samples = self.samples.subset_rows(rows)
-        return Outcome(self.values[rows], samples, self.labelled, strata=strata)
+        return Outcome(self.values[rows], samples, self.labelled, (), ranks, strata)
 
     def keeping(self, rows: Array) -> "Outcome":
         """y if only a mask of the kept rows stays kept."""
@@ -105,7 +114,7 @@ class Outcome(NamedTuple):
         if self.values.ndim == 1:
             self._vector()  # refuses survival times
             return [self]
-        columns = [c for c in self.columns() if (c != c[0]).any()]
+        columns = [column for column in self.columns() if (column != column[0]).any()]
         if not columns:
             raise ValueError(
                 "y is constant in every column, so nothing can explain it."
@@ -116,8 +125,11 @@ class Outcome(NamedTuple):
                 f"{self.samples.total:g} rows. Reduce them first, for instance by PCA."
             )
         if self.values.dtype == object:
-            columns = [np.array(c.tolist()) for c in columns]
-        return [Outcome(c, self.samples, c.dtype.kind not in "iuf") for c in columns]
+            columns = [np.array(column.tolist()) for column in columns]
+        return [
+            Outcome(column, self.samples, labelled=column.dtype.kind not in "iuf")
+            for column in columns
+        ]
 
     def numbers(self) -> Array:
         """y as a vector of floats. A constant or non-numeric y is refused."""
@@ -149,9 +161,9 @@ class Outcome(NamedTuple):
         values = self._vector()
         labels, codes = _codes(values)
         if len(labels) == 1:
-            where = (
-                "" if self.samples.kept is None else " where sample_weight is not zero"
-            )
+            where = ""
+            if self.samples.kept is not None:
+                where = " where sample_weight is not zero"
             raise ValueError(
                 f"y is constant: it has only one class ({labels[0]}){where}, so no "
                 "feature can explain it. At least two are needed."
@@ -175,7 +187,11 @@ class Outcome(NamedTuple):
         return list(np.atleast_2d(self.values.T))
 
     def numeric_columns(self) -> list[Array]:
-        return [c.astype(float) for c in self.columns() if c.dtype.kind in "iuf"]
+        return [
+            column.astype(float)
+            for column in self.columns()
+            if column.dtype.kind in "iuf"
+        ]
 
     def max_duplicates(self) -> int:
         """A cheap upper bound on the number of rows whose y equals an earlier one."""
@@ -192,19 +208,8 @@ class Outcome(NamedTuple):
             codes = _codes(codes * len(codes) + other)[1]
         return codes
 
-    def _kind_of_several(self) -> str:
-        """The kind of a y with several columns. Possible survival times are refused."""
-        coded = [not column.has_order() for column in self.split_columns()]
-        if looks_like_times(self.values):
-            what = ["an event and a time", "a start, a stop and an event"]
-            raise ValueError(
-                f"y has columns that look like {what[self.values.shape[1] - 2]}. Pass "
-                "test='cox' if they are, and test='linear' for several outcomes."
-            )
-        return "classes" if all(coded) else "continuous"
-
     def _vector(self) -> Array:
-        if self.values.ndim > 1 or self.values.dtype.names:
+        if not self.is_vector:
             raise ValueError(
                 f"This test needs y as one column, got shape {self.values.shape} and "
                 f"dtype {self.values.dtype}. For (event, time) use test='cox'; for "
@@ -246,7 +251,8 @@ def read_outcome(
     labelled = columns[0].labels is not None or values.dtype.kind not in "iuf"
     guesses = tuple(column.guess for column in columns if column.guess)
     ranks = columns[0].ranks if len(columns) == 1 else None
-    ranks = None if ranks is None else samples.keep(ranks)
+    if ranks is not None:
+        ranks = samples.keep(ranks)
     return Outcome(samples.keep(values), samples, labelled, guesses, ranks)
 
 
@@ -276,7 +282,8 @@ def _checked_values(column: Column, given: Any) -> Array:
 
     ``given`` is the column before reading, from which an error quotes the cell.
     """
-    if (missing := column.missing).all():
+    missing = column.missing
+    if missing.all():
         raise ValueError(
             "y is missing in every row. Check that it is the right column. In pandas, "
             "this also happens when a series is assigned to a frame with another index."

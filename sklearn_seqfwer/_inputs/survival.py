@@ -1,7 +1,7 @@
 """Reading y as survival data: a time or an interval, and whether an event ended it.
 
-`CoxTest` reads y with `read_times`. The automatic choice of test uses
-`looks_like_times`, so as not to mistake survival data for several outcomes.
+The family of survival times reads y with `read_times`. It uses `looks_like_times` so
+that the automatic choice of a test does not mistake such data for several outcomes.
 """
 
 import numpy as np
@@ -22,7 +22,9 @@ def read_times(y: Array) -> tuple[Array, Array, Array]:
     event_column = next((i for i in order if _is_event(columns[i])), None)
     if event_column is None:
         codes = min((np.unique(column.astype(str)) for column in columns), key=len)
-        listed = ", ".join(codes[:10]) + ", ..." * (len(codes) > 10)
+        listed = ", ".join(codes[:10])
+        if len(codes) > 10:
+            listed += ", ..."
         raise ValueError(
             "One of the columns of y is the event, and must be 0/1 or boolean. The "
             f"column with the fewest values holds {listed}. If those are codes, look "
@@ -37,7 +39,8 @@ def read_times(y: Array) -> tuple[Array, Array, Array]:
     if len(columns) == 1:
         return np.full(len(y), -np.inf), columns[0].astype(float), event
     start, stop = np.array(columns).astype(float)
-    if (empty := start >= stop).any():
+    empty = start >= stop
+    if empty.any():
         raise ValueError(
             f"y must hold start, stop and event, with each stop after its start, but "
             f"row {empty.argmax()} has {start[empty][0]:g} and {stop[empty][0]:g} "
@@ -72,4 +75,7 @@ def _columns(y: Array) -> list[Array]:
             f"{y.dtype}."
         )
     # A frame's columns of several types come as objects.
-    return [np.array(c.tolist()) if c.dtype == object else c for c in columns]
+    return [
+        np.array(column.tolist()) if column.dtype == object else column
+        for column in columns
+    ]

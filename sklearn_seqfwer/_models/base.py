@@ -107,8 +107,6 @@ class NullModel(ABC):
     floor: float = 1e-6
     # Whether the model is least squares, which stays valid under any weights.
     is_linear = False
-    # What the exponential of a coefficient is called, or "" if it has no meaning.
-    ratio = ""
 
     def __init__(self, y: Outcome, observed: Array) -> None:
         self.y = y
@@ -141,14 +139,11 @@ class NullModel(ABC):
         they become its precision weights.
         """
         samples = self.y.samples
-        mean_precision = (
-            1.0 if samples.sampling_weights is None else samples.mean_precision
-        )
-        weights = (
-            weights
-            if samples.sampling_weights is None
-            else weights * samples.sampling_weights
-        )
+        if samples.sampling_weights is None:
+            mean_precision: float | None = 1.0
+        else:
+            mean_precision = samples.mean_precision
+            weights = weights * samples.sampling_weights
         samples = replace(
             samples,
             sampling_weights=weights / weights.mean(),
@@ -206,16 +201,17 @@ class NullModel(ABC):
         """
         return fit.residuals[:0]
 
-    def one_class(self, fit: NullFit, row: int) -> tuple["NullModel", Design]:
+    def one_class(self, fit: NullFit, code: int) -> tuple["NullModel", Design]:
         """The binary model of one class against the rest, and a design for it.
 
-        ``row`` is the index of the class in `by_class`, and not a row of the data.
+        ``code`` is the index of the class in `by_class`.
         """
         raise NotImplementedError
 
     def refuse_width(self, width: int) -> None:
         """Raise a ValueError if a design of so many columns is too large to fit."""
-        if (n_rows := self.observed.shape[1]) * width > MAX_MODEL_CELLS:
+        n_rows = self.observed.shape[1]
+        if n_rows * width > MAX_MODEL_CELLS:
             raise ValueError(
                 f"{n_rows:,} rows times {width:,} columns in the model are more than "
                 f"the {MAX_MODEL_CELLS:,} values that it can hold. A category has a "

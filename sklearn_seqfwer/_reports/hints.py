@@ -4,6 +4,7 @@ Hints are written at the end of a fit, while the data are still at hand. They ne
 change the selection.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,7 +17,7 @@ from .._hypothesis_tests.logistic import LogisticTest
 from .._hypothesis_tests.rank import RankTest
 from .._inputs import Outcome
 from .._inputs.outcome import FEW_CODES
-from .._row_transforms.panel import Panel
+from .._problem import Problem
 from .._row_transforms.rows import Distribution, Reason, Rows
 from .._subfamilies.subfamily import NearMiss
 from .._utils.typing import Array
@@ -42,14 +43,30 @@ _ADVICE = {
 }
 
 
-def hints(test: Any, automatic: bool, y: Outcome) -> Iterator[str]:
+def hints_of(
+    problem: Problem, kept: list[int], near_misses: list[NearMiss]
+) -> list[str]:
+    """All hints of a summary.
+
+    ``kept`` are the selected candidates, and ``near_misses`` those of the search.
+    """
+    given = problem.settings.test
+    automatic = isinstance(given, str) and given == "auto"
+    return [
+        *_about_the_test(problem.test, automatic, problem.y),
+        *_about_the_rows(problem.rows),
+        *_about_near_misses(problem.candidates, kept, near_misses),
+    ]
+
+
+def _about_the_test(test: Any, automatic: bool, y: Outcome) -> Iterator[str]:
     """Yield a hint if another test would suit y better.
 
     ``automatic`` says that the user left the choice of test to the selector. The hint
     does not depend on X, so following it does not raise the error rate. A linear test
     with precision weights (``mean_precision`` is not None) gets no hint.
     """
-    if y.values.ndim > 1 or y.values.dtype.names:
+    if not y.is_vector:
         return
     if isinstance(test, LogisticTest) and automatic and y.has_order():
         if y.labelled:
@@ -62,7 +79,7 @@ def hints(test: Any, automatic: bool, y: Outcome) -> Iterator[str]:
     elif y.labelled:
         return
     elif isinstance(test, RankTest) and test.outcome == "auto":
-        if y.has_order() and y.kind == "classes":
+        if y.has_order() and y.looks_like_classes():
             yield (
                 "The numbers in y are taken to have an order. If they are codes of "
                 "classes, pass test=RankTest('classes')."
@@ -103,7 +120,7 @@ def _for_a_quantity(values: Array, freq_weights: Array) -> Iterator[str]:
     centred -= weights @ centred
     squares = centred * centred
     variance = weights @ squares
-    n_extreme = -(-len(values) // 100)
+    n_extreme = math.ceil(len(values) / 100)
     skew = abs((weights * squares) @ centred) / variance**1.5
     outlying = np.partition(squares, -n_extreme)[-n_extreme:].sum() / squares.sum()
     # Both limits are higher in a small sample, where even a normal y may exceed
@@ -119,13 +136,13 @@ def _for_a_quantity(values: Array, freq_weights: Array) -> Iterator[str]:
         )
 
 
-def about_design(rows: Rows) -> Iterator[str]:
+def _about_the_rows(rows: Rows) -> Iterator[str]:
     """Yield a hint if the rows have too few groups or dates to show some effects."""
-    if isinstance(rows, Panel) and rows.between_dates() is None:
+    if rows.too_few_dates:
         yield (
-            f"With only {rows.n_dates} dates, no test can judge a column that has one "
-            "value a date, so none such is selected. If you know that one matters, "
-            "name it in fixed_features."
+            f"With only {rows.too_few_dates} dates, no test can judge a column that "
+            "has one value a date, so none such is selected. If you know that one "
+            "matters, name it in fixed_features."
         )
     groups = rows.independent_groups
     if groups is not None and (count := groups.max() + 1) < _FEW_GROUPS:
@@ -137,7 +154,7 @@ def about_design(rows: Rows) -> Iterator[str]:
         )
 
 
-def about_near_misses(
+def _about_near_misses(
     candidates: Candidates, kept: list[int], near_misses: list[NearMiss]
 ) -> Iterator[str]:
     """Yield hints on candidates that may well matter, but were not ``kept``.
@@ -151,11 +168,11 @@ def about_near_misses(
                 "test can judge. To test its words, turn it into columns with a "
                 "vectoriser such as CountVectorizer."
             )
-    near_misses = [own for own in near_misses if own.candidate not in kept]
-    credible = [own for own in near_misses if own.is_credible]
-    for own in credible:
-        name = one_line(candidates.name((own.candidate,)), 60)
-        reason = _explanation(own, candidates)
+    near_misses = [miss for miss in near_misses if miss.candidate not in kept]
+    credible = [miss for miss in near_misses if miss.is_credible]
+    for miss in credible:
+        name = one_line(candidates.name((miss.candidate,)), 60)
+        reason = _explanation(miss, candidates)
         yield f"{name} did not pass, though {reason} {_IF_IT_MATTERS}"
     if near_misses and not credible:
         yield (
@@ -164,9 +181,10 @@ def about_near_misses(
         )
 
 
-def _explanation(near_misses: NearMiss, candidates: Candidates) -> str:
+def _explanation(miss: NearMiss, candidates: Candidates) -> str:
     """What speaks for a candidate, and why it is out all the same."""
-    log, source, _ = near_misses.pvalue
+    log = miss.pvalue.log
+    source = miss.pvalue.source
     if source == Reason.SEASON:
         return (
             "it repeats with a fixed period and is correlated with y. Any two series "
@@ -186,9 +204,9 @@ def _explanation(near_misses: NearMiss, candidates: Candidates) -> str:
         )
     advice = next((text for key, text in _ADVICE.items() if key in source), None)
     return (
-        f"a textbook test gives p = {format_log(near_misses.textbook_log_pvalue)}. The "
+        f"a textbook test gives p = {format_log(miss.textbook_log_pvalue)}. The "
         f"calibrated test gives p = {format_log(log)} ({source}). "
-        f"{advice or _about_few_rows(near_misses.candidate, candidates)}"
+        f"{advice or _about_few_rows(miss.candidate, candidates)}"
     )
 
 

@@ -4,7 +4,8 @@ A fit goes through these modules in turn:
 
 - `estimator` is the public class. Its ``fit`` calls `selection.select`, and sets the
   fitted attributes from the result.
-- `settings` checks the parameters, and `problem` reads X, y, the weights and the test.
+- `settings` checks the parameters. The package `_problem` then reads X, y, the weights
+  and the test.
 - `selection` runs the search of the package `_search`, and `callbacks` reports each
   step to scikit-learn's callbacks.
 - `transform` takes the selected columns out of a table.
@@ -24,7 +25,7 @@ To add a parameter:
    without a migration, so the default should give the earlier behaviour.
 2. Check its value in `settings.check_settings`.
 3. If it steers the search, read it in `selection.select`. If `Problem` needs it, add it
-   to `problem.Settings` and `selection.settings_of`. If it changes how the data are
+   to `_problem.Settings` and `selection.settings_of`. If it changes how the data are
    read, add it to `Problem.settled` too, so that ``stand_ins`` reads them as ``fit``
    did.
 

@@ -77,12 +77,15 @@ class Progress:
     def __init__(
         self, selector: Any, X: Any, y: Any, has_model: bool = False, **given: Any
     ) -> None:
-        metadata = {k: v for k, v in given.items() if v is not None}
+        metadata = {name: value for name, value in given.items() if value is not None}
         self._arguments = {"estimator": selector, "X": X, "y": y}
-        self._at_begin = self._at_end = metadata or None
+        self._at_begin = metadata or None
+        self._at_end = self._at_begin
         if has_model:
             # ScoringMonitor would pass the groups on to scorers, which refuse them.
-            self._at_end = {k: v for k, v in metadata.items() if k != "groups"} or None
+            for_scorers = dict(metadata)
+            for_scorers.pop("groups", None)
+            self._at_end = for_scorers or None
         self._steps = count() if has_model else repeat(None)
         self._parts = count(-1, -1)
         self._fit: Any = None

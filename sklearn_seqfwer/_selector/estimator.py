@@ -10,14 +10,16 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._cautions import DataCaution, warn
+from .._cautions.collect import cautions_of
 from .._inference import Fitted, ResultTable, effects, evidence, stability
 from .._inputs.containers import as_table
+from .._problem import Problem
 from .._procedure import check_level
 from .._reports import Summary, path_of, plot_path, selected_features, summary_of
+from .._reports.hints import hints_of
 from .._search.forward import kept_by
 from .._utils.typing import Array
 from .callbacks import CallbackSupportMixin, Progress, all_or_nothing, with_callbacks
-from .problem import Problem
 from .selection import Selection, select, select_in_subsample, settings_of
 from .settings import check_count, check_settings
 from .stored import migrate
@@ -251,7 +253,7 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         progress = Progress(self, X, y, sample_weight=sample_weight, groups=groups)
         X = as_table(X)
         selection = select(self, X, y, sample_weight, groups, progress)
-        self._store(selection, X)
+        self._store(selection)
         for caution in self.cautions_:
             warn(caution, DataCaution)
         self._warn_if_short()
@@ -484,18 +486,19 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         problem = Problem(settings, X, y, sample_weight, groups)
         return Fitted.of(problem, self.selected_, self.path_, self._sizes)
 
-    def _store(self, selection: Selection, X: Any) -> None:
-        """Set the fitted attributes from a selection that was made on X."""
-        problem, search, entries, stop_reason = selection
+    def _store(self, selection: Selection) -> None:
+        """Set the fitted attributes from a selection."""
+        problem, search, entries, stop_reason, arguments = selection
+        assert arguments is not None
         candidates = problem.candidates
-        record_columns(self, X)
+        record_columns(self, arguments.X)
         self.selected_ = selected_features(entries, candidates)
         self.support_ = np.isin(np.arange(self.n_features_in_), self.selected_)
         self.path_ = path_of(entries, candidates)
         self.stop_reason_ = stop_reason or "callback"
         self.test_ = problem.test
-        found = self.selected_[len(candidates.fixed_features) :]
-        self.cautions_ = problem.cautions(found, search.builder)
+        not_fixed = self.selected_[len(candidates.fixed_features) :]
+        self.cautions_ = cautions_of(problem, arguments, not_fixed, search.builder)
 
         # The reports and stand_ins read these private attributes and not the
         # parameters, which set_params may change after the fit.
@@ -509,17 +512,17 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         self._n_barred = len(candidates.barred)
         # How many candidates each selected row of the path has: two for a pair.
         self._sizes = [len(entry.result.candidates) for entry in entries if entry.kept]
-        self._hints = problem.hints(kept_by(entries), search.near_misses)
+        self._hints = hints_of(problem, kept_by(entries), search.near_misses)
 
     def _warn_if_short(self) -> None:
         """Warn if nothing was selected, or fewer features than ``min_features``."""
-        found = sum(self._sizes)
+        n_selected = sum(self._sizes)
         reason = self.stop_reason_
-        if found < self.min_features and reason != "callback":
+        if n_selected < self.min_features and reason != "callback":
             message = (
-                f"Only {found} of min_features={self.min_features} were selected: "
-                "every other feature is constant, or belongs to a pair for which "
-                "max_features leaves no room."
+                f"Only {n_selected} of min_features={self.min_features} were "
+                "selected: every other feature is constant, or belongs to a pair for "
+                "which max_features leaves no room."
             )
         elif not len(self.selected_):
             message = (

@@ -9,13 +9,14 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from .._cautions.collect import Arguments
+from .._problem import Problem, Settings
 from .._procedure import Budget
 from .._reports import selected_features, step_line
 from .._search import backward, beyond
 from .._search.forward import PathEntry, Search, kept_by
 from .._utils.typing import Array
 from .callbacks import Progress
-from .problem import Problem, Settings
 from .settings import check_settings
 
 
@@ -26,6 +27,7 @@ class Selection(NamedTuple):
     search: Search
     entries: list[PathEntry]  # the rows of ``path_``
     stop_reason: str  # "" if no stopping rule has applied yet
+    arguments: Arguments | None  # None for a subsample, whose result is not stored
 
 
 def select(
@@ -44,9 +46,10 @@ def select(
     still adds the redundant and the forced features.
     """
     check_settings(selector)
-    problem = Problem(settings_of(selector), X, y, sample_weight, groups)
+    arguments = Arguments(X, y, sample_weight, groups)
+    problem = Problem(settings_of(selector), *arguments)
     try:
-        return select_in(problem, selector, progress, X, is_enough)
+        return select_in(problem, selector, progress, arguments, is_enough)
     except MemoryError as error:
         raise MemoryError(
             "The search ran out of memory. It takes 8 bytes for each row and each "
@@ -59,10 +62,10 @@ def select_in(
     problem: Problem,
     selector: Any,
     progress: Progress | None = None,
-    X: Any = None,
+    arguments: Arguments | None = None,
     is_enough: Callable[[Search], bool] | None = None,
 ) -> Selection:
-    """`select`, for data that have been read. Only callbacks need X."""
+    """`select`, for data that have been read."""
     relevant = selector.keep == "relevant"
     builder = problem.start_with([])
     is_wide = len(problem.candidates) > problem.candidates.samples.total
@@ -72,8 +75,9 @@ def select_in(
     min_steps = 0 if relevant else selector.min_features
     multiplicity = selector.multiplicity
     effective = relevant if multiplicity == "auto" else multiplicity == "effective"
-    limits = min_steps, selector.max_features, selector.tol
-    search = Search(builder, budget, *limits, effective)
+    search = Search(
+        builder, budget, min_steps, selector.max_features, selector.tol, effective
+    )
     del builder  # it would keep the first step's fit in memory
 
     # The forward search adds one feature at a time, until a stopping rule applies.
@@ -81,13 +85,14 @@ def select_in(
     while not search.finished:
         context = progress.begin_step()
         start = time.perf_counter()
-        if (step := search.advance()) and selector.verbose:
+        step = search.advance()
+        if step and selector.verbose:
             line = step_line(step, problem.candidates, selector.verbose)
             print(f"{line} ({time.perf_counter() - start:.2f} s)", flush=True)
         if is_enough and not search.finished and is_enough(search):
             search.finish("enough")
-        so_far = Selection(problem, search, search.steps, search.stop_reason)
-        if progress.end_step(context, so_far, X):
+        so_far = Selection(problem, search, search.steps, search.stop_reason, arguments)
+        if progress.end_step(context, so_far):
             break
 
     # Then features may be taken away, or added without a step of their own.
@@ -101,7 +106,7 @@ def select_in(
         entries = entries + redundant
         entries += beyond.forced(search, kept_by(entries), selector.min_features)
         reason = "max_features" if hit_max_features else reason
-    return Selection(problem, search, entries, reason)
+    return Selection(problem, search, entries, reason, arguments)
 
 
 def select_in_subsample(
@@ -109,13 +114,13 @@ def select_in_subsample(
 ) -> Array:
     """The features that are selected in one subsample of a problem's rows."""
     try:
-        problem, _, entries, _ = select_in(problem.subsample(seed, fraction), selector)
+        selection = select_in(problem.subsample(seed, fraction), selector)
     except ValueError as error:
         raise ValueError(
             f"A subsample with fraction={fraction} cannot be tested, so raise that. "
             f"{error}"
         ) from error
-    return selected_features(entries, problem.candidates)
+    return selected_features(selection.entries, selection.problem.candidates)
 
 
 def settings_of(selector: Any) -> Settings:

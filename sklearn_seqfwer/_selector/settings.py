@@ -16,7 +16,7 @@ _OPTIONS = {
 def check_settings(settings: Any) -> None:
     """Raise an error if a selector has an invalid parameter, or two that conflict.
 
-    ``settings`` is the `SequentialFWERSelector` itself, not a `problem.Settings`. The
+    ``settings`` is the `SequentialFWERSelector` itself, not a `_problem.Settings`. The
     parameters that are not checked here, such as ``alpha``, ``rule`` and ``test``, are
     checked by the code that uses them.
     """
@@ -35,7 +35,8 @@ def check_settings(settings: Any) -> None:
     for name in ("prune", "time_ordered"):
         check_flag(name, getattr(settings, name))
     for name, options in _OPTIONS.items():
-        if not (isinstance(value := getattr(settings, name), str) and value in options):
+        value = getattr(settings, name)
+        if not (isinstance(value, str) and value in options):
             raise ValueError(f"{name} must be one of {options}, got {value!r}.")
     if settings.prune and settings.keep == "relevant":
         raise ValueError(
@@ -53,9 +54,8 @@ def check_settings(settings: Any) -> None:
             "those that add nothing. Use keep='minimal' with tol, or cut the relevant "
             "set with max_features."
         )
-    if (n_jobs := settings.n_jobs) is not None and not (
-        isinstance(n_jobs, Integral) and n_jobs
-    ):
+    n_jobs = settings.n_jobs
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs != 0):
         raise ValueError(
             f"n_jobs must be None or a whole number other than 0, got {n_jobs!r}."
         )

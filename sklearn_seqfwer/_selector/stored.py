@@ -35,7 +35,7 @@ def migrate(state: dict[str, Any], kind: type) -> dict[str, Any]:
     get their defaults.
     """
     parameters = inspect.signature(kind).parameters
-    state = {name: own.default for name, own in parameters.items()} | state
+    state = {name: parameter.default for name, parameter in parameters.items()} | state
     if "_n_fixed" in state:
         state = _from_format_1(state)
     if "path_" in state and "_sizes" not in state:
@@ -115,6 +115,6 @@ def _from_format_4(state: dict[str, Any]) -> dict[str, Any]:
         counts = dict.fromkeys(["_n_dates", "_n_incomplete", "_n_barred"], 0)
         settled = dict.fromkeys(["group_column", "time_column"]) | state["_settled"]
         return {"_is_weighted": False} | counts | state | {"_settled": settled}
-    return (
-        {"_followed": [], "_held_out": ""} | state if "cv_results_" in state else state
-    )
+    if "cv_results_" in state:
+        return {"_followed": [], "_held_out": ""} | state
+    return state

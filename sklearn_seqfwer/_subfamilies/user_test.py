@@ -5,6 +5,7 @@ step, and its p-values are taken as they are.
 """
 
 import inspect
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -76,11 +77,14 @@ class UserTestBuilder(SubfamilyBuilder):
     def targets(self) -> Array:
         y = self._y
         design = Design.of_intercept(self.design.freq_weights)
-        if y.values.ndim > 1 or y.kind != "classes":
-            numbers = [c.astype(float) for c in y.columns() if c.dtype.kind in "biufm"]
-            return standardised(
-                np.reshape(numbers, (-1, len(y.values))), design.freq_weights
-            )
+        if not (y.is_vector and y.looks_like_classes()):
+            numbers = [
+                column.astype(float)
+                for column in y.columns()
+                if column.dtype.kind in "biufm"
+            ]
+            matrix = np.reshape(numbers, (-1, len(y.values)))
+            return standardised(matrix, design.freq_weights)
         codes = y.row_codes()
         return design.residualise(1.0 * (codes == np.arange(codes.max() + 1)[:, None]))
 
@@ -97,8 +101,9 @@ class UserTestBuilder(SubfamilyBuilder):
         """Each candidate's log p-value, or infinity if it is not among ``tested``."""
         candidates = self.candidates
         columns = self.candidates.columns
-        at = np.sort(candidates.columns_of(tested))
-        at = at[columns.scaling.norm[at] > 0]
+        tested_columns = np.sort(candidates.columns_of(tested))
+        tested_columns = tested_columns[columns.scaling.norm[tested_columns] > 0]
+        n_columns = len(tested_columns)
         selected = columns.filled(candidates.columns_of(list(self.design.selected)))
         call = _Call(
             self._function,
@@ -107,12 +112,12 @@ class UserTestBuilder(SubfamilyBuilder):
             self._rows,
             self._options,
         )
-        size = min(columns.batch_size, -(-len(at) // _MIN_BLOCKS))
-        blocks = np.split(at, range(size, len(at), size))
+        size = min(columns.batch_size, math.ceil(n_columns / _MIN_BLOCKS))
+        blocks = np.split(tested_columns, range(size, n_columns, size))
         pvalues = np.concatenate(columns.distribute(call, blocks))
 
         # A candidate with k columns gets k times their smallest p-value (Bonferroni).
-        owners = candidates.owner[at]
+        owners = candidates.owner[tested_columns]
         smallest = np.full(len(candidates), np.inf)
         np.minimum.at(smallest, owners, pvalues)
         joint = np.minimum(smallest[tested] * np.bincount(owners)[tested], 1.0)

@@ -16,6 +16,7 @@ from helpers import (
 from reference import forward, oracle, partial_f
 from scipy import sparse
 from simulations.simulate import table
+from sklearn_seqfwer._selector.problem import Problem, Settings
 
 from sklearn_seqfwer import (
     CoxTest,
@@ -28,7 +29,6 @@ from sklearn_seqfwer._candidates import Columns, storage, tiles
 from sklearn_seqfwer._models import information, likelihood
 from sklearn_seqfwer._reports.wording import format_log
 from sklearn_seqfwer._screening import gram, lookahead
-from sklearn_seqfwer._selector.problem import Problem, Settings
 from sklearn_seqfwer._subfamilies import model_builder, subfamily
 
 

@@ -1,0 +1,104 @@
+"""`Family`: all that the package knows about one kind of outcome.
+
+A family is a kind of y, such as a quantity, classes, counts or survival times. Only its
+class knows how y is read, which model suits it, and what that model's coefficients are
+called. Other code asks the family, and never looks at y to tell the kinds apart. Each
+subclass stands beside its public test, in `_hypothesis_tests`.
+"""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._inputs import Outcome, SampleInfo, Table, read_outcome
+from .._utils.typing import Array
+from .base import NullModel
+
+
+class Family:
+    """A kind of outcome. It holds no data, so each method takes y.
+
+    The base class stands for a y whose kind nobody has declared, as with a test that
+    the user wrote. A subclass must implement `model`, and the rest has defaults.
+    """
+
+    # Whether text in y names classes, even if it looks like numbers.
+    reads_labels: ClassVar[bool] = False
+    # Whether the likelihood depends on a constant that is added to every predictor.
+    has_intercept: ClassVar[bool] = True
+    # What the exponential of a coefficient is called, or "" if it has no meaning.
+    ratio: ClassVar[str] = ""
+
+    # Reading y, and modelling it.
+
+    def read(self, y: Any, n_rows: int, samples: SampleInfo) -> Outcome:
+        """The user's y, checked and cut to the kept rows.
+
+        With precision weights y is a mean over several units, and so never a label.
+        """
+        as_labels = self.reads_labels and samples.mean_precision is None
+        return read_outcome(y, n_rows, samples, as_labels)
+
+    def in_standard_form(self, y: Outcome, table: Table, groups: Any) -> Outcome:
+        """y in one form, where the same study can be written down in several."""
+        return y
+
+    def in_ranks(self, y: Outcome) -> Outcome:
+        """y as the rank test models it. Most kinds do not depend on a scale."""
+        return y
+
+    def model(self, y: Outcome) -> NullModel:
+        """The null model of y. It raises ValueError if y does not suit the family."""
+        raise NotImplementedError
+
+    # What y says about how the rows depend on each other.
+
+    def allows_for_dates(self, y: Outcome, dates: Array) -> bool:
+        """Whether the model itself allows for all that the rows of a date share."""
+        return False
+
+    def ends_at_first_event(self, y: Outcome, groups: Array) -> bool:
+        """Whether each group is a subject who is followed up to one event at most.
+
+        The residuals of such rows are the increments of a martingale, and so are
+        uncorrelated. By default this recognises the periods of a pooled logistic
+        regression: y has two values, and only a group's last row may differ from all
+        the others. ``groups`` numbers the group of each row.
+        """
+        order = groups.argsort(kind="stable")
+        is_last = np.diff(groups[order], append=-1) != 0
+        if not y.is_vector or is_last.all():
+            return False
+        codes = y.row_codes()[order]
+        return bool(codes.max() == 1 and not np.ptp(codes[~is_last]))
+
+    def has_episodes(self, y: Outcome) -> bool:
+        """Whether the rows are intervals of follow-up that start at different times."""
+        return False
+
+    # What the methods that examine a fit need.
+
+    def subsample_classes(self, y: Outcome) -> Array:
+        """A code from 0 for each row, such that a subsample must keep their shares."""
+        if y.is_vector and y.looks_like_classes():
+            return y.row_codes()
+        return np.zeros(len(y.values), dtype=np.intp)
+
+    def is_single(self, y: Outcome) -> bool:
+        """Whether y is one outcome, and not several that are tested jointly."""
+        return y.is_vector
+
+    def output_names(self, y: Outcome) -> list[str]:
+        """A name for each of a term's coefficients. A single one needs none."""
+        return [""]
+
+    def comparison(self, y: Outcome) -> str:
+        """What the `ratio` is of, such as "yes against no", or "" if that is plain."""
+        return ""
+
+    def n_events(self, y: Outcome) -> float | None:
+        """The number of events, which limits how many coefficients can be fitted.
+
+        It is None if only the number of rows sets that limit.
+        """
+        return None
