@@ -10,6 +10,9 @@ from pathlib import Path
 import pytest
 
 import sklearn_seqfwer
+from sklearn_seqfwer._models.family import Family
+from sklearn_seqfwer._row_transforms.rows import Rows
+from sklearn_seqfwer._row_transforms.transform import RowTransform
 
 LAYERS = [
     "_utils",
@@ -22,6 +25,7 @@ LAYERS = [
     "_screening",
     "_subfamilies",
     "_hypothesis_tests",
+    "_problem",
     "_search",
     "_reports",
     "_cautions",
@@ -115,12 +119,38 @@ def test_every_pvalue_takes_the_one_route():
     }
 
 
-def test_few_files_ask_for_the_structure_of_the_rows():
-    kinds = "Independent|Grouped|Recurrent|Series|Panel|Visits"
-    kinds += "|RowTransform|Weighting|Whitening"
-    question = re.compile(rf"(isinstance|type)\(.*(?<![.\w])({kinds})\b")
-    asking = [module for module, source in SOURCES.items() if question.search(source)]
-    assert 1 <= len(asking) <= 2, asking  # and `choice`, which makes the structure
+def type_tests(source, classes):
+    """The calls of ``isinstance`` or ``issubclass`` that name one of some classes."""
+    for node in ast.walk(ast.parse(source)):
+        name = getattr(getattr(node, "func", None), "id", "")
+        if name in ("isinstance", "issubclass"):
+            words = set(re.findall(r"(?<![.\w])\w+", ast.unparse(node.args[1])))
+            if words & classes:
+                yield ast.unparse(node)
+
+
+def names_of_subclasses(base):
+    return {base.__name__}.union(*map(names_of_subclasses, base.__subclasses__()))
+
+
+@pytest.mark.parametrize("base", [Rows, RowTransform, Family])
+def test_no_code_asks_for_the_class_of_the_rows_or_of_the_outcome(base):
+    classes = names_of_subclasses(base)
+    assert len(classes) > 3
+    assert list(type_tests(f"isinstance(\n x, int | {max(classes)})", classes))
+    for module, source in SOURCES.items():
+        assert not list(type_tests(source, classes)), module
+
+
+def test_only_its_family_reads_survival_times_or_names_a_ratio():
+    readers = {name for name, source in SOURCES.items() if "read_times(" in source}
+    assert readers == {
+        f"sklearn_seqfwer.{name}"
+        for name in ("_inputs.survival", "_inputs.episodes", "_hypothesis_tests.cox")
+    }
+    for module, source in SOURCES.items():
+        if layer(module) != "_hypothesis_tests":
+            assert not re.search(r'"(odds|rate|hazard) ratio"', source), module
 
 
 def test_each_constant_is_defined_once():

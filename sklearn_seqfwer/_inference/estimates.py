@@ -6,9 +6,8 @@ import numpy as np
 
 from .._inputs.samples import renumbered
 from .._models.base import NullFit, NullModel
-from .._models.fixed_effects import FixedEffects, indicators
+from .._models.fixed_effects import indicators
 from .._models.linalg import SPANNED, eigh, solve, standardised
-from .._search.backward import slopes
 from .._utils.typing import Array
 
 
@@ -37,8 +36,7 @@ def estimate(
     scales = np.ptp(scaled, axis=1) / np.maximum(np.ptp(columns, axis=1), 1e-300)
     if model.is_linear:  # it has standardised y
         scales *= np.ptp(model.y.differences()) / np.ptp(model.observed)
-    if factors := start.nuisance.factors:
-        scaled = FixedEffects(factors, weights).removed(scaled)
+    scaled = start.nuisance.without_drifts().projection(weights)(scaled)
     ranks = [len((design := design.extended(own[None])).basis) for own in scaled]
     is_free = np.diff(ranks, prepend=1) > 0
     outputs = len(model.observed)
@@ -67,7 +65,7 @@ def estimate(
     scales = np.tile(scales, outputs)
     # The rows of ``spread`` put each coefficient at its place, in the user's units.
     spread = np.diag(scales)[is_free]
-    values = slopes(fit, scaled).ravel() @ spread
+    values = fit.coefficients(scaled).ravel() @ spread
     is_separated = is_infinite @ spread > 0
     values[is_separated | ~is_free] = np.nan
     dof = min(count - 1, design.n - n_fitted)
@@ -83,8 +81,7 @@ def _influences(
     intercept is a further column, since several classes weight it differently.
     """
     weights = fit.design.freq_weights * (1 if fit.weights is None else fit.weights)
-    if factors := fit.nuisance.factors:
-        columns = FixedEffects(factors, weights + 1e-30).removed(columns)
+    columns = fit.nuisance.without_drifts().projection(weights + 1e-30)(columns)
     width = len(columns)
     outputs = len(model.observed)
     if has_intercept:

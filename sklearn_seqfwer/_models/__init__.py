@@ -18,13 +18,15 @@ The `Outcome`, from `_inputs`, holds y, and in ``samples`` the weights of the ro
 
 The modules are:
 
+family
+    `Family`, the base class of the kinds of outcome. Each supplies a model.
 base
     `NullModel`, which every model subclasses, and `NullFit`, which a fit returns.
 design, downdate
     The orthonormal basis of the selected features, and how to take one out of it.
 likelihood, newton
     The base class of the models that maximise a likelihood, and its optimisers.
-information, class_pairs
+information
     The Fisher information and the score test.
 nuisance, fixed_effects
     What is projected out beside the design: strata, dates, seasons, trends, and fixed
@@ -34,23 +36,5 @@ spline_basis
 linalg
     Linear algebra that accepts singular matrices.
 
-To add an outcome model, subclass `Likelihood`, as `_hypothesis_tests.poisson` does:
-
-1. Write a constructor that takes the `Outcome` alone, since the model is built again
-   from it for subsets of the rows. It passes on y as an array of shape (n_outputs,
-   n_rows), and a starting value for the linear predictor.
-2. Write ``at``, which returns a `LikelihoodPoint`. Its loss is weighted by
-   ``self.weights``, and its mean and variance are not. The gradient of the loss by the
-   linear predictor must be ``self.weights * (mean - observed)``, as it is under a
-   canonical link. Override ``deviance`` unless the loss is zero at a perfect fit.
-3. Set ``dispersed = False`` if the mean fixes the variance. Override
-   ``response_distribution`` if y consists of classes or events, which gives the model a
-   parametric bootstrap.
-
-The outputs of a `Likelihood` are independent, unless its points have a ``coupling``.
-They must then be the classes of a multinomial logistic model, because `Information` may
-compute the Hessian from the class probabilities alone. Any other model with several
-outputs, with a non-canonical link or without a likelihood subclasses `NullModel` and
-writes ``fit``. The package `_hypothesis_tests` says how to give either kind a public
-test.
+The package `_hypothesis_tests` says how to add a family of outcome with its model.
 """

@@ -14,6 +14,7 @@ from .._utils.limits import MAX_MODEL_CELLS
 from .._utils.typing import Array
 from .design import Design
 from .information import Information
+from .linalg import solve
 from .nuisance import Nuisance
 
 # The default of `NullFit.light_tail`. It is small, because a rare feature nearly always
@@ -95,6 +96,18 @@ class NullFit:
     by_outcome: bool = False
     hazards: Array | None = None
     light_tail: float = LIGHT_TAIL
+
+    def coefficients(self, columns: Array) -> Array:
+        """The coefficients (n_outputs, width) of centred columns that span the design.
+
+        A fit holds only its linear predictor. That is an exact sum of these columns and
+        of any absorbed effects, so least squares recovers the coefficients.
+        """
+        design = self.design
+        residualise = self.nuisance.without_drifts().projection(design.freq_weights)
+        columns = residualise(columns)
+        gram = design.inner(columns, columns)
+        return solve(gram, design.inner(columns, self.linear_predictor)).T
 
 
 class NullModel(ABC):

@@ -131,9 +131,9 @@ class Design:
 
     def weighted(self, vectors: Array) -> Array:
         """The vectors times ``freq_weights``. They are not copied if no row repeats."""
-        return (
-            vectors if self.n == len(self.freq_weights) else vectors * self.freq_weights
-        )
+        if self.n == len(self.freq_weights):
+            return vectors
+        return vectors * self.freq_weights
 
     def residualise(self, vectors: Array, start: int = 0) -> Array:
         """The residuals of (width, n_rows) on the basis vectors from ``start`` on."""
@@ -150,7 +150,8 @@ class Design:
         """The same span on some of the rows, built on the ``intercept`` of those."""
         design = intercept.extended(self.basis[1:, rows] * self.n**0.5)
         features = (
-            Feature(f.columns[:, rows], design.freq_weights) for f in self.features
+            Feature(feature.columns[:, rows], design.freq_weights)
+            for feature in self.features
         )
         return replace(design, selected=self.selected, features=tuple(features))
 
@@ -180,18 +181,16 @@ class Design:
         self._last.clear()
         # If little of the columns is new, cancellation spoils the orthogonality. A
         # second round of Gram-Schmidt restores it.
-        singular_values = (
-            np.linalg.svd(self.inner(new, columns), compute_uv=False)
-            if len(new) > 1
-            else self.inner(new, columns)
-        )
+        singular_values = self.inner(new, columns)
+        if len(new) > 1:
+            singular_values = np.linalg.svd(singular_values, compute_uv=False)
         if len(new) and np.abs(singular_values).min() < 0.1 * self.n**0.5:
             new = self.complement(new, 0.5)
         start = len(self.basis)
-        stop = len(self.basis) + len(new)
+        stop = start + len(new)
         buffer = self._buffer
         if buffer.used > start or stop > len(buffer.rows):
-            # Room for as many again keeps the copying in proportion to the final size.
+            # Doubling the capacity keeps all copying in proportion to the final size.
             buffer = _Buffer(self.basis, stop + max(start, 25 - len(new)))
         buffer.rows[start:stop] = new
         buffer.used = stop

@@ -19,7 +19,7 @@ class Downdates:
 
     The design must span its candidates' columns, the intercept and nothing else. Let C
     hold the coordinates of those columns in the basis, a row for each. Dropping a
-    candidate frees the directions that are orthogonal to all other rows of C. If C is
+    candidate loses the directions that are orthogonal to all other rows of C. If C is
     square, the candidate's columns of ``inv(C)`` span them. If the columns are
     collinear, they are found as the null space of the other rows.
     """
@@ -27,8 +27,12 @@ class Downdates:
     def __init__(self, design: Design) -> None:
         self._design = design
         features = design.features
-        self._owners = np.repeat(design.selected, [f.width for f in features])
-        parts = [design.inner(f.columns, design.basis[1:]) for f in features]
+        self._owners = np.repeat(
+            design.selected, [feature.width for feature in features]
+        )
+        parts = [
+            design.inner(feature.columns, design.basis[1:]) for feature in features
+        ]
         self._coordinates = np.concatenate(parts) / design.n**0.5
         rows, columns = self._coordinates.shape
         self._duals = np.linalg.inv(self._coordinates) if rows == columns else None
@@ -40,29 +44,29 @@ class Downdates:
         residuals on the smaller design.
         """
         design = self._design
-        own = self._owners == candidate
+        is_dropped = self._owners == candidate
         if self._duals is not None:
-            freed = np.linalg.qr(self._duals[:, own])[0].T
+            lost = np.linalg.qr(self._duals[:, is_dropped])[0].T
         else:
-            others = self._coordinates[~own]
+            others = self._coordinates[~is_dropped]
             eigenvalues, eigenvectors = eigh(others.T @ others)
-            freed = eigenvectors.T[eigenvalues < SPANNED]
-        freed = np.hstack([np.zeros((len(freed), 1)), freed])  # the intercept stays
+            lost = eigenvectors.T[eigenvalues < SPANNED]
+        lost = np.hstack([np.zeros((len(lost), 1)), lost])  # the intercept stays
         basis = design.basis
-        # Householder's reflections turn the freed directions into the last vectors.
-        for i, direction in enumerate(freed):
+        # Householder's reflections turn the lost directions into the last vectors.
+        for i, direction in enumerate(lost):
             normal = direction.copy()
             last = len(basis) - 1 - i
             normal[last] += np.copysign(1.0, normal[last])
             normal /= np.sqrt(normal @ normal / 2)
             change = np.multiply.outer(-normal, normal @ basis)
             basis = np.add(change, basis, out=change)
-            freed -= np.outer(freed @ normal, normal)
-        at = design.selected.index(candidate)
-        size = len(basis) - len(freed)
+            lost -= np.outer(lost @ normal, normal)
+        position = design.selected.index(candidate)
+        size = len(basis) - len(lost)
         smaller = replace(
             design.with_basis(basis[:size]),
-            selected=design.selected[:at] + design.selected[at + 1 :],
-            features=design.features[:at] + design.features[at + 1 :],
+            selected=design.selected[:position] + design.selected[position + 1 :],
+            features=design.features[:position] + design.features[position + 1 :],
         )
         return smaller, basis[size:]

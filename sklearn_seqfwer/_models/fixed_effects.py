@@ -29,33 +29,34 @@ class FixedEffects:
         self, factors: tuple[Array, ...], weights: Array, groups: Array | None = None
     ) -> None:
         self._factors = factors
-        every = [*factors] if groups is None else [*factors, groups]
-        self._sums = [indicators(codes, weights) for codes in every]
-        totals = [np.bincount(codes, weights) + 1e-300 for codes in every]
+        all_factors = [*factors] if groups is None else [*factors, groups]
+        self._sums = [indicators(codes, weights) for codes in all_factors]
+        totals = [np.bincount(codes, weights) + 1e-300 for codes in all_factors]
         if groups is not None:
             totals[-1] *= 1 + 1e-5
-        self._largest = largest = int(np.argmax([*map(len, totals)]))
+        largest = int(np.argmax([len(total) for total in totals]))
+        self._largest = largest
         self._totals = totals.pop(largest)
-        self._rest = None
+        self._solve_rest = None
         if totals:
             rest = sparse.hstack(self._sums[:largest] + self._sums[largest + 1 :])
-            plain = [indicators(codes) for codes in every]
+            plain = [indicators(codes) for codes in all_factors]
             self._cross = sparse.csr_array(plain.pop(largest).T @ rest)
             gram = (sparse.hstack(plain).T @ rest).toarray()
             np.fill_diagonal(gram, np.concatenate(totals) * (1 + 1e-10))
             gram -= (self._cross.T @ (self._cross / self._totals[:, None])).toarray()
-            self._rest = solver(gram), np.cumsum([*map(len, totals)])[:-1]
+            self._solve_rest = solver(gram)
+            self._cuts = np.cumsum([len(total) for total in totals])[:-1]
 
     def of(self, vectors: Array) -> list[Array]:
         """Each factor's effects on vectors (width, n_rows), as (width, n_levels)."""
-        effects = [vectors @ own for own in self._sums]
+        effects = [vectors @ sums for sums in self._sums]
         largest = effects.pop(self._largest)
-        if self._rest is not None:
-            solve, cuts = self._rest
+        if self._solve_rest is not None:
             right = np.hstack(effects) - (largest / self._totals) @ self._cross
-            rest = solve(right.T).T
+            rest = self._solve_rest(right.T).T
             largest = largest - rest @ self._cross.T
-            effects = np.hsplit(rest, cuts)
+            effects = np.hsplit(rest, self._cuts)
         effects.insert(self._largest, largest / self._totals)
         return effects
 
@@ -85,13 +86,13 @@ def fitted_values(
     By the Frisch-Waugh-Lovell theorem, the factors are first removed from both.
     """
     effects = FixedEffects(factors, weights)
-    left = effects.removed(vectors)
+    residuals = effects.removed(vectors)
     basis = orthonormal(effects.removed(basis), weights, SPANNED * weights.mean())
-    return vectors - left + (left * weights) @ basis.T @ basis
+    return vectors - residuals + (residuals * weights) @ basis.T @ basis
 
 
 def finest(*factors: Array) -> tuple[Array, ...]:
-    """The factors that are left once each that another determines is dropped."""
+    """The factors without the redundant ones, whose levels are unions of another's."""
     kept: list[Array] = []
     for codes in sorted(factors, key=np.max, reverse=True):
         if not any(determines(finer, codes) for finer in kept):

@@ -20,22 +20,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.linalg.lapack import dpotrs, dpstrf, dtrtri
 
-from .._utils.limits import BATCH_CELLS
 from .._utils.typing import Array
-from .class_pairs import ClassPairs
 from .linalg import cholesky, eigh, quadratic_forms
 
 # The coupling of classes is computed on slices of the rows, of at most so many cells.
 # More cells take more memory, and fewer take more calls.
 _COUPLED_CELLS = 2**25
-# From this order on, matrices go to SciPy's LAPACK. Its routines do less work than
-# NumPy's, but wake threads of their own, which cost more than that saves on small ones.
-_LARGE = 1000
-# So many rows of a triangular matrix are multiplied at once. Narrower bands skip more
-# zeros, and wider ones suit BLAS better.
-_BAND = 128
 # An approximate Hessian samples so many rows for each coefficient. More rows make it
 # dearer, and save steps of L-BFGS.
 _SAMPLED = 15
@@ -56,7 +47,7 @@ class LikelihoodPoint(NamedTuple):
     coupling : callable or None
         The rest of the information, for models in which classes or rows compete. It
         takes columns of shape (..., width, m) and the m rows that they are on, and
-        returns (..., n_outputs, width, m). With one output it is always given all rows.
+        returns (..., n_outputs, width, n_terms). With one output it gets all rows.
         Its result must already include the weights of the rows, since the information
         between the columns x and z is
 
@@ -105,11 +96,13 @@ class Information:
         self._weights = weights
         self._basis = basis
         self._unit = unit
-        outputs, n = observed.shape
-        step = len(weights)
+        outputs, n_rows = observed.shape
+        step = n_rows
         if outputs > 1:
             step = max(_COUPLED_CELLS // (outputs * len(basis)), 256)
-        self._row_slices = [slice(start, start + step) for start in range(0, n, step)]
+        self._row_slices = [
+            slice(start, start + step) for start in range(0, n_rows, step)
+        ]
 
     @cached_property
     def _diagonal(self) -> Array:
@@ -135,7 +128,7 @@ class Information:
         """The covariance of the scores of some columns, with nothing projected out."""
         return self._between(columns, columns)
 
-    def rough_inverse(self) -> Callable[[Array], Array]:
+    def sampled_inverse(self) -> Callable[[Array], Array]:
         """A function that multiplies by an approximate inverse Hessian, for L-BFGS.
 
         The Hessian is estimated from a systematic sample of the rows, each drawn in
@@ -156,7 +149,9 @@ class Information:
         basis = self._basis[:, rows] * np.sqrt(
             repeats * totals[-1] / count / row_information[rows]
         )
-        hessian = block_diag(*((basis * d) @ basis.T for d in self._diagonal[:, rows]))
+        hessian = block_diag(
+            *((basis * weights) @ basis.T for weights in self._diagonal[:, rows])
+        )
         if outputs > 1 and self._point.coupling:
             coupled = self._point.coupling(basis, rows).reshape(len(hessian), -1)
             hessian -= coupled @ coupled.T
@@ -168,15 +163,17 @@ class Information:
     def _penalised(self, hessian: Array) -> Array:
         """Add the precision matrix of the prior to a Hessian, in place."""
         if self._prior is not None:
-            between, own = self._prior
-            blocks = hessian.reshape(len(between), len(own), len(between), len(own))
-            np.einsum("kala->kla", blocks)[...] += between[:, :, None] * own
+            between_outputs, of_columns = self._prior
+            shape = len(between_outputs), len(of_columns)
+            blocks = hessian.reshape(*shape, *shape)
+            diagonals = np.einsum("kala->kla", blocks)  # a view
+            diagonals += between_outputs[:, :, None] * of_columns
         return hessian
 
     @cached_property
     def _inverse_root(self) -> Array:
         """The inverse of the Hessian's Cholesky factor."""
-        return _triangular_inverse(cholesky(self.hessian)[0])
+        return np.linalg.inv(cholesky(self.hessian)[0])
 
     @cached_property
     def _whitened_gradient(self) -> Array:
@@ -191,18 +188,6 @@ class Information:
         """The eigenvalue below which a direction counts as having no information."""
         return 1e-9 * self._diagonal.sum() / self._weights.sum()
 
-    @cached_property
-    def _pairs(self) -> ClassPairs | None:
-        """The faster route for many classes, where it takes no more memory."""
-        outputs, n = self._observed.shape
-        width = len(self._basis)
-        count = outputs * (outputs + 1) // 2
-        max_cells = min(max(BATCH_CELLS, outputs * width * n), _COUPLED_CELLS)
-        is_multinomial = outputs > 1 and self._point.coupling is not None
-        if not is_multinomial or count < width or count * n > max_cells:
-            return None
-        return ClassPairs(self._point.mean, self._weights)
-
     def statistics(self, candidates: Array) -> tuple[Array, Array]:
         """The score statistic ``s' pinv(I) s`` of each candidate, and its rank.
 
@@ -214,12 +199,7 @@ class Information:
         unit_length = candidates * self._weights.sum() ** -0.5
         scores, information, _ = self._efficient(unit_length)
         scores = scores * self._unit**0.5
-        if information.shape[1] < _LARGE:
-            return quadratic_forms(information, scores, self._floor)
-        steps, ranks = zip(
-            *map(self._solved, information, scores[:, :, 0]), strict=True
-        )
-        return np.einsum("ij,ij->i", steps, scores[:, :, 0]), np.array(ranks)
+        return quadratic_forms(information, scores, self._floor)
 
     def direction(self, new: Array) -> tuple[Array, float, int]:
         """The change in the linear predictor after one Newton step on new columns.
@@ -228,7 +208,7 @@ class Information:
         results are that change, of shape (n_outputs, n_rows), its inner product with
         the residuals, and the degrees of freedom.
         """
-        scores, information, cross = (own[0] for own in self._efficient(new[None]))
+        [scores], [information], [cross] = self._efficient(new[None])
         step, rank = self._solved(information, scores[:, 0])
         outputs = len(self._diagonal)
         shifts = step @ cross @ self._inverse_root if cross.size else cross[0]
@@ -238,20 +218,10 @@ class Information:
 
     def _solved(self, information: Array, scores: Array) -> tuple[Array, int]:
         """``pinv(information) @ scores``, and the rank of the information."""
-        if len(information) < _LARGE:
-            eigenvalues, eigenvectors = eigh(information)
-            eigenvectors = eigenvectors[:, eigenvalues > self._floor]
-            eigenvalues = eigenvalues[eigenvalues > self._floor]
-            return eigenvectors @ (scores @ eigenvectors / eigenvalues), len(
-                eigenvalues
-            )
-        # A pivoted Cholesky factor takes a twentieth of the time.
-        factor, pivots, rank, _ = dpstrf(information, tol=self._floor)
-        step = np.zeros(len(scores))
-        kept = pivots[:rank] - 1
-        if rank:
-            step[kept] = dpotrs(factor[:rank, :rank], scores[kept])[0]
-        return step, rank
+        eigenvalues, eigenvectors = eigh(information)
+        informative = eigenvalues > self._floor
+        axes = eigenvectors[:, informative]
+        return axes @ (scores @ axes / eigenvalues[informative]), axes.shape[1]
 
     def _efficient(self, candidates: Array) -> tuple[Array, Array, Array]:
         """The efficient scores of candidates, their information, and a matrix C.
@@ -265,10 +235,10 @@ class Information:
         cross = self._between(candidates, self._basis)
         if cross.size:
             flat = cross.reshape(-1, len(self._inverse_root))
-            cross = _times_triangle(flat, self._inverse_root).reshape(cross.shape)
+            cross = (flat @ self._inverse_root.T).reshape(cross.shape)
             scores = scores + cross @ self._whitened_gradient
-        own = self._between(candidates, candidates)
-        return scores[:, :, None], own - cross @ cross.swapaxes(1, 2), cross
+        information = self._between(candidates, candidates)
+        return scores[:, :, None], information - cross @ cross.swapaxes(1, 2), cross
 
     def _couple(self, columns: Array, rows: slice) -> Array:
         """The point's ``coupling``, with outputs and columns joined in one axis."""
@@ -287,8 +257,6 @@ class Information:
 
         The shapes (..., a, n_rows) and (..., b, n_rows) give (..., K * a, K * b).
         """
-        if self._pairs is not None:
-            return self._pairs.between(left, right)
         a = left.shape[-2]
         b = right.shape[-2]
         outputs = len(self._diagonal)
@@ -298,7 +266,9 @@ class Information:
             scaled = left * (np.sqrt(diagonal) if left is right else diagonal)
             block = _products(scaled, scaled if left is right else right)
             result[..., k * a : (k + 1) * a, k * b : (k + 1) * b] = block
-        for rows in self._row_slices if self._point.coupling else ():
+        if self._point.coupling is None:
+            return result
+        for rows in self._row_slices:
             coupled = self._coupled(left, rows)
             partner = coupled if left is right else self._coupled(right, rows)
             result -= _products(coupled, partner)
@@ -310,25 +280,3 @@ def _products(left: Array, right: Array) -> Array:
         flat = left.reshape(-1, left.shape[-1]) @ right.T
         return flat.reshape(*left.shape[:-1], len(right))
     return left @ right.swapaxes(-1, -2)
-
-
-def _times_triangle(matrix: Array, lower: Array) -> Array:
-    """``matrix @ lower.T`` in bands, which skip most of the zeros of the triangle.
-
-    SciPy has a routine for this, but it would keep the other threads of a search or a
-    cross-validation waiting.
-    """
-    result = np.empty_like(matrix)
-    for start in range(0, len(lower), _BAND):
-        stop = start + _BAND
-        result[:, start:stop] = matrix[:, :stop] @ lower[start:stop, :stop].T
-    return result
-
-
-def _triangular_inverse(lower: Array) -> Array:
-    """The inverse of a lower triangular matrix.
-
-    NumPy's general inverse does six times the work of SciPy's triangular one, but the
-    latter wakes threads, which is worthwhile only for a large matrix.
-    """
-    return np.linalg.inv(lower) if len(lower) < _LARGE else dtrtri(lower, lower=1)[0]

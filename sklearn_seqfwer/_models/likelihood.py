@@ -72,14 +72,15 @@ class Likelihood(NullModel):
 
     # Whether the variance may differ from the likelihood's, as that of counts does.
     dispersed = True
-    _exact = _flexible = False
+    _exact = False
+    _flexible = False
 
     def __init__(self, y: Outcome, observed: Array, start: Array | float) -> None:
         super().__init__(y, observed)
         self.sampling_weights = y.samples.sampling_weights
-        self.weights = y.samples.freq_weights * (
-            1 if self.sampling_weights is None else self.sampling_weights
-        )
+        self.weights = y.samples.freq_weights
+        if self.sampling_weights is not None:
+            self.weights = self.weights * self.sampling_weights
         self._start = np.broadcast_to(start, observed.shape)
         self.unit = y.samples.mean_precision or 1.0
 
@@ -115,14 +116,12 @@ class Likelihood(NullModel):
         """
         basis = self.identified(design)
         self.refuse_width(len(basis))
-        start_predictor = self._start if previous is None else previous.linear_predictor
-        start_predictor = (
-            start_predictor
-            if start_predictor.shape == self._start.shape
-            else self._start
-        )
+        start_predictor = self._start
+        if previous and previous.linear_predictor.shape == self._start.shape:
+            start_predictor = previous.linear_predictor
         prior = self._prior(design, basis)
-        if factors := self.y.samples.factors:
+        factors = self.y.samples.factors
+        if factors:
             linear_predictor, point = self._absorbing(design, start_predictor)
         else:
             _, linear_predictor, point = self._maximise(
@@ -135,11 +134,10 @@ class Likelihood(NullModel):
             np.ones(1) if self.sampling_weights is None else self.sampling_weights
         )
         single = len(linear_predictor) == 1
-        variance = (
-            self.variance(point, linear_predictor)
-            if single
-            else np.ones(len(self.weights))
-        )
+        if single:
+            variance = self.variance(point, linear_predictor)
+        else:
+            variance = np.ones(len(self.weights))
         # With a sampling weight w, the residual has the sd ``w * sqrt(v)``. With a
         # precision weight, y has the variance ``v / w``, so the sd is ``sqrt(w * v)``.
         sd = sampling_weights ** (1.0 if self.y.samples.mean_precision is None else 0.5)
@@ -172,7 +170,8 @@ class Likelihood(NullModel):
 
     def refuse_width(self, width: int) -> None:
         super().refuse_width(width)
-        if (outputs := len(self.observed)) * width > MAX_COEFFICIENTS:
+        outputs = len(self.observed)
+        if outputs * width > MAX_COEFFICIENTS:
             raise ValueError(
                 f"{outputs + 1} classes times {width} columns in the model make more "
                 f"than the {MAX_COEFFICIENTS} coefficients that can be fitted. Merge "
@@ -207,21 +206,22 @@ class Likelihood(NullModel):
         fitted = partial(
             fitted_values, basis=design.basis, factors=self.y.samples.factors
         )
-        point = self.at(predictors := fitted(start, weights=self.weights))
+        predictors = fitted(start, weights=self.weights)
+        point = self.at(predictors)
         for _ in range(100):
             variances = point.variance + 1e-30
-            working = (self.observed - point.mean) / variances
-            step = np.vstack(
-                [
-                    fitted(own[None], weights=self.weights * variance)
-                    for own, variance in zip(working, variances, strict=True)
-                ]
-            )
+            working_residuals = (self.observed - point.mean) / variances
+            step = np.empty_like(predictors)
+            for k, variance in enumerate(variances):
+                target = working_residuals[k : k + 1]
+                step[k] = fitted(target, weights=self.weights * variance)[0]
             with np.errstate(all="ignore"):
-                while not (new := self.at(predictors + step)).loss <= point.loss + 1e-9:
+                trial = self.at(predictors + step)
+                while not trial.loss <= point.loss + 1e-9:
                     step /= 2
-            gain = point.loss - new.loss
-            point = new
+                    trial = self.at(predictors + step)
+            gain = point.loss - trial.loss
+            point = trial
             predictors = predictors + step
             if gain < 1e-4:
                 break
@@ -260,8 +260,8 @@ class Likelihood(NullModel):
             return information(state).gradient + penalty_gradient(state[0])
 
         def derivatives(state: _State) -> tuple[Array, Array]:
-            own = information(state)
-            return own.gradient + penalty_gradient(state[0]), own.hessian
+            at_state = information(state)
+            return at_state.gradient + penalty_gradient(state[0]), at_state.hessian
 
         start = design.inner(start_predictor, basis).ravel()
         if not len(basis):
@@ -272,7 +272,7 @@ class Likelihood(NullModel):
             start, state, done = lbfgs(
                 evaluate,
                 gradient,
-                lambda s: information(s).rough_inverse(),
+                lambda state: information(state).sampled_inverse(),
                 start,
                 steps,
             )
@@ -284,7 +284,7 @@ class Likelihood(NullModel):
             start, state, done = lbfgs(
                 evaluate,
                 gradient,
-                lambda s: solver(information(s).hessian),
+                lambda state: solver(information(state).hessian),
                 start,
                 steps=300,
                 tolerance=_TOLERANCE**1.5,

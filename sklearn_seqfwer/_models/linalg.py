@@ -26,7 +26,7 @@ def cholesky(matrix: Array) -> tuple[Array, Array]:
     The matrix is positive semi-definite. The ridge grows until the factor exists. If it
     never does, the result is a huge multiple of I, so that any solution is about zero.
     """
-    ridge = 1e-14 * matrix.diagonal().max() + 1e-100
+    ridge = 1e-14 * matrix.diagonal().max(initial=0.0) + 1e-100
     # NumPy's LAPACK, not SciPy's: the two keep separate threads, which compete.
     for _ in range(8):
         ridged = matrix.copy()
@@ -40,14 +40,13 @@ def cholesky(matrix: Array) -> tuple[Array, Array]:
 
 def solve(matrix: Array, right: Array) -> Array:
     """Solve a positive semi-definite system."""
-    return solver(matrix)(right)
+    _, ridged = cholesky(matrix)
+    return np.linalg.solve(ridged, right)
 
 
 def solver(matrix: Array) -> Callable[[Array], Array]:
-    """A function that solves for any right side. A large matrix is factored once."""
-    root, ridged = cholesky(matrix)
-    if len(matrix) < 200:
-        return partial(np.linalg.solve, ridged)
+    """`solve` for many right sides in turn. The matrix is factored only once."""
+    root, _ = cholesky(matrix)
     return partial(linalg.cho_solve, (root.T, False), check_finite=False)
 
 
@@ -60,8 +59,8 @@ def eigh(matrices: Array) -> tuple[Array, Array]:
         # categorical feature meets many classes. The QR iteration does not.
         eigenvalues = np.empty(matrices.shape[:-1])
         eigenvectors = np.empty(matrices.shape)
-        for at in np.ndindex(matrices.shape[:-2]):
-            eigenvalues[at], eigenvectors[at] = linalg.eigh(matrices[at], driver="ev")
+        for i in np.ndindex(matrices.shape[:-2]):
+            eigenvalues[i], eigenvectors[i] = linalg.eigh(matrices[i], driver="ev")
         return eigenvalues, eigenvectors
 
 
@@ -75,11 +74,9 @@ def orthonormal(
     """
     if len(vectors) == 1:
         squared_norm = float((freq_weights * vectors[0]) @ vectors[0])
-        return (
-            vectors * (1 / math.sqrt(squared_norm))
-            if squared_norm > floor
-            else vectors[:0]
-        )
+        if not squared_norm > floor:
+            return vectors[:0]
+        return vectors * (1 / math.sqrt(squared_norm))
     weighted = vectors if (freq_weights == 1).all() else vectors * freq_weights
     eigenvalues, eigenvectors = eigh(weighted @ vectors.T)
     kept = eigenvalues > max(floor, 1e-13 * eigenvalues.max(initial=0.0))
@@ -90,7 +87,8 @@ def orthonormal(
         mixture = eigenvectors @ mixture
     if not overwrite or vectors.size <= BATCH_CELLS:
         return mixture @ vectors
-    for start in range(0, vectors.shape[1], step := BATCH_CELLS // len(vectors)):
+    step = BATCH_CELLS // len(vectors)
+    for start in range(0, vectors.shape[1], step):
         piece = vectors[:, start : start + step]
         piece[: len(mixture)] = mixture @ piece
     return vectors[: len(mixture)]
@@ -115,9 +113,9 @@ def quadratic_forms(grams: Array, cross: Array, floor: float) -> tuple[Array, Ar
     have the shape (count,). Eigenvalues of at most ``floor`` count as zero.
     """
     if grams.shape[1] == 1:
-        free = grams[:, 0, 0] > floor
+        kept = grams[:, 0, 0] > floor
         squares = np.einsum("ijk,ijk->i", cross, cross)
-        return squares / np.where(free, grams[:, 0, 0], np.inf), free.astype(np.intp)
+        return squares / np.where(kept, grams[:, 0, 0], np.inf), kept.astype(np.intp)
     eigenvalues, eigenvectors = eigh(grams)
     kept = eigenvalues > floor
     squares = ((eigenvectors.swapaxes(1, 2) @ cross) ** 2).sum(axis=2)

@@ -54,10 +54,10 @@ def minimise(
             step = solve(hessian, -gradient)
             decrement = -float(gradient @ step)
             rounding = 1e-14 * abs(loss)
-            found = _line_search(evaluate, point, loss, step, -decrement)
-            if found is None:
+            accepted = _line_search(evaluate, point, loss, step, -decrement)
+            if accepted is None:
                 break
-            point, loss, state = found
+            point, loss, state = accepted
             if decrement < tolerance + rounding:
                 break
     return state
@@ -89,11 +89,11 @@ def lbfgs(
             step = -_two_loop_recursion(gradient, inverse, history)
             if -gradient @ step <= tolerance:
                 return point, state, True
-            found = _line_search(evaluate, point, loss, step, float(gradient @ step))
-            if found is None:
+            accepted = _line_search(evaluate, point, loss, step, float(gradient @ step))
+            if accepted is None:
                 break
-            step = found[0] - point
-            point, loss, state = found
+            step = accepted[0] - point
+            point, loss, state = accepted
             previous = gradient
             gradient = gradient_of(state)
             if step @ (gradient - previous) > 0:

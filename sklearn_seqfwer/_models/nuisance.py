@@ -74,11 +74,23 @@ class Nuisance(NamedTuple):
     groups: Array | None = None
 
     def projection(self, weights: Array) -> Callable[[Array], Array]:
-        """The function that frees columns (width, n_rows) of the drifts and factors."""
+        """The function that takes the drifts and factors out of (width, n_rows).
+
+        It residualises columns on the factors by least squares with these weights.
+        """
         if not self.factors:
             return np.asarray
-        return partial(self._freed, FixedEffects(self.factors, weights, self.groups))
+        effects = FixedEffects(self.factors, weights, self.groups)
+        return partial(self._residualise, effects)
 
-    def _freed(self, effects: FixedEffects, columns: Array) -> Array:
-        drifts = self.drifts
-        return effects.removed(columns if drifts is None else drifts.shrunk(columns))
+    def without_drifts(self) -> "Nuisance":
+        """The part that the model absorbs whole, and so the part that estimates omit.
+
+        Shrinking the drifts suits a test, but would rescale a coefficient.
+        """
+        return self._replace(drifts=None)
+
+    def _residualise(self, effects: FixedEffects, columns: Array) -> Array:
+        if self.drifts is not None:
+            columns = self.drifts.shrunk(columns)
+        return effects.removed(columns)

@@ -11,11 +11,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._models.base import NullFit
-from .._models.fixed_effects import FixedEffects
-from .._models.linalg import solve
 from .._subfamilies.builder import Exhausted, SubfamilyBuilder
-from .._subfamilies.subfamily import Hypothesis
+from .._subfamilies.subfamily import Hypothesis, StepResult
 from .._utils.typing import Array
 from .forward import PathEntry
 
@@ -32,47 +29,52 @@ def prune(
     This is backward elimination. A step fails if its p-value, given all the other
     selected features, is above the threshold at which it entered. A forced step never
     fails. The failure with the largest p-value is dropped and the rest are tested
-    again, so of two features that stand in for each other, one stays. At least
+    again, so of two features that make each other redundant, one stays. At least
     ``max(min_features, 1)`` candidates stay.
     """
     kept = [step.result.candidates for step in steps if step.entered]
     thresholds = {
-        s.result.candidates: s.decision.threshold for s in steps if s.decision.rejected
+        step.result.candidates: step.decision.threshold
+        for step in steps
+        if step.decision.rejected
     }
     dropped: list[Hypothesis] = []
-    while (spare := sum(map(len, kept)) - max(min_features, 1)) > 0:
+    while True:
+        n_spare = sum(map(len, kept)) - max(min_features, 1)
+        if n_spare <= 0:
+            break
+        without = leaving_out(start_with, kept)
         # The last to enter was already tested given all the others, so it needs no
         # new test until one of them is dropped.
+        to_test = kept if dropped else kept[:-1]
         failing = {}
-        without = leaving_out(start_with, kept)
-        for hypothesis in kept if dropped else kept[:-1]:
-            threshold = math.log(thresholds.get(hypothesis, 1.0))
-            if (
-                len(hypothesis) <= spare
-                and (log := without(hypothesis).log_pvalue(hypothesis, threshold))
-                > threshold
-            ):
-                failing[hypothesis] = log
+        for hypothesis in to_test:
+            if len(hypothesis) <= n_spare:
+                log_threshold = math.log(thresholds.get(hypothesis, 1.0))
+                log_pvalue = without(hypothesis).log_pvalue(hypothesis, log_threshold)
+                if log_pvalue > log_threshold:
+                    failing[hypothesis] = log_pvalue
         if not failing:
             break
-        dropped.append(max(failing, key=failing.__getitem__))
-        kept.remove(dropped[-1])
-    return [s._replace(pruned=s.result.candidates in dropped) for s in steps]
+        worst = max(failing, key=failing.__getitem__)
+        dropped.append(worst)
+        kept.remove(worst)
+    return [step._replace(pruned=step.result.candidates in dropped) for step in steps]
 
 
 def stand_ins(
     selected: list[Hypothesis],
     start_with: StartWith,
-    level: float,
+    confidence: float,
     threshold: float | None = None,
 ) -> Iterator[Array]:
     """For each selected candidate, those that fit about as well in its place.
 
     The candidate is taken out of the model, and all candidates are ranked by their
     uncalibrated p-values given the other selected ones. Each array starts with the
-    candidate itself. Those whose p-value is at most ``1 / (1 - level)`` times its own
-    follow, smallest first. A pair yields an array for each member, in which the other
-    member, the *partner*, stays in the pair.
+    candidate itself. Those whose p-value is at most ``1 / (1 - confidence)`` times its
+    own follow, smallest first. A pair yields an array for each member, in which the
+    other member, the *partner*, stays in the pair.
 
     With a ``threshold``, the arrays hold the candidates that the selected one keeps
     out. Those with a p-value below it count as well. But each must lose half of its
@@ -99,7 +101,7 @@ def stand_ins(
                     "the X, y and weights that the selector was fitted to."
                 )
             # In the far tail a ratio of p-values is close to a ratio of likelihoods.
-            close = logs <= logs[candidate] - math.log1p(-level)
+            close = logs <= logs[candidate] - math.log1p(-confidence)
             if threshold:
                 close = (close | (logs <= math.log(threshold))) & (logs <= 2 * beside)
             close[candidate] = False
@@ -122,37 +124,28 @@ def with_reversals(
         builder = start_with([step.result.candidates for step in kept])
     design = builder.design
     columns = [feature.columns for feature in design.features]
-    owners = np.repeat(design.selected, [*map(len, columns)])
-    [found] = slopes(builder.fit(), np.concatenate(columns))
-    signs = dict(zip(owners, np.sign(found), strict=True))
-    return [
-        s._replace(
-            reversed=signs.get(s.result.candidates[0], 0) * s.result.direction < 0
-        )
-        for s in steps
-    ]
+    owners = np.repeat(design.selected, [len(block) for block in columns])
+    [coefficients] = builder.fit().coefficients(np.concatenate(columns))
+    signs = dict(zip(owners, np.sign(coefficients), strict=True))
 
+    def is_reversed(result: StepResult) -> bool:
+        return signs.get(result.candidates[0], 0) * result.direction < 0
 
-def slopes(fit: NullFit, columns: Array) -> Array:
-    """The coefficients (n_outputs, width) of the centred columns that span a design.
-
-    A fit holds only its linear predictor. That is an exact sum of these columns and of
-    any absorbed effects, so least squares recovers the coefficients.
-    """
-    design = fit.design
-    if factors := fit.nuisance.factors:
-        columns = FixedEffects(factors, design.freq_weights).removed(columns)
-    gram = design.inner(columns, columns)
-    return solve(gram, design.inner(columns, fit.linear_predictor)).T
+    return [step._replace(reversed=is_reversed(step.result)) for step in steps]
 
 
 def leaving_out(
     start_with: StartWith, kept: list[Hypothesis]
 ) -> Callable[[Hypothesis], SubfamilyBuilder]:
     """A function from a ``kept`` or fixed hypothesis to a builder with all others."""
-    if quick := start_with(kept).leaving_out():
-        return lambda one: quick(*one)
-    return lambda one: start_with([other for other in kept if other != one], one)
+    by_downdate = start_with(kept).leaving_out()
+
+    def without(dropped: Hypothesis) -> SubfamilyBuilder:
+        if by_downdate is not None:
+            return by_downdate(*dropped)
+        return start_with([other for other in kept if other != dropped], dropped)
+
+    return without
 
 
 def _ranking(

@@ -13,7 +13,7 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 from sklearn_seqfwer import DataCaution, SequentialFWERSelector
-from sklearn_seqfwer._selector import problem
+from sklearn_seqfwer._selector import estimator
 
 
 def caution(X, y, **settings):
@@ -142,7 +142,7 @@ def test_a_caution_is_shown_points_at_the_user_and_changes_nothing(monkeypatch):
     assert "<i>" not in selector.summary()._repr_html_()
     with warnings.catch_warnings(action="error"), pytest.raises(DataCaution):
         fit(frame, y)
-    monkeypatch.setattr(problem.Problem, "cautions", lambda *_: [])
+    monkeypatch.setattr(estimator, "cautions_of", lambda *_: [])
     assert_same_path(fit(frame, y), selector, 0)
 
 

@@ -1,4 +1,4 @@
-"""A new outcome is a model, a test that names it, and a line in the registry."""
+"""A new outcome is a model, a family, a test, and a line in the registry."""
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from scipy import stats
 from sklearn_seqfwer import PoissonTest
 from sklearn_seqfwer._hypothesis_tests.base import ModelTest
 from sklearn_seqfwer._hypothesis_tests.registry import TESTS
+from sklearn_seqfwer._models.family import Family
 from sklearn_seqfwer._models.information import LikelihoodPoint
 from sklearn_seqfwer._models.likelihood import Likelihood
 
@@ -27,9 +28,16 @@ class Gamma(Likelihood):
         return LikelihoodPoint(loss, 1 - ratios, np.ones_like(ratios))
 
 
-class GammaTest(ModelTest):
-    def _model(self, y):
+class Positive(Family):
+    ratio = "mean ratio"
+
+    def model(self, y):
         return Gamma(y)
+
+
+class GammaTest(ModelTest):
+    def _declared_family(self):
+        return Positive()
 
 
 @pytest.fixture(autouse=True)
@@ -49,6 +57,17 @@ def test_a_new_outcome_model_agrees_with_statsmodels():
     expected = stats.chi2.sf(score @ np.linalg.solve(information, score), 1)
     selector = fit(X, y, GammaTest(calibrate=False), fixed_features=[0])
     assert_allclose(selector.path_["pvalue"], expected, rtol=1e-4)
+
+
+def test_a_new_family_gets_effects_under_its_own_name():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 2))
+    y = rng.exponential(np.exp(X @ [0.5, 0.4]))
+    table = fit(X, y, "gamma", fixed_features=[0, 1]).effects(X, y)
+    family = sm.families.Gamma(sm.families.links.Log())
+    expected = sm.GLM(y, sm.add_constant(X), family).fit(tol=1e-12).params[1:]
+    assert_allclose(table["estimate"], expected, rtol=1e-4)
+    assert str(table).startswith("Mean ratios")
 
 
 def test_a_new_outcome_model_handles_missing_values_and_groups():
@@ -78,9 +97,14 @@ class IndependentCounts(Likelihood):
         return LikelihoodPoint(loss, mean, mean)
 
 
-class IndependentCountsTest(ModelTest):
-    def _model(self, y):
+class SeveralCounts(Family):
+    def model(self, y):
         return IndependentCounts(y)
+
+
+class IndependentCountsTest(ModelTest):
+    def _declared_family(self):
+        return SeveralCounts()
 
 
 def test_the_score_statistics_of_independent_outputs_add_up():
