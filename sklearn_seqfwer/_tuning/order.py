@@ -145,7 +145,9 @@ def _rest(selection: Selection, tries_group: bool) -> list[int]:
     to be independent. A column that the test of a series cannot judge, such as the
     weekday, then gets its place by what it explains.
     """
-    problem, search, entries, _ = selection
+    problem = selection.problem
+    search = selection.search
+    entries = selection.entries
     kept = kept_by(entries)
     candidates = problem.candidates
     remaining = np.setdiff1d(

@@ -378,7 +378,7 @@ class SequentialFWERSelectorCV(
         arguments = {"y": y} | metadata["selector"]
         with propagated(progress.part, selector):
             selection = select_with_callbacks(selector, X, **arguments)
-        selector._store(selection, X)
+        selector._store(selection)
         task = self._task(template, X, y, metadata, target)
         task.tries_group = task.can_try_group(selection.problem.layout)
         order = Order(selection, selector, self.allow_forced, task.tries_group)

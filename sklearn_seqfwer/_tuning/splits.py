@@ -18,7 +18,7 @@ from .._inputs import read_weights
 from .._inputs.dates import read_dates
 from .._inputs.groups import groups_in, read_groups
 from .._inputs.samples import renumbered
-from .._selector.problem import Problem
+from .._problem import Problem
 from .._utils.typing import Array
 from .defaults import class_sizes
 

@@ -210,7 +210,7 @@ class Target:
         if not isinstance(test, LinearTest | LogisticTest | NonlinearTest | RankTest):
             return False
         # The y of a classifier keeps its classes, and any other becomes a quantity.
-        return is_classifier(self._model) or not test._wants_labels()
+        return is_classifier(self._model) or not test._declared_family().reads_labels
 
 
 def has_rows(value: Any, n_rows: int) -> bool:
