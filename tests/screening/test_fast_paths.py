@@ -16,7 +16,6 @@ from helpers import (
 from reference import forward, oracle, partial_f
 from scipy import sparse
 from simulations.simulate import table
-from sklearn_seqfwer._selector.problem import Problem, Settings
 
 from sklearn_seqfwer import (
     CoxTest,
@@ -27,6 +26,7 @@ from sklearn_seqfwer import (
 )
 from sklearn_seqfwer._candidates import Columns, storage, tiles
 from sklearn_seqfwer._models import information, likelihood
+from sklearn_seqfwer._problem import Problem, Settings
 from sklearn_seqfwer._reports.wording import format_log
 from sklearn_seqfwer._screening import gram, lookahead
 from sklearn_seqfwer._subfamilies import model_builder, subfamily
@@ -167,7 +167,6 @@ def test_computing_the_information_in_slices_changes_no_path(monkeypatch):
     X[:, 6] = X[:, 4] - X[:, 5]
     settings = {"feature_groups": [[1, 2], [4, 5, 6]], "min_features": 6}
     plain = [fit(X, y, LogisticTest(c), **settings) for c in (True, False)]
-    monkeypatch.setattr(information, "_LARGE", 0)
     monkeypatch.setattr(information, "_COUPLED_CELLS", 0)
     for selector in plain:
         assert_same_path(selector, fit(X, y, selector.test_, **settings), 1e-5)

@@ -12,7 +12,6 @@ from simulations.crossed_fits import fitted
 from test_crossed import seeds
 
 from sklearn_seqfwer import DataCaution
-from sklearn_seqfwer._models.class_pairs import ClassPairs
 from sklearn_seqfwer._utils import workers
 
 
@@ -80,20 +79,6 @@ def test_a_worker_is_not_sent_all_of_the_table(test, sent):
     with parallel_config("threading"):
         fit(X, y, test, n_jobs=2, keep="relevant", groups=np.arange(300) // 2)
     assert 0 < max(sent) < X.nbytes / 4
-
-
-def test_the_information_by_pairs_of_classes_is_the_textbook_one():
-    rng = np.random.default_rng(0)
-    chances, weights = rng.dirichlet(np.ones(5), 30).T[1:], rng.random(30)
-    left, right = rng.normal(size=(2, 30)), rng.normal(size=(3, 30))
-    pairs = ClassPairs(chances, weights)
-    for first, second in (left, right), (right, right):
-        expected = sum(
-            w * np.kron(np.diag(p) - np.outer(p, p), np.outer(a, b))
-            for w, p, a, b in zip(weights, chances.T, first.T, second.T, strict=True)
-        )
-        assert_allclose(pairs.between(first, second), expected)
-        assert_allclose(pairs.between(first[None], second)[0], expected)
 
 
 def test_traits_of_the_classes_enter_in_one_order_whatever_the_order_of_rows():
