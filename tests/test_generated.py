@@ -56,12 +56,12 @@ def assert_follows_reference(case, selector, test):
     model, path = [(j,) for j in case.fixed], selector.path_
     for i, name in enumerate(path["feature"]):
         pvalues = reference.step(blocks, model, case.y, case.counts, test)
-        own, least = pvalues[features_of(name)], min(pvalues.values())
+        chosen, least = pvalues[features_of(name)], min(pvalues.values())
         assert path["n_candidates"][i] == len(pvalues)
-        assert_allclose(path["log_pvalue"][i], np.log(own), rtol=1e-4, atol=1e-4)
+        assert_allclose(path["log_pvalue"][i], np.log(chosen), rtol=1e-4, atol=1e-4)
         # Among candidates that cost the budget nothing, the F-test decides.
-        assert own <= 1.0001 * least or own * len(pvalues) < 1e-8
-        if procedure.step(np.full(len(pvalues), own)).rejected:
+        assert chosen <= 1.0001 * least or chosen * len(pvalues) < 1e-8
+        if procedure.step(np.full(len(pvalues), chosen)).rejected:
             model.append(features_of(name))
     assert sorted(selector.selected_) == sorted(j for key in model for j in key)
     if not procedure.stopped:

@@ -124,13 +124,17 @@ def without(name):
 def measured(design, change, runs):
     """For each fit: whether it selected noise, the effects that it found, its time."""
     pattern, levels = DESIGNS[design]
-    chosen = [c for c in cells() if re.match(f"{SMALL}({pattern})", f"{c[0]}: {c[1]}")]
+    chosen = [
+        cell
+        for cell in cells()
+        if re.match(f"{SMALL}({pattern})", f"{cell[0]}: {cell[1]}")
+    ]
 
     def crossed(seed):
         shape = [(120, 12), (400, 30)][seed % 2]
         settled = {"test": "plain", "weights": "none", "categories": False}
-        own = one_fit(seed, **settled | {"shape": shape} | levels, storage="array")
-        return own["error"], 2 * own["power"]
+        result = one_fit(seed, **settled | {"shape": shape} | levels, storage="array")
+        return result["error"], 2 * result["power"]
 
     def timed(job):
         with change():
@@ -138,11 +142,13 @@ def measured(design, change, runs):
             return *job()[:2], time.process_time() - start
 
     jobs = [
-        partial(one_run, c, FIRST_SEED + i, False) for c in chosen for i in range(runs)
+        partial(one_run, cell, FIRST_SEED + run, False)
+        for cell in chosen
+        for run in range(runs)
     ]
     jobs += [
-        partial(crossed, FIRST_SEED + i)
-        for i in range(runs if "tall" in design else 10 * runs)
+        partial(crossed, FIRST_SEED + run)
+        for run in range(runs if "tall" in design else 10 * runs)
     ]
     return np.array(Parallel(-1)(map(delayed(timed), jobs)), dtype=float)
 
@@ -153,14 +159,13 @@ def unchanged(design, runs):
 
 
 def report(label, design, change, runs):
-    before, after = unchanged(design, runs), measured(design, change, runs)
-    (error, found, time), (was_error, was_found, was_time) = (
-        after.mean(0),
-        before.mean(0),
-    )
+    before = unchanged(design, runs)
+    after = measured(design, change, runs)
+    was_error, was_power, was_time = before.mean(0)
+    error, power, time = after.mean(0)
     print(
         f"{label} ({design}, {len(after)} fits): error {error:.1%} ({was_error:.1%}), "
-        f"found {found:.3f} ({was_found:.3f}), time {time / was_time:.2f}, "
+        f"found {power:.3f} ({was_power:.3f}), time {time / was_time:.2f}, "
         f"{(before != after)[:, :2].any(axis=1).sum()} fits differ",
         flush=True,
     )

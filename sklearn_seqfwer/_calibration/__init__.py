@@ -23,7 +23,7 @@ gaussian, permutation, variance, bootstrap, sandwich
     The F and chi-square tails, the permutation test, the scaled permutation for unequal
     variances, the parametric bootstrap, and the cluster-robust test.
 bins, conditional_sum, solver, saddlepoint
-    The saddlepoint approximation, which stands in for resampling.
+    The saddlepoint approximation, which takes the place of resampling.
 bound
     An inequality that saves the saddlepoints where the evidence is overwhelming.
 textbook
@@ -55,8 +55,10 @@ normal score
 canonical pair
     A combination of the columns and one of the outputs, as in canonical correlation
     analysis. The pairs come from the singular value decomposition of the scores.
-level
-    The coordinate of a whitened group that stands for the group's mean.
+stratum
+    A set of rows that are permuted among themselves.
+cluster
+    A set of rows whose terms of a score are added up for a robust variance.
 working covariance
     The model of the dependence between rows that whitening assumes.
 """

@@ -65,40 +65,40 @@ def alternative_statistics(
     context: Context, columns: Array
 ) -> list[AlternativeStatistic]:
     """The alternative statistics for standardised columns (width, n_rows)."""
-    kinds = _between_groups, _one_vs_rest, _bounded_leverage
-    found = [
-        own
-        for kind in kinds
-        if (own := kind(context, columns)) and own.bonferroni_weight
-    ]
-    if (dates := context.between_dates) is None:
-        return found
+    statistics = []
+    for kind in (_between_groups, _one_vs_rest, _bounded_leverage):
+        statistic = kind(context, columns)
+        if statistic is not None and statistic.bonferroni_weight:
+            statistics.append(statistic)
+    dates = context.between_dates
+    if dates is None:
+        return statistics
     # The comparison of dates may take nearly all, so the others share what it leaves.
-    weight = min(
-        max(dates.rows.bonferroni_weight(columns), _LEAST_WEIGHT), 1 - _LEAST_WEIGHT
-    )
-    return [
-        AlternativeStatistic(weight, lambda: dates, lambda: -math.inf),
-        *(
-            own._replace(bonferroni_weight=own.bonferroni_weight * (1 - weight))
-            for own in found
-        ),
-    ]
+    weight = dates.rows.bonferroni_weight(columns)
+    weight = min(max(weight, _LEAST_WEIGHT), 1 - _LEAST_WEIGHT)
+    with_dates = [AlternativeStatistic(weight, lambda: dates, lambda: -math.inf)]
+    for statistic in statistics:
+        reduced = statistic.bonferroni_weight * (1 - weight)
+        with_dates.append(statistic._replace(bonferroni_weight=reduced))
+    return with_dates
 
 
 def largest_total_weight(context: Context) -> float:
-    """The largest total Bonferroni weight that they can have for any candidate."""
-    applying = (
-        context.between_groups is not None,
-        len(context.class_residuals) > 0,
-        context.model.is_linear,
-    )
-    total = float(np.dot(applying, [_BETWEEN_GROUPS, _ONE_VS_REST, _BOUNDED_LEVERAGE]))
-    return total if context.between_dates is None else 1 - (1 - total) * _LEAST_WEIGHT
+    """The most Bonferroni weight that any candidate's alternative statistics get."""
+    total = 0.0
+    if context.between_groups is not None:
+        total += _BETWEEN_GROUPS
+    if len(context.class_residuals):
+        total += _ONE_VS_REST
+    if context.model.is_linear:
+        total += _BOUNDED_LEVERAGE
+    if context.between_dates is None:
+        return total
+    return 1 - (1 - total) * _LEAST_WEIGHT
 
 
 def _between_groups(context: Context, columns: Array) -> AlternativeStatistic | None:
-    """The regression between groups, which uses only each group's level.
+    """The regression between groups, which uses only each group's mean.
 
     Where y hardly changes within a group, whitening gives nearly all weight to the
     slope within groups, and misses a column that measures a trait of the group. Let a
@@ -107,20 +107,23 @@ def _between_groups(context: Context, columns: Array) -> AlternativeStatistic | 
     ``max(a - b, 0)**2``, and is at least `_LEAST_WEIGHT`.
     """
     groups = context.rows.groups
-    if (between := context.between_groups) is None or groups is None:
+    between = context.between_groups
+    if between is None or groups is None:
         return None
     raw = context.unweighted.apply(columns)
     whitened = context.transform.apply(columns)
     means = centred(raw, groups, context.samples.freq_weights) - raw
-    levels = whitened[:, context.transform.strata == 0]
-    before, after = (
-        np.vdot(part, part) / (np.vdot(whole, whole) + 1e-300)
-        for part, whole in ((means, raw), (levels, whitened))
-    )
+    whitened_means = whitened[:, context.transform.strata == 0]
+    before = _fraction_of_squares(means, raw)
+    after = _fraction_of_squares(whitened_means, whitened)
     bonferroni_weight = max(
         _BETWEEN_GROUPS * max(before - after, 0.0) ** 2, _LEAST_WEIGHT
     )
     return AlternativeStatistic(bonferroni_weight, lambda: between, lambda: -math.inf)
+
+
+def _fraction_of_squares(part: Array, whole: Array) -> float:
+    return np.vdot(part, part) / (np.vdot(whole, whole) + 1e-300)
 
 
 def _one_vs_rest(context: Context, columns: Array) -> AlternativeStatistic | None:
@@ -130,7 +133,8 @@ def _one_vs_rest(context: Context, columns: Array) -> AlternativeStatistic | Non
     of freedom. Its p-value is far too large for a rare column that marks one small
     class.
     """
-    if not (count := len(context.class_residuals)):
+    n_classes = len(context.class_residuals)
+    if not n_classes:
         return None
     new = context.design.complement(columns)
     bonferroni_weight = _ONE_VS_REST * _tail_weight(context, columns)
@@ -141,16 +145,17 @@ def _one_vs_rest(context: Context, columns: Array) -> AlternativeStatistic | Non
         alone = log_chi2_tail(explained.max() * context.design.dof, len(new))
         return max(
             f_test(context, columns).log,
-            float(alone) + math.log(count / bonferroni_weight),
+            float(alone) + math.log(n_classes / bonferroni_weight),
         )
 
     def of_class() -> Context:
-        if (best := int(explained.argmax())) not in context.variants:
+        best = int(explained.argmax())
+        if best not in context.variants:
             model, design = context.model.one_class(context.fit, best)
             context.variants[best] = refitted(context, model, design)
         return context.variants[best]
 
-    return AlternativeStatistic(bonferroni_weight, of_class, floor, count)
+    return AlternativeStatistic(bonferroni_weight, of_class, floor, n_classes)
 
 
 def _bounded_leverage(context: Context, columns: Array) -> AlternativeStatistic | None:
@@ -161,31 +166,34 @@ def _bounded_leverage(context: Context, columns: Array) -> AlternativeStatistic 
     there. A row gets the weight ``1 / (v + median(v))``, where v is the square of the
     column outside the design, or the mean of that in the row's group.
     """
-    is_single = context.model.is_linear and len(columns) == 1
-    if not is_single or not len(new := context.design.complement(columns)):
+    if not context.model.is_linear or len(columns) != 1:
         return None
-    contexts = [own for own in (context, context.between_groups) if own]
+    new = context.design.complement(columns)
+    if not len(new):
+        return None
+    contexts = [context]
+    if context.between_groups is not None:
+        contexts.append(context.between_groups)
 
     def weighted() -> Context:
         squares = new[0] ** 2
         samples = context.samples
-        if (groups := context.rows.groups) is not None:
+        groups = context.rows.groups
+        if groups is not None:
             squares = means_within(groups, squares, samples.freq_weights)
         order = squares.argsort()
-        median = squares[
-            order[samples.freq_weights[order].cumsum().searchsorted(samples.total / 2)]
-        ]
+        cumulative = samples.freq_weights[order].cumsum()
+        median = squares[order[cumulative.searchsorted(samples.total / 2)]]
         model = context.model.reweighted(1 / (squares + median + 1e-6 * squares.max()))
-        best = min(contexts, key=lambda own: f_test(own, columns).log)
+        best = min(contexts, key=lambda comparison: f_test(comparison, columns).log)
         return refitted(best, model, context.design)
 
     def floor() -> float:
-        log = min(f_test(own, columns).log for own in contexts)
+        log = min(f_test(comparison, columns).log for comparison in contexts)
         return log if log < _WORTH_A_REFIT else 0.0
 
-    return AlternativeStatistic(
-        _BOUNDED_LEVERAGE * _tail_weight(context, new), weighted, floor, len(contexts)
-    )
+    bonferroni_weight = _BOUNDED_LEVERAGE * _tail_weight(context, new)
+    return AlternativeStatistic(bonferroni_weight, weighted, floor, len(contexts))
 
 
 def _tail_weight(context: Context, columns: Array) -> float:
@@ -198,4 +206,4 @@ def _tail_weight(context: Context, columns: Array) -> float:
     fractions = context.design.freq_weights / context.design.n
     kurtosis = (squares**2 @ fractions / (squares @ fractions + 1e-100) ** 2).min()
     weight = (1 - 3 / max(float(kurtosis), 3)) ** 2
-    return weight * (weight >= _LEAST_WEIGHT)
+    return weight if weight >= _LEAST_WEIGHT else 0.0

@@ -14,7 +14,7 @@ from .._utils.typing import Array
 # The ranks, counted from either end, at which a bin closes. Slower growth gives more
 # bins, which are more exact and take longer.
 _RANKS = np.unique(np.concatenate([[1, 2, 3], np.floor(4 * 1.7 ** np.arange(60))]))
-# Further cuts, as fractions of the range, separate clusters of values. They are off any
+# Further cuts, as fractions of the range, separate clumps of values. They are off any
 # round grid, so that rounding cannot move a value across one, and symmetric, so that
 # the variable's sign cannot matter.
 _CUTS = np.abs([[0], [1]] - (np.arange(4) + 0.4142) / 8).ravel()
@@ -63,15 +63,15 @@ def to_bins(values: Array, freq_weights: Array) -> Bins:
     edges = np.concatenate(
         [[-np.inf], lower + tie, upper - tie, values[0] + extent * _CUTS]
     )
-    starts = np.zeros(len(values) + 1, dtype=bool)
-    starts[values.searchsorted(edges)] = True
-    index = starts[:-1].nonzero()[0]
+    is_start = np.zeros(len(values) + 1, dtype=bool)
+    is_start[values.searchsorted(edges)] = True
+    starts = is_start[:-1].nonzero()[0]
 
     weighted = freq_weights * values
-    sizes = np.add.reduceat(freq_weights, index)
-    means = np.add.reduceat(weighted, index) / sizes
-    steps = np.zeros(len(index))
-    spacings = values[index[1:]] - values[index[1:] - 1]
+    sizes = np.add.reduceat(freq_weights, starts)
+    means = np.add.reduceat(weighted, starts) / sizes
+    steps = np.zeros(len(starts))
+    spacings = values[starts[1:]] - values[starts[1:] - 1]
     steps[1:] = ((means[1:] - means[:-1]) * spacings).cumsum()
     kept = float(sizes @ means**2 / (weighted @ values)) ** 0.5
     return Bins(means, sizes, steps, kept)
@@ -83,10 +83,9 @@ def largest_sum(first: Bins, second: Bins, sign: int) -> float:
     By the rearrangement inequality, it is reached when both variables are sorted alike,
     or in opposite orders. It is an end of the permutation distribution's support.
     """
-    ends = np.concatenate([[0.0], second.freq_weights[::sign].cumsum()])
-    sums = np.concatenate(
-        [[0.0], (second.freq_weights * second.values)[::sign].cumsum()]
-    )
+    sizes = second.freq_weights[::sign]
+    ends = np.append(0.0, sizes.cumsum())
+    sums = np.append(0.0, (sizes * second.values[::sign]).cumsum())
     reached = np.interp(first.freq_weights.cumsum(), ends, sums)
     return float(first.values @ reached - first.values[1:] @ reached[:-1])
 

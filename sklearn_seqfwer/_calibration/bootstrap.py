@@ -36,7 +36,7 @@ _UNLIKELY = 1e-7
 # smaller one is closer, and loses more digits.
 _CHANCE = 0.001
 # With sampling weights, so many rows of score 0 are added for each real one. More rows
-# free the totals more fully, and lose more digits.
+# loosen the condition on the totals further, and lose more digits.
 _IDLE = 100
 
 
@@ -61,7 +61,7 @@ def log_bootstrap_pvalue(fit: NullFit, samples: SampleInfo, new: Array) -> float
     direction = fit.nuisance.projection(freq_weights * mean[0])(direction)
     if samples.sampling_weights is not None:
         # A weighted fit expects other totals than y has, and given those y may be
-        # impossible. Many more rows that add nothing to the score set the totals free.
+        # impossible. Many more rows that add nothing to the score lift that condition.
         direction = np.pad(direction * samples.sampling_weights, [(0, 0), (0, 1)])
         mean = np.column_stack([mean, mean.mean(axis=1)])
         freq_weights = np.append(freq_weights, _IDLE * freq_weights.sum())
@@ -71,7 +71,9 @@ def log_bootstrap_pvalue(fit: NullFit, samples: SampleInfo, new: Array) -> float
         log = log_both_tails(distribution, total, light=fit.light_tail)
     else:
         log = float(log_chi2_tail(squared_score(log_tail(distribution, total)), df))
-    return min(float(np.logaddexp(log, np.log(omitted))), 0.0) if omitted else log
+    if not omitted:
+        return log
+    return min(float(np.logaddexp(log, np.log(omitted))), 0.0)
 
 
 def _underdispersion(fit: NullFit, mean: Array, samples: SampleInfo) -> float:

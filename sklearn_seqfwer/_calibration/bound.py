@@ -89,20 +89,20 @@ class Bound(NamedTuple):
         """
         residuals = self.transform.residuals
         freq_weights = self.transform.freq_weights
-        if not (df := new.shape[1] * len(residuals)):
+        df = new.shape[1] * len(residuals)
+        if not df:
             return np.zeros(len(new)), np.zeros(len(new))
         if df > 1:
-            left, _, right = np.linalg.svd(
-                new * freq_weights @ residuals.T, full_matrices=False
-            )
+            cross = new * freq_weights @ residuals.T
+            left, _, right = np.linalg.svd(cross, full_matrices=False)
             new = left.swapaxes(1, 2) @ new
             residuals = right @ residuals
         terms = new * residuals
         scores = terms @ freq_weights
         squares = np.square(terms, out=terms) @ freq_weights
         for partition in self.partitions:
-            own = (partition.terms(new, residuals) ** 2).sum(axis=-1)
-            squares = np.maximum(squares, own)
+            of_partition = (partition.terms(new, residuals) ** 2).sum(axis=-1)
+            squares = np.maximum(squares, of_partition)
         variances = np.maximum(squares * self.transform.dof, 1.0)
         exponents = self.transform.dof * scores**2 / (variances + 1 / _TAU)
         logs = np.minimum((np.log1p(_TAU * variances) - exponents) / 2, 0.0)
@@ -111,7 +111,7 @@ class Bound(NamedTuple):
             logs = log_chi2_tail((z**2).sum(axis=1, keepdims=True), df)
         # The search for a pattern is slow, and needless if the bound is of no use.
         is_useful = logs[:, 0] <= limit
-        is_useful[is_useful] = [
-            not self.has_time_pattern(own) for own in candidates[is_useful]
-        ]
-        return logs[:, 0] * is_useful, np.sign(scores[:, 0])
+        for index in is_useful.nonzero()[0]:
+            if self.has_time_pattern(candidates[index]):
+                is_useful[index] = False
+        return np.where(is_useful, logs[:, 0], 0.0), np.sign(scores[:, 0])

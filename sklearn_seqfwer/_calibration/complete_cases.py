@@ -46,10 +46,11 @@ def subsets_to_test(missing: Array) -> list[tuple[list[int], Array]]:
     tested on its own rows, and the caller applies Bonferroni's correction.
     """
     patterns: dict[bytes, list[int]] = {}
-    for i, row in enumerate(missing):
-        patterns.setdefault(row.tobytes(), []).append(i)
+    for column, pattern in enumerate(missing):
+        patterns.setdefault(pattern.tobytes(), []).append(column)
     subsets = [list(range(len(missing)))]
-    subsets += patterns.values() if len(patterns) > 1 else []
+    if len(patterns) > 1:
+        subsets.extend(patterns.values())
     return [(subset, np.all(~missing[subset], axis=0)) for subset in subsets]
 
 
@@ -65,6 +66,7 @@ def complete_cases(context: Context, observed: Array) -> Context | None:
 
 
 def _on_mask(context: Context, observed: Array) -> Context | None:
+    """`complete_cases`, without the cache."""
     design = context.design
     if design.freq_weights[observed].sum() < 3:
         return None

@@ -87,10 +87,9 @@ class ConditionalSum:
         self.values = values
         self.freq_weights = freq_weights
         self.steps = steps
+        least = 1e-300 if strata is None else 0.0
         with np.errstate(divide="ignore"):
-            self._log_probabilities = np.log(
-                np.maximum(probabilities, 1e-300 if strata is None else 0.0)
-            )
+            self._log_probabilities = np.log(np.maximum(probabilities, least))
         self.totals = (probabilities * freq_weights).sum(axis=1)
         self.n = float(freq_weights.sum())
         self.largest_value = float(np.abs(values).max())
@@ -99,13 +98,11 @@ class ConditionalSum:
         # the order of the categories does not matter.
         sizes = np.abs(values) @ freq_weights
         self._pinned = []
-        for start, stop in pairwise(
-            [0, *([len(values)] if strata is None else strata)]
-        ):
+        ends = [len(values)] if strata is None else strata
+        for start, stop in pairwise([0, *ends]):
             totals = self.totals[start:stop]
-            central = np.where(
-                totals >= (1 - 1e-6) * totals.max(), sizes[start:stop], np.inf
-            )
+            is_commonest = totals >= (1 - 1e-6) * totals.max()
+            central = np.where(is_commonest, sizes[start:stop], np.inf)
             self._pinned.append(start + int(central.argmin()) + 1)
         tilted = probabilities * np.ones(len(freq_weights))
         self.start = self._moments(np.zeros(len(values) + 1), 0.0, tilted)
@@ -149,10 +146,15 @@ class ConditionalSum:
         gradient[0] = freq_weights @ means
         gradient[1:] = totals - self.totals
         np.negative(expected @ tilted.T, out=hessian[1:, 1:])
-        hessian.ravel()[size + 1 :: size + 1] += totals * (1 + 1e-13) + 1e-13
-        hessian[0, 1:] = hessian[1:, 0] = moments.sum(axis=1)
+        diagonal = hessian.ravel()[size + 1 :: size + 1]  # a view of that of H_uu
+        diagonal += totals * (1 + 1e-13) + 1e-13
+        covariances = moments.sum(axis=1)
+        hessian[0, 1:] = covariances
+        hessian[1:, 0] = covariances
         hessian[0, 0] = np.vdot(moments, deviations) * (1 + 1e-13)
         for pinned in self._pinned:
-            gradient[pinned] = hessian[pinned] = hessian[:, pinned] = 0.0
+            gradient[pinned] = 0.0
+            hessian[pinned] = 0.0
+            hessian[:, pinned] = 0.0
             hessian[pinned, pinned] = 1.0
         return Tilt(theta, objective, gradient, hessian, expected, deviations)

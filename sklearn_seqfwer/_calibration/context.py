@@ -88,7 +88,8 @@ class Context:
     @property
     def comparisons(self) -> list[Self]:
         """This context, and those that compare the rows in another way."""
-        return [own for own in (self, self.between_groups, self.between_dates) if own]
+        contexts = (self, self.between_groups, self.between_dates)
+        return [context for context in contexts if context is not None]
 
     @cached_property
     def residuals(self) -> Array:
@@ -98,8 +99,10 @@ class Context:
         """
         fit = self.fit
         design = self.design
-        own = fit.residuals if fit.orthogonal else design.residualise(fit.residuals)
-        return orthonormal(own, design.freq_weights, self.model.floor)
+        residuals = fit.residuals
+        if not fit.orthogonal:
+            residuals = design.residualise(residuals)
+        return orthonormal(residuals, design.freq_weights, self.model.floor)
 
     @cached_property
     def class_residuals(self) -> Array:

@@ -34,10 +34,11 @@ from .sandwich import log_unwhitened_pvalue
 
 
 def f_test(context: Context, columns: Array, factor: float = 1.0) -> PValue:
-    """The transformed residuals are normal. In its context, no p-value is lower.
+    """Assume that the transformed residuals are normal.
 
-    It is the partial F-test, or Pillai's for several outputs. The explained sum of
-    squares is multiplied by ``factor``, for instance one from `Context.hazard_factor`.
+    This is the partial F-test, or Pillai's for several outputs. No p-value in the same
+    context is lower. The explained sum of squares is multiplied by ``factor``, for
+    instance one from `Context.hazard_factor`.
     """
     return f_test_of(context.transform, context.transform.complement(columns), factor)
 
@@ -45,7 +46,10 @@ def f_test(context: Context, columns: Array, factor: float = 1.0) -> PValue:
 def f_test_of(transform: RowTransform, new: Array, factor: float = 1.0) -> PValue:
     """`f_test`, from the transformed part of the columns outside the design."""
     cross = transform.design.inner(new, transform.residuals)
-    if not cross.size or max(cross.shape) >= (dof := transform.effective_dof(new)):
+    if not cross.size:
+        return UNTESTABLE
+    dof = transform.effective_dof(new)
+    if max(cross.shape) >= dof:
         return UNTESTABLE
     trace = np.vdot(cross, cross) * factor * transform.dof / dof
     log = float(log_f_tail(trace, len(new), len(transform.residuals), dof))
@@ -53,7 +57,10 @@ def f_test_of(transform: RowTransform, new: Array, factor: float = 1.0) -> PValu
 
 
 def permutation(context: Context, columns: Array, new: Array) -> float:
-    """The candidate or the transformed residuals are exchangeable within strata."""
+    """Assume that the candidate or the residuals are exchangeable within strata.
+
+    Both are taken after the row transform.
+    """
     transform = context.transform
     return log_permutation_pvalue(
         new,
@@ -66,11 +73,11 @@ def permutation(context: Context, columns: Array, new: Array) -> float:
 
 
 def raw_permutation(context: Context, columns: Array, new: Array) -> float:
-    """The candidate is exchangeable as it came, before the design is projected out.
+    """Assume that the candidate is exchangeable before it is residualised.
 
-    Projecting blurs a rare column and a rare label alike, so that one row in which they
-    meet by chance seems to agree in every row. The bootstrap guards against that for
-    classes. Several labels have no bootstrap, and get this instead.
+    Residualising on the design blurs a rare column and a rare label alike, so that one
+    row in which they meet by chance seems to agree in every row. The bootstrap guards
+    against that for classes. Several labels have no bootstrap, and get this instead.
     """
     design = context.design
     residuals = context.residuals
@@ -81,9 +88,10 @@ def raw_permutation(context: Context, columns: Array, new: Array) -> float:
     raw = orthonormal(raw, design.freq_weights, 0.0)
     # The raw columns give the permutation distribution. The observed score is scaled up
     # to that of the projected columns, which is the statistic under test.
-    sizes = [np.linalg.norm(design.inner(own, residuals)) for own in (new, raw)]
+    score = np.linalg.norm(design.inner(new, residuals))
+    raw_score = np.linalg.norm(design.inner(raw, residuals))
+    gain = score / (raw_score + 1e-300)
     identity = RowTransform(design, residuals)
-    gain = sizes[0] / (sizes[1] + 1e-300)
     return log_permutation_pvalue(
         raw,
         residuals,
@@ -95,20 +103,20 @@ def raw_permutation(context: Context, columns: Array, new: Array) -> float:
 
 
 def scaled_permutation(context: Context, columns: Array, new: Array) -> float:
-    """The residuals are exchangeable once divided by fitted standard deviations."""
+    """Assume that the residuals over their standard deviations are exchangeable."""
     if not context.fit.dispersed:
         return -math.inf
     return context.variance.log_pvalue(columns, context.unweighted.complement(columns))
 
 
 def parametric_bootstrap(context: Context, columns: Array, new: Array) -> float:
-    """The likelihood is right, and each row of y is an independent draw from it."""
+    """Assume that each row of y is an independent draw from the fitted likelihood."""
     untransformed = context.design.complement(columns)
     return log_bootstrap_pvalue(context.fit, context.samples, untransformed)
 
 
 def sandwich_by_row(context: Context, columns: Array, new: Array) -> float:
-    """The rows are independent, whatever their variances.
+    """Assume that the rows are independent, whatever their variances.
 
     This counts only under informative missingness. Leaving out a range of y gives its
     variance a bump, which no likelihood and no fitted trend follows.
@@ -119,5 +127,5 @@ def sandwich_by_row(context: Context, columns: Array, new: Array) -> float:
 
 
 def sandwich(context: Context, columns: Array, new: Array) -> float:
-    """Groups of rows, or stretches of time, are independent of each other."""
+    """Assume that groups of rows, or stretches of time, are independent."""
     return context.sandwich.log_pvalue(new)

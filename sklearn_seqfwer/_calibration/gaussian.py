@@ -23,8 +23,10 @@ def log_chi2_tail(statistic: ArrayLike, df: ArrayLike) -> Array:
     a = np.multiply(df, 0.5)
     tail = np.where(a > 0, special.gammaincc(a, x), 1.0)
     result = np.asarray(np.log(tail + 1e-300))
-    if np.count_nonzero(far := tail < _UNDERFLOW):
-        x, a = (np.broadcast_to(v, far.shape)[far] for v in (x, a))
+    far = tail < _UNDERFLOW
+    if np.count_nonzero(far):
+        x = np.broadcast_to(x, far.shape)[far]
+        a = np.broadcast_to(a, far.shape)[far]
         series = np.cumprod((a - _TERMS) / x, axis=0).sum(axis=0)
         result[far] = (a - 1) * np.log(x) - x - special.gammaln(a) + np.log1p(series)
     return result
@@ -56,8 +58,11 @@ def log_f_tail(
     unexplained = np.maximum(1 - trace / rank, 1e-16)
     tail = special.betainc(a, b, unexplained)
     result = np.asarray(np.log(tail + 1e-300))
-    if np.count_nonzero(far := tail < _UNDERFLOW):
-        x, a, b = (np.broadcast_to(v, far.shape)[far] for v in (unexplained, a, b))
+    far = tail < _UNDERFLOW
+    if np.count_nonzero(far):
+        x = np.broadcast_to(unexplained, far.shape)[far]
+        a = np.broadcast_to(a, far.shape)[far]
+        b = np.broadcast_to(b, far.shape)[far]
         ratios = (b - _TERMS) / (a + _TERMS) * x / (1 - x)
         result[far] = (
             a * np.log(x)

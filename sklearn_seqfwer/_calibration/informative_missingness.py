@@ -54,12 +54,13 @@ class MissingnessTest:
         self._weights = fit.design.freq_weights
         self._dispersed = fit.dispersed
         self._fitted = model.location(fit)
-        bases = [self._spline(z, 4) for z in self._fitted]
-        bases += [self._spline(r, 3) for r in self._residuals]
+        bases = [self._spline(fitted, 4) for fitted in self._fitted]
+        bases += [self._spline(residuals, 3) for residuals in self._residuals]
         mean = np.full(len(self._weights), 1 / fit.design.n)
         self.vectors = np.vstack([mean, *bases])
         # For each vector of a spline, which test it belongs to.
-        self._members = np.eye(len(bases)).repeat([*map(len, bases)], axis=0)
+        sizes = [len(basis) for basis in bases]
+        self._members = np.eye(len(bases)).repeat(sizes, axis=0)
 
     def _spline(self, values: Array, n_knots: int) -> Array:
         """An orthonormal basis of a spline in a vector, outside the intercept."""
@@ -86,7 +87,8 @@ class MissingnessTest:
     def clear_evidence(self, sums: Array) -> Array:
         """`_log_pvalues`, with 0 wherever a test shows nothing clear."""
         logs = self._log_pvalues(sums)
-        return logs * (logs < _CLEARLY_INFORMATIVE) * (sums[..., 0] >= FEW_MISSING)
+        is_clear = (logs < _CLEARLY_INFORMATIVE) & (sums[..., 0] >= FEW_MISSING)
+        return np.where(is_clear, logs, 0.0)
 
     def screen(self, candidates: Array, missing: Array) -> Array:
         """Two log p-values for each candidate, of shape (n_candidates, 2).
@@ -112,25 +114,37 @@ class MissingnessTest:
         if self._is_weighted_only and clear.any() and len(self._residuals):
             observed = ~missing[clear].all(axis=1)
             logs[clear] = self._log_f_tests(candidates[clear], observed)
-        return np.c_[logs, tests[len(self._fitted) :].min(axis=0, initial=0.0)]
+        against_residuals = tests[len(self._fitted) :].min(axis=0, initial=0.0)
+        return np.c_[logs, against_residuals]
 
     def _log_f_tests(self, candidates: Array, observed: Array) -> Array:
-        """Pillai's test of each candidate against the residuals, on its own rows."""
+        """Pillai's test of each candidate against the residuals, on its own rows.
+
+        With G the Gram matrix of the residuals r and the candidate x outside the
+        design, Pillai's trace is ``trace(inv(G_xx) G_xr inv(G_rr) G_rx)``.
+        ``observed`` is a mask of shape (n_candidates, n_rows).
+        """
         shared = np.vstack([self._design * self._sd, self._residuals / self._sd])
-        k = len(self._design)
+        n_basis = len(self._design)
         outputs = len(self._residuals)
         shared /= np.sqrt(shared**2 @ self._weights + 1e-300)[:, None]
         weights = observed * self._weights
-        stacks = (np.vstack([shared, own * self._sd]) for own in candidates)
-        grams = np.array([z * w @ z.T for z, w in zip(stacks, weights, strict=True)])
+        # Each Gram matrix is of the design, then the residuals, then the candidate.
+        size = len(shared) + candidates.shape[1]
+        grams = np.empty((len(candidates), size, size))
+        for index, columns in enumerate(candidates):
+            vectors = np.vstack([shared, columns * self._sd])
+            grams[index] = vectors * weights[index] @ vectors.T
         # This leaves the products of what lies outside the design, on those rows.
-        grams -= grams[:, :, :k] @ _inverse(grams[:, :k, :k]) @ grams[:, :k]
-        r = slice(k, k + outputs)
-        x = slice(k + outputs, None)
+        with_design = grams[:, :, :n_basis]
+        of_design = grams[:, :n_basis, :n_basis]
+        grams -= with_design @ _inverse(of_design) @ grams[:, :n_basis]
+        r = slice(n_basis, n_basis + outputs)
+        x = slice(n_basis + outputs, None)
         explained = grams[:, x, r] @ _inverse(grams[:, r, r]) @ grams[:, r, x]
         traces = np.einsum("ijk,ikj->i", _inverse(grams[:, x, x]), explained)
         ranks = np.linalg.matrix_rank(grams[:, x, x], hermitian=True).clip(1)
-        dof = np.maximum(weights.sum(axis=1) - k, ranks + outputs)
+        dof = np.maximum(weights.sum(axis=1) - n_basis, ranks + outputs)
         return log_f_tail(traces.clip(0), ranks, outputs, dof)
 
     def curve(self, rows: Array, log_pvalues: Array) -> Array:

@@ -33,10 +33,11 @@ def allowing_for_weights(model: NullModel, fit: NullFit) -> NullFit:
     residuals = design.complement(fit.residuals / weights, model.floor)
     new = design.complement(np.log(weights)[None], SPANNED * design.n)
     trace = float((design.inner(new, residuals) ** 2).sum())
-    is_informative = 0 < len(residuals) < design.dof and (
-        log_f_tail(trace, 1, len(residuals), design.dof) < _INFORMATIVE
-    )
-    return _sampled_by_outcome(fit, weights) if is_informative else fit
+    if not 0 < len(residuals) < design.dof:
+        return fit
+    if log_f_tail(trace, 1, len(residuals), design.dof) < _INFORMATIVE:
+        return _sampled_by_outcome(fit, weights)
+    return fit
 
 
 def _sampled_by_outcome(fit: NullFit, sampling_weights: Array) -> NullFit:
@@ -54,7 +55,8 @@ def _sampled_by_outcome(fit: NullFit, sampling_weights: Array) -> NullFit:
     variances = (fit.sd / sampling_weights) ** 2
     variances = sampling_weights**2 * (variances + 0.01 * variances.mean())
     squares = (fit.residuals**2).sum(axis=0) / variances
-    power = _WEIGHT_POWERS[(np.exp(-2 * _WEIGHT_POWERS * logs) @ squares).argmin()]
+    losses = np.exp(-2 * _WEIGHT_POWERS * logs) @ squares
+    power = _WEIGHT_POWERS[losses.argmin()]
     sd = fit.sd * sampling_weights**power
     return replace(
         fit, sd=sd, dispersed=True, response_distribution=None, by_outcome=True

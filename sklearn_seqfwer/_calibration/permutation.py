@@ -12,6 +12,7 @@ References
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -26,6 +27,18 @@ from .saddlepoint import log_both_tails, log_tail
 # A stratum with a smaller fraction of the variance is left out of both the sum and its
 # distribution. A higher value makes smaller tables, and discards more evidence.
 _NEGLIGIBLE_STRATUM = 0.002
+
+
+class _Table(NamedTuple):
+    """Two binned variables in one stratum, of which ``fine`` has the more bins.
+
+    ``total`` is their observed sum of products, multiplied by the factors by which
+    binning shrinks the two variables.
+    """
+
+    fine: Bins
+    coarse: Bins
+    total: float
 
 
 def log_permutation_pvalue(
@@ -57,65 +70,65 @@ def log_permutation_pvalue(
         The observed products are multiplied by this before their tail is taken. It may
         exceed 1, which lowers the p-value.
     light : float
-        The least fraction of the level that each tail of a two-sided test gets.
+        The least fraction of alpha that each tail of a two-sided test gets.
     """
     width = len(first)
     outputs = len(second)
-    if (df := width * outputs) > 1:
-        left, _, right = np.linalg.svd(
-            first * freq_weights @ second.T, full_matrices=False
-        )
+    df = width * outputs
+    if df > 1:
+        cross = first * freq_weights @ second.T
+        left, _, right = np.linalg.svd(cross, full_matrices=False)
         first = left.T @ first
         second = right @ second
     sizes = np.bincount(strata, freq_weights)
-    # Bartlett's factor. A permutation takes all rows to be free, but only dofs are.
+    # Bartlett's factor. A permutation counts a degree of freedom for each row, but the
+    # residuals have only ``dofs``.
     lost = (width + outputs + 1) / 2 if len(dofs) == 1 else 1.5
     factors = np.maximum(dofs - lost, 0.5) / np.maximum(sizes - 2.5, 0.5)
     statistic = 0.0
     for a, b in zip(first, second, strict=True):
-        squares = [np.bincount(strata, freq_weights * v**2) for v in (a, b)]
-        variances = squares[0] * squares[1] / np.maximum(sizes - 1, 1)
+        a_squares = np.bincount(strata, freq_weights * a**2)
+        b_squares = np.bincount(strata, freq_weights * b**2)
+        variances = a_squares * b_squares / np.maximum(sizes - 1, 1)
         kept = (
             (variances > _NEGLIGIBLE_STRATUM * variances.sum())
             & (dofs >= 1)
             & (sizes > 1.5)
         )
         if kept.any():
-            members = [strata == k for k in kept.nonzero()[0]]
-            tables = [_binned(a[at], b[at], freq_weights[at]) for at in members]
+            members = [strata == stratum for stratum in kept.nonzero()[0]]
+            tables = [_binned(a[rows], b[rows], freq_weights[rows]) for rows in members]
             factor = np.average(factors[kept], weights=variances[kept])
             log = _log_tail(tables, discount, light if df == 1 else None)
             statistic += squared_score(log) * factor
     return float(log_chi2_tail(statistic, df))
 
 
-def _log_tail(
-    tables: list[tuple[Bins, Bins, float]], discount: float, light: float | None
-) -> float:
+def _log_tail(tables: list[_Table], discount: float, light: float | None) -> float:
     """The log upper tail of the sum over some strata, or half the two-sided value.
 
     It is the latter if ``light`` is given, which is as in `log_both_tails`.
-    ``tables`` has the result of `_binned` for each stratum. Each observation of the
+    ``tables`` has an entry for each stratum. Each observation of the
     finer variable draws a bin of the coarser one.
     """
-    values = [coarse.values[:, None] * fine.values for fine, coarse, _ in tables]
-    steps = [coarse.steps[:, None] * fine.steps for fine, coarse, _ in tables]
-    probabilities = [
-        np.outer(
-            coarse.freq_weights / coarse.freq_weights.sum(),
-            np.ones(len(fine.freq_weights)),
-        )
-        for fine, coarse, _ in tables
-    ]
+    values = []
+    steps = []
+    probabilities = []
+    for fine, coarse, _ in tables:
+        values.append(coarse.values[:, None] * fine.values)
+        steps.append(coarse.steps[:, None] * fine.steps)
+        chances = coarse.freq_weights / coarse.freq_weights.sum()
+        probabilities.append(np.outer(chances, np.ones(len(fine.freq_weights))))
     distribution = ConditionalSum(
         _diagonal(values),
         _diagonal(probabilities),
-        np.concatenate([fine.freq_weights for fine, *_ in tables]),
+        np.concatenate([table.fine.freq_weights for table in tables]),
         _diagonal(steps),
         np.cumsum([len(block) for block in values]),
     )
-    total = discount * sum(table[2] for table in tables)
-    low, high = (sum(largest_sum(*t[:2], sign) for t in tables) for sign in (-1, 1))
+    total = discount * sum(table.total for table in tables)
+    low = sum(largest_sum(table.fine, table.coarse, -1) for table in tables)
+    high = sum(largest_sum(table.fine, table.coarse, 1) for table in tables)
     if light is not None:
         return log_both_tails(distribution, total, low, high, light) - math.log(2)
     return log_tail(distribution, min(total, high)) if total > 0 else 0.0
@@ -125,15 +138,13 @@ def _diagonal(blocks: list[Array]) -> Array:
     return blocks[0] if len(blocks) == 1 else block_diag(*blocks)
 
 
-def _binned(a: Array, b: Array, freq_weights: Array) -> tuple[Bins, Bins, float]:
-    """The bins of two variables, the finer first, and their sum of products.
-
-    The sum is multiplied by the factors by which binning shrinks the two variables.
-    """
-    fine, coarse = (to_bins(_centred(v, freq_weights), freq_weights) for v in (a, b))
+def _binned(a: Array, b: Array, freq_weights: Array) -> _Table:
+    """Bin two variables, each of shape (n_rows,), on the rows of one stratum."""
+    fine = to_bins(_centred(a, freq_weights), freq_weights)
+    coarse = to_bins(_centred(b, freq_weights), freq_weights)
     if len(fine.values) < len(coarse.values):
         fine, coarse = coarse, fine
-    return fine, coarse, (a * b) @ freq_weights * fine.kept * coarse.kept
+    return _Table(fine, coarse, (a * b) @ freq_weights * fine.kept * coarse.kept)
 
 
 def _centred(values: Array, freq_weights: Array) -> Array:

@@ -23,13 +23,13 @@ class PValue(NamedTuple):
         """The p-value over a Bonferroni weight w, whose *cost* is ``-log(w)``."""
         return PValue(self.log + cost, self.source, self.sign)
 
-    def at_least(self, other: "PValue") -> "PValue":
-        """The larger of two p-values, with the sign of this one.
+    def at_least(self, floor: "PValue") -> "PValue":
+        """The larger of this p-value and ``floor``, with the sign of this one.
 
         It is only a bound if either of them is.
         """
-        log, source, _ = max(self, other)
-        is_bound = BOUND in (self.source, other.source)
+        log, source, _ = max(self, floor)
+        is_bound = BOUND in (self.source, floor.source)
         return PValue(log, BOUND if is_bound else source, self.sign)
 
 

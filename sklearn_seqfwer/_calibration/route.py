@@ -8,8 +8,8 @@ that lies outside its design. Every built-in test gets its p-value from `pvalue`
 2. If the columns have missing values, the model is refitted to the complete cases.
 3. The rows are transformed so that they are alike: weighted, put in strata or whitened.
 4. The F-test, and each null distribution that the structure of the rows lists, give a
-   p-value. The largest counts. Where the evidence
-   is overwhelming, the inequality in `bound` takes their place.
+   p-value. The largest counts. Where the evidence is overwhelming, the inequality in
+   `bound` takes their place.
 
 Two of the null distributions are this same route in another context, and so stand here.
 No other module of this package calls the route.
@@ -64,21 +64,28 @@ def pvalue(
     counts as less than its ``floor``.
     """
 
-    def over_weight(own: Context, weight: float) -> PValue:
+    def over_weight(of_statistic: Context, weight: float) -> PValue:
+        """The p-value of one statistic, divided by its Bonferroni weight."""
         cost = -math.log(weight)
         limits = stop_above - cost, stop_below - cost
-        if missing is not None and missing.any() and len(own.residuals):
-            return _on_complete_cases(own, columns, missing, *limits).plus(cost)
-        return _largest(own, columns, *limits).plus(cost)
+        if missing is not None and missing.any() and len(of_statistic.residuals):
+            result = _on_complete_cases(of_statistic, columns, missing, *limits)
+        else:
+            result = _largest(of_statistic, columns, *limits)
+        return result.plus(cost)
 
-    others = alternative_statistics(context, columns)
-    best = over_weight(context, 1 - sum(other.bonferroni_weight for other in others))
-    for other in others:
-        stop_above = min(stop_above, best.log)
-        is_open = best.log > max(stop_below, LOG_TINY)
-        if is_open and (floor := other.floor()) < stop_above:
-            own = over_weight(other.context(), other.bonferroni_weight / other.n_tests)
-            best = min(best, own._replace(log=max(own.log, floor)))
+    alternatives = alternative_statistics(context, columns)
+    given_away = sum(alternative.bonferroni_weight for alternative in alternatives)
+    best = over_weight(context, 1 - given_away)
+    for alternative in alternatives:
+        if best.log <= max(stop_below, LOG_TINY):
+            break
+        stop_above = min(stop_above, best.log)  # `over_weight` sees this too
+        floor = alternative.floor()
+        if floor < stop_above:
+            weight = alternative.bonferroni_weight / alternative.n_tests
+            result = over_weight(alternative.context(), weight)
+            best = min(best, result._replace(log=max(result.log, floor)))
     return best._replace(log=min(best.log, 0.0))
 
 
@@ -116,14 +123,14 @@ def _on_complete_cases(
     for subset, observed in subsets:
         if best.log <= stop_below:
             return best._replace(source=BOUND).at_least(floor)
-        if (refit := complete_cases(context, observed)) is not None:
-            known = standardised(
-                columns[subset][:, observed], refit.design.freq_weights
-            )
-            own = _largest(refit, known, stop_above - cost, stop_below - cost)
-            if own.source != BOUND:
-                own = own._replace(source=own.source + ON_COMPLETE_CASES)
-            best = min(best, own.plus(cost))
+        refit = complete_cases(context, observed)
+        if refit is None:
+            continue
+        known = standardised(columns[subset][:, observed], refit.design.freq_weights)
+        result = _largest(refit, known, stop_above - cost, stop_below - cost)
+        if result.source != BOUND:
+            result = result._replace(source=result.source + ON_COMPLETE_CASES)
+        best = min(best, result.plus(cost))
     return best.at_least(floor)
 
 
@@ -151,13 +158,14 @@ def _largest(
     for name in context.rows.distributions:
         if result.log >= stop_above:
             break
-        if (log := DISTRIBUTIONS[name](context, columns, new)) > result.log:
+        log = DISTRIBUTIONS[name](context, columns, new)
+        if log > result.log:
             result = PValue(log, str(name), result.sign)
     return result
 
 
 def _before_whitening(context: Context, columns: Array, new: Array) -> float:
-    """The rows that were declared dependent are independent after all.
+    """Assume that the rows that were declared dependent are independent after all.
 
     Whitening spreads one row over several. If a rare value meets a rare class there by
     chance, it then looks like several coincidences. So the p-value for independent rows
@@ -172,15 +180,15 @@ def _before_whitening(context: Context, columns: Array, new: Array) -> float:
         return float(log_chi2_tail(transform.dof * np.vdot(cross, cross), cross.size))
 
     unmixed = min(
-        score_test(own, own.complement(columns))
-        for own in (context.unweighted, context.weighted)
+        score_test(transform, transform.complement(columns))
+        for transform in (context.unweighted, context.weighted)
     )
     gain = min(score_test(context.transform, new) - unmixed, 0.0)
     return _largest(context.with_rows(Independent()), columns).log + gain
 
 
 def _with_time_pattern(context: Context, columns: Array, new: Array) -> float:
-    """The candidate has a pattern in time, and y has the same one for another reason.
+    """Assume that y has the candidate's pattern in time, but for another reason.
 
     A short series can hide its season, and still go with any column that has the same
     period. So the candidate's season is taken out, even if y shows none. Among dated

@@ -93,19 +93,19 @@ def log_both_tails(
     below both ``exp(_DOUBLED_BELOW)`` and the normal bound
     ``exp(-total**2 / (2 variance))``.
     """
-    own = log_tail(distribution, min(max(total, lowest), highest))
+    observed = log_tail(distribution, min(max(total, lowest), highest))
     tolerance = 1e-9 * abs(total)
     if not lowest - tolerance <= -total <= highest + tolerance:
-        return min(0.0, own - math.log1p(-light))
-    if own < min(_DOUBLED_BELOW, -(total**2) / distribution.start.hessian[0, 0] / 2):
+        return min(0.0, observed - math.log1p(-light))
+    normal_bound = -(total**2) / distribution.start.hessian[0, 0] / 2
+    if observed < min(_DOUBLED_BELOW, normal_bound):
         # Twice one tail is a valid p-value too, and costs no power where that tail is
         # as light as a normal one.
-        return own + math.log(2)
-    other = log_tail(
-        distribution, min(max(-total, lowest), highest), own - _NEGLIGIBLE_TAIL
-    )
-    both = max(float(np.logaddexp(own, other)), own - math.log1p(-light))
-    return min(0.0, both, own - math.log(light))
+        return observed + math.log(2)
+    mirrored = min(max(-total, lowest), highest)
+    opposite = log_tail(distribution, mirrored, observed - _NEGLIGIBLE_TAIL)
+    added = max(float(np.logaddexp(observed, opposite)), observed - math.log1p(-light))
+    return min(0.0, added, observed - math.log(light))
 
 
 def _approximate(distribution: ConditionalSum, solution: Solution) -> float:
@@ -119,13 +119,11 @@ def _approximate(distribution: ConditionalSum, solution: Solution) -> float:
     if inverse_column is None:
         return 0.0
     slope = abs(slope)
-    slope *= float(
-        special.exprel(-slope * _span(distribution, tilt, inverse_column))
-    )  # (3)
+    span = _span(distribution, tilt, inverse_column)
+    slope *= float(special.exprel(-slope * span))  # (3)
     # This is half the log of det H0_uu / det H_uu.
-    log_det_ratio = _half_log_det_of_totals(
-        distribution.start.hessian
-    ) - _half_log_det_of_totals(tilt.hessian)
+    log_det_ratio = _half_log_det_of_totals(distribution.start.hessian)
+    log_det_ratio -= _half_log_det_of_totals(tilt.hessian)
     w = math.sqrt(2 * rate)  # (1)
     log_v = math.log(slope) - math.log(inverse_column[0]) / 2 - log_det_ratio  # (2)
     # The forms differ only for very discrete distributions. The larger is safer.
@@ -147,10 +145,8 @@ def _span(distribution: ConditionalSum, tilt: Tilt, inverse_column: Array) -> fl
     """
     if distribution.steps is None:
         return 0.0
-    centred = (
-        distribution.steps
-        - (tilt.expected * distribution.steps).sum(0) / distribution.freq_weights
-    )
+    means = (tilt.expected * distribution.steps).sum(axis=0) / distribution.freq_weights
+    centred = distribution.steps - means
     moves = inverse_column[0] * tilt.deviations + inverse_column[1:, None]
     return max(float(np.vdot(tilt.expected * centred, moves)), 0.0)
 

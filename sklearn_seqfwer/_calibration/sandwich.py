@@ -52,15 +52,16 @@ class Sandwich:
     def __init__(
         self,
         whitening: RowTransform,
-        sandwich_plan: SandwichPlan,
+        plan: SandwichPlan,
         sample: Callable[[], Array],
     ) -> None:
         self._whitening = whitening
-        self._sandwich_plan = sandwich_plan
+        self._plan = plan
         self._sample = sample
-        self._partitions = sandwich_plan.partitions
+        self._partitions = plan.partitions
         self._variances = [
-            p.uneven_variances(whitening.residuals) for p in self._partitions
+            partition.uneven_variances(whitening.residuals)
+            for partition in self._partitions
         ]
 
     @cached_property
@@ -89,8 +90,10 @@ class Sandwich:
         residuals = whitening.residuals[:, None] * math.sqrt(whitening.dof)
         for partition in self._partitions:
             leverages = partition.terms(sample, sample)
-            excess = (_excess(partition.terms(sample, r), leverages) for r in residuals)
-            scores = (np.minimum(own / errors, 3).sum() for own, errors in excess)
+            scores = []
+            for output in residuals:
+                excess, errors = _excess(partition.terms(sample, output), leverages)
+                scores.append(np.minimum(excess / errors, 3).sum())
             signs.append(max(scores) > CLEAR_MISFIT * math.sqrt(len(sample)))
         return signs
 
@@ -101,41 +104,42 @@ class Sandwich:
         whitened, orthonormal and outside the design.
         """
         whitening = self._whitening
-        sandwich_plan = self._sandwich_plan
+        plan = self._plan
         df = len(new) * len(whitening.residuals)
         new, residuals = _canonical_pairs(whitening, new)
         varies_within = new[0] ** 2 @ (whitening.strata > 0) > 0.05
         result = -math.inf
-        for i, partition in enumerate(self._partitions):
+        for index, partition in enumerate(self._partitions):
             terms, leverages = self._terms(partition, new, residuals)
-            own = _joint_log_pvalue(terms, leverages, df)
-            excess, errors = _excess(terms, leverages)
-            # A skewed y has uneven variances anyway. They do no harm between groups.
-            variances = self._variances[i]
-            uneven = (
-                variances is not None
-                and not partition.is_reserve
-                and (varies_within or leverages[0] @ variances > 1)
-            )
-            bar = CLEAR_MISFIT if partition.is_reserve else _CANDIDATE_MISFIT
-            if own > result and (
-                own < LOG_TINY  # which saves looking for a sign
-                or sandwich_plan.always
-                or (excess > bar * errors)[
-                    _is_concentrated(leverages, partition.width)
-                ].any()
-                or uneven
-                or self._misfit_in_sample[i]
+            log = _joint_log_pvalue(terms, leverages, df)
+            if log > result and (
+                log < LOG_TINY  # which saves looking for a sign
+                or plan.always
+                or _misfit_in_candidate(partition, terms, leverages)
+                or self._misfit_in_residuals(index, leverages, varies_within)
+                or self._misfit_in_sample[index]
             ):
-                result = own
+                result = log
         # Where series have a changing variance in common, no filter makes them white.
         # Short stretches then correlate, so the long ones count as well.
-        if (long := sandwich_plan.long_stretches) and (
-            sandwich_plan.always or self._stretches_correlate
-        ):
+        long = plan.long_stretches
+        if long is not None and (plan.always or self._stretches_correlate):
             terms, leverages = self._terms(long, new, residuals)
             result = max(result, _joint_log_pvalue(terms, leverages, df))
         return result
+
+    def _misfit_in_residuals(
+        self, index: int, leverages: Array, varies_within: bool
+    ) -> bool:
+        """Whether the residuals' variance is uneven over the partition with this index.
+
+        A skewed y has uneven variances anyway. They do no harm to a candidate that
+        varies only between groups, unless it lies where the variances are large.
+        """
+        variances = self._variances[index]
+        if variances is None or self._partitions[index].is_reserve:
+            return False
+        return bool(varies_within or leverages[0] @ variances > 1)
 
     def _terms(
         self, partition: Partition, new: Array, residuals: Array
@@ -147,7 +151,7 @@ class Sandwich:
         """
         terms = partition.terms(new, residuals)
         leverages = partition.terms(new, new)
-        shown = self._sandwich_plan.variance_shown
+        shown = self._plan.variance_shown
         scores = terms.sum(axis=-1, keepdims=True)
         return terms - (1 - math.sqrt(shown)) * scores * leverages, leverages
 
@@ -163,8 +167,9 @@ def log_unwhitened_pvalue(
     new, residuals = _canonical_pairs(transform, new)
     if groups is None:
         return _joint_log_pvalue(new * residuals, new**2, df, transform.freq_weights)
-    terms = [[np.bincount(groups, own) for own in v] for v in (new * residuals, new**2)]
-    return _joint_log_pvalue(np.array(terms[0]), np.array(terms[1]), df)
+    terms = np.array([np.bincount(groups, pair) for pair in new * residuals])
+    leverages = np.array([np.bincount(groups, pair) for pair in new**2])
+    return _joint_log_pvalue(terms, leverages, df)
 
 
 def log_huber_white_pvalue(
@@ -175,7 +180,8 @@ def log_huber_white_pvalue(
     Its variance is ``sum((t - h S)**2)``, with t, S and h as in `_excess`. There is a
     term for each row, or for each group if ``codes`` gives the group of each row.
     """
-    if not len(new := transform.complement(columns)) * len(transform.residuals):
+    new = transform.complement(columns)
+    if not len(new) or not len(transform.residuals):
         return 0.0
     terms = new[0] * transform.residuals[0]
     leverages = new[0] ** 2
@@ -213,6 +219,14 @@ def _joint_log_pvalue(
     tails = map(partial(_log_pvalue, repeats), terms, leverages)
     statistic = sum(squared_score(tail - math.log(2)) for tail in tails)
     return float(log_chi2_tail(statistic, df))
+
+
+def _misfit_in_candidate(partition: Partition, terms: Array, leverages: Array) -> bool:
+    """Whether a candidate's own terms vary more than the working covariance implies."""
+    excess, errors = _excess(terms, leverages)
+    threshold = CLEAR_MISFIT if partition.is_reserve else _CANDIDATE_MISFIT
+    is_concentrated = _is_concentrated(leverages, partition.width)
+    return bool((is_concentrated & (excess > threshold * errors)).any())
 
 
 def _is_concentrated(leverages: Array, width: int | None) -> Array:
@@ -258,4 +272,5 @@ def _log_pvalue(repeats: Array, terms: Array, leverages: Array) -> float:
     deviations = (terms - total * leverages) / np.maximum(1 - leverages, 1e-6)
     dof = max(1 / (repeats @ leverages**2) - 1, 0.1)
     r_squared = total**2 / (total**2 + dof * (repeats @ deviations**2))
-    return float(min(t_test, log_f_tail(r_squared, 1, 1, dof + 1) + _LOG_WALD_FACTOR))
+    wald_test = log_f_tail(r_squared, 1, 1, dof + 1) + _LOG_WALD_FACTOR
+    return float(min(t_test, wald_test))

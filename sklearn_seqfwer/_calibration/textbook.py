@@ -1,6 +1,6 @@
 """Textbook p-values, which rely on the assumptions of the model.
 
-They serve ``calibrate=False``, and the hint that says why a candidate was left out
+They serve ``calibrate=False``, and the hint that says why a near miss did not pass
 although a textbook test finds it significant.
 """
 
@@ -22,7 +22,9 @@ from .sandwich import log_huber_white_pvalue, log_unwhitened_pvalue
 class Textbook(Context):
     """The context of ``calibrate=False``. A missing value counts as the mean."""
 
-    between_groups = between_dates = hazards = None
+    between_groups = None
+    between_dates = None
+    hazards = None
 
     @cached_property
     def transform(self) -> RowTransform:
@@ -35,9 +37,11 @@ class Textbook(Context):
         With survey weights, dependent rows or absorbed categories it is not, since the
         information is then not the variance of the score.
         """
-        applies = self.rows.are_independent and not self.samples.factors
-        is_survey = self.samples.survey_weights is not None
-        return self.fit.information if applies and not is_survey else None
+        samples = self.samples
+        is_survey = samples.survey_weights is not None
+        if is_survey or samples.factors or not self.rows.are_independent:
+            return None
+        return self.fit.information
 
     def pvalue(self, columns: Array, *limits: float) -> PValue:
         """The score test of a candidate if that applies, and else the F-test."""

@@ -105,12 +105,14 @@ class FittedVariance:
         freq_weights = self._design.freq_weights
         [residuals] = self._fit.residuals
         scores = new @ (freq_weights * residuals)
-        if (weights := self._fit.weights) is not None:
-            new = design.weighted_residuals(new, weights)
+        if self._fit.weights is not None:
+            new = design.weighted_residuals(new, self._fit.weights)
         sd, trending, strong = self._along_design
-        if self._symmetric and (own := self._along_candidate(columns, new)) is not None:
-            sd = own
-            trending = True
+        if self._symmetric:
+            along_candidate = self._along_candidate(columns, new)
+            if along_candidate is not None:
+                sd = along_candidate
+                trending = True
         if not trending and (self._stratified or not np.ptp(sd)):
             return -math.inf
         # Of two estimates of the dispersion, the larger is the safer.
@@ -150,10 +152,8 @@ class FittedVariance:
         """Whether about as many residuals are positive as negative."""
         n = self._design.n
         signs = np.sign(np.rint(1e9 * self._fit.residuals[0]))
-        return (
-            abs(self._design.freq_weights @ signs) / n
-            < _BALANCED + _BALANCED_ERRORS / n**0.5
-        )
+        imbalance = abs(self._design.freq_weights @ signs) / n
+        return imbalance < _BALANCED + _BALANCED_ERRORS / n**0.5
 
     @cached_property
     def _along_design(self) -> tuple[Array, bool, bool]:
@@ -165,14 +165,16 @@ class FittedVariance:
         fit = self._fit
         freq_weights = self._design.freq_weights
         n = self._design.n
-        others = (
-            [] if self._sampling_weights is None else [np.log(self._sampling_weights)]
-        )
+        variables = []
+        if self._sampling_weights is not None:
+            variables.append(np.log(self._sampling_weights))
         if len(fit.design.basis) > 2:  # with one feature, the fitted values repeat it
-            others.append(fit.linear_predictor[0])
+            variables.append(fit.linear_predictor[0])
         features = [
-            Feature(standardised(v[None], freq_weights), freq_weights) for v in others
-        ] + list(fit.design.features)
+            Feature(standardised(variable[None], freq_weights), freq_weights)
+            for variable in variables
+        ]
+        features.extend(fit.design.features)
         sd = _floored(fit.sd, freq_weights)
         factor = _fit_sd(fit.residuals[0] / sd, features, freq_weights, _TREND_Z)
         if factor is None:
@@ -195,6 +197,7 @@ class FittedVariance:
         threshold = math.sqrt(_CANDIDATE_TREND_Z**2 + 2 * math.log(len(columns)))
 
         def trend_beside(terms: Array) -> tuple[Array, Array | None]:
+            """The effect of the terms on the mean, and `_fit_sd` of what it leaves."""
             weighted = terms if weights is None else terms * weights
             scores = terms @ (freq_weights * residuals)
             effect = solve(design.inner(weighted, terms), scores) @ weighted
@@ -208,9 +211,8 @@ class FittedVariance:
             # the largest residuals.
             ranks = design.complement(_normal_scores(columns[0], freq_weights)[None])
             products = ranks.sum(axis=0) * (residuals - effect)
-            if (freq_weights @ products) ** 2 > threshold**2 * (
-                freq_weights @ products**2
-            ):
+            score = freq_weights @ products
+            if score**2 > threshold**2 * (freq_weights @ products**2):
                 effect, factor = trend_beside(np.vstack([new, ranks]))
         if factor is None:
             return None
@@ -241,16 +243,19 @@ class FittedVariance:
         sd = fit.sd
         if sd.ndim > 1:
             sd = np.sqrt(mixture[0] ** 2 @ sd**2)
-        one = replace(
+        of_first_pair = replace(
             fit,
             residuals=best,
             linear_predictor=mixture @ fit.linear_predictor,
             sd=sd,
         )
-        variance = FittedVariance(one, self._sampling_weights, self._stratified)
-        if (own := variance.log_pvalue(columns, left[:, :1].T @ new)) == -math.inf:
-            return own
-        statistic = squared_score(own - math.log(2)) * (sizes @ sizes) / sizes[0] ** 2
+        variance = FittedVariance(
+            of_first_pair, self._sampling_weights, self._stratified
+        )
+        log = variance.log_pvalue(columns, left[:, :1].T @ new)
+        if log == -math.inf:
+            return log
+        statistic = squared_score(log - math.log(2)) * (sizes @ sizes) / sizes[0] ** 2
         return float(log_chi2_tail(statistic, cross.size))
 
 
@@ -282,17 +287,21 @@ def _fit_sd(
     weighted = freq_weights * sizes
     total = weighted @ sizes
     error = math.sqrt(max(total - weighted.sum() ** 2 / n, 0.0) + 1e-9 * total)
-    owners = [(f, column) for f in features for column in range(f.width)]
-    scores = np.abs([f.trends(column) @ weighted for f, column in owners]).ravel()
+    owners = [
+        (feature, column) for feature in features for column in range(feature.width)
+    ]
+    scores = np.abs(
+        [feature.trends(column) @ weighted for feature, column in owners]
+    ).ravel()
     if not (scores > threshold * error).any():
         return None
     # Rounding makes the choice among equal trends the same in any order of rows.
     scores = (scores / error).round(6)
     basis = [np.ones(len(freq_weights))]
-    for i in np.argsort(-scores, kind="stable")[:_MAX_TRENDS]:
-        if scores[i] > threshold:
-            feature, column = owners[i // 2]
-            basis.append(feature.trends(column)[i % 2])
+    for trend in np.argsort(-scores, kind="stable")[:_MAX_TRENDS]:
+        if scores[trend] > threshold:
+            feature, column = owners[trend // 2]
+            basis.append(feature.trends(column)[trend % 2])
     trends = np.array(basis)
     squares = residuals**2 * (n / total) + _LEAST_SQUARE
 

@@ -14,8 +14,8 @@ from .._utils.typing import Array
 from .autoregression import AutoregressiveFilter, first_lag, lagged_products
 from .layout import GroupRuns
 
-# The longest period, which covers a year of days, and the alpha of the test for a
-# period of two. A period P is tested at that alpha divided by P - 1, so that white
+# The longest period, which covers a year of days, and the significance threshold for a
+# period of two. A period P is tested at that threshold divided by P - 1, so that white
 # noise shows a season once in several hundred series. A false season costs degrees of
 # freedom, and a missed one lets unrelated seasonal features be selected.
 _MAX_PERIOD = 400
@@ -23,8 +23,8 @@ _SEASON_ALPHA = 4e-4
 # A series must hold a season so many times. With fewer, the means of its phases would
 # take a larger part of the degrees of freedom.
 _LEAST_CYCLES = 4
-# The alpha of the test for a season that a candidate shares with the residuals. It is
-# lenient, since a false season can only raise that candidate's p-value.
+# The significance threshold for a season that a candidate shares with the residuals. It
+# is lenient, since a false season can only raise that candidate's p-value.
 _CANDIDATE_ALPHA = 0.01
 
 
@@ -86,7 +86,8 @@ def _tables(length: int, longest: int, alpha: float) -> tuple[Array, Array, Arra
     """For the periods from 2 to ``longest``, what `period_of` needs at every step.
 
     The results are the multiples below ``length`` of each period in turn, the index at
-    which each period's multiples start, and the normal score of each period's alpha.
+    which each period's multiples start, and the normal score of each period's
+    threshold.
     """
     multiples = [np.arange(0, length, period) for period in range(2, longest + 1)]
     starts = np.cumsum([0, *map(len, multiples[:-1])])

@@ -44,8 +44,8 @@ def test_a_distribution_counts_for_the_rows_that_list_it(capsys, monkeypatch):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_sign_is_that_of_the_test_on_the_complete_cases(sign, groups, keep):
     rng = np.random.default_rng(0)
-    z, own, noise = rng.normal(size=(3, 3000))
-    x, y = z + 0.3 * own, z + 0.18 * own + noise
+    z, unique, noise = rng.normal(size=(3, 3000))
+    x, y = z + 0.3 * unique, z + 0.18 * unique + noise
     x[y > np.quantile(y, 0.6)] = np.nan  # filled with its mean, x falls with y
     X = sign * np.c_[z, x, x + 0.05 * rng.normal(size=3000)]
     path = fit(X, y, groups=groups, fixed_features=[0], keep=keep).path_

@@ -27,18 +27,18 @@ def between_groups(rng):
 
 def matched_pairs(rng, count=300):
     """The two rows of a pair share most of X, and the last column names the pair."""
-    pairs, own = np.arange(2 * count) // 2, rng.normal(size=(2 * count, 5))
-    times = rng.exponential(np.exp(-0.5 * own[:, 0]))
+    pairs, signal = np.arange(2 * count) // 2, rng.normal(size=(2 * count, 5))
+    times = rng.exponential(np.exp(-0.5 * signal[:, 0]))
     first = times == times.reshape(count, 2).min(axis=1)[pairs]
-    X = np.c_[own + 3 * rng.normal(size=(count, 5))[pairs], pairs]
+    X = np.c_[signal + 3 * rng.normal(size=(count, 5))[pairs], pairs]
     y = np.rec.fromarrays([first, np.ones(2 * count)], names="event,time")
     return CoxTest(strata=[5]), X, y, {}
 
 
 def late_entry(rng):
     """Age is the time scale, and every column goes with age."""
-    own, age = rng.normal(size=(600, 5)), rng.uniform(40, 80, 600)
-    X = own + (age[:, None] - 60) / 4
+    signal, age = rng.normal(size=(600, 5)), rng.uniform(40, 80, 600)
+    X = signal + (age[:, None] - 60) / 4
     end = age + 10 * rng.exponential(np.exp(-0.4 * X[:, 0]))
     columns = [age, np.minimum(end, age + 5), end < age + 5]
     y = np.rec.fromarrays(columns, names="start,time,event")
@@ -77,15 +77,15 @@ def incomplete_pairs(rng):
 
 def incomplete_and_correlated(rng):
     """Every column follows the last, which has an effect too."""
-    own, last = rng.normal(size=(600, 5)), rng.normal(size=(600, 1))
-    y = 0.4 * own[:, 0] + 5 * last[:, 0] + rng.normal(size=600)
-    return "linear", np.c_[with_missing_values(own + 5 * last, rng), last], y, {}
+    signal, last = rng.normal(size=(600, 5)), rng.normal(size=(600, 1))
+    y = 0.4 * signal[:, 0] + 5 * last[:, 0] + rng.normal(size=600)
+    return "linear", np.c_[with_missing_values(signal + 5 * last, rng), last], y, {}
 
 
 def incomplete_within_groups(rng):
-    groups, own = rng.permutation(600) // 30, rng.normal(size=(600, 5))
-    X = with_missing_values(own + 8 * rng.normal(size=(20, 5))[groups], rng)
-    y = 0.5 * own[:, 0] + 9 * rng.normal(size=20)[groups] + rng.normal(size=600)
+    groups, signal = rng.permutation(600) // 30, rng.normal(size=(600, 5))
+    X = with_missing_values(signal + 8 * rng.normal(size=(20, 5))[groups], rng)
+    y = 0.5 * signal[:, 0] + 9 * rng.normal(size=20)[groups] + rng.normal(size=600)
     return "linear", X, y, {"groups": groups}
 
 
@@ -178,7 +178,7 @@ def test_an_event_that_is_alone_in_its_risk_set_changes_no_pvalue():
     test, X, y, _ = matched_pairs(np.random.default_rng(1))
     # The other row of each pair fails too, later and with nobody left to compare.
     both = np.rec.fromarrays([y["time"] > 0, 2.0 - y["event"]], dtype=y.dtype)
-    logs = np.log([first_pvalue(test, X, own) for own in (y, both)])
+    logs = np.log([first_pvalue(test, X, target) for target in (y, both)])
     assert logs[1] == pytest.approx(logs[0], rel=0.01)
 
 

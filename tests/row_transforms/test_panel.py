@@ -177,7 +177,7 @@ def test_a_fixed_group_of_numbers_is_a_category():
     assert list(numbers.selected_) == list(labels.selected_)
     assert not numbers.support_[X.columns.get_loc("noise by unit 0")]
     estimates = [
-        own.effects(table, y + X["noise by unit 0"])["estimate"][-1]
-        for own, table in [(numbers, X), (labels, X.astype({"unit": "category"}))]
+        selector.effects(table, y + X["noise by unit 0"])["estimate"][-1]
+        for selector, table in [(numbers, X), (labels, X.astype({"unit": "category"}))]
     ]
     assert estimates[0] == pytest.approx(estimates[1])

@@ -21,8 +21,8 @@ def test_the_tail_matches_a_sum_of_hypergeometric_variables(hits):
         law = np.convolve(law, stats.hypergeom.pmf(range(ones + 1), size, events, ones))
     a, b = (np.array([v]) / np.linalg.norm(v) for v in (first, second))
     strata, dofs = np.arange(3).repeat(size), np.full(3, size - 1.0)
-    own = log_permutation_pvalue(a, b, np.ones(3 * size), strata, dofs)
-    assert 0.9 < np.exp(own) / law[sum(hits) :].sum() < 1.4
+    log = log_permutation_pvalue(a, b, np.ones(3 * size), strata, dofs)
+    assert 0.9 < np.exp(log) / law[sum(hits) :].sum() < 1.4
 
 
 def test_a_feature_that_is_large_where_the_class_is_settled_is_found():

@@ -172,8 +172,8 @@ def test_order_units_and_storage_change_nothing(groups):
     forms.append(pytest.importorskip("dask.array").from_array(moved, chunks=(70, 120)))
     assert first.path_["n_effective"][0] < 180
     for form in forms:
-        own = None if groups is None else groups[rows]
-        second = fit(form, y[rows], groups=own, keep="relevant")
+        shuffled = None if groups is None else groups[rows]
+        second = fit(form, y[rows], groups=shuffled, keep="relevant")
         assert_array_equal(first.support_[columns], second.support_)
         assert_allclose(first.path_["n_effective"], second.path_["n_effective"], 1e-6)
 

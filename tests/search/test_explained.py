@@ -36,7 +36,7 @@ def deviance(kind, X, y, weights):
     ("kind", "weight_kind"),
     [(kind, None) for kind in KINDS]
     + [(kind, "frequency") for kind in KINDS]
-    + [(kind, own) for kind in FAMILIES for own in ("sampling", "precision")],
+    + [(kind, weights) for kind in FAMILIES for weights in ("sampling", "precision")],
 )
 def test_explained_is_that_of_statsmodels(kind, weight_kind, fixed):
     X, y = make(kind, p=10)
@@ -86,8 +86,11 @@ def test_explained_is_nan_where_it_has_no_meaning():
     steps = path["selected"] & ~path["redundant"] & (path["step"] > 0)
     assert path["redundant"].any()
     assert_array_equal(np.isfinite(path["explained"]), steps)
-    own = fit(X, y, LinearTest().pvalues)
-    assert np.isnan(own.path_["explained"]).all() and "explained" not in own.summary()
+    by_user = fit(X, y, LinearTest().pvalues)
+    assert (
+        np.isnan(by_user.path_["explained"]).all()
+        and "explained" not in by_user.summary()
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -74,7 +74,11 @@ def test_a_copy_of_a_member_is_a_stand_in_and_is_relevant():
     X, y = with_pair()
     X[:, 7] = X[:, 5]
     sets = fit(X, y, "interactions").stand_ins(X, y)
-    assert {j: list(own) for j, own in sets.items()} == {0: [0], 2: [2], 5: [5, 7]}
+    assert {j: list(members) for j, members in sets.items()} == {
+        0: [0],
+        2: [2],
+        5: [5, 7],
+    }
     assert sorted(fit(X, y, "interactions", keep="relevant").selected_) == [0, 2, 5, 7]
 
 

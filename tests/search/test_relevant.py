@@ -136,8 +136,10 @@ def test_order_is_that_of_a_ridge_model(kind):
     Y = y[:, None] if kind == "linear" else np.eye(3)[y]
     selector = relevant(X, y, min_features=18)
     path = selector.path_
-    own = selector.selected_[: (path["significant"] & ~path["redundant"]).sum()]
-    expected = ridge_order(X, Y, ridge_order(X, Y, own, range(12), 12), range(30), 18)
+    winners = selector.selected_[: (path["significant"] & ~path["redundant"]).sum()]
+    expected = ridge_order(
+        X, Y, ridge_order(X, Y, winners, range(12), 12), range(30), 18
+    )
     assert list(selector.selected_) == expected
     assert (path["selected"] & ~path["significant"]).sum() == 6
 

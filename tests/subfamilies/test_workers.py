@@ -87,6 +87,6 @@ def test_traits_of_the_classes_enter_in_one_order_whatever_the_order_of_rows():
     X = rng.integers(2, size=(16, 8))[y]
     orders = map(rng.permutation, [480] * 4)
     with pytest.warns(DataCaution, match="y is text that holds numbers"):
-        fits = [fit(X[own], y[own].astype(str), "nonlinear") for own in orders]
-    assert len({tuple(own.selected_) for own in fits}) == 1
+        fits = [fit(X[order], y[order].astype(str), "nonlinear") for order in orders]
+    assert len({tuple(selector.selected_) for selector in fits}) == 1
     assert len(fits[0].selected_) >= 4
