@@ -12,6 +12,7 @@ from ._hypothesis_tests.estimator import EstimatorTest
 from ._hypothesis_tests.linear import LinearTest
 from ._hypothesis_tests.logistic import LogisticTest
 from ._hypothesis_tests.nonlinear import NonlinearTest
+from ._hypothesis_tests.ordinal import OrdinalTest
 from ._hypothesis_tests.poisson import PoissonTest
 from ._hypothesis_tests.rank import RankTest
 from ._procedure import Decision, SubfamilyProcedure, sequential_fwer
@@ -29,6 +30,7 @@ __all__ = [
     "LinearTest",
     "LogisticTest",
     "NonlinearTest",
+    "OrdinalTest",
     "PoissonTest",
     "RankTest",
     "SequentialFWERSelector",

@@ -56,9 +56,11 @@ def log_bootstrap_pvalue(fit: NullFit, samples: SampleInfo, new: Array) -> float
         return 0.0
     mean = response_distribution.mean
     freq_weights = samples.freq_weights
-    if fit.dispersed:
+    if fit.dispersed and response_distribution.kind == "events":
         total /= math.sqrt(_underdispersion(fit, mean[0], samples))
     direction = fit.nuisance.projection(freq_weights * mean[0])(direction)
+    if response_distribution.scores is not None:
+        direction = direction * response_distribution.scores
     if samples.sampling_weights is not None:
         # A weighted fit expects other totals than y has, and given those y may be
         # impossible. Many more rows that add nothing to the score lift that condition.

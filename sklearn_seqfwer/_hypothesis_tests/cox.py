@@ -281,7 +281,9 @@ class ProportionalHazards(Likelihood):
         failing = (self._tied @ self.weights)[self._time] * (1 - self._gone)
         return fit.loss - float(self._events @ np.log(failing))
 
-    def response_distribution(self, mean: Array) -> ResponseDistribution:
+    def response_distribution(
+        self, point: LikelihoodPoint, predictors: Array
+    ) -> ResponseDistribution:
         """Poisson counts for the bootstrap, whose means are the cumulative hazards.
 
         An event whose risk set holds no other row adds 1 to that row's hazard, and
@@ -290,7 +292,7 @@ class ProportionalHazards(Likelihood):
         """
         at_risk = (self._changes @ self.y.samples.freq_weights)[::-1].cumsum()[::-1]
         return ResponseDistribution(
-            "events", (mean - (at_risk == 1) @ self._tied).clip(0)
+            "events", (point.mean - (at_risk == 1) @ self._tied).clip(0)
         )
 
     def location(self, fit: NullFit) -> Array:

@@ -185,11 +185,13 @@ class Multinomial(LogOdds):
         """The model with the sampling weights as given, not rescaled by class."""
         return type(self)(self._given.subset_rows(rows), class_weights=True).exactly()
 
-    def response_distribution(self, mean: Array) -> ResponseDistribution | None:
+    def response_distribution(
+        self, point: LikelihoodPoint, predictors: Array
+    ) -> ResponseDistribution | None:
         # If all rows have the same probabilities, a bootstrap only repeats the
         # permutation.
-        unequal = np.ptp(mean, axis=1).any() or self.sampling_weights is not None
-        return ResponseDistribution("classes", mean) if unequal else None
+        unequal = np.ptp(point.mean, axis=1).any() or self.sampling_weights is not None
+        return ResponseDistribution("classes", point.mean) if unequal else None
 
     def fit(self, design: Design, previous: NullFit | None) -> NullFit:
         """The fit, with residuals of zero if it separates all the classes.

@@ -97,5 +97,9 @@ class Poisson(Likelihood):
         losses = (mean - self.observed * predictors)[0] + self._saturated
         return LikelihoodPoint(self.weights @ losses, mean, mean)
 
-    def response_distribution(self, mean: Array) -> ResponseDistribution | None:
-        return ResponseDistribution("events", mean) if self._has_bootstrap else None
+    def response_distribution(
+        self, point: LikelihoodPoint, predictors: Array
+    ) -> ResponseDistribution | None:
+        return (
+            ResponseDistribution("events", point.mean) if self._has_bootstrap else None
+        )

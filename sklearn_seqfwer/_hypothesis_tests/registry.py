@@ -8,11 +8,13 @@ from .base import ModelTest
 from .cox import CoxTest, Times
 from .linear import LinearTest
 from .logistic import LogisticTest
+from .ordinal import OrdinalTest
 from .poisson import PoissonTest
 
 TESTS: dict[str, type[ModelTest]] = {
     "linear": LinearTest,
     "logistic": LogisticTest,
+    "ordinal": OrdinalTest,
     "poisson": PoissonTest,
     "cox": CoxTest,
 }

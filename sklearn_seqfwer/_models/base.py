@@ -28,10 +28,15 @@ class ResponseDistribution(NamedTuple):
     With ``"classes"``, each row draws a class, and ``mean`` holds the probabilities of
     all but the reference class. With ``"events"``, each row draws a Poisson count with
     that mean. The shape of ``mean`` is (n_outputs, n_rows).
+
+    If the classes share a single output, as ordered grades do, ``mean`` still has a row
+    for each class but the first. ``scores`` then has the same shape, and holds the
+    residual that each row would have in that class, less its residual in the first.
     """
 
     kind: Literal["classes", "events"]
     mean: Array
+    scores: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,9 @@ class Likelihood(NullModel):
         """
         return design.basis
 
-    def response_distribution(self, mean: Array) -> ResponseDistribution | None:
+    def response_distribution(
+        self, point: LikelihoodPoint, predictors: Array
+    ) -> ResponseDistribution | None:
         """What the parametric bootstrap draws y from, or None if there is none."""
         return None
 
@@ -150,7 +152,7 @@ class Likelihood(NullModel):
             variance=variance if single and not self._flexible else None,
             dispersed=self.dispersed,
             information=information,
-            response_distribution=self.response_distribution(point.mean),
+            response_distribution=self.response_distribution(point, linear_predictor),
             loss=point.loss,
             nuisance=Nuisance(factors),
         )

@@ -70,11 +70,14 @@ def _about_the_test(test: Any, automatic: bool, y: Outcome) -> Iterator[str]:
         return
     if isinstance(test, LogisticTest) and automatic and y.has_order():
         if y.labelled:
-            yield "y is tested as classes, but has an order. test='rank' would use it."
+            yield (
+                "y is tested as classes, but has an order. test='ordinal' would use "
+                "it, and give one odds ratio for each feature."
+            )
         elif _look_ordered(*np.unique(y.values, return_counts=True)):
             yield (
                 "y is tested as classes, but looks like ratings or small counts. For "
-                "ratings test='rank' may find more, and for counts test='poisson'."
+                "ratings test='ordinal' may find more, and for counts test='poisson'."
             )
     elif y.labelled:
         return

@@ -44,9 +44,9 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
     ----------
     test : str, CandidateTest, callable or estimator, default="auto"
         The hypothesis test that gives each candidate its p-value. The names are
-        ``"linear"``, ``"logistic"``, ``"poisson"``, ``"cox"``, ``"rank"``,
-        ``"nonlinear"`` and ``"interactions"``. To set a test's own options, pass an
-        instance, such as ``LinearTest(calibrate=False)``. An estimator is wrapped in
+        ``"linear"``, ``"logistic"``, ``"ordinal"``, ``"poisson"``, ``"cox"``,
+        ``"rank"``, ``"nonlinear"`` and ``"interactions"``. To set a test's own options,
+        pass an instance, as in ``LinearTest(calibrate=False)``. An estimator becomes an
         :class:`EstimatorTest`. A function ``f(X_selected, X_candidates, y)`` must
         return a p-value for each candidate. ``"auto"`` picks ``"cox"`` for a structured
         ``y``. It picks ``"logistic"`` for labels, booleans, two values or a few

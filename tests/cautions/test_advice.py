@@ -86,8 +86,8 @@ def cases():
     yield "holds free text", {"X": frame(notes=notes)}, worded
     rating = np.digitize(Y, [-2, -1, 1, 2]) + 1
     ordered = pd.Categorical(rating, ordered=True)
-    yield "has an order", {"y": ordered}, {"test": "rank"}
-    yield "looks like ratings", {"y": rating}, {"test": "rank"}
+    yield "has an order", {"y": ordered}, {"test": "ordinal"}
+    yield "looks like ratings", {"y": rating}, {"test": "ordinal"}
     classes = {"test": RankTest("classes")}
     yield "taken to have an order", {"y": rating, "test": "rank"}, classes
     yield "very skewed", {"y": np.exp(2 * Y)}, {"test": "rank"}

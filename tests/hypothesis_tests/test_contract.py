@@ -16,6 +16,7 @@ from sklearn_seqfwer import (
     LinearTest,
     LogisticTest,
     NonlinearTest,
+    OrdinalTest,
     PoissonTest,
 )
 
@@ -25,6 +26,8 @@ TESTS = [
     (LogisticTest(), "logistic"),
     (LogisticTest(), "multiclass"),
     (LogisticTest(calibrate=False), "multiclass"),
+    (OrdinalTest(), "ordinal"),
+    (OrdinalTest(calibrate=False), "ordinal"),
     (PoissonTest(), "poisson"),
     (CoxTest(), "cox"),
     (CoxTest(calibrate=False), "cox"),

@@ -27,6 +27,8 @@ OUTCOMES = {
     "rare class": ("logistic", "classes"),
     "four classes": ("logistic", "classes"),
     "three labels": ("logistic", "classes"),
+    "grades": ("ordinal", "continuous"),
+    "rare grades": ("ordinal", "continuous"),
     "counts": ("poisson", "continuous"),
     "times": ("cox", "survival"),
     "tied times": ("cox", "survival"),
@@ -327,6 +329,9 @@ def _outcome(name, signal, fixed, site, noise, units, rng):
     if name == "four classes":
         odds = np.outer(signal, [-1.5, 0, 0.7, 1.5]) + np.log([0.3, 0.4, 0.05, 0.25])
         return (special.softmax(odds, axis=1).cumsum(axis=1) < chance[:, None]).sum(1)
+    if name in ("grades", "rare grades"):
+        cuts = [-2, -0.5, 0.5, 2] if name == "grades" else [2.5, 4, 5]
+        return np.digitize(1.8 * signal + special.logit(chance), cuts)
     if name == "counts":
         mean = 2 * np.exp(0.6 * signal) * units
         return stats.nbinom.ppf(chance, 3 * units, 3 / (3 + mean / units)) / units
