@@ -25,6 +25,8 @@ layout, whitening, autoregression, seasons
     Where dependent rows lie, their transform, and the time-series models behind it.
 partitions
     The ways to cut a score into uncorrelated terms, for the cluster-robust test.
+working_covariance
+    The covariance with which coefficients are estimated after a selection.
 lags
     Which columns are lags of y. Those are tested without whitening.
 

@@ -14,6 +14,7 @@ from .layout import GroupLayout, GroupRuns
 from .partitions import Clusters, SandwichPlan
 from .rows import Distribution, Rows
 from .whitening import Whitening, pearson_residuals
+from .working_covariance import RandomIntercept, WorkingCovariance
 
 # The deviance that a first lag must gain within groups. It is high because the order of
 # the rows may mean nothing, and should then not change the result. A higher value
@@ -101,6 +102,9 @@ class Grouped(Rows):
             return np.empty(0)
         coefficient = first_lag(errors, runs, _LEAST_GAIN_IN_GROUPS)
         return np.array([coefficient]) if coefficient else np.empty(0)
+
+    def working_covariance(self) -> WorkingCovariance | None:
+        return RandomIntercept(self.layout.codes)
 
     def clusters(self) -> dict[str, Array]:
         return {"groups": self.layout.codes}

@@ -1,8 +1,10 @@
 """Rows that are independent of each other, though their variances may differ."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from .._inputs import SampleInfo
+from .._inputs.samples import renumbered
 from .._models.base import NullFit
 from .._utils.typing import Array
 from . import strata
@@ -41,6 +43,11 @@ class Independent(Rows):
         if samples.mean_precision is None or fit.weights is None:
             return None
         return weighted(fit, fit.sd)
+
+    def subset(self, mask: Array) -> Self:
+        if self.subjects is None:
+            return self
+        return replace(self, subjects=renumbered(self.subjects[mask]))
 
     def clusters(self) -> dict[str, Array]:
         return {} if self.subjects is None else {"groups": self.subjects}

@@ -34,6 +34,7 @@ from .rows import Distribution, Reason, Rows
 from .series import LEAST_SERIES, MIN_SERIES_LENGTH, Series, SeriesWhitening
 from .transform import RowTransform
 from .whitening import Whitening, pearson_residuals, with_factor, working_sd
+from .working_covariance import WorkingCovariance
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,9 @@ class Panel(Grouped):
         if self.groups is not None:
             return self.layout
         return GroupLayout(np.arange(len(self.layout.codes)), self.layout.times)
+
+    def working_covariance(self) -> WorkingCovariance | None:
+        return Series(self.layout).working_covariance()
 
     def clusters(self) -> dict[str, Array]:
         return Series(self.layout).clusters()

@@ -40,5 +40,8 @@ class Recurrent(Grouped):
         by_group = Clusters.of(codes, within=np.ones(len(codes), bool))
         return SandwichPlan(partitions=(by_group,), always=True)
 
+    def working_covariance(self) -> None:
+        """The rows are pooled, as in the test."""
+
     def between_groups(self, transform: Any) -> None:
         """Nothing is whitened, so the usual statistic sees the groups' means."""

@@ -20,6 +20,7 @@ from .._utils.typing import Array
 from .layout import GroupLayout
 from .partitions import SandwichPlan
 from .transform import RowTransform
+from .working_covariance import WorkingCovariance
 
 
 class Distribution(StrEnum):
@@ -162,6 +163,10 @@ class Rows(ABC):
         """
         return {}
 
+    def working_covariance(self) -> WorkingCovariance | None:
+        """What the estimating equations weight the rows by, or None to pool them."""
+        return None
+
     def subsample(
         self, rng: np.random.Generator, fraction: float, classes: Array, counts: Array
     ) -> Array:
@@ -177,7 +182,7 @@ class Rows(ABC):
         copies = np.zeros_like(strata)
         copies[units] = counts  # only rows that are in no group have repeats
         for stratum in np.unique(strata):
-            own = copies[strata == stratum]
-            size = max(round(fraction * own.sum()), 1)
-            copies[strata == stratum] = rng.multivariate_hypergeometric(own, size)
+            available = copies[strata == stratum]
+            size = max(round(fraction * available.sum()), 1)
+            copies[strata == stratum] = rng.multivariate_hypergeometric(available, size)
         return copies[units]

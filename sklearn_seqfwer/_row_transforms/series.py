@@ -33,6 +33,7 @@ from .seasons import (
     period_of,
 )
 from .whitening import Whitening, pearson_residuals, with_factor
+from .working_covariance import RandomIntercept, WorkingCovariance
 
 # A shorter series says too little about its autocorrelation.
 MIN_SERIES_LENGTH = 20
@@ -211,6 +212,12 @@ class Series(Grouped):
     def _are_few(self) -> bool:
         return len(self.layout.runs.sizes) < LEAST_SERIES
 
+    def working_covariance(self) -> WorkingCovariance | None:
+        """Series are pooled, unless they are many and some end early for a reason."""
+        if self._are_few:
+            return None
+        return RandomIntercept(self.layout.codes, only_with_dropout=True)
+
     def clusters(self) -> dict[str, Array]:
         """The series and stretches of time, as far as there are enough of each.
 
@@ -219,7 +226,8 @@ class Series(Grouped):
         """
         dates = self.layout.dates
         clusters = {}
-        has_stretches = (n_dates := dates.max() + 1) >= LEAST_SERIES
+        n_dates = dates.max() + 1
+        has_stretches = n_dates >= LEAST_SERIES
         if self.groups is not None and not (self._are_few and has_stretches):
             clusters = super().clusters()
         if has_stretches:

@@ -12,6 +12,7 @@ from .panel import BetweenDates
 from .partitions import Clusters, SandwichPlan
 from .rows import Rows
 from .series import MIN_SERIES_LENGTH, Series, SeriesWhitening
+from .working_covariance import RandomIntercept, WorkingCovariance
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ class Visits(Series):
         if 2 * centred(columns, stretches, ones).var() < columns.var():
             return self._by_stretch
         return super().for_time_pattern(transform, columns)
+
+    def working_covariance(self) -> WorkingCovariance | None:
+        return None if self._are_few else RandomIntercept(self.layout.codes)
 
     @cached_property
     def _by_stretch(self) -> BetweenDates:

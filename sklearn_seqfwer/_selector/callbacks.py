@@ -40,6 +40,7 @@ _PRIVATE = (
     "_score_name",
     "_settled",
     "_sizes",
+    "_steering",
     "_tol",
 )
 

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -21,7 +20,7 @@ from .._search.forward import kept_by
 from .._utils.typing import Array
 from .callbacks import CallbackSupportMixin, Progress, all_or_nothing, with_callbacks
 from .selection import Selection, select, select_in_subsample, settings_of
-from .settings import check_count, check_settings
+from .settings import STEERING, check_count
 from .stored import migrate
 from .transform import ColumnSelector, record_columns
 
@@ -431,9 +430,7 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         check_count("n_resamples", n_resamples, 1)
         check_level("fraction", fraction)
         fitted = self._rebuilt(X, y, sample_weight, groups)
-        quiet = clone(self).set_params(alpha=self._alpha, verbose=0)
-        check_settings(quiet)
-        run = partial(select_in_subsample, fitted.problem, quiet, fraction)
+        run = partial(select_in_subsample, fitted.problem, self._as_fitted(), fraction)
         return stability(fitted, run, self, n_resamples, fraction)
 
     def summary(self) -> Summary:
@@ -486,6 +483,10 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         problem = Problem(settings, X, y, sample_weight, groups)
         return Fitted.of(problem, self.selected_, self.path_, self._sizes)
 
+    def _as_fitted(self) -> "SequentialFWERSelector":
+        """A quiet selector that searches as this one did, even after ``set_params``."""
+        return SequentialFWERSelector(**self._steering)
+
     def _store(self, selection: Selection) -> None:
         """Set the fitted attributes from a selection."""
         problem, search, entries, stop_reason, arguments = selection
@@ -505,6 +506,7 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         self._alpha = float(self.alpha)
         self._n_groups = problem.n_groups
         self._fixed_names = [*map(candidates.table.name, candidates.fixed_features)]
+        self._steering = {name: getattr(self, name) for name in STEERING}
         self._settled = problem.settled()
         self._is_weighted = problem.is_weighted
         self._n_dates = problem.n_dates

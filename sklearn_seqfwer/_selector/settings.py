@@ -7,6 +7,17 @@ import numpy as np
 
 from .._hypothesis_tests.base import check_flag
 
+# The parameters that steer the search, and do not affect how the data are read.
+STEERING = (
+    "alpha",
+    "keep",
+    "multiplicity",
+    "rule",
+    "max_features",
+    "min_features",
+    "tol",
+    "prune",
+)
 _OPTIONS = {
     "keep": ("minimal", "relevant"),
     "multiplicity": ("auto", "count", "effective"),

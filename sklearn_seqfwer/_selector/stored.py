@@ -1,7 +1,7 @@
 """Bringing a selector that an earlier release pickled up to date.
 
 The *state* is the dict of attributes that a pickle holds. A *format* is the set of
-fitted attributes that a release stores, and the current format is 5. The function
+fitted attributes that a release stores, and the current format is 6. The function
 ``_from_format_n`` converts a state from format n to format n + 1. A state holds no
 format number, so its format is recognised by the attributes that it has or lacks.
 
@@ -19,6 +19,8 @@ import sys
 from typing import Any
 
 import numpy as np
+
+from .settings import STEERING
 
 # Up to format 3, a pickle named the private module of each hypothesis test. Those
 # modules no longer exist, so their names are made aliases of the top-level package,
@@ -40,7 +42,7 @@ def migrate(state: dict[str, Any], kind: type) -> dict[str, Any]:
         state = _from_format_1(state)
     if "path_" in state and "_sizes" not in state:
         state = _from_format_2(state)
-    return _from_format_4(_from_format_3(state))
+    return _from_format_5(_from_format_4(_from_format_3(state)))
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
@@ -117,4 +119,16 @@ def _from_format_4(state: dict[str, Any]) -> dict[str, Any]:
         return {"_is_weighted": False} | counts | state | {"_settled": settled}
     if "cv_results_" in state:
         return {"_followed": [], "_held_out": ""} | state
+    return state
+
+
+def _from_format_5(state: dict[str, Any]) -> dict[str, Any]:
+    """Add what format 6 introduced, and keep any value that the state already has.
+
+    Format 5 did not record the parameters that steered the search, so they are taken to
+    be those that the selector has now.
+    """
+    if "path_" in state:
+        steering = {name: state[name] for name in STEERING} | {"alpha": state["_alpha"]}
+        return {"_steering": steering} | state
     return state

@@ -111,8 +111,9 @@ def test_infinity_is_still_refused():
 @pytest.mark.parametrize("name", list(DISTORTIONS)[1:])
 def test_the_hint_leads_to_more_features(name):
     draws = [distorted(name, np.random.default_rng(seed)) for seed in range(6)]
-    plain, ranks = ([fit(d.X, d.y, t) for d in draws] for t in ("auto", "rank"))
-    assert sum("test='rank'" in s.summary() for s in plain) >= 4
+    test = "ordinal" if "rating" in name else "rank"
+    plain, ranks = ([fit(d.X, d.y, t) for d in draws] for t in ("auto", test))
+    assert sum(f"test='{test}'" in s.summary() for s in plain) >= 4
     assert sum(s.support_[:5].sum() for s in ranks) > sum(
         s.support_[:5].sum() for s in plain
     )
