@@ -17,7 +17,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,9 @@ RULES = ("webb_vanderlaan", "webb_petitjean")
 # are correlated and outnumber the rows. Few of those can enter the model, so most are
 # found by the allowance or not at all. A larger fraction finds fewer at later steps.
 _SCREEN_ALLOWANCE = 0.8
+# The same fraction if the rows are so few that all columns are permuted together. The
+# first feature then often separates the classes, and there is no later step.
+_FEW_ROWS_ALLOWANCE = 0.9
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,10 @@ class Multiplicity(NamedTuple):
         """Whether the number is simply the size, at every threshold."""
         return not len(self.log_thresholds)
 
+    def first_fraction(self, wide: bool) -> float:
+        """The fraction of the budget for a first step's allowance. See `Budget`."""
+        return _SCREEN_ALLOWANCE if wide and not self.is_count else 0.5
+
     def at_threshold(self, threshold: float) -> float:
         """The number for a threshold on the p-values."""
         return self._interpolated(threshold, self.log_thresholds)
@@ -110,10 +117,47 @@ class Multiplicity(NamedTuple):
         return math.exp(np.interp(math.log(value + 1e-300), knots, self.log_numbers))
 
 
+@dataclass(frozen=True)
+class LargestStatistic:
+    """A bound from permutations of the data, with the interface of `Multiplicity`.
+
+    ``smallest`` holds the smallest log p-value of the subfamily under each permutation,
+    in rising order. The share of them that reach a threshold bounds the chance that any
+    true null hypothesis does. So the p-values need not be valid by themselves.
+    """
+
+    size: int
+    smallest: Array
+
+    is_count: ClassVar[bool] = False
+    # Log p-values that are closer than this differ only by rounding.
+    TIE: ClassVar[float] = 1e-6
+
+    def chances(self, logs: Array | float) -> Array:
+        """The share of the permutations that reach each of some log p-values."""
+        return self.smallest.searchsorted(logs + self.TIE) / len(self.smallest)
+
+    def first_fraction(self, wide: bool) -> float:
+        return _FEW_ROWS_ALLOWANCE
+
+    def at_threshold(self, threshold: float) -> float:
+        # A chance that equals the budget must not exceed it by rounding.
+        return float(self.chances(math.log(threshold))) * (1 - 1e-12) / threshold
+
+    def at_chance(self, chance: float) -> float:
+        n_allowed = int(chance * len(self.smallest) * (1 + 1e-12))
+        first_refused = self.smallest[min(n_allowed, len(self.smallest) - 1)]
+        return max(chance, 1e-300) / math.exp(first_refused - self.TIE)
+
+
+# What a step is charged by.
+StepBound = Multiplicity | LargestStatistic
+
+
 class _Paid(NamedTuple):
     """The record of what one step was charged."""
 
-    multiplicity: Multiplicity
+    multiplicity: StepBound
     least: float  # what the smallest p-value cost, without any allowance
     fraction: float  # the fraction of the budget that goes to further hypotheses
     charged: float  # the fraction of a cost that is paid, and not refunded
@@ -160,13 +204,13 @@ class Budget:
         self._adjusted = 0.0
 
     def decide(
-        self, index: int, pvalue: float, multiplicity: Multiplicity | int
+        self, index: int, pvalue: float, multiplicity: StepBound | int
     ) -> Decision:
         """Decide a subfamily, from its smallest p-value and that hypothesis's index.
 
         ``multiplicity`` may be just the number of hypotheses.
         """
-        if not isinstance(multiplicity, Multiplicity):
+        if not isinstance(multiplicity, StepBound):
             multiplicity = Multiplicity(multiplicity)
         budget = 0.0 if self.stopped else self.remaining
         fraction = self._fraction(multiplicity)
@@ -209,19 +253,18 @@ class Budget:
         remaining = paid.decision.alpha_remaining
         return Decision(True, index, pvalue, paid.allowance, remaining, adjusted)
 
-    def _fraction(self, multiplicity: Multiplicity) -> float:
+    def _fraction(self, multiplicity: StepBound) -> float:
         """The fraction of the budget that goes to the next step's allowance.
 
-        It is 1/2 at first, or more for a wide correlated screen. After k steps it is
-        ``1 / (2k (k + 1))``. Without ``several`` it is 0.
+        It is 1/2 at first, or more for a wide correlated screen or a small study. After
+        k steps it is ``1 / (2k (k + 1))``. Without ``several`` it is 0.
         """
         if not self._several:
             return 0.0
         k = len(self._paid)
         if k:
             return 1 / (2 * k * (k + 1))
-        is_screen = self._wide and not multiplicity.is_count
-        return _SCREEN_ALLOWANCE if is_screen else 0.5
+        return multiplicity.first_fraction(self._wide)
 
     def _alpha_that_leaves(self, budget: float, step: int) -> float:
         """The smallest alpha that would have left this budget before a step.

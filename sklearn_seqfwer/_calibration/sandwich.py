@@ -40,6 +40,9 @@ _UNEVEN = 0.5
 # The log of the factor on Wald's p-value, whose tail is less reliable than the
 # t-test's. A smaller factor finds more effects that rest on few terms, and more noise.
 _LOG_WALD_FACTOR = math.log(10)
+# The log of the factor on the capped t-test's p-value, which pays for choosing the cap.
+# A smaller factor finds more effects beside an extreme group, and more noise.
+_LOG_CAP_FACTOR = math.log(10)
 
 
 class Sandwich:
@@ -111,7 +114,7 @@ class Sandwich:
         result = -math.inf
         for index, partition in enumerate(self._partitions):
             terms, leverages = self._terms(partition, new, residuals)
-            log = _joint_log_pvalue(terms, leverages, df)
+            log = _joint_log_pvalue(terms, leverages, df, capped=plan.caps_terms)
             if log > result and (
                 log < LOG_TINY  # which saves looking for a sign
                 or plan.always
@@ -208,15 +211,22 @@ def _canonical_pairs(transform: RowTransform, new: Array) -> tuple[Array, Array]
 
 
 def _joint_log_pvalue(
-    terms: Array, leverages: Array, df: int, repeats: Array | None = None
+    terms: Array,
+    leverages: Array,
+    df: int,
+    repeats: Array | None = None,
+    capped: bool = False,
 ) -> float:
     """The log p-value of the terms of all canonical pairs, (n_pairs, n_terms).
 
     Each pair's p-value enters a chi-square as the normal score with the same tails.
-    ``repeats`` says how often each term occurs, which by default is once.
+    ``repeats`` says how often each term occurs, which by default is once. If
+    ``capped``, `_log_capped_pvalue` counts where it is smaller, and no term may repeat.
     """
     repeats = np.ones(terms.shape[1]) if repeats is None else repeats
     tails = map(partial(_log_pvalue, repeats), terms, leverages)
+    if capped:
+        tails = map(min, tails, map(_log_capped_pvalue, terms, leverages))
     statistic = sum(squared_score(tail - math.log(2)) for tail in tails)
     return float(log_chi2_tail(statistic, df))
 
@@ -274,3 +284,25 @@ def _log_pvalue(repeats: Array, terms: Array, leverages: Array) -> float:
     r_squared = total**2 / (total**2 + dof * (repeats @ deviations**2))
     wald_test = log_f_tail(r_squared, 1, 1, dof + 1) + _LOG_WALD_FACTOR
     return float(min(t_test, wald_test))
+
+
+def _log_capped_pvalue(terms: Array, leverages: Array) -> float:
+    """The log p-value of the t-test, once the terms that most favour it are capped.
+
+    One huge term makes the t statistic about 1, even if all the others agree with it.
+    So each positive term in turn is tried as a cap on the larger ones, where positive
+    means the sign of the score. The terms that speak against the effect stay whole. A
+    cap can therefore only lower the terms' mean, which is zero for noise, however
+    skewed they are. At most a tenth of the terms are capped.
+    """
+    terms = terms[leverages > 1e-9 * leverages.max()]
+    rising = np.sort(terms * np.sign(terms.sum()))
+    count = len(rising)
+    n_capped = np.arange(1, math.ceil(count / 10) + 1)
+    if count < 3 or rising[-2] <= 0:
+        return 0.0
+    caps = rising[-1 - n_capped]
+    totals = rising.cumsum()[-1 - n_capped] + n_capped * caps
+    squares = np.square(rising).cumsum()[-1 - n_capped] + n_capped * caps**2
+    r_squared = (totals.clip(0) ** 2 / (count * squares + 1e-300)).max()
+    return float(log_f_tail(r_squared, 1, 1, count)) + _LOG_CAP_FACTOR

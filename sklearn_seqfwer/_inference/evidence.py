@@ -1,6 +1,7 @@
 """A p-value for every feature, given the selected, the fixed or all other features."""
 
 import math
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from .._inputs.containers import is_dask_array, is_on_disk
 from .._problem import Problem
 from .._reports.wording import format_log, format_pvalue
 from .._search.backward import leaving_out
+from .._subfamilies.few_rows import PermutedHypotheses
 from .._subfamilies.subfamily import Hypothesis
 from .._utils.typing import Array
 from .._utils.workers import shared_out
@@ -31,7 +33,11 @@ def evidence(fitted: Fitted, given: str) -> ResultTable:
     """The table of ``evidence``."""
     if not (isinstance(given, str) and given in _GIVEN):
         raise ValueError(f"given must be one of {(*_GIVEN,)}, got {given!r}.")
-    problem = _on_complete_rows(fitted.problem) if given == "all" else fitted.problem
+    problem = fitted.problem
+    if given == "all":
+        # No search makes these tests, so each is calibrated by itself.
+        problem = copy(_on_complete_rows(problem))
+        problem.permutations = None
     candidates = problem.candidates
     scaling = candidates.columns.scaling
     untested = [*candidates.barred, *candidates.of_features(problem.layout.strata)]
@@ -55,7 +61,10 @@ def evidence(fitted: Fitted, given: str) -> ResultTable:
     logs[tested], signs[tested], gains[tested] = np.reshape(results, (-1, 3)).T
 
     holm, qvalues = np.full((2, len(candidates)), np.nan)
-    if given != "selected" and len(family):
+    few_rows = problem.for_few_rows(problem.start_with([]))
+    if few_rows and given == "fixed":
+        holm[family], qvalues[family] = _by_permutation(few_rows.hypotheses(), family)
+    elif given != "selected" and len(family):
         holm[family] = _holm(np.exp(logs[family]))
         qvalues[family] = stats.false_discovery_control(np.exp(logs[family]))
 
@@ -75,7 +84,7 @@ def evidence(fitted: Fitted, given: str) -> ResultTable:
         "explained": gains[owners].clip(0),
         "stands_in_for": _stands_in_for(fitted),
     }
-    return _presented(columns, logs[owners], given, bool(stop_above))
+    return _presented(columns, logs[owners], given, bool(stop_above), bool(few_rows))
 
 
 def _on_complete_rows(problem: Problem) -> Problem:
@@ -110,11 +119,11 @@ def _tests(
     A candidate in the ``model``, or a fixed one, is tested by leaving it out. Any other
     is tested by adding it.
     """
-    full = problem.start_with(model)
+    full = problem.start_search(model)
     total = problem.start_with([]).deviance()
     inside: dict[int, Hypothesis] = {c: (c,) for c in problem.candidates.fixed}
     inside |= {c: hypothesis for hypothesis in model for c in hypothesis}
-    without = leaving_out(problem.start_with, model) if inside else None
+    without = leaving_out(problem.start_search, model) if inside else None
     deviance = full.deviance()
     results = []
     for candidate in tested:
@@ -164,6 +173,24 @@ def _holm(pvalues: Array) -> Array:
     return np.maximum.accumulate(steps).clip(0, 1)[order.argsort()]
 
 
+def _by_permutation(
+    hypotheses: PermutedHypotheses, family: Array
+) -> tuple[Array, Array]:
+    """The adjusted p-values and the q-values of a small study's candidates.
+
+    The first are the chances that the first step of the search reads. The second are
+    Benjamini and Hochberg's, from p-values that pool the permutations of all
+    candidates. They are capped by the first, which bound the chance of any error.
+    """
+    adjusted = np.ones(len(hypotheses.logs))
+    qvalues = np.ones(len(hypotheses.logs))
+    tested = hypotheses.tested
+    if len(tested):
+        adjusted[tested] = hypotheses.bound().chances(hypotheses.logs[tested])
+        qvalues[tested] = stats.false_discovery_control(hypotheses.pooled_pvalues())
+    return adjusted[family], np.minimum(qvalues, adjusted)[family]
+
+
 def _stands_in_for(fitted: Fitted) -> Array:
     """For each feature, the names of the selected ones whose place it could take."""
     names = fitted.names
@@ -176,7 +203,11 @@ def _stands_in_for(fitted: Fitted) -> Array:
 
 
 def _presented(
-    columns: dict[str, Array], logs: Array, given: str, has_bounds: bool
+    columns: dict[str, Array],
+    logs: Array,
+    given: str,
+    has_bounds: bool,
+    has_few_rows: bool,
 ) -> ResultTable:
     """The table, with its printed form and its plot."""
     is_out = np.isin(columns["result"], ["not selected", "pruned"])
@@ -206,6 +237,11 @@ def _presented(
         "number of features, as those of given='fixed' do.": is_marked.any(),
         "Holm's p-value controls the family-wise error rate, and the q-value the false "
         "discovery rate, over the features that are not fixed.": given != "selected",
+        "With so few rows, each p-value is that of an F-test, as in the search, and "
+        "assumes normal columns. With given='fixed', the column Holm and the q-values "
+        "come from permuting all columns together, and do not assume that.": (
+            has_few_rows
+        ),
         "A constant, a stratum, an absorbed category, or the column of groups or times "
         "has no p-value.": np.isnan(logs).any(),
         "To save time with so many features, a p-value above 0.1 may be only a lower "

@@ -15,9 +15,11 @@ from .._inputs.dates import read_dates
 from .._inputs.feature_groups import read_layout
 from .._inputs.groups import groups_in, read_groups
 from .._inputs.samples import renumbered
-from .._models.fixed_effects import finest
+from .._models.fixed_effects import determines, finest
 from .._row_transforms.choice import Study, rows_of
+from .._row_transforms.permutations import MAX_PERMUTED_ROWS, Permutations
 from .._subfamilies.builder import SubfamilyBuilder
+from .._subfamilies.few_rows import FewRowsBuilder
 from .._subfamilies.subfamily import Hypothesis
 from .._utils.typing import Array
 
@@ -36,6 +38,8 @@ class Settings(NamedTuple):
     time_column: Any = None
     seed: int | None = None  # an earlier fit's seed, or None to draw a new one
     verbose: int = 0
+    alpha: float = 0.05
+    multiplicity: str = "auto"
 
 
 class Problem:
@@ -54,6 +58,8 @@ class Problem:
         The features and groups of features that the search can select.
     rows : Rows
         How the rows depend on each other.
+    permutations : Permutations or None
+        The ways in which the rows may change places, if those are few.
     groups : array-like or None
         The label of each row of X, from ``groups`` or from the ``group_column``.
     test : CandidateTest or callable
@@ -146,7 +152,7 @@ class Problem:
         if self.layout.time_column is not None:
             dates = read_dates(self.table, self.layout.time_column, y.samples)
         self.n_dates = 0 if dates is None else len(np.unique(dates))
-        study = Study(self.groups, self.settings.time_ordered, dates)
+        study = Study(self.groups, self.settings.time_ordered, dates, self.layout.fixed)
         self.rows, self.n_unused_groups = rows_of(study, self.table, y, self.family)
         samples = self.rows.weighted(y.samples)
         searched = self._test._table(self.table, samples)  # such as the ranks of X
@@ -164,6 +170,34 @@ class Problem:
             self.settings.n_jobs,
             self.settings.verbose,
         )
+        self.rows = self.rows.arranged(self.candidates, self.y)
+        self.permutations = self._permutations()
+
+    def _permutations(self) -> Permutations | None:
+        """The permutations of the rows, if they are few."""
+        samples = self.y.samples
+        if samples.total > MAX_PERMUTED_ROWS or samples.sampling_weights is not None:
+            return None
+        classes = self.y.row_codes()
+        exchangeable = self.rows.exchangeable(classes)
+        if exchangeable is None:
+            return None
+        factors = []
+        if self.n_unused_groups:
+            # Groups that are too few for a robust test can still be blocks.
+            groups = read_groups(self.groups, samples)[0]
+            if determines(groups, classes):
+                return None
+            factors.append(groups)
+        labels = (*self.table.levels, *self.layout.strata, self.layout.group_column)
+        for feature in self.layout.fixed:
+            values = samples.keep(self.table.values_of(feature))
+            codes = np.unique(values, return_inverse=True)[1]
+            if feature in labels or codes.max() == 1:
+                factors.append(codes)
+        return Permutations.of(
+            exchangeable, factors, classes, samples.freq_weights, self.n_tested
+        )
 
     def _absorbed(self, table: Table, samples: SampleInfo) -> dict[int, Array]:
         """The codes of each fixed category that the model absorbs without columns."""
@@ -180,6 +214,12 @@ class Problem:
             # The numbers of a fixed group are labels, whatever their dtype.
             absorbed[group] = read_groups(self.groups, samples)[0]
         return absorbed
+
+    @property
+    def n_tested(self) -> int:
+        """The number of candidates that are neither fixed nor barred."""
+        candidates = self.candidates
+        return len(candidates) - len({*candidates.fixed, *candidates.barred})
 
     @property
     def n_groups(self) -> int:
@@ -205,6 +245,24 @@ class Problem:
         for hypothesis in selected:
             builder.add(hypothesis)
         return builder
+
+    def start_search(
+        self, selected: list[Hypothesis], dropped: Hypothesis = ()
+    ) -> SubfamilyBuilder:
+        """`start_with`, for p-values that are compared with the search's thresholds.
+
+        The two differ only in a small study, whose p-values are not calibrated.
+        """
+        builder = self.start_with(selected, dropped)
+        return self.for_few_rows(builder) or builder
+
+    def for_few_rows(self, builder: Any) -> FewRowsBuilder | None:
+        """What the search uses in place of a builder if the permutations are few."""
+        if self.permutations is None or self.settings.multiplicity == "count":
+            return None
+        if not builder.allows_few_rows:
+            return None
+        return FewRowsBuilder(builder, self.permutations, self.settings.alpha)
 
     def has_all(self, features: Array) -> Array:
         """A mask of the kept rows in which none of these features is missing."""
@@ -252,4 +310,6 @@ class Problem:
             "group_column": self.layout.group_column,
             "time_column": self.layout.time_column,
             "seed": self._seed,
+            "alpha": self.settings.alpha,
+            "multiplicity": self.settings.multiplicity,
         }

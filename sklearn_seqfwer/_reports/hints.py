@@ -18,9 +18,10 @@ from .._hypothesis_tests.rank import RankTest
 from .._inputs import Outcome
 from .._inputs.outcome import FEW_CODES
 from .._problem import Problem
-from .._row_transforms.rows import Distribution, Reason, Rows
+from .._row_transforms.rows import Distribution, Reason
 from .._subfamilies.subfamily import NearMiss
 from .._utils.typing import Array
+from .few_rows import NOTHING_CAN_PASS, about_few_rows
 from .wording import format_log, one_line
 
 # The rank test is advised if the absolute skewness of y exceeds _SKEWED, or if the most
@@ -52,9 +53,13 @@ def hints_of(
     """
     given = problem.settings.test
     automatic = isinstance(given, str) and given == "auto"
+    of_design = list(about_few_rows(problem, kept))
+    if any(hint.startswith(NOTHING_CAN_PASS) for hint in of_design):
+        near_misses = []  # no column can then be told from noise
     return [
+        *of_design,
         *_about_the_test(problem.test, automatic, problem.y),
-        *_about_the_rows(problem.rows),
+        *_about_the_rows(problem),
         *_about_near_misses(problem.candidates, kept, near_misses),
     ]
 
@@ -139,8 +144,9 @@ def _for_a_quantity(values: Array, freq_weights: Array) -> Iterator[str]:
         )
 
 
-def _about_the_rows(rows: Rows) -> Iterator[str]:
-    """Yield a hint if the rows have too few groups or dates to show some effects."""
+def _about_the_rows(problem: Problem) -> Iterator[str]:
+    """Yield a hint if the groups are matched, or if groups or dates are few."""
+    rows = problem.rows
     if rows.too_few_dates:
         yield (
             f"With only {rows.too_few_dates} dates, no test can judge a column that "
@@ -148,7 +154,15 @@ def _about_the_rows(rows: Rows) -> Iterator[str]:
             "matters, name it in fixed_features."
         )
     groups = rows.independent_groups
-    if groups is not None and (count := groups.max() + 1) < _FEW_GROUPS:
+    is_fixed = problem.layout.group_column in problem.layout.fixed
+    if groups is not None and rows.balances(problem.y.row_codes()):
+        if not is_fixed:
+            yield (
+                "y is balanced within the groups, as in pairs or matched sets. To "
+                "compare each only with itself at every step, which finds more, name "
+                "the group's column as group_column and in fixed_features too."
+            )
+    elif groups is not None and (count := groups.max() + 1) < _FEW_GROUPS:
         yield (
             f"With only {count} groups, an effect must show in nearly all of them to "
             "be found. If they are centres or sites whose rows are otherwise "
@@ -209,11 +223,11 @@ def _explanation(miss: NearMiss, candidates: Candidates) -> str:
     return (
         f"a textbook test gives p = {format_log(miss.textbook_log_pvalue)}. The "
         f"calibrated test gives p = {format_log(log)} ({source}). "
-        f"{advice or _about_few_rows(miss.candidate, candidates)}"
+        f"{advice or _about_rare_rows(miss.candidate, candidates)}"
     )
 
 
-def _about_few_rows(candidate: int, candidates: Candidates) -> str:
+def _about_rare_rows(candidate: int, candidates: Candidates) -> str:
     """The advice if a test for independent rows overruled the textbook's.
 
     All of those guard against evidence that rests on a few rows. The way out depends on

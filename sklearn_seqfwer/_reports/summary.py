@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .few_rows import FEW_ROWS, NOTHING_CAN_PASS
 from .tables import Summary, TextTable
 from .wording import format_log, format_pvalue, lines_of, verdicts
 
@@ -34,7 +35,11 @@ def summary_of(selector: Any) -> Summary:
         f"with {test_and_alpha(selector)}."
     )
     notes = [*about_rows(selector), *_notes(selector)]
-    notes += [f"Hint: {hint}" for hint in selector._hints]
+    for hint in selector._hints:
+        if hint.startswith(NOTHING_CAN_PASS):
+            title = f"{hint} {title}"
+        elif not hint.startswith(FEW_ROWS):  # `_notes` has that one
+            notes.append(f"Hint: {hint}")
     notes += [f"Caution: {caution}" for caution in selector.cautions_]
     return Summary.of(title, [_steps(selector.path_)], notes)
 
@@ -130,7 +135,10 @@ def _notes(selector: Any) -> list[str]:
         )
         if path["feature"][first_failure] in path["feature"][path["redundant"]]:
             notes[-1] += " It is kept all the same, for passing at an earlier step."
-    if len(path["step"]) and path["n_effective"][0] < path["n_candidates"][0]:
+    about_few_rows = [hint for hint in selector._hints if hint.startswith(FEW_ROWS)]
+    if about_few_rows:
+        notes += about_few_rows
+    elif len(path["step"]) and path["n_effective"][0] < path["n_candidates"][0]:
         notes.append(
             f"The first step counted its {path['n_candidates'][0]} candidates as "
             f"{path['n_effective'][0]:.0f}, since they are correlated."

@@ -15,8 +15,10 @@ choice
     Which structure the rows of a fit have. This is the entry point.
 rows
     `Rows`, the interface of a structure.
-independent, grouped, recurrent, series, panel, visits
+independent, grouped, unordered, recurrent, series, panel, visits
     The structures.
+permutations
+    The ways in which the rows of a small study may change places.
 transform
     `RowTransform`, which is the identity, and `Weighting`, the base of all others.
 strata

@@ -1,18 +1,24 @@
 """Which structure of rows a fit has. This is the package's entry point."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._inputs import Outcome, Table
 from .._inputs.groups import read_groups
 from .._models.family import Family
+from .._models.fixed_effects import finest, fitted_values
+from .._models.linalg import standardised
 from .._utils.typing import Array
-from .grouped import Grouped
 from .independent import Independent
 from .layout import GroupLayout
 from .panel import Panel
+from .partitions import CLEAR_MISFIT
 from .recurrent import Recurrent
 from .rows import Rows
 from .series import LEAST_SERIES, MIN_SERIES_LENGTH, Series
+from .unordered import Unordered
 from .visits import Visits
 
 # With fewer groups, nothing could be significant: even an effect that has the same sign
@@ -26,6 +32,7 @@ class Study(NamedTuple):
     groups: Any
     time_ordered: bool
     dates: Array | None  # the time of each kept row, in whole steps
+    fixed: Sequence[int] = ()  # the fixed features
 
 
 def rows_of(study: Study, table: Table, y: Outcome, family: Family) -> tuple[Rows, int]:
@@ -58,11 +65,46 @@ def rows_of(study: Study, table: Table, y: Outcome, family: Family) -> tuple[Row
         return Independent(), n_groups
     # Frequency weights would repeat a row, and with it an event, within its group.
     has_repeats = y.samples.total > n_rows
-    if not has_repeats and family.ends_at_first_event(y, layout.codes):
+    is_follow_up = not has_repeats and family.ends_at_first_event(y, layout.codes)
+    if is_follow_up and y.is_vector:
+        is_follow_up = not _cancel_in_groups(y, layout.codes, table, study.fixed)
+    if is_follow_up:
         return Independent(layout.codes), 0
     if family.has_episodes(y):
         return Recurrent(layout), 0
-    return Grouped(layout, y.is_sorted(layout.order, layout.runs.groups)), 0
+    return Unordered(layout, y.is_sorted(layout.order, layout.runs.groups)), 0
+
+
+def _cancel_in_groups(
+    y: Outcome, groups: Array, table: Table, fixed: Sequence[int]
+) -> bool:
+    """Whether the residuals of a y with two values are negatively related in a group.
+
+    Pairs that are listed as before and after look like subjects who are followed up to
+    an event, and so do matched sets with the case last. But the residuals of follow-up
+    are uncorrelated, and these cancel. A test for independent rows then understates the
+    variance of a column that varies within the groups.
+
+    The residuals are those of least squares on the ``fixed`` features, which may hold
+    the period. They cancel if their products within the groups have a clearly negative
+    sum, or if the squares of the groups' totals are under half of their own.
+    """
+    ones = np.ones(len(groups))
+    numbers = [ones]
+    factors = [np.zeros_like(groups)]
+    for feature in fixed:
+        values = np.nan_to_num(y.samples.keep(table.values_of(feature)), nan=-1)
+        if feature in table.levels:
+            factors.append(np.unique(values, return_inverse=True)[1])
+        else:
+            numbers.append(values)
+    events = 1.0 * y.row_codes()[None]
+    basis = standardised(np.array(numbers), ones)
+    [residuals] = events - fitted_values(events, basis, finest(*factors), ones)
+    squares = np.bincount(groups, residuals**2)
+    products = np.bincount(groups, residuals) ** 2 - squares
+    limit = min(CLEAR_MISFIT * float(np.linalg.norm(products)), squares.sum() / 2)
+    return bool(products.sum() < -limit)
 
 
 def _of_dated(layout: GroupLayout) -> Rows:

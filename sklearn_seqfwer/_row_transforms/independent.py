@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
+
 from .._inputs import SampleInfo
 from .._inputs.samples import renumbered
 from .._models.base import NullFit
 from .._utils.typing import Array
 from . import strata
-from .rows import Distribution, Rows
+from .rows import Distribution, Exchangeable, Rows
 from .transform import RowTransform, weighted
 
 
@@ -48,6 +50,11 @@ class Independent(Rows):
         if self.subjects is None:
             return self
         return replace(self, subjects=renumbered(self.subjects[mask]))
+
+    def exchangeable(self, classes: Array) -> Exchangeable | None:
+        if self.subjects is not None:
+            return None
+        return Exchangeable(np.arange(len(classes)), np.zeros_like(classes))
 
     def clusters(self) -> dict[str, Array]:
         return {} if self.subjects is None else {"groups": self.subjects}

@@ -116,12 +116,16 @@ class SandwichPlan(NamedTuple):
         The fraction of the score's variance that the terms show. Taking out the means
         of P phases makes the terms of different cycles depend on each other, and
         lowers it to ``1 - P / n``. The effects of dates do the same to groups.
+    caps_terms : bool
+        Whether the t-test may cap the largest terms, so that an extreme group does not
+        hide what the others show.
     """
 
     partitions: tuple[Partition, ...] = ()
     long_stretches: Clusters | None = None
     always: bool = False
     variance_shown: float = 1.0
+    caps_terms: bool = False
 
 
 def stretches(within: Array, length: int) -> Clusters:

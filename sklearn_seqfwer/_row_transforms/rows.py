@@ -8,13 +8,13 @@ A *variant* of a structure describes the same rows, and tests them in another wa
 
 from abc import ABC, abstractmethod
 from enum import StrEnum
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from sklearn.model_selection import KFold, StratifiedKFold
 
 from .._candidates import Candidates
-from .._inputs import SampleInfo
+from .._inputs import Outcome, SampleInfo
 from .._models.base import NullFit, NullModel
 from .._utils.typing import Array
 from .layout import GroupLayout
@@ -46,6 +46,16 @@ class Reason(StrEnum):
     TREND = "it is a trend"
     DRIFT = "whitening leaves little of it"
     BEING_MISSING = "only its being missing has an effect"
+
+
+class Exchangeable(NamedTuple):
+    """Which rows may change places. Both arrays have a code from 0 for each row.
+
+    The rows of a *unit* move together, and the units of a *block* among themselves.
+    """
+
+    units: Array
+    blocks: Array
 
 
 class Rows(ABC):
@@ -105,7 +115,22 @@ class Rows(ABC):
         """
         return None
 
+    def arranged(self, candidates: Candidates, y: Outcome) -> Self:
+        """The structure with any order of the rows that must follow from the data."""
+        return self
+
+    def exchangeable(self, classes: Array) -> Exchangeable | None:
+        """Which rows an exact test may permute, or None if there is no such test.
+
+        ``classes`` has a code for each row's value of y.
+        """
+        return None
+
     # What the rest of a fit needs.
+
+    def balances(self, classes: Array) -> bool:
+        """Whether each group has about the same mix of classes, as matched sets do."""
+        return False
 
     @property
     def groups(self) -> Array | None:

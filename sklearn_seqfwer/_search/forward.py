@@ -10,11 +10,11 @@ arXiv:1702.04025.
 import math
 from typing import NamedTuple
 
-from .._procedure import Budget, Decision, Multiplicity
+from .._procedure import Budget, Decision, Multiplicity, StepBound
 from .._subfamilies.builder import Exhausted, SubfamilyBuilder
 from .._subfamilies.effective import EffectiveNumber
 from .._subfamilies.shortlist import Shortlist
-from .._subfamilies.subfamily import NearMiss, StepResult
+from .._subfamilies.subfamily import NearMiss, StepResult, Subfamily
 
 
 class PathEntry(NamedTuple):
@@ -117,9 +117,8 @@ class Search:
 
         # 2. Reject its hypothesis if the budget allows, and pay for that.
         pvalue = math.exp(best.log_pvalue)
-        multiplicity = Multiplicity(subfamily.size)
-        if self._effective and not self.budget.stopped:
-            multiplicity = self._effective(subfamily)
+        multiplicity = self._bound_of(subfamily)
+        n_effective = multiplicity.at_chance(self.budget.remaining)
         decision = self.budget.decide(best.candidates[0], pvalue, multiplicity)
 
         # 3. Add the candidate to the model, within the user's limits.
@@ -136,7 +135,7 @@ class Search:
             number + 1,
             entered,
             explained=self._explained if entered else math.nan,
-            n_effective=multiplicity.at_threshold(decision.threshold),
+            n_effective=n_effective,
         )
         self.steps.append(entry)
         allowance = self.budget.allowance(number) if entered else 0.0
@@ -154,6 +153,16 @@ class Search:
         if after >= self.max_features:
             self.finish("max_features")
         return entry
+
+    def _bound_of(self, subfamily: Subfamily) -> StepBound:
+        """What a step is charged by. After the stop, that no longer matters."""
+        if self.budget.stopped:
+            return Multiplicity(subfamily.size)
+        if subfamily.bound:
+            return subfamily.bound()
+        if self._effective:
+            return self._effective(subfamily)
+        return Multiplicity(subfamily.size)
 
     def _enter(self, best: StepResult, required: bool) -> bool:
         """Add the candidates of ``best`` to the model, and return whether they entered.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from .._cautions.collect import Arguments
 from .._problem import Problem, Settings
-from .._procedure import Budget
+from .._procedure import Budget, check_level
 from .._reports import selected_features, step_line
 from .._search import backward, beyond
 from .._search.forward import PathEntry, Search, kept_by
@@ -67,7 +67,8 @@ def select_in(
 ) -> Selection:
     """`select`, for data that have been read."""
     relevant = selector.keep == "relevant"
-    builder = problem.start_with([])
+    check_level("alpha", selector.alpha)
+    builder = problem.start_search([])
     is_wide = len(problem.candidates) > problem.candidates.samples.total
     budget = Budget(selector.alpha, selector.rule, relevant, builder.has_pairs, is_wide)
     # With keep="relevant", no steps are forced to reach min_features. The redundant
@@ -99,7 +100,7 @@ def select_in(
     entries = search.steps
     reason = search.stop_reason
     if selector.prune:
-        entries = backward.prune(entries, problem.start_with, selector.min_features)
+        entries = backward.prune(entries, problem.start_search, selector.min_features)
     entries = backward.with_reversals(entries, search.builder, problem.start_with)
     if search.finished:
         redundant, hit_max_features = beyond.redundant(search)
@@ -136,4 +137,6 @@ def settings_of(selector: Any) -> Settings:
         selector.group_column,
         selector.time_column,
         verbose=selector.verbose,
+        alpha=selector.alpha,
+        multiplicity=selector.multiplicity,
     )

@@ -32,6 +32,10 @@ class SubfamilyBuilder(ABC):
 
     # Whether a hypothesis may name two candidates.
     has_pairs = False
+    # Whether `few_rows` can take this builder's place in a small study.
+    allows_few_rows = False
+    # Whether no p-value is below that of a permutation test.
+    is_calibrated = False
     # The `NullModel` of y. It is None for a test that the user wrote.
     model: Any = None
 

@@ -39,6 +39,9 @@ _SAMPLE_CELLS = 2**21
 class ModelBuilder(SubfamilyBuilder):
     """Fits the null model once a step, and tests all candidates against that fit."""
 
+    allows_few_rows = True
+    is_calibrated = True
+
     def __init__(self, candidates: Candidates, model: NullModel, rows: Rows) -> None:
         super().__init__(candidates, model.intercept())
         self.model = model

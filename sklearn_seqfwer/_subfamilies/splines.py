@@ -48,6 +48,7 @@ class SplineBuilder(ModelBuilder):
 
     # The weight that the sets of hypotheses about single candidates share equally.
     bonferroni_weight = 1.0
+    allows_few_rows = False
 
     def __init__(self, candidates: Candidates, model: NullModel, rows: Rows) -> None:
         super().__init__(candidates, model.flexible(), rows)

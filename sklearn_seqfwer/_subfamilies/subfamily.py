@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._calibration.pvalue import BOUND, PValue
+from .._procedure import LargestStatistic
 from .._utils.typing import Array
 
 # A hypothesis is *decisive* if it costs the budget less than this. It is then taken
@@ -151,7 +152,9 @@ class Subfamily:
 
     If ``trusts_bounds``, a decisive hypothesis may get an upper bound in place of its
     p-value, which is much faster with many rows. The search calls ``near_misses`` at
-    the step where it stops, for the candidates that the summary should mention.
+    the step where it stops, for the candidates that the summary should mention. If
+    there is a ``bound``, the step must be charged by it, since the p-values are then
+    only statistics.
     """
 
     def __init__(
@@ -160,10 +163,12 @@ class Subfamily:
         size: int,
         trusts_bounds: bool = False,
         near_misses: Callable[[], list[NearMiss]] = list,
+        bound: Callable[[], LargestStatistic] | None = None,
     ) -> None:
         self.parts = parts
         self.size = size
         self.near_misses = near_misses
+        self.bound = bound
         self._decisive = DECISIVE - math.log(size)
         self._stop_below = self._decisive if trusts_bounds else -math.inf
 

@@ -19,6 +19,9 @@ from .terms import Terms
 class TextbookBuilder(ModelBuilder):
     """Tests each candidate by the textbook p-value of its linear effect."""
 
+    allows_few_rows = False
+    is_calibrated = False
+
     def context_of(self, model: NullModel, fit: NullFit) -> Context:
         return Textbook(model, fit, self.rows, self._sample)
 
