@@ -29,6 +29,8 @@ _PRIVATE = (
     "_constants",
     "_fixed_names",
     "_followed",
+    "_has_default_test",
+    "_has_separate_order",
     "_hints",
     "_is_weighted",
     "_n_groups",

@@ -4,6 +4,8 @@ A `SequentialFWERSelector` is fitted to all rows, and puts all features in order
 *guaranteed* ones come first: the chance that any of them is noise is at most alpha. The
 rest are *forced*. A *size* is the length of a prefix of that order. Each fold repeats
 the selection on its training rows, and scores the user's model at several sizes.
+Dated rows are an exception. Their order comes from a second search, which takes them to
+be independent, and the folds repeat only that one.
 
 *Fixed* features are those that the user has told the selector always to keep. They
 precede the guaranteed ones, and ``n_guaranteed`` counts both. A *candidate* is a
@@ -18,20 +20,23 @@ the chosen size, whose values the model does not get.
 - `routing` hands each fit parameter to the selector, model, splitter or scorers;
 - `target` finds what the model predicts, such as a quantile, and rewrites y for the
   selector to match;
-- `order` puts all features in order, and lists the sizes to try;
+- `order` puts all features in order, and `sizes` lists the sizes to try;
+- `tuning` runs the folds, and refines the chosen size;
 - `folds` fits the model at each size in one fold. `positions` tells whether the model
   refers to columns by position, and `dropped` builds the table that it gets;
 - `scoring` and `target_scores` score those fits, and `choice` picks a size from the
   scores;
 - `summary` reports the result.
 
+The public class inherits its other methods from `predicting` and `examining`.
+
 The parameter ``tol`` names the rule that chooses the size. To add a rule:
 
 1. Accept its value in `settings.check_settings`, and describe it in the docstring of
    the public class.
-2. Compute it in `choice.best_size`, and word it in `summary._about_choice`. Both treat
-   any text other than ``"1se"`` as a percentage.
-3. Check the other code that asks whether ``tol`` is None. If it is not, ``fit`` tries
+2. Compute it in `choice.margin_of`, and word it in `summary._about_choice`. Both treat
+   any text that they do not know as a percentage.
+3. Check the other code that asks whether ``tol`` is None. If it is not, `tuning` tries
    a finer grid of sizes and does not rescale them in each fold (see
    `Order.rescaled`), and `summary._about_smaller_set` suggests no smaller set.
 """

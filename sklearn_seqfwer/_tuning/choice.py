@@ -3,11 +3,15 @@
 from typing import Any
 
 import numpy as np
+from sklearn.metrics import get_scorer_names
 
 from .._utils.typing import Array
 from .folds import Fold
 from .scoring import Skill
+from .target_scores import DEFAULT_SCORES
 
+# With tol="auto", the skill may fall by this share, and the error may grow by it.
+AUTO_SHARE = 0.05
 _NOT_A_NUMBER = "The score is not a finite number."
 
 
@@ -19,9 +23,9 @@ def results_of(folds: list[Fold], sizes: Array, skill: Skill | None) -> dict[str
     """
     metrics: dict[str, Array] = {}  # each of shape (n_folds, n_sizes)
     empty = np.full((len(folds), len(sizes)), np.nan)
-    for j in range(len(sizes)):
-        scored = [k for k, fold in enumerate(folds) if j in fold.results]
-        results = [folds[k].results[j] for k in scored]
+    for j, size in enumerate(sizes):
+        scored = [k for k, fold in enumerate(folds) if size in fold.results]
+        results = [folds[k].results[size] for k in scored]
         if skill is not None and scored:
             skills = skill.over_folds(results, [folds[k].test for k in scored])
             results = [{"score": value} for value in skills]
@@ -44,7 +48,7 @@ def results_of(folds: list[Fold], sizes: Array, skill: Skill | None) -> dict[str
     if failed.any():
         table["error"] = np.full(len(sizes), "", dtype=object)
         for k, j in np.argwhere(failed)[::-1]:
-            table["error"][j] = folds[k].errors.get(j, _NOT_A_NUMBER)
+            table["error"][j] = folds[k].errors.get(sizes[j], _NOT_A_NUMBER)
     return table
 
 
@@ -86,12 +90,63 @@ def standard_errors(scores: Array) -> Array:
     return scores.std(axis=0) / np.sqrt(max(len(scores) - 1, 1))
 
 
-def best_size(results: dict[str, Any], n_guaranteed: int, tol: Any) -> int:
+def best_skill(results: dict[str, Any], score_name: str) -> float:
+    """How far the best mean score is above that of a model without features.
+
+    Where the score without features was not measured, it is taken to be 0, or 0.5 for
+    an AUC. A loss has no such natural value, so the score of the worst size is used.
+    """
+    means = compared_sizes(results)[1].mean(axis=0)
+    floor = results.get("score_without_features", [np.nan])[0]
+    if not np.isfinite(floor):
+        if means.max() > 0:
+            floor = 0.5 if "roc_auc" in score_name else 0.0
+        else:
+            floor = means.min()
+    return float(means.max() - floor)
+
+
+def perfect_score(results: dict[str, Any], score_name: str) -> float:
+    """The score of predictions without any error: 0 for a loss, and otherwise 1.
+
+    A scorer that is known by neither our name nor scikit-learn's is taken for a loss if
+    it was never positive. The result is NaN for a score that has exceeded 1.
+    """
+    highest = np.nanmax(compared_sizes(results)[1])
+    is_named = score_name in (*DEFAULT_SCORES, *get_scorer_names())
+    is_loss = score_name.startswith("neg_") if is_named else highest <= 0
+    if is_loss:
+        return 0.0
+    return 1.0 if highest <= 1 else np.nan
+
+
+def margin_of(results: dict[str, Any], tol: float | str, score_name: str) -> float:
+    """How far below the best mean score a size may be, in the units of the score.
+
+    For ``"1se"``, that is the standard error of the best mean. For ``"5%"``, it is that
+    share of the best mean's absolute value. For ``"auto"``, it is `AUTO_SHARE` of the
+    best skill or of the error that remains, whichever is less.
+    """
+    if not isinstance(tol, str):
+        return tol
+    scores = compared_sizes(results)[1]
+    means = scores.mean(axis=0)
+    if tol == "1se":
+        return float(standard_errors(scores)[means.argmax()])
+    if tol == "auto":
+        error = perfect_score(results, score_name) - means.max()
+        skill = best_skill(results, score_name)
+        return AUTO_SHARE * max(float(np.fmin(skill, error)), 0.0)
+    return float(tol.removesuffix("%")) / 100 * abs(means.max())
+
+
+def best_size(
+    results: dict[str, Any], n_guaranteed: int, tol: Any, score_name: str
+) -> int:
     """The size to keep, given ``cv_results_``.
 
     With a ``tol``, it is the smallest size whose mean score is at least the best mean
-    minus ``tol``. For ``"1se"``, that margin is the standard error of the best mean.
-    For ``"5%"``, it is that share of the best mean's absolute value.
+    minus `margin_of`.
 
     Without one, each size is compared with a baseline: the largest scored size that is
     at most ``n_guaranteed``, or the smallest if all are larger. A size's gains are its
@@ -109,12 +164,7 @@ def best_size(results: dict[str, Any], n_guaranteed: int, tol: Any) -> int:
         return int(sizes[baseline])
     if tol is not None:
         means = scores.mean(axis=0)
-        if tol == "1se":
-            margin = standard_errors(scores)[means.argmax()]
-        elif isinstance(tol, str):
-            margin = float(tol.removesuffix("%")) / 100 * abs(means.max())
-        else:
-            margin = tol
+        margin = margin_of(results, tol, score_name)
         return int(sizes[means >= means.max() - margin][0])
     gains = scores - scores[:, [baseline]]
     sure_gains = gains.mean(axis=0) - standard_errors(gains)

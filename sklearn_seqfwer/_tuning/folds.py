@@ -15,17 +15,20 @@ from sklearn import get_config
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.dummy import DummyRegressor
 
+from .._cautions.collect import Arguments
 from .._inputs.containers import take_rows
 from .._inputs.feature_groups import Layout
+from .._problem import Problem
 from .._selector import SequentialFWERSelector
 from .._selector.callbacks import Progress, propagated, with_callbacks
-from .._selector.selection import Selection, select
+from .._selector.selection import Selection, select, select_in, settings_of
 from .._utils.typing import Array
 from .defaults import ClassShares
 from .dropped import constants_of, model_input, with_validation_tables_cut
-from .order import Order, is_ordered
+from .order import as_independent, blocks_of, is_ordered
 from .routing import Metadata, scorer_key
 from .scoring import Skill, apply_scorer
+from .sizes import Order
 from .target import Target, has_rows
 from .target_scores import add_offset
 
@@ -37,9 +40,12 @@ _VARYING = 5
 
 @dataclass
 class Fold:
-    """The results of one fold. The dictionaries are keyed by position in ``sizes``."""
+    """The results of one fold. The dictionaries are keyed by the size on all rows."""
 
-    test: Array  # the indices of the held-out rows
+    train: Array  # the indices of the training rows
+    test: Array  # and those of the held-out rows
+    order: Order | None = None  # it is None if the selection failed
+    failure: str = ""  # the error of such a selection
     # The scores by metric or, for the default skill, the held-out predictions.
     results: dict[int, Any] = field(default_factory=dict)
     errors: dict[int, str] = field(default_factory=dict)
@@ -74,6 +80,7 @@ class Task:
     target: Target
     new_context: Any = None  # it makes the callbacks' context for each fit
     tries_group: bool = False  # whether the group_column is in the order of features
+    has_separate_order: bool = False  # see `order.needs_separate_order`
     held_out: str = ""  # a phrase for what the folds hold out
 
     def within(self, step: Any) -> "Task":
@@ -91,12 +98,10 @@ class Task:
 
         ``marks`` is None, or the `Order.marks` of the selection on all rows. If it is
         given, `Order.rescaled` first adapts the sizes to this fold's order. The results
-        are stored under the positions of the original ``sizes`` in either case.
+        are stored under the original ``sizes`` in either case.
         """
         start = time.perf_counter()
-        fold = Fold(test)
-        training = self._on_rows(train)
-        held_out = self._on_rows(test)
+        fold = Fold(train, test)
         queries = self.metadata["target"].get("queries")
         if queries is not None and np.isin(queries[test], queries[train]).any():
             fold.cautions.append(
@@ -104,38 +109,61 @@ class Task:
                 "Leave cv=None, or pass a splitter that takes groups."
             )
         try:
-            arguments = {"y": training.y} | training.metadata["selector"]
-            selector = clone(self.selector)
-            with propagated(self.new_context, selector):
-                selection = select_with_callbacks(
-                    selector,
-                    training.X,
-                    is_enough=is_ordered if self.allow_forced else None,
-                    **arguments,
-                )
+            selection = self._on_rows(train).select_for_order()
         except ValueError as error:
-            fold.errors = dict.fromkeys(range(len(sizes)), describe(error))
+            fold.failure = describe(error)
+        else:
+            fold.order = Order(
+                blocks_of(selection, self.tries_group),
+                selection.problem.candidates,
+                self.selector,
+                self.allow_forced,
+            )
+            if selection.stop_reason == "enough":  # its guaranteed set is incomplete
+                marks = None
+        fold = self.with_sizes(fold, sizes, marks)
+        fold.seconds = time.perf_counter() - start
+        return fold
+
+    def with_sizes(self, fold: Fold, sizes: Array, marks: Array | None = None) -> Fold:
+        """Copy a fold, and add the scores at more sizes of the order that it has."""
+        fold = deepcopy(fold)
+        order = fold.order
+        if order is None:
+            fold.errors |= dict.fromkeys(sizes.tolist(), fold.failure)
             return fold
-        order = Order(selection, self.selector, self.allow_forced, self.tries_group)
-        if selection.stop_reason == "enough":  # its guaranteed set is incomplete
-            marks = None
+        training = self._on_rows(fold.train)
+        training.forms = fold.forms or self.forms
+        held_out = self._on_rows(fold.test)
         if marks is None:
             fold_sizes = order.allowed(sizes)
         else:
             fold_sizes = order.rescaled(marks, sizes)
         for size in np.unique(fold_sizes):
             features = order.features[:size]
-            places = np.flatnonzero(fold_sizes == size)
+            keys = sizes[fold_sizes == size].tolist()
             try:
                 model, constants = training.fit_model(features)
                 X = model_input(held_out.X, features, constants)
-                result = held_out._score(model, X, train, fold)
-                fold.results |= dict.fromkeys(places.tolist(), result)
+                result = held_out._score(model, X, fold)
+                fold.results |= dict.fromkeys(keys, result)
             except Exception as error:  # each library has error classes of its own
-                fold.errors |= dict.fromkeys(places.tolist(), describe(error))
+                fold.errors |= dict.fromkeys(keys, describe(error))
         fold.forms = training.forms
-        fold.seconds = time.perf_counter() - start
         return fold
+
+    def select_for_order(self) -> Selection:
+        """Run a search that serves only to put the features in order."""
+        arguments = {"y": self.y} | self.metadata["selector"]
+        selector = clone(self.selector)
+        with propagated(self.new_context, selector):
+            return select_with_callbacks(
+                selector,
+                self.X,
+                is_enough=is_ordered if self.allow_forced else None,
+                ignores_dependence=self.has_separate_order,
+                **arguments,
+            )
 
     def can_try_group(self, layout: Layout) -> bool:
         """Whether the ``group_column`` can serve as a feature.
@@ -175,10 +203,11 @@ class Task:
 
         A dummy then predicts as well as the user's model, and cannot fail. But a dummy
         knows nothing of a special target, such as a quantile, so in that case the
-        user's model is fitted to constant columns.
+        user's model is fitted to constant columns. If it cannot take the columns of X,
+        as with a column of dates, it gets a single column of zeros.
         """
         if self.target.followed:
-            padded = replace(self, forms=("constant", "nearly constant"))
+            padded = replace(self, forms=("constant", "nearly constant", "zeros"))
             return padded.fit_model(np.arange(0))
         weights = self.metadata["selector"].get("sample_weight")
         if is_classifier(self.estimator):
@@ -196,17 +225,18 @@ class Task:
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
             model, constants = self.within(None).fit_without_features()
             scores = []
-            scored_rows = [fold.test for fold in folds if fold.results]
-            for test in scored_rows:
+            for test in (fold.test for fold in folds if fold.results):
                 held_out = self._on_rows(test)
                 X = model_input(held_out.X, np.arange(0), constants)
-                metrics = held_out._score(deepcopy(model), X, test, Fold(test))
+                metrics = held_out._score(deepcopy(model), X, Fold(test, test))
                 scores.append(next(iter(metrics.values())))
             return float(np.nanmean(scores))
         return np.nan
 
     def _fit_model(self, features: Array, form: str) -> tuple[Any, Any]:
         constants = None if form == "drop" else self._constants
+        if form == "zeros":
+            constants = np.zeros((1, 1))
         padding = constants
         if form == "nearly constant":
             is_varying = np.arange(self.X.shape[0]) % _VARYING == 1
@@ -230,11 +260,11 @@ class Task:
     def _constants(self) -> Any:
         return constants_of(self.X)
 
-    def _score(self, model: Any, X: Any, train: Array, fold: Fold) -> Any:
+    def _score(self, model: Any, X: Any, fold: Fold) -> Any:
         if "offset" in self.metadata["target"]:
             add_offset(model, self.target, self.metadata["target"]["offset"])
         if self.skill is not None:
-            return self.skill.predict(model, X, train)
+            return self.skill.predict(model, X, fold.train)
         scores: dict[str, float] = {}
         for name, scorer in self.scorers.items():
             try:
@@ -295,11 +325,23 @@ class Task:
 
 @with_callbacks
 def select_with_callbacks(
-    selector: Any, X: Any, y: Any, is_enough: Any = None, **given: Any
+    selector: Any,
+    X: Any,
+    y: Any,
+    is_enough: Any = None,
+    ignores_dependence: bool = False,
+    **given: Any,
 ) -> Selection:
     """Run the inner selector's search, and tell its callbacks as its ``fit`` would."""
     progress = Progress(selector, X, y, **given)
-    selection = select(selector, X, y, progress=progress, is_enough=is_enough, **given)
+    if ignores_dependence:
+        arguments = Arguments(X, y, given.get("sample_weight"), given.get("groups"))
+        problem = as_independent(Problem(settings_of(selector), *arguments))
+        selection = select_in(problem, selector, progress, arguments, is_enough)
+    else:
+        selection = select(
+            selector, X, y, progress=progress, is_enough=is_enough, **given
+        )
     progress.finish(selection, X)
     return selection
 

@@ -1,137 +1,110 @@
-"""Putting all features in order after one selection, and listing the sizes to try."""
+"""Putting all candidates in order, the most useful for a prediction first.
+
+An order is a list of *blocks*. A block holds the path entries of the candidates that
+are kept or dropped together. Most blocks have one entry.
+"""
 
 from contextlib import suppress
+from copy import copy
 from typing import Any
 
 import numpy as np
 
+from .._candidates import Candidates
+from .._hypothesis_tests.estimator import EstimatorTest
+from .._hypothesis_tests.resolve import adapted
+from .._problem import Problem
 from .._reports.path import path_of
 from .._row_transforms.independent import Independent
 from .._search.beyond import forced, untested
-from .._search.forward import Search, kept_by
+from .._search.forward import PathEntry, Search, kept_by
 from .._selector.selection import Selection
 from .._subfamilies.builder import Exhausted
 from .._subfamilies.splines import SplineBuilder
 from .._utils.typing import Array
 
-# In the fine grid, each size is this multiple of the one before, rounded down, but at
-# least one more.
-_FINE = 1.5
-# A fold's search for curves ends after so many steps, at the first that explains less
-# than this fraction of the deviance. Later steps are slow, and barely change the order.
+Block = list[PathEntry]
+
+# A search for curves that only makes an order ends after so many steps, at the first
+# that explains less than this fraction of the deviance. Later steps are slow, and
+# barely change the order.
 _FOLD_STEPS = 8
 _FOLD_GAIN = 0.005
 
 
-class Order:
-    """An order of all features: the fixed ones, the guaranteed ones, and the rest.
+def blocks_of(selection: Selection, tries_group: bool) -> list[Block]:
+    """The order of one selection: the candidates that it kept, and then the rest.
 
-    A size is the length of a prefix of this order. A prefix ends only where a group or
-    a pair does, and keeps to the selector's ``min_features`` and ``max_features``. The
-    ``time_column`` comes last, and is in no prefix. So does the ``group_column``,
-    unless ``tries_group`` is set.
-
-    ``features`` is the whole order, and ``n_guaranteed`` is the size that holds the
-    fixed and the guaranteed features. ``min_size`` and ``_last`` are ``min_features``
-    and ``max_features`` converted to sizes. ``max_size`` is the largest size that may
-    be kept: ``_last`` if forced features are allowed, and otherwise ``n_guaranteed``.
+    The ``time_column`` is in no block. Nor is the ``group_column``, unless
+    ``tries_group`` is set.
     """
+    selected = [entry for entry in selection.entries if entry.kept]
+    rest = [
+        untested(selection.search, candidate)
+        for candidate in _rest(selection, tries_group)
+    ]
+    return [[entry] for entry in selected + rest]
 
-    def __init__(
-        self, selection: Selection, selector: Any, allow_forced: bool, tries_group: bool
-    ) -> None:
-        candidates = selection.problem.candidates
-        self._candidates = candidates
-        rest = (
-            untested(selection.search, candidate)
-            for candidate in _rest(selection, tries_group)
-        )
-        kept = [entry for entry in (*selection.entries, *rest) if entry.kept]
-        self._kept = kept
-        parts = [
-            candidates.features_of(list(entry.result.candidates)) for entry in kept
-        ]
-        fixed = np.array(candidates.fixed_features, dtype=np.intp)
-        usable = np.concatenate([fixed, *parts])
-        barred = np.setdiff1d(candidates.features_of(candidates.barred), usable)
-        self.features: Array = np.append(usable, barred)
-        # The sizes at which a prefix may end.
-        self._ends = np.cumsum([len(fixed), *map(len, parts)])
-        n_rejected = sum(entry.decision.rejected for entry in kept)
-        self.n_guaranteed = int(self._ends[n_rejected])
 
-        # The limits count a group once and a pair twice, and leave out fixed features.
-        counts = np.cumsum([0, *(len(entry.result.candidates) for entry in kept)])
-        limit = np.inf if selector.max_features is None else selector.max_features
-        self._last = int(self._ends[counts <= limit][-1])
-        self.max_size = self._last if allow_forced else self.n_guaranteed
-        enough = self._ends[counts >= selector.min_features]
-        self.min_size = int(enough.min(initial=len(usable)))
+def needs_separate_order(problem: Problem) -> bool:
+    """Whether the order should come from another search than the guarantee does.
 
-    def allowed(self, sizes: Any) -> Array:
-        """Clip each size to the limits, and round it down to where a prefix may end.
+    The test of a series takes out the calendar and the past of y, on which a forecast
+    relies. So dated rows are put in order as if they were independent. That is not done
+    with a test or an estimator that the user supplied, which may need to know the rows.
+    """
+    test = problem.test
+    is_built_in = adapted(test) is test and not isinstance(test, EstimatorTest)
+    return problem.layout.time_column is not None and is_built_in
 
-        A size below the shortest nonempty prefix is raised to that prefix.
-        """
-        ends = self._ends[self._ends > 0]
-        sizes = np.minimum(np.maximum(sizes, self.min_size), self.max_size)
-        return ends[np.maximum(ends.searchsorted(sizes, side="right") - 1, 0)]
 
-    def sizes(self, wanted: Any, fine: bool) -> Array:
-        """The sizes to try: those that are ``wanted``, or else a geometric grid.
+def as_independent(problem: Problem) -> Problem:
+    """The problem with its rows taken as independent. Its p-values are not valid."""
+    independent = copy(problem)
+    independent.rows = Independent()
+    return independent
 
-        The grid is coarse, and lies on both sides of ``n_guaranteed``. A ``fine`` one
-        has many more sizes, from 1 up.
-        """
-        if wanted is None:
-            wanted = self._coarse_grid()
-            if fine:
-                wanted += self._fine_grid()
-        return np.unique(self.allowed(wanted))
 
-    def _coarse_grid(self) -> list[float]:
-        guaranteed = self.n_guaranteed
-        fewer = guaranteed / 2 / 4.0 ** np.arange(10)
-        fewer = fewer[fewer >= min(3, guaranteed / 2)]
-        more = guaranteed + max(guaranteed // 4, 5) * 3.0 ** np.arange(20)
-        # A size close to all columns costs as much, and tells little more.
-        more = more[2 * more < self._last + guaranteed]
-        return [*fewer, guaranteed, *more, self._last]
+def with_evidence_of(selection: Selection, blocks: list[Block]) -> list[Block]:
+    """Keep the order of ``blocks``, but take every entry from another ``selection``.
 
-    def _fine_grid(self) -> list[float]:
-        # A tol keeps the smallest size within it, so a wide gap in the grid would keep
-        # more features than are needed.
-        grid: list[float] = []
-        size = 0
-        while size < self._last:
-            size = max(int(_FINE * size), size + 1)
-            grid.append(size)
-        return grid
+    A candidate that this selection did not find significant counts as untested. One
+    that it found in a pair brings its partner along, since the evidence is for both.
+    """
+    significant = {
+        candidate: entry
+        for entry in selection.entries
+        if entry.kept and entry.decision.rejected
+        for candidate in entry.result.candidates
+    }
+    placed: set[int] = set()
+    rewritten = []
+    for block in blocks:
+        entries = []
+        for candidate in kept_by(block):
+            if candidate in placed:
+                continue
+            entry = significant.get(candidate) or untested(selection.search, candidate)
+            placed.update(entry.result.candidates)
+            entries.append(entry)
+        if entries:
+            rewritten.append(entries)
+    return rewritten
 
-    @property
-    def marks(self) -> Array:
-        """The knots of `rescaled`: 0, ``n_guaranteed`` and the size at max_features."""
-        return np.array([0, self.n_guaranteed, self._last])
 
-    def rescaled(self, marks: Array, sizes: Array) -> Array:
-        """Convert the ``sizes`` of another order, which has these ``marks``, to this.
-
-        A fold has fewer rows, and so tends to have fewer guaranteed features. The sizes
-        are therefore interpolated linearly from ``marks`` to ``self.marks``, which maps
-        ``n_guaranteed`` on all rows to the fold's own. For example, with marks of
-        (0, 10, 100) and (0, 8, 100), the sizes 5, 10 and 55 become 4, 8 and 54.
-        """
-        return self.allowed(np.rint(np.interp(sizes, marks, self.marks)))
-
-    def path(self, size: int) -> dict[str, Array]:
-        """The rows of a prefix, in the form of ``path_``, and the size after each."""
-        entries = self._kept[: self._ends.searchsorted(size)]
-        sizes = self._ends[1 : len(entries) + 1]
-        return path_of(entries, self._candidates) | {"size": sizes}
+def path_of_prefix(
+    blocks: list[Block], candidates: Candidates, size: int
+) -> dict[str, Array]:
+    """The entries of a prefix, in the form of ``path_``, and the size after each."""
+    entries = [entry for block in blocks for entry in block][:size]
+    widths = [len(candidates.features_of(kept_by([entry]))) for entry in entries]
+    sizes = len(candidates.fixed_features) + np.cumsum(widths, dtype=int)
+    sizes = sizes[sizes <= size]
+    return path_of(entries[: len(sizes)], candidates) | {"size": sizes}
 
 
 def is_ordered(search: Search) -> bool:
-    """Whether a fold's search has gone far enough for `_rest` to order what is left."""
+    """Whether a search has gone far enough for `_rest` to order what is left."""
     if len(search.steps) < _FOLD_STEPS or not isinstance(search.builder, SplineBuilder):
         return False
     return search.steps[-1].explained - search.steps[-2].explained < _FOLD_GAIN

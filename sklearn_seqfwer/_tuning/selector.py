@@ -1,24 +1,14 @@
 """The scikit-learn estimator that chooses the number of features."""
 
-from collections.abc import Callable, Iterator
-from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
-from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
-from sklearn.base import MetaEstimatorMixin, clone, is_classifier
-from sklearn.utils import Tags, assert_all_finite, get_tags
+from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.utils.metadata_routing import UNUSED, MetadataRouter
-from sklearn.utils.metaestimators import available_if
-from sklearn.utils.parallel import Parallel, delayed
-from sklearn.utils.validation import check_is_fitted
 
 from .._cautions import DataCaution, warn
-from .._inference import ResultTable, evidence
-from .._inputs.containers import as_table, is_dask_array
-from .._reports import Summary
-from .._reports.plot import plot_scores
+from .._inputs.containers import as_table
 from .._selector import SequentialFWERSelector
 from .._selector.callbacks import (
     CallbackSupportMixin,
@@ -28,33 +18,25 @@ from .._selector.callbacks import (
     with_callbacks,
 )
 from .._selector.stored import migrate
-from .._selector.transform import ColumnSelector, columns_of, record_columns
-from .._utils.typing import Array
-from .choice import best_size, cautions_of, comparable_scores, metric_names, results_of
+from .._selector.transform import record_columns
+from .choice import cautions_of
 from .defaults import (
-    outcome_for,
     selector_for,
-    spelled_as,
     with_known_length,
 )
-from .dropped import padded
-from .folds import Fold, Task, select_with_callbacks
-from .order import Order
-from .positions import parts_of, uses_positions
+from .examining import ExaminingMixin
+from .folds import select_with_callbacks
+from .predicting import PredictingSelector
 from .routing import (
     WeightedIfModelIs,
-    route_call,
     route_fit,
     router_of,
-    scorer_key,
     weights_in,
 )
-from .scoring import apply_scorer, scorers_of
 from .settings import check_settings
-from .splits import splits_for
-from .summary import about_options, summary_of
+from .summary import about_options
 from .target import Target
-from .target_scores import default_scorers, name_of_score
+from .tuning import Tuning, task_of
 
 # The parameters of the inner selector that can be set on the public class.
 _SHARED = (
@@ -67,38 +49,8 @@ _SHARED = (
 )
 
 
-def _forwarded(name: str, returns: str) -> Callable[..., Any]:
-    """A method that calls the fitted model's method of this name, if it has one."""
-
-    def method(self: Any, X: Any, **params: Any) -> Any:
-        X = self._model_input(X)
-        params = route_call(self, name, "estimator", params)
-        return getattr(self.estimator_, name)(X, **params)
-
-    def is_available(self: Any) -> bool:
-        return hasattr(getattr(self, "estimator_", self.estimator), name)
-
-    method.__name__ = name
-    method.__doc__ = f"""Call the model's ``{name}`` on the chosen features.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The features. After a fit on a frame with named columns, any frame that has
-            the selected ones will do.
-        **params : dict
-            Further arguments for the model's method.
-
-        Returns
-        -------
-        array-like
-            {returns}
-        """
-    return available_if(is_available)(method)
-
-
 class SequentialFWERSelectorCV(
-    CallbackSupportMixin, MetaEstimatorMixin, ColumnSelector
+    CallbackSupportMixin, MetaEstimatorMixin, ExaminingMixin, PredictingSelector
 ):
     """Choose the features for a model, and say which of them the guarantee covers.
 
@@ -136,23 +88,30 @@ class SequentialFWERSelectorCV(
         The columns of X with each row's group and time, as in
         :class:`SequentialFWERSelector`. If None, the selector's own. With a time, the
         folds test on later dates. They then also try what no test can judge, such as
-        the weekday or the group itself. The time is kept only if it is fixed.
+        the weekday or the group itself. The time is kept only if it is fixed. If forced
+        features are allowed and the test is built in, the order then ignores the dates,
+        and the guaranteed features may stand anywhere in it. See ``guaranteed_``.
 
         .. versionadded:: 0.5.0
     tol : float, str or None, default=None
-        Keep the smallest size whose mean score is within ``tol`` of the best. A number
-        is in the units of the score, ``"5%"`` is that share of the best score, and
+        Keep the smallest size whose mean score is within ``tol`` of the best.
+        ``"auto"`` gives up at most 5% of the *skill*, which is the gain over a model
+        without features, and lets the remaining error grow by at most 5%. A number is
+        in the units of the score, ``"5%"`` is that share of the best score, and
         ``"1se"`` is one standard error of the best mean. If None, the guaranteed
         features are kept, unless another size gains more than one standard error over
         them. With a ``time_column``, None keeps the size that scores best.
 
         .. versionchanged:: 0.5.0
            It may be a percentage.
+        .. versionchanged:: 0.6.0
+           It may be ``"auto"``.
     sizes : list of int, default=None
         The numbers of features to try, fixed ones included. One that would split a
         group or a pair is rounded down. By default, several sizes are tried below and
         above the number of guaranteed features. With ``tol``, they run from 1 to all
-        features, each about 1.5 times the one before.
+        features, each about 1.5 times the one before. The gap below the chosen size is
+        then bisected, until it is within a tenth of that size.
     allow_forced : bool, default=True
         Whether features past the guaranteed ones may be kept. If False, only
         significant features are kept, so the result can be empty or short of
@@ -185,10 +144,15 @@ class SequentialFWERSelectorCV(
         Which features are selected.
     selected_ : ndarray of int
         Their indices in order: the fixed, then the guaranteed, then the forced ones.
+        With a ``time_column``, guaranteed and forced features may alternate.
     ranking_ : ndarray of int of shape (n_features,)
         The place of each feature in the whole order, from 1.
     n_features_ : int
         How many features are selected.
+    guaranteed_ : ndarray of bool of shape (n_features,)
+        Which features are fixed or guaranteed, whether or not they are selected.
+
+        .. versionadded:: 0.6.0
     n_guaranteed_ : int
         How many features, from the start of the order, are fixed or guaranteed. It may
         be more than ``n_features_``.
@@ -227,7 +191,10 @@ class SequentialFWERSelectorCV(
     them from a logistic fit to its held-out margins or votes. If y is constant within a
     fold, the folds share the variance of y over all their rows. If a model without
     features cannot be scored, the skill counts from 0, from 0.5 for an AUC, or from the
-    worst size for a loss.
+    worst size for a loss. The *remaining error* is the distance from a perfect score,
+    which is 0 for a loss and otherwise 1. For R², it is proportional to the squared
+    error. A scorer of your own counts as a loss if it is never positive. If it exceeds
+    1, ``tol="auto"`` goes by the skill alone.
 
     **Dropped columns** are held constant under ``left_out="auto"`` in three cases:
 
@@ -373,48 +340,19 @@ class SequentialFWERSelectorCV(
             template.set_params(keep="minimal")
         metadata["selector"] = target.rewritten(template, X, metadata["selector"])
 
-        # The order of the features, and the guarantee, come from all rows.
+        # The guarantee, and the order of the features, come from all rows.
         selector = clone(template)
         arguments = {"y": y} | metadata["selector"]
         with propagated(progress.part, selector):
             selection = select_with_callbacks(selector, X, **arguments)
         selector._store(selection)
-        task = self._task(template, X, y, metadata, target)
-        task.tries_group = task.can_try_group(selection.problem.layout)
-        order = Order(selection, selector, self.allow_forced, task.tries_group)
-        fine = self.tol is not None or selector._n_dates > 0
-        sizes = order.sizes(self.sizes, fine)
+        task = task_of(self, template, X, y, metadata, target, selection.problem)
+        task.new_context = progress.part
 
         # The folds only choose where to cut that order.
-        splits, task.held_out = splits_for(
-            self.cv,
-            X,
-            task.y,
-            is_classifier(self.estimator),
-            selection.problem,
-            metadata["splitter"],
-            target.rows.get("queries"),
-        )
-        # Sizes that the user gave, or that a tol compares, are the same in every fold.
-        # The default grid is rescaled to each fold's number of guaranteed features.
-        marks = order.marks if self.sizes is None and self.tol is None else None
-        folds: list[Fold] = []
-        # These are the arguments of _store. The list of folds grows in the loop below.
-        result = task, selector, order, sizes, folds, len(splits)
-        for step, fold in self._run_folds(task, splits, sizes, marks, progress):
-            folds.append(fold)
-            if self.verbose:
-                scores = results_of([fold], sizes, task.skill)["mean_test_score"]
-                print(
-                    f"Fold {len(folds)} of {len(splits)}, sizes {sizes}: "
-                    f"{scores.round(4)} ({fold.seconds:.2f} s)",
-                    flush=True,
-                )
-            if progress.end_step(step, *result):
-                break
-
-        task.new_context = progress.part
-        self._store(*result)
+        tuning = Tuning(self, task, selector, selection)
+        tuning.cross_validate(progress)
+        self._store(tuning)
         for caution in self.cautions_:
             warn(" ".join([caution, *about_options(self, caution)]), DataCaution)
         if not self.n_features_:
@@ -422,178 +360,6 @@ class SequentialFWERSelectorCV(
             warn(f"No feature was selected. {advice}", UserWarning)
         progress.finish()
         return self
-
-    predict = _forwarded("predict", "The predictions.")
-    predict_proba = _forwarded("predict_proba", "The probability of each class.")
-    predict_log_proba = _forwarded("predict_log_proba", "The log probabilities.")
-    decision_function = _forwarded("decision_function", "The score of each class.")
-    score_samples = _forwarded("score_samples", "The score of each row.")
-    predict_survival_function = _forwarded(
-        "predict_survival_function", "The survival function of each row."
-    )
-    predict_cumulative_hazard_function = _forwarded(
-        "predict_cumulative_hazard_function", "The cumulative hazard of each row."
-    )
-
-    def score(
-        self, X: Any, y: Any, sample_weight: ArrayLike | None = None, **params: Any
-    ) -> float:
-        """Score the model on the selected features.
-
-        Parameters
-        ----------
-        X, y : array-like
-            The features, as for ``predict``, and the outcome.
-        sample_weight : array-like of shape (n_samples,), default=None
-            The weights of the rows.
-        **params : dict
-            Anything else that the score takes.
-
-        Returns
-        -------
-        float
-            The first metric of ``scoring`` if that is given, and otherwise the model's
-            own ``score``.
-        """
-        X = self._model_input(X)
-        y = with_known_length(y)
-        if is_classifier(self.estimator):
-            y = spelled_as(self.classes_, y)
-        else:
-            y = outcome_for(self.estimator, y)
-        if sample_weight is not None:
-            params["sample_weight"] = sample_weight
-        if self.scoring is None:
-            params = route_call(self, "score", "estimator", params)
-            return self.estimator_.score(X, y, **params)
-        scorers = scorers_of(self.scoring, self.estimator)
-        name, scorer = next(iter(scorers.items()))
-        params = route_call(self, "score", scorer_key(name), params)
-        scores = apply_scorer(name, scorer, self.estimator_, X, y, params)
-        return next(iter(scores.values()))
-
-    @property
-    def classes_(self) -> Array:
-        """The labels of the classes, if the model is a classifier."""
-        return self.estimator_.classes_
-
-    def stand_ins(
-        self,
-        X: Any,
-        y: Any,
-        level: float = 0.95,
-        sample_weight: ArrayLike | None = None,
-        groups: Any = None,
-        **params: Any,
-    ) -> dict[int, Array]:
-        """Find, for each selected feature, the features that could take its place.
-
-        Parameters
-        ----------
-        X, y : array-like
-            The data that the selector was fitted to.
-        level : float, default=0.95
-            Roughly how often a set should hold the feature that has the effect.
-        sample_weight, groups : array-like of shape (n_samples,), default=None
-            The weights and the groups that the selector was fitted with.
-        **params : dict
-            Any offset, queries or weights of a pipeline's last step that ``fit`` was
-            given, under the same name.
-
-        Returns
-        -------
-        dict of int to ndarray of int
-            As :meth:`SequentialFWERSelector.stand_ins` returns. A feature that is
-            fixed, redundant or forced has only itself.
-        """
-        given = self._as_in_fit(X, y, sample_weight, groups, params)
-        sets = self.selector_.stand_ins(X, level=level, **given)
-        return {j: sets.get(j, np.array([j])) for j in self.selected_.tolist()}
-
-    def evidence(
-        self,
-        X: Any,
-        y: Any,
-        *,
-        given: str = "selected",
-        sample_weight: ArrayLike | None = None,
-        groups: Any = None,
-        **params: Any,
-    ) -> ResultTable:
-        """Test every feature, and say which were chosen.
-
-        .. versionadded:: 0.5.0
-
-        Parameters
-        ----------
-        X, y : array-like
-            The data that the selector was fitted to.
-        given : {"selected", "fixed", "all"}, default="selected"
-            The other features in the test's model. ``"selected"`` means the fixed ones,
-            and those chosen ones that entered by a step of the search.
-        sample_weight, groups : array-like of shape (n_samples,), default=None
-            The weights and the groups that the selector was fitted with.
-        **params : dict
-            As for :meth:`stand_ins`.
-
-        Returns
-        -------
-        dict of ndarray
-            As :meth:`SequentialFWERSelector.evidence` returns. Its ``result`` describes
-            the choice of this class, and not that of ``selector_``.
-        """
-        arguments = self._as_in_fit(X, y, sample_weight, groups, params)
-        fitted = self.selector_._rebuilt(X, **arguments)
-        return evidence(fitted.keeping(self.selected_), given)
-
-    def _as_in_fit(
-        self, X: Any, y: Any, sample_weight: Any, groups: Any, params: dict[str, Any]
-    ) -> dict[str, Any]:
-        """The y, the weights and the groups that ``fit`` gave to ``selector_``."""
-        check_is_fitted(self)
-        given = {"sample_weight": sample_weight, "groups": groups}
-        given = {name: value for name, value in given.items() if value is not None}
-        given = weights_in(self.estimator, params) | given
-        if self._followed:
-            target = Target(self.estimator_, np.shape(X)[0], y, params)
-            if target.followed != self._followed:
-                raise ValueError(
-                    f"The fit followed the model's {' and '.join(self._followed)}. "
-                    "Pass the same fit parameters here too."
-                )
-            given = target.rewritten(clone(self.selector_), X, given)
-        return {"y": y, "sample_weight": None, "groups": None} | given
-
-    def summary(self) -> Summary:
-        """Describe the score at each size, and the features that were chosen.
-
-        Returns
-        -------
-        str
-            Two tables with notes. They print as text, and show as HTML in a notebook.
-        """
-        check_is_fitted(self)
-        return summary_of(self)
-
-    def plot_scores(self, ax: Any = None) -> Any:
-        """Plot the score against the number of features, and where the guarantee ends.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, default=None
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes that were drawn on.
-        """
-        check_is_fitted(self)
-        sizes = self.cv_results_["n_features"]
-        scores = comparable_scores(self.cv_results_)
-        return plot_scores(
-            sizes, scores, self._score_name, self.n_features_, self.n_guaranteed_, ax
-        )
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Get the metadata routing of this object.
@@ -627,22 +393,6 @@ class SequentialFWERSelectorCV(
             )
         return super().set_params(**params)
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        inner = deepcopy(get_tags(self.estimator))
-        tags.estimator_type = inner.estimator_type
-        tags.target_tags = inner.target_tags
-        tags.classifier_tags = inner.classifier_tags
-        tags.regressor_tags = inner.regressor_tags
-        tags.input_tags.sparse = inner.input_tags.sparse
-        # The tags of a pipeline or a search do not tell whether it takes missing
-        # values.
-        n_models = sum(hasattr(part, "fit") for _, part in parts_of(self.estimator))
-        tags.input_tags.allow_nan = inner.input_tags.allow_nan or n_models > 1
-        tags.target_tags.required = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(migrate(state, SequentialFWERSelectorCV))
 
@@ -656,76 +406,13 @@ class SequentialFWERSelectorCV(
         given = {name: value for name, value in shared.items() if value is not None}
         return selector.set_params(**given)
 
-    def _task(
-        self, selector: Any, X: Any, y: Any, metadata: dict[str, Any], target: Target
-    ) -> Task:
-        """Gather all that a fold needs to fit and score the model."""
-        estimator = self.estimator
-        y = outcome_for(self.estimator, y)
-        scorers = scorers_of(self.scoring, estimator)
-        skill = None
-        if not scorers:
-            scorers, skill = default_scorers(estimator, target, y, metadata)
-        forms: tuple[str, ...] = "drop", "constant", "nearly constant"
-        if self.left_out == "drop":
-            forms = forms[:1]
-        elif self.left_out == "constant" or uses_positions(
-            estimator, metadata["estimator"], X, y
-        ):
-            forms = forms[1:]
-        return Task(
-            estimator,
-            selector,
-            self.allow_forced,
-            forms,
-            scorers,
-            skill,
-            X,
-            y,
-            metadata | {"target": target.rows},
-            target,
-        )
-
-    def _run_folds(
-        self,
-        task: Task,
-        splits: list[tuple[Array, Array]],
-        sizes: Array,
-        marks: Array | None,
-        progress: Progress,
-    ) -> Iterator[tuple[Any, Fold]]:
-        """Run one fold for each worker at a time, so that a callback can stop them.
-
-        Each fold comes with the context of its step in ``progress``.
-        """
-        # A Dask array may refer to its cluster, which other processes cannot reach.
-        require = "sharedmem" if is_dask_array(task.X) else None
-        n_workers = effective_n_jobs(self.n_jobs)
-        with Parallel(self.n_jobs, require=require) as parallel:
-            for start in range(0, len(splits), n_workers):
-                batch = splits[start : start + n_workers]
-                steps = [progress.begin_step(max_subtasks=None) for _ in batch]
-                folds = parallel(
-                    delayed(task.within(step).run_fold)(*split, sizes, marks)
-                    for step, split in zip(steps, batch, strict=True)
-                )
-                yield from zip(steps, folds, strict=True)
-
-    def _store(
-        self,
-        task: Task,
-        selector: SequentialFWERSelector,
-        order: Order,
-        sizes: Array,
-        folds: list[Fold],
-        n_splits: int,
-    ) -> None:
+    def _store(self, tuning: Tuning) -> None:
         """Choose a size, fit the model at that size, and set the fitted attributes."""
-        results = results_of(folds, sizes, task.skill)
-        # A forecast often needs features that no test can judge, such as the weekday.
-        # So with a time_column the size that scores best is kept by default.
-        tol = 0.0 if self.tol is None and selector._n_dates else self.tol
-        size = min(best_size(results, order.n_guaranteed, tol), order.max_size)
+        task = tuning.task
+        order = tuning.order
+        selector = tuning.selector
+        results = tuning.results()
+        size = tuning.chosen_size(results)
 
         record_columns(self, task.X)
         self.selected_ = order.features[:size]
@@ -733,44 +420,29 @@ class SequentialFWERSelectorCV(
         self.ranking_ = order.features.argsort() + 1
         self.n_features_ = size
         self.n_guaranteed_ = order.n_guaranteed
+        self.guaranteed_ = order.guaranteed
         self.cv_results_ = results
         self.selector_ = selector
         self.cautions_ = selector.cautions_ + task.target.cautions
-        self.cautions_ += cautions_of(folds, n_splits, results)
+        self.cautions_ += cautions_of(tuning.folds, len(tuning.splits), results)
         if size < order.min_size:
             self.cautions_.append(
                 f"Fewer than min_features={selector.min_features} features are "
                 "significant, and allow_forced=False keeps no others. Pass "
                 "allow_forced=True to reach that number."
             )
-        self._path = order.path(size)
+        self._path = tuning.path(size)
         self._tol = self.tol
         self._followed = task.target.followed
         self._held_out = task.held_out
-        self._score_name = name_of_score(
-            self.scoring, self.estimator, task.target, metric_names(results)[0]
-        )
+        self._score_name = tuning.score_name(results)
+        self._has_default_test = self.selector is None
+        self._has_separate_order = task.has_separate_order
 
         # A form of the table that any fold gave up is not tried again.
-        fold_forms = [fold.forms for fold in folds if fold.forms]
+        fold_forms = [fold.forms for fold in tuning.folds if fold.forms]
         task.forms = min([task.forms, *fold_forms], key=len)
         if size:
             self.estimator_, self._constants = task.fit_model(self.selected_)
         else:
             self.estimator_, self._constants = task.fit_without_features()
-        if task.skill is None:
-            score = task.score_without_features(folds)
-            results["score_without_features"] = np.full(len(sizes), score)
-
-    def _model_input(self, X: Any) -> Any:
-        cut = columns_of(*self._located(X))
-        return padded(cut, self.selected_, self._constants)
-
-    def _checked(self, X: Any) -> Any:
-        return self._finite(super()._checked(X))
-
-    def _finite(self, X: Any) -> Any:
-        """Refuse an array that the model would refuse, whichever columns it gets."""
-        if isinstance(X, np.ndarray) and not get_tags(self).input_tags.allow_nan:
-            assert_all_finite(X, estimator_name=type(self.estimator).__name__)
-        return X

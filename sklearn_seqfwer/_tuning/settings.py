@@ -32,11 +32,11 @@ def check_settings(tuner: Any) -> None:
         for size in sizes:
             check_count("each of sizes", size, 1)
     tol = tuner.tol
-    is_rule = isinstance(tol, str) and re.fullmatch(r"1se|\d*\.?\d+ ?%", tol)
+    is_rule = isinstance(tol, str) and re.fullmatch(r"auto|1se|\d*\.?\d+ ?%", tol)
     if not (tol is None or is_tolerance(tol) or is_rule):
         raise ValueError(
-            "tol must be None, '1se', a share of the best score such as '5%', or a "
-            f"loss of score that is not negative, such as 0.02. Got {tol!r}."
+            "tol must be None, 'auto', '1se', a share of the best score such as '5%', "
+            f"or a loss of score that is not negative, such as 0.02. Got {tol!r}."
         )
     left_out = tuner.left_out
     if not (isinstance(left_out, str) and left_out in _LEFT_OUT):

@@ -2,18 +2,23 @@
 
 import math
 import re
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
+from .._hypothesis_tests.nonlinear import NonlinearTest
 from .._reports.summary import about_rows, test_and_alpha
 from .._reports.tables import Summary, TextTable
 from .._reports.wording import format_pvalue, verdicts
 from .choice import (
+    AUTO_SHARE,
     best_size,
+    best_skill,
     comparable_scores,
     compared_sizes,
     metric_names,
+    perfect_score,
     standard_errors,
 )
 
@@ -21,7 +26,8 @@ from .choice import (
 _LISTED = 100
 # A score is nearly as good as the best if it loses at most this share of the skill.
 _NEARLY = 0.05
-# A tol that gives up more than this share of the best skill gets a note.
+# A tol that gives up more than this share of the best skill, or adds more than it to
+# the error, gets advice.
 _COSTLY = 0.1
 _EVIDENCE = {
     "selected": "adds to those before it",
@@ -33,20 +39,28 @@ _EVIDENCE = {
 def summary_of(tuner: Any) -> Summary:
     selector = tuner.selector_
     size = tuner.n_features_
+    verb = "tested" if tuner._has_separate_order else "put in order"
     title = (
-        f"Kept {size} of {tuner.n_features_in_} features. They were put in order by "
+        f"Kept {size} of {tuner.n_features_in_} features. They were {verb} by "
         f"{test_and_alpha(selector)}."
     )
     notes = [_about_choice(tuner), *_about_cost(tuner), *_about_smaller_set(tuner)]
+    if tuner._has_default_test:
+        notes.append(_about_test(selector.test_))
     if tuner._followed:
         followed = " and ".join(tuner._followed)
         notes.append(f"The selection follows the model's {followed}.")
     notes += about_rows(selector)
+    if tuner._has_separate_order:
+        notes.append(
+            "That decides which features are guaranteed. Their order ignores the "
+            "dates, and goes by what each adds to a prediction."
+        )
     if tuner._held_out:
         notes.append(f"The folds hold out {tuner._held_out}.")
     if size:
         notes.append(_about_guarantee(tuner))
-    if tuner._constants is not None:
+    if size and tuner._constants is not None:
         notes.append(
             "The model gets all columns of X, with the left-out ones held constant."
         )
@@ -56,14 +70,34 @@ def summary_of(tuner: Any) -> Summary:
     return Summary.of(title, [_scores(tuner), _features(tuner)], notes)
 
 
+def _about_test(test: Any) -> str:
+    """A note on why the default selector has its test, and how to get another."""
+    if isinstance(test, NonlinearTest):
+        reason = "The test looks for curves, since the model is not known to be linear."
+        other = "'linear'" if test.outcome == "continuous" else "'auto'"
+    else:
+        reason = "The test looks for linear effects, since the model is a linear one."
+        other = "'nonlinear'"
+    return (
+        f"{reason} For another test, pass selector=SequentialFWERSelector({other}, "
+        "keep='relevant')."
+    )
+
+
 def _about_guarantee(tuner: Any) -> str:
     """A note on which of the kept features the guarantee covers."""
-    size = tuner.n_features_
-    guaranteed = tuner.n_guaranteed_
+    n_covered = tuner.guaranteed_[tuner.selected_].sum()
     n_fixed = len(tuner.selector_._fixed_names)
-    if min(guaranteed, size) <= n_fixed:
+    if n_covered <= n_fixed:
+        if tuner.guaranteed_.sum() > n_fixed:
+            return "The guarantee covers none of these features: see guaranteed_."
         return "No feature was significant, so the guarantee covers none of these."
-    covered = "all" if guaranteed >= size else f"the first {guaranteed}"
+    if n_covered == tuner.n_features_:
+        covered = "all"
+    elif n_covered == tuner.n_guaranteed_:
+        covered = f"the first {n_covered}"
+    else:
+        covered = str(n_covered)
     exception = ", apart from the fixed ones, which were not tested" if n_fixed else ""
     return (
         f"The guarantee covers {covered} of these features{exception}. The chance that "
@@ -118,27 +152,42 @@ def _features(tuner: Any) -> TextTable:
     """A row for each chosen feature, group or pair, with the size that it reaches."""
     path = tuner._path
     fixed = tuner.selector_._fixed_names
-    guaranteed = [
+    rows = [
         {"size": str(size), "feature": name, "guaranteed": "fixed"}
         for size, name in enumerate(fixed, 1)
     ]
-    forced: list[dict[str, str]] = []
     results = verdicts(path)
     for i in np.flatnonzero(path["selected"]):
-        row = {"feature": path["feature"][i], "evidence": _EVIDENCE[results[i]]}
-        row["size"] = str(path["size"][i])
+        mark = "yes" if path["significant"][i] else "no"
+        row = {
+            "size": str(path["size"][i]),
+            "feature": path["feature"][i],
+            "guaranteed": mark,
+            "evidence": _EVIDENCE[results[i]],
+        }
         if path["significant"][i]:
-            adjusted = format_pvalue(path["adjusted_pvalue"][i])
-            guaranteed.append(row | {"guaranteed": "yes", "adjusted p": adjusted})
-        else:
-            forced.append(row | {"guaranteed": "no"})
-    for rows in (guaranteed, forced):
-        rest = rows[_LISTED:]
-        if rest:
-            mark = rest[-1]["guaranteed"]
-            rows[_LISTED:] = [{"feature": f"and {len(rest)} more", "guaranteed": mark}]
+            row["adjusted p"] = format_pvalue(path["adjusted_pvalue"][i])
+            if tuner._has_separate_order:  # the test had others before it
+                row["evidence"] = "not noise"
+        rows.append(row)
     header = ["size", "feature", "guaranteed", "adjusted p", "evidence"]
-    return TextTable(header, guaranteed + forced, ("feature", "guaranteed", "evidence"))
+    return TextTable(header, _shortened(rows), ("feature", "guaranteed", "evidence"))
+
+
+def _shortened(rows: list[dict[str, str]]) -> list[dict[str, str]]:
+    """The first rows with each mark under "guaranteed", and a count of the others."""
+    totals = Counter(row["guaranteed"] for row in rows)
+    seen: Counter[str] = Counter()
+    shown = []
+    for row in rows:
+        mark = row["guaranteed"]
+        seen[mark] += 1
+        if seen[mark] <= _LISTED:
+            shown.append(row)
+        elif seen[mark] == _LISTED + 1:
+            n_more = totals[mark] - _LISTED
+            shown.append({"feature": f"and {n_more} more", "guaranteed": mark})
+    return shown
 
 
 def _about_choice(tuner: Any) -> str:
@@ -166,43 +215,56 @@ def _about_choice(tuner: Any) -> str:
             "It keeps the guaranteed features, unless another size scores more than "
             "one standard error higher."
         )
+    elif tol == "auto":
+        rule = (
+            f"That is the smallest size tried that gives up at most {AUTO_SHARE:.0%} "
+            "of the best skill"
+        )
+        if np.isfinite(perfect_score(tuner.cv_results_, tuner._score_name)):
+            rule += f", and adds at most {AUTO_SHARE:.0%} to the error"
+        rule += "."
     else:
         margin = tol if isinstance(tol, str) else f"{tol:g}"
         margin = margin.replace("1se", "one standard error")
-        rule = f"That is the smallest size that scores within {margin} of the best."
+        rule = (
+            f"That is the smallest size tried that scores within {margin} of the best."
+        )
     return f"Cross-validation chose {size} features, in {len(scores)} folds. {rule}"
 
 
-def _best_skill(tuner: Any, means: Any) -> float:
-    """How far the best mean score is above that of a model without features.
-
-    Where the score without features was not measured, it is taken to be 0, or 0.5 for
-    an AUC. A loss has no such natural value, so the score of the worst size is used.
-    """
-    floor = tuner.cv_results_.get("score_without_features", [np.nan])[0]
-    if not np.isfinite(floor):
-        if means.max() > 0:
-            floor = 0.5 if "roc_auc" in tuner._score_name else 0.0
-        else:
-            floor = means.min()
-    return means.max() - floor
-
-
 def _about_cost(tuner: Any) -> list[str]:
-    """A note if ``tol`` gives up a large share of the best skill."""
-    sizes, scores = compared_sizes(tuner.cv_results_)
-    if tuner._tol is None or tuner.n_features_ not in sizes:
+    """Notes on how much ``tol`` adds to the error, and on any large loss of skill."""
+    results = tuner.cv_results_
+    name = tuner._score_name
+    sizes, scores = compared_sizes(results)
+    if tuner._tol is None or tuner.n_features_ not in sizes or len(sizes) < 2:
         return []
     means = scores.mean(axis=0)
+    best = means.max()
     kept = means[sizes == tuner.n_features_][0]
-    skill = _best_skill(tuner, means)
-    if not 0 < _COSTLY * skill < means.max() - kept:
-        return []
-    return [
-        f"tol={tuner._tol!r} gives up {(means.max() - kept) / skill:.0%} of the best "
-        f"skill: this size scores {kept:.4g}, and {sizes[means.argmax()]} features "
-        f"score {means.max():.4g}. To give up less, pass a smaller tol, or None."
-    ]
+    if kept == best:
+        return ["No size scores better, so the error did not grow."]
+    perfect = perfect_score(results, name)
+    against = f"Against the best size, {sizes[means.argmax()]},"
+    if np.isnan(perfect):
+        notes = [f"{against} the score falls from {best:.4g} to {kept:.4g}."]
+    else:
+        error = f"1 - {name}" if perfect else "the loss"
+        growth = (
+            f" by {(best - kept) / (perfect - best):.1%}," if best < perfect else ""
+        )
+        notes = [
+            f"{against} the error ({error}) grows{growth} from {perfect - best:.4g} to "
+            f"{perfect - kept:.4g}."
+        ]
+    skill = best_skill(results, name)
+    costs_skill = 0 < _COSTLY * skill < best - kept
+    if costs_skill:
+        share = (best - kept) / skill
+        notes.append(f"tol={tuner._tol!r} gives up {share:.0%} of the best skill.")
+    if costs_skill or _COSTLY * (perfect - best) < best - kept:
+        notes.append("To give up less, pass tol='auto'.")
+    return [" ".join(notes)]
 
 
 def _about_smaller_set(tuner: Any) -> list[str]:
@@ -212,7 +274,7 @@ def _about_smaller_set(tuner: Any) -> list[str]:
         return []
     means = scores.mean(axis=0)
     losses = means.max() - means
-    is_near = losses <= _NEARLY * _best_skill(tuner, means)
+    is_near = losses <= _NEARLY * best_skill(tuner.cv_results_, tuner._score_name)
     is_small = is_near & (2 * sizes <= tuner.n_features_)
     if not is_small.any():
         return []
@@ -225,7 +287,7 @@ def _about_smaller_set(tuner: Any) -> list[str]:
         needed = standard_errors(scores[:, smallest])
     unit = 10.0 ** math.floor(math.log10(needed or 1e-6))
     tol = float(f"{unit * (needed // unit + 1):.1g}")
-    size = best_size(tuner.cv_results_, tuner.n_guaranteed_, tol)
+    size = best_size(tuner.cv_results_, tuner.n_guaranteed_, tol, tuner._score_name)
     return [
         f"A much smaller set scores nearly as well: the first {size} features lose "
         f"{losses[sizes == size][0]:.2g} against the best size. Of these sizes, "

@@ -15,6 +15,9 @@ from .routing import Metadata
 from .scoring import Skill, model_score
 from .target import LINKS, Target
 
+# The names that `name_of_score` gives to the default scores. Each is 1 at best.
+DEFAULT_SCORES = ("NDCG", "pinball skill", "Brier skill", "R²")
+
 
 def default_scorers(
     estimator: Any, target: Target, y: Any, metadata: Metadata

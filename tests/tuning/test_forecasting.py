@@ -51,7 +51,7 @@ def test_what_no_test_can_judge_gets_its_chance():
     X, y = sales(pd.Categorical)
     model = HistGradientBoostingRegressor(max_iter=30, learning_rate=0.2)
     tuner = CV(model, cv=2, sizes=[1, 3, 99], **DECLARED).fit(X, y)
-    assert list(X.columns[tuner.selected_]) == ["x0", "unit", "weekday"]
+    assert list(X.columns[tuner.selected_]) == ["x0", "weekday", "unit"]
     assert tuner.n_guaranteed_ == 1 and tuner.ranking_[-1] == 11
     assert list(tuner.cv_results_["n_features"]) == [1, 3, 10]
     assert "The folds hold out later dates" in tuner.summary()
