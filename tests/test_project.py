@@ -71,6 +71,7 @@ def test_a_stored_tuner_opens_whole():
     assert set(vars(tuner)) == set(vars(clone(tuner).fit(*make())))
     assert tuner.predict(np.array(X)) == pytest.approx(predictions)
     assert (tuner.n_guaranteed_, list(tuner.selected_[:3])) == (3, [3, 1, 7])
+    assert np.flatnonzero(tuner.guaranteed_).tolist() == [1, 3, 7]
     assert clone(tuner).fit(*make()).n_features_ == tuner.n_features_
 
 
@@ -81,5 +82,6 @@ def test_a_stored_tuner_still_holds_the_left_out_columns_constant(version):
     tuner, summary, X, predictions = pickle.loads(stored.read_bytes())[2]
     assert tuner.summary().split("\n\n")[1:3] == summary.split("\n\n")[1:3]
     assert set(vars(tuner)) == set(vars(clone(tuner).fit(*make())))
+    assert np.flatnonzero(tuner.guaranteed_).tolist() == [1, 3, 7]
     changed = np.where(tuner.support_, X, 99.0)
     assert tuner.predict(changed) == pytest.approx(predictions)

@@ -2,8 +2,8 @@
 
 In the first table each unit's start is trimmed at random, and unrelated series with one
 value a date join the columns. In the second, LightGBM forecasts the last fifth of the
-dates from lags of y, the calendar and up to twenty drifting decoys. It gets the columns that
-`SequentialFWERSelectorCV` keeps, the first ten of its order, or the top ten by
+dates from lags of y, the calendar and up to twenty drifting decoys. It gets the columns
+that `SequentialFWERSelectorCV` keeps, the first ten of its order, or the top ten by
 LightGBM's own gain. Each error is shown over that of all columns. The last line times
 the fit beside `RFECV`.
 """
@@ -125,13 +125,10 @@ def single_series():
     """Yield a name, a table with date and y, and the lags to add."""
     table, lags = chicago()
     yield "modeldata/Chicago, one station", table.tail(2000), lags
-    power = data("tsibbledata", "vic_elec").groupby("Date", as_index=False)
-    power = power.agg(
-        y=("Demand", "mean"), hottest=("Temperature", "max"), holiday=("Holiday", "max")
-    )
-    date = pd.to_datetime(power.pop("Date"))
-    power = power.assign(date=date, weekday=date.dt.weekday, day=date.dt.dayofyear)
-    yield "tsibbledata/vic_elec", power, range(1, 15)
+    power = data("fpp2", "elecdaily").drop(columns="rownames")
+    date = pd.date_range("2014", periods=len(power))
+    power = power.rename(columns={"Demand": "y"})
+    yield "fpp2/elecdaily", power.assign(date=date, weekday=date.weekday), range(1, 15)
     births = data("mosaicData", "Births").tail(2000)
     births = births[["births", "day_of_week", "day_of_year", "month"]].assign(
         date=pd.to_datetime(births.date)

@@ -16,10 +16,12 @@ the chosen size, whose values the model does not get.
 `selector` is the public class. Its fit goes through these modules in turn:
 
 - `settings` checks the parameters;
-- `defaults` picks the selector that suits the model, and `splits` the folds;
-- `routing` hands each fit parameter to the selector, model, splitter or scorers;
+- `defaults` picks the selector that suits the model, whose parts `kinds` recognises,
+  and `splits` picks the folds;
+- `routing` hands each fit parameter to the selector, model, splitter or scorers, and
+  `groups` finds the groups among them;
 - `target` finds what the model predicts, such as a quantile, and rewrites y for the
-  selector to match;
+  selector to match. `losses` reads the model's loss for it;
 - `order` puts all features in order, and `sizes` lists the sizes to try;
 - `tuning` runs the folds, and refines the chosen size;
 - `folds` fits the model at each size in one fold. `positions` tells whether the model

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import is_classifier, is_regressor
 from sklearn.dummy import DummyClassifier
-from sklearn.pipeline import Pipeline
 
 from .._hypothesis_tests.nonlinear import NonlinearTest
 from .._inputs import read_outcome, read_table, read_weights
@@ -16,11 +15,8 @@ from .._inputs.containers import as_array
 from .._inputs.text.labels import label_keys, tidy
 from .._selector import SequentialFWERSelector
 from .._utils.typing import Array
+from .kinds import chain_of, inherits_from, is_linear
 
-# A pipeline step whose class name has such a prefix lets a linear model fit curves.
-_CURVE_PREFIXES = ("Polynomial", "Spline", "KBins", "Nystroem", "RBFSampler")
-# The models in these modules cannot fit an interaction.
-_ADDITIVE = ("naive_bayes",)
 # Pairs are tested only if n_rows * n_columns**2 and n_columns are within these limits.
 # A step then takes under a second. Higher limits would find pairs in wider tables, and
 # be slower.
@@ -33,8 +29,8 @@ _PAIR_CLASSES = 5
 def selector_for(estimator: Any, X: Any, y: Any) -> SequentialFWERSelector:
     """The default selector, with a test for the effects that the model can use.
 
-    A linear model gets a test for linear effects. Any other gets one for curves, and
-    for pairs too if the table is narrow enough.
+    A model that is known to be linear gets a test for linear effects. Any other gets
+    one for curves, and for pairs too if the table is narrow enough.
     """
     test: Any
     if is_classifier(estimator):
@@ -46,22 +42,12 @@ def selector_for(estimator: Any, X: Any, y: Any) -> SequentialFWERSelector:
     else:
         test = "auto"
         outcome = "auto"
-    *wrappers, model = chain_of(estimator)
-    if not _is_linear(model) or _has_curve_step(wrappers):
+    if not is_linear(estimator):
         pairs = _can_afford_pairs(estimator, X, y)
-        is_additive = type(model).__module__.endswith(_ADDITIVE)
+        # Naive Bayes cannot fit an interaction.
+        is_additive = inherits_from(chain_of(estimator)[-1], "sklearn.naive_bayes")
         test = NonlinearTest(outcome, pairs=pairs and not is_additive)
     return SequentialFWERSelector(test, keep="relevant")
-
-
-def _has_curve_step(wrappers: list[Any]) -> bool:
-    """Whether a pipeline among the wrappers expands the features into curves."""
-    return any(
-        type(step).__name__.startswith(_CURVE_PREFIXES)
-        for wrapper in wrappers
-        if isinstance(wrapper, Pipeline)
-        for _, step in wrapper.steps[:-1]
-    )
 
 
 def _can_afford_pairs(estimator: Any, X: Any, y: Any) -> bool:
@@ -72,25 +58,6 @@ def _can_afford_pairs(estimator: Any, X: Any, y: Any) -> bool:
     is_narrow = width <= _PAIR_COLUMNS and table.shape[0] * width**2 <= _PAIR_WORK
     n_classes = len(class_sizes(y)) if is_classifier(estimator) else 0
     return is_narrow and n_classes <= _PAIR_CLASSES
-
-
-def chain_of(estimator: Any) -> list[Any]:
-    """The wrappers around the final model, from the outside in, and then that model."""
-    if isinstance(estimator, Pipeline):
-        inner = estimator[-1]
-    else:
-        inner = getattr(estimator, "estimator", getattr(estimator, "regressor", None))
-    return [estimator] if inner is None else [estimator, *chain_of(inner)]
-
-
-def _is_linear(model: Any) -> bool:
-    kernel = getattr(model, "kernel", None)
-    if isinstance(kernel, str) and kernel == "linear":
-        return True
-    return any(
-        "linear_model" in kind.__module__ or kind.__name__.startswith(("Linear", "PLS"))
-        for kind in type(model).__mro__
-    )
 
 
 def class_sizes(y: Any) -> list[int]:

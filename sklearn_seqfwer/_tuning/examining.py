@@ -13,7 +13,7 @@ from .._reports.plot import plot_scores
 from .._selector import SequentialFWERSelector
 from .._utils.typing import Array
 from .choice import comparable_scores
-from .routing import weights_in
+from .routing import groups_of, route_call, weights_in
 from .summary import summary_of
 from .target import Target
 
@@ -51,8 +51,8 @@ class ExaminingMixin:
         sample_weight, groups : array-like of shape (n_samples,), default=None
             The weights and the groups that the selector was fitted with.
         **params : dict
-            Any offset, queries or weights of a pipeline's last step that ``fit`` was
-            given, under the same name.
+            Any offset, queries, or weights or groups of a pipeline's step that ``fit``
+            was given, under the same name.
 
         Returns
         -------
@@ -107,9 +107,13 @@ class ExaminingMixin:
         check_is_fitted(self)
         given = {"sample_weight": sample_weight, "groups": groups}
         given = {name: value for name, value in given.items() if value is not None}
+        n_rows = np.shape(X)[0]
         given = weights_in(self.estimator, params) | given
+        if self.selector_._n_groups:
+            given = groups_of(self, params, n_rows) | given
         if self._followed:
-            target = Target(self.estimator_, np.shape(X)[0], y, params)
+            params = route_call(self, "fit", "estimator", params)
+            target = Target(self.estimator_, n_rows, y, params)
             if target.followed != self._followed:
                 raise ValueError(
                     f"The fit followed the model's {' and '.join(self._followed)}. "

@@ -7,7 +7,6 @@ refers to the wrong column. So positions are looked for before any fit.
 
 import re
 import warnings
-from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from inspect import isroutine
@@ -20,6 +19,7 @@ from sklearn.compose import ColumnTransformer
 from sklearn.preprocessing import FunctionTransformer
 
 from .._inputs.containers import as_frame, take_columns, take_rows
+from .kinds import inherits_from, is_custom_transformer, parts_of
 
 # The words that libraries use in the name of a parameter that lists columns.
 _LISTS_COLUMNS = re.compile(
@@ -38,29 +38,11 @@ def uses_positions(estimator: Any, fit_params: dict[str, Any], X: Any, y: Any) -
     for name, value in parts_of([estimator, fit_params]):
         if _lists_positions(name.split("__")[-1], value):
             return True
-        if type(value).__name__ == "Pool":  # CatBoost's, which cannot be cut
+        if inherits_from(value, "catboost.core.Pool"):  # it cannot be cut
             return True
-        if _is_custom_transformer(value) and _depends_on_order(value, X, y):
+        if _runs_custom_code(value) and _depends_on_order(value, X, y):
             return True
     return False
-
-
-def parts_of(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield (name, value) for a value and every parameter or estimator within it."""
-    yield name, value
-    if hasattr(value, "get_params") and not isinstance(value, type):
-        value = value.get_params(deep=False)
-    # The param_grid or param_distributions of a search lists alternatives for each
-    # parameter, and may itself be a list of such grids.
-    is_grid = name.startswith("param_")
-    if isinstance(value, Mapping):
-        for key, item in value.items():
-            alternatives = item if is_grid and np.iterable(item) else [item]
-            for alternative in alternatives:
-                yield from parts_of(alternative, str(key))
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from parts_of(item, name if is_grid else "")
 
 
 def _lists_positions(name: str, value: Any) -> bool:
@@ -78,14 +60,11 @@ def _holds_positions(value: Any) -> bool:
     return any(map(_holds_positions, value))
 
 
-def _is_custom_transformer(value: Any) -> bool:
+def _runs_custom_code(value: Any) -> bool:
     """Whether a value is a transformer that may have positions written in its code."""
-    if isinstance(value, type) or not hasattr(value, "transform"):
-        return False
     if isinstance(value, ColumnTransformer):
         return any(isroutine(columns) for *_, columns in value.transformers)
-    is_built_in = type(value).__module__.startswith(("sklearn", "imblearn"))
-    return isinstance(value, FunctionTransformer) or not is_built_in
+    return isinstance(value, FunctionTransformer) or is_custom_transformer(value)
 
 
 def _depends_on_order(transformer: Any, X: Any, y: Any) -> bool:

@@ -14,7 +14,7 @@ from .._selector.transform import ColumnSelector, columns_of
 from .._utils.typing import Array
 from .defaults import outcome_for, spelled_as, with_known_length
 from .dropped import padded
-from .positions import parts_of
+from .kinds import parts_of
 from .routing import route_call, scorer_key
 from .scoring import apply_scorer, scorers_of
 

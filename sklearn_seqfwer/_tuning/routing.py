@@ -3,7 +3,6 @@
 The receivers are the inner selector, the model, the splitter and the scorers.
 """
 
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial, wraps
 from inspect import Signature, signature
@@ -23,7 +22,8 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .._hypothesis_tests.folds import weight_argument
 from .._selector import SequentialFWERSelector
-from .defaults import chain_of
+from .groups import groups_among
+from .kinds import chain_of
 from .scoring import scorers_of
 
 # The keyword arguments for "selector", "estimator", "splitter", and for each scorer
@@ -133,10 +133,22 @@ def weights_in(estimator: Any, params: dict[str, Any]) -> dict[str, Any]:
     return {}
 
 
-def route_fit(owner: Any, params: dict[str, Any]) -> Metadata:
+def groups_of(owner: Any, params: dict[str, Any], n_rows: int) -> dict[str, Any]:
+    """The groups for the selector and the folds, under the key ``"groups"``.
+
+    A ``group_column`` goes before any groups that were given only for the model.
+    """
+    columns = owner.group_column, getattr(owner.selector, "group_column", None)
+    if any(column is not None for column in columns):
+        params = {"groups": params.get("groups")}
+    return groups_among([owner.estimator, owner.cv], params, n_rows)
+
+
+def route_fit(owner: Any, params: dict[str, Any], n_rows: int) -> Metadata:
     """Assign the keyword arguments of ``fit`` to their receivers."""
     params = {name: value for name, value in params.items() if value is not None}
     weights = weights_in(owner.estimator, params)
+    groups = groups_of(owner, params, n_rows)
     scorers = [*map(scorer_key, scorers_of(owner.scoring, owner.estimator))]
     is_routed = get_config()["enable_metadata_routing"]
     model = owner.estimator
@@ -149,20 +161,28 @@ def route_fit(owner: Any, params: dict[str, Any]) -> Metadata:
         routed = process_routing(
             router_of(owner, always_weighted=True), "fit", **params
         )
-        # The default splitter keeps whole the groups that the selector gets.
-        groups = _only_groups(routed.selector.fit)
+        # A selector that asks for groups gets them under any alias too.
+        selector = owner.selector or SequentialFWERSelector()
+        asks = get_routing_for_object(selector).consumes("fit", ["groups"])
+        for_selector = (groups if asks else {}) | dict(routed.selector.fit)
+        # The folds keep whole the groups that the selector gets.
+        groups = {name: for_selector[name] for name in {"groups"} & {*for_selector}}
+        for_splitter = groups
+        if hasattr(owner.cv, "split"):
+            for_splitter = dict(routed.splitter.split)
+            if get_routing_for_object(owner.cv).consumes("split", ["groups"]):
+                for_splitter = groups | for_splitter
         if owner.scoring is None and "scorer" in routed:
             # The weights may still go by an alias, which a pipeline would resolve.
             requested = routed.scorer.score.values()
             weights = dict(zip(["sample_weight"], requested, strict=False))
         return {
-            "selector": routed.selector.fit,
+            "selector": for_selector,
             "estimator": routed.estimator.fit,
-            "splitter": routed.splitter.split if hasattr(owner.cv, "split") else groups,
+            "splitter": for_splitter,
             "scorer": weights,
             **{key: routed[key].score for key in scorers},
         }
-    groups = _only_groups(params)
     for_model = {
         name: value
         for name, value in params.items()
@@ -170,31 +190,12 @@ def route_fit(owner: Any, params: dict[str, Any]) -> Metadata:
     }
     if "sample_weight" in params:
         for_model.setdefault(weight_argument(model), params["sample_weight"])
-    if groups:
-        inner_groups = dict.fromkeys(_groups_arguments(model), params["groups"])
-        for_model = inner_groups | for_model
     return {
         "selector": groups | weights,
         "estimator": for_model,
         "splitter": groups,
         **dict.fromkeys(["scorer", *scorers], weights),
     }
-
-
-def _only_groups(params: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in params.items() if name == "groups"}
-
-
-def _groups_arguments(estimator: Any) -> Iterator[str]:
-    """The names under which ``fit`` takes groups for a grouped splitter of its own."""
-    if isinstance(estimator, Pipeline):
-        for name, step in estimator.steps:
-            for argument in _groups_arguments(step):
-                yield f"{name}__{argument}"
-        return
-    splitter = getattr(estimator, "cv", None)
-    if hasattr(splitter, "split"):
-        yield from get_routing_for_object(splitter).consumes("split", ["groups"])
 
 
 def route_call(
@@ -204,7 +205,7 @@ def route_call(
 
     An argument that no one has asked for is passed on as it is.
     """
-    if get_config()["enable_metadata_routing"]:
+    if params and get_config()["enable_metadata_routing"]:
         with suppress(UnsetMetadataPassedError, TypeError):
             return process_routing(owner, method, **params)[child][method]
     return params

@@ -71,9 +71,11 @@ class SequentialFWERSelectorCV(
         transformed y, offset, queries or quantile loss.
     selector : SequentialFWERSelector, default=None
         By default, one with ``keep="relevant"`` and a test that suits the model. A
-        linear model gets a test for linear effects. Any other gets a test for curves,
-        which also tries pairs of features if there are at most five classes, and the
-        rows times the squared columns are at most four billion.
+        linear model of scikit-learn or scikit-survival, or a subclass of one, gets a
+        test for linear effects, unless a step before it makes curves or is a class from
+        another library. Any other model gets a test for curves, which also tries pairs
+        of features if there are at most five classes, and the rows times the squared
+        columns are at most four billion.
     alpha : float or None, default=None
         The bound on the chance that any guaranteed feature is noise. If None, it is the
         selector's own, which is 0.05 by default.
@@ -235,8 +237,11 @@ class SequentialFWERSelectorCV(
     correlate of the offset would count as redundant. These are not followed, and raise
     a caution:
 
-    - a transformed y or a quantile loss in only some members of an ensemble or a grid,
-      or an expectile;
+    - a transformed y or a quantile loss in only some members of an ensemble or a grid;
+    - a regressor's loss that is not known to be about the centre or a quantile of y,
+      such as a custom, survival or expectile loss;
+    - a loss that is set by a search, or by a parameter other than ``objective``,
+      ``loss`` or ``loss_function``, if that changes the quantile or an offset's link;
     - an offset with more than two classes, with a custom or survival loss, in a ranker
       or in an ensemble;
     - a ranker's queries in a column ``qid`` of X, and not in the argument ``qid``;
@@ -314,7 +319,8 @@ class SequentialFWERSelectorCV(
             last step of a pipeline, as in ``m__sample_weight``, serve in the same way.
         **params : dict
             ``groups`` go to the splitter, the selector and any grouped search in the
-            model. The rest go to the model. The test and the scores allow for an offset
+            model, as do groups for a step, such as ``m__groups``.
+            The rest go to the model. The test and the scores allow for an offset
             or queries among them, and a validation table, as in ``eval_set``, is
             treated as X is. With metadata routing, each goes where it is requested.
 
@@ -331,9 +337,10 @@ class SequentialFWERSelectorCV(
         for_callbacks = {name: params.get(name) for name in ("sample_weight", "groups")}
         for_callbacks |= weights_in(self.estimator, params)
         progress = Progress(self, X, y, has_model=True, **for_callbacks)
-        metadata = route_fit(self, params)
+        metadata = route_fit(self, params, X.shape[0])
         template = self._inner_selector(X, y)
-        target = Target(self.estimator, X.shape[0], y, metadata["estimator"])
+        groups = metadata["selector"].get("groups")
+        target = Target(self.estimator, X.shape[0], y, metadata["estimator"], groups)
         if self.selector is None and "offset" in target.rows and target.link == "logit":
             # Until the real features are in a logistic model, its offset is too steep,
             # and any correlate of the offset would pass as redundant.

@@ -50,8 +50,7 @@ def splits_for(
         return _on_later_dates(cv, dates), "later dates"
     groups = queries
     if layout.group_column is not None:
-        labels = groups_in(table, layout.group_column, None)
-        groups = read_groups(labels, every_row)[0]
+        groups = group_codes(problem)
     if groups is not None and (
         not hasattr(cv, "split")
         or get_routing_for_object(cv).consumes("split", ["groups"])
@@ -67,6 +66,12 @@ def splits_for(
     rows = np.arange(X.shape[0])
     splits = check_cv(splitter).split(X, y, **params)
     return [(rows[list(train)], rows[list(test)]) for train, test in splits], held_out
+
+
+def group_codes(problem: Problem) -> Array:
+    """A number for the label that each row of X has in the ``group_column``."""
+    labels = groups_in(problem.table, problem.layout.group_column, None)
+    return read_groups(labels, read_weights(None, "auto", len(labels)))[0]
 
 
 def _on_later_dates(cv: Any, dates: Array) -> Splits:

@@ -14,11 +14,16 @@ from typing import Any
 
 import numpy as np
 from scipy import special, stats
-from sklearn.base import is_classifier, is_regressor
+from sklearn.base import is_classifier
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.dummy import DummyRegressor
-from sklearn.linear_model import QuantileRegressor
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import (
+    MaxAbsScaler,
+    MinMaxScaler,
+    RobustScaler,
+    StandardScaler,
+)
 
 from .._hypothesis_tests.linear import LinearTest
 from .._hypothesis_tests.logistic import LogisticTest
@@ -29,8 +34,9 @@ from .._hypothesis_tests.resolve import resolve_test
 from .._inputs.containers import as_frame
 from .._selector.selection import select
 from .._utils.typing import Array
-from .defaults import chain_of, outcome_for
-from .positions import parts_of
+from .defaults import outcome_for
+from .kinds import chain_of, parts_of, searched_values
+from .losses import loss_of, may_rank
 
 # What XGBoost, LightGBM and CatBoost call these fit parameters. "group" holds the size
 # of each query, and the other two hold the query of each row.
@@ -38,6 +44,17 @@ _OFFSET_NAMES = ("base_margin", "init_score", "baseline")
 _QUERY_NAMES = ("group", "qid", "group_id")
 # Fit parameters with such names leave the target as it is.
 _NOT_OF_TARGET = re.compile(r"weight|groups$|(^|_)e?val(id)?(_|$)")
+_TRANSFORM_NAMES = ("func", "transformer")
+_SCALERS = (MaxAbsScaler, MinMaxScaler, RobustScaler, StandardScaler)
+# How to proceed if the target is not followed. The first applies only to a loss.
+_STATE_LOSS = (
+    "A loss about the mean or a quantile is followed if it is set by name on the model "
+    "itself, as its objective or loss, and no search changes it. "
+)
+_STATE_TARGET = (
+    "To select for another target, fit a SequentialFWERSelector to a y that states it, "
+    "such as events and times for survival, and give the model those columns."
+)
 # Each link function, and its inverse. An offset is added on the scale of the link.
 LINKS: dict[str, tuple[Any, Any]] = {
     "identity": (np.positive, np.positive),
@@ -48,6 +65,8 @@ LINKS: dict[str, tuple[Any, Any]] = {
 
 class Target:
     """The target of a model, given y and the fit parameters that the model gets.
+
+    Any fit parameter that holds the selector's ``groups`` leaves the target as it is.
 
     Attributes
     ----------
@@ -64,13 +83,22 @@ class Target:
     """
 
     def __init__(
-        self, estimator: Any, n_rows: int, y: Any, params: dict[str, Any]
+        self,
+        estimator: Any,
+        n_rows: int,
+        y: Any,
+        params: dict[str, Any],
+        groups: Any = None,
     ) -> None:
         *wrappers, model = chain_of(estimator)
         self._estimator = estimator
         self._model = model
         self._given_y = y
-        self.quantiles = _quantiles(model)
+        has_offset = any(name.split("__")[-1] in _OFFSET_NAMES for name in params)
+        self._loss, doubts = loss_of(estimator, model, has_offset)
+        self.quantiles = (
+            np.array(self._loss.quantiles) if self._loss.quantiles else None
+        )
         self._transformers: list[Any] = []
         for wrapper in filter(_transforms_y, wrappers):
             self._transformers.append(_transformer(wrapper, self.transformed(self.y)))
@@ -86,34 +114,32 @@ class Target:
         )
         self.names: dict[str, str] = {}
         self.rows: dict[str, Array] = {}
-        ignored = [*_partial_changes(estimator, wrappers, model)]
+        ignored = [*_partial_transforms(estimator, wrappers)]
         for name, value in params.items():
             short_name = name.split("__")[-1]  # without the steps of a pipeline
             if short_name in _OFFSET_NAMES and self.link and is_single:
                 self.names["offset"] = name
-                self.rows["offset"] = np.ravel(value)
+                self.rows["offset"] = _read_offset(name, value)
                 self.followed.append(f"offset in {short_name}")
-            elif short_name in _QUERY_NAMES and _may_rank(model):
+            elif short_name in _QUERY_NAMES and may_rank(model):
                 queries = value
                 if short_name == "group":
                     queries = np.arange(len(value)).repeat(value)
                 self.names["queries"] = name
                 self.rows["queries"] = np.unique(queries, return_inverse=True)[1]
                 self.followed.append(f"queries in {short_name}")
-            elif has_rows(value, n_rows) and not _NOT_OF_TARGET.search(short_name):
+            elif value is groups or _NOT_OF_TARGET.search(short_name):
+                continue
+            elif has_rows(value, n_rows):
                 ignored.append(f"the fit parameter {name}")
         for key, values in self.rows.items():
             if len(values) != n_rows:
                 raise ValueError(
                     f"{self.names[key]} covers {len(values)} rows, but X has {n_rows}."
                 )
-        self.cautions = [
-            f"The test and the scores of the folds do not allow for {what}. If that "
-            "changes what the model predicts, features that the model needs may be "
-            "left out, and others kept. Compare the score with that of all columns on "
-            "held-out rows."
-            for what in dict.fromkeys(ignored)
-        ]
+        cautions = [_caution(what, _STATE_LOSS + _STATE_TARGET) for what in doubts]
+        cautions += [_caution(what, _STATE_TARGET) for what in ignored]
+        self.cautions = list(dict.fromkeys(cautions))
 
     @cached_property
     def y(self) -> Array:
@@ -126,16 +152,11 @@ class Target:
 
         It is "" unless the model predicts one number or two classes, by a known loss.
         """
-        model = self._model
-        loss = _loss(model)
-        is_unknown = _may_rank(model) or re.search("custom|survival|cox|rank", loss)
-        if is_unknown or self.y.size != len(self.y):
+        if may_rank(self._model) or self.y.size != len(self.y):
             return ""
-        if is_classifier(model):
-            return "logit" if len(np.unique(self.y)) == 2 else ""
-        if re.search("logistic|entropy|binary", loss):
-            return "logit"
-        return "log" if re.search("poisson|gamma|tweedie", loss) else "identity"
+        if is_classifier(self._model) and len(np.unique(self.y)) != 2:
+            return ""
+        return self._loss.link
 
     def transformed(self, values: Any) -> Any:
         """Bring y, or predictions of it, to the scale on which the model is fitted."""
@@ -151,7 +172,7 @@ class Target:
         kind, they stay as they are. An offset may change the selector's weight_kind.
         """
         columns = getattr(as_frame(X), "columns", [])
-        if "qid" in columns and _is_ranker(self._model) and "queries" not in self.rows:
+        if "qid" in columns and may_rank(self._model) and "queries" not in self.rows:
             self.cautions.append(
                 "The column qid is treated as a feature, so the test and the folds "
                 "ignore the queries, and the model may lose them. Take it out of X, "
@@ -223,35 +244,22 @@ def has_rows(value: Any, n_rows: int) -> bool:
     return getattr(value, "shape", ())[:1] == (n_rows,)
 
 
-def _partial_changes(estimator: Any, wrappers: list[Any], model: Any) -> Iterator[str]:
-    """Name each change of the target that cannot be followed.
-
-    These are an expectile loss, and whatever applies to only some members of an
-    ensemble or of a grid.
-    """
+def _partial_transforms(estimator: Any, wrappers: list[Any]) -> Iterator[str]:
+    """Name each transformation of y in only some members of an ensemble or a grid."""
     for _, part in parts_of(estimator):
         if _transforms_y(part) and part not in wrappers:
             yield "a TransformedTargetRegressor within an ensemble or a grid"
-        elif re.search("quantile|expectile", _loss(part)) and (
-            part is not model or _quantiles(model) is None
-        ):
-            yield f"the loss of the {type(part).__name__} in the model"
-        elif hasattr(part, "refit"):
-            grid = getattr(part, "param_grid", getattr(part, "param_distributions", {}))
-            for name, value in parts_of(grid, "param_grid"):
-                sets_target = re.search(r"(^|__)(func|transformer|quantile)$", name)
-                is_quantile = isinstance(value, str) and "quantile" in value.lower()
-                if sets_target or is_quantile:
-                    yield f"the search over {name}"
+    for owner, name, _ in searched_values(estimator):
+        if isinstance(owner, TransformedTargetRegressor) and name in _TRANSFORM_NAMES:
+            yield f"the search over {name}"
 
 
-def _may_rank(model: Any) -> bool:
-    """Whether a model may be a ranker. That of CatBoost calls itself a regressor."""
-    return _is_ranker(model) or not (is_classifier(model) or is_regressor(model))
-
-
-def _is_ranker(model: Any) -> bool:
-    return type(model).__name__.endswith("Ranker")
+def _caution(what: str, way_out: str) -> str:
+    return (
+        f"The test and the scores of the folds do not allow for {what}. If that "
+        "changes what the model predicts, features that the model needs may be left "
+        f"out, and others kept. {way_out}"
+    )
 
 
 def _transforms_y(part: Any) -> bool:
@@ -260,7 +268,7 @@ def _transforms_y(part: Any) -> bool:
         return False
     if part.func is not None:
         return True
-    return not type(part.transformer).__name__.endswith(("Scaler", "NoneType"))
+    return part.transformer is not None and not isinstance(part.transformer, _SCALERS)
 
 
 def _transformer(wrapper: Any, y: Any) -> Any:
@@ -271,33 +279,17 @@ def _transformer(wrapper: Any, y: Any) -> Any:
     return dummy.transformer_
 
 
-def _loss(model: Any) -> str:
-    """The name of a model's loss in lower case, with any options that it spells out."""
-    if isinstance(model, type) or not hasattr(model, "get_params"):
-        return ""
-    if isinstance(model, QuantileRegressor):
-        return "quantile"
-    params = model.get_params(deep=False)
-    loss = params.get("objective") or params.get("loss_function") or params.get("loss")
-    if isinstance(loss, str):
-        return loss.lower()
-    return "custom" if loss else ""
-
-
-def _quantiles(model: Any) -> Array | None:
-    """The quantiles that a model predicts, or None if its loss is of another kind."""
-    loss = _loss(model)
-    if "quantile" not in loss:
-        return None
-    spelled = re.search(r"alpha=([^;]+)", loss)  # as in "Quantile:alpha=0.9"
-    if spelled:
-        return np.array(spelled[1].split(","), dtype=float)
-    params = model.get_params(deep=False)
-    for name in ("quantile_alpha", "quantile", "alpha"):
-        if params.get(name) is not None:
-            return np.atleast_1d(params[name])
-    default = 0.9 if "lightgbm" in type(model).__module__ else 0.5
-    return np.array([default])
+def _read_offset(name: str, value: Any) -> Array:
+    """The offset of each row, from the fit parameter with this name."""
+    offset = np.ravel(value).astype(float)
+    is_bad = ~np.isfinite(offset)
+    if is_bad.any():
+        raise ValueError(
+            f"{name} is not finite at row {is_bad.argmax()} ({is_bad.sum()} in all). "
+            "If it is the logarithm of an exposure, drop the rows whose exposure is "
+            "zero or missing."
+        )
+    return offset
 
 
 def _without_offset(y: Array, offset: Array, link: str) -> tuple[Array, Array | None]:

@@ -18,12 +18,13 @@ from .._utils.typing import Array
 from .choice import best_size, metric_names, results_of
 from .defaults import outcome_for
 from .folds import Fold, Task
+from .groups import for_inner_searches
 from .order import blocks_of, needs_separate_order, path_of_prefix, with_evidence_of
 from .positions import uses_positions
 from .routing import Metadata
 from .scoring import scorers_of
 from .sizes import Order
-from .splits import splits_for
+from .splits import group_codes, splits_for
 from .target import Target
 from .target_scores import default_scorers, name_of_score
 
@@ -51,6 +52,12 @@ def task_of(
         estimator, metadata["estimator"], X, y
     ):
         forms = forms[1:]
+    groups = metadata["selector"].get("groups")
+    if problem.layout.group_column is not None:
+        groups = group_codes(problem)
+    if groups is not None:
+        inner_groups = for_inner_searches(estimator, groups)
+        metadata["estimator"] = inner_groups | dict(metadata["estimator"])
     task = Task(
         estimator,
         selector,
@@ -126,18 +133,16 @@ class Tuning:
         """Score the sizes in every fold, unless a callback asks to stop."""
         tuner = self._tuner
         # Sizes that the user gave, or that a tol compares, are the same in every fold.
-        # The default grid is rescaled to each fold's number of guaranteed features, which
-        # a separate order does not know.
+        # The default grid is rescaled to each fold's number of guaranteed features,
+        # which a separate order does not know.
         is_rescaled = (
             tuner.sizes is None
             and tuner.tol is None
             and not self.task.has_separate_order
         )
         marks = self.order.marks if is_rescaled else None
-        run_fold = partial(Task.run_fold, sizes=self.sizes, marks=marks)
-        jobs = [
-            partial(run_fold, train=train, test=test) for train, test in self.splits
-        ]
+        run = partial(Task.run_fold, sizes=self.sizes, marks=marks)
+        jobs = [partial(run, train=train, test=test) for train, test in self.splits]
         for step, fold in self._run(jobs, progress):
             self.folds.append(fold)
             if tuner.verbose:

@@ -37,7 +37,7 @@ def test_tol_keeps_the_smallest_size_that_passes(tol):
     smallest = np.argmax(means >= means.max() - margin) + 1
     assert every.n_features_ == smallest
     assert (
-        smallest <= CV(Ridge(), tol=tol, cv=3).fit(X, y).n_features_ <= 1.5 * smallest
+        smallest <= CV(Ridge(), tol=tol, cv=3).fit(X, y).n_features_ <= 1.1 * smallest
     )
 
 
@@ -211,3 +211,46 @@ def test_a_warning_says_where_an_option_of_the_inner_selector_goes():
     with pytest.warns(DataCaution, match=note):
         fitted = CV(Ridge(), cv=2).fit(X, y, sample_weight=counts)
     assert note in words(fitted)
+
+
+@pytest.mark.parametrize("n_real", [7, 16, 33])
+def test_the_smallest_size_is_found_between_those_of_the_grid(n_real):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 60))
+    y = X[:, :n_real].sum(axis=1) + 0.3 * rng.normal(size=400)
+    fitted = CV(Ridge(), tol=0.005, cv=2).fit(X, y)
+    assert n_real <= fitted.n_features_ <= 1.1 * n_real
+    # A refined size has the scores that it would have had from the start.
+    sizes = fitted.cv_results_["n_features"]
+    listed = CV(Ridge(), tol=0.005, sizes=sizes, cv=2).fit(X, y)
+    scores = [cv.cv_results_["split1_test_score"] for cv in (fitted, listed)]
+    assert scores[0] == pytest.approx(scores[1])
+    assert sizes[sizes < fitted.n_features_].max() + 1 >= fitted.n_features_ / 1.1
+
+
+@pytest.mark.parametrize("scoring", [None, "neg_mean_squared_error"])
+@pytest.mark.parametrize("noise", [0.05, 2.5])
+def test_auto_bounds_the_loss_of_skill_and_the_growth_of_the_error(noise, scoring):
+    X, y = fading()
+    y = y + noise * np.random.default_rng(1).normal(size=len(y))
+    fitted = CV(Ridge(), tol="auto", scoring=scoring, cv=2).fit(X, y)
+    means = fitted.cv_results_["mean_test_score"]
+    errors = -means if scoring else 1 - means
+    skills = (y.var() if scoring else 1) - errors
+    passes = (errors <= 1.05 * errors.min()) & (skills >= 0.95 * skills.max())
+    assert fitted.n_features_ == fitted.cv_results_["n_features"][passes][0]
+
+
+def test_the_summary_says_how_much_tol_adds_to_the_error():
+    fitted = CV(Ridge(), tol="5%", cv=2).fit(*fading())
+    errors = 1 - fitted.cv_results_["mean_test_score"]
+    [kept] = errors[fitted.cv_results_["n_features"] == fitted.n_features_]
+    assert kept > 2 * errors.min()
+    assert f"(1 - R²) grows by {kept / errors.min() - 1:.1%}," in words(fitted)
+    assert "pass tol='auto'" in words(fitted)
+
+
+def test_guaranteed_marks_the_fixed_and_the_significant_whether_kept_or_not():
+    fitted = CV(Ridge(), fixed_features=[9], sizes=[2], cv=2).fit(*make())
+    assert np.flatnonzero(fitted.guaranteed_).tolist() == [1, 3, 7, 9]
+    assert (fitted.n_features_, fitted.n_guaranteed_) == (2, 4)

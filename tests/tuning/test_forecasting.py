@@ -84,3 +84,43 @@ def test_the_summary_says_what_the_folds_hold_out():
     tuner = CV(Ridge(), selector).fit(X, y, groups=np.arange(300) // 50)
     assert "whole groups, on the same dates" in " ".join(tuner.summary().split())
     assert "hold out later rows" in CV(Ridge(), selector).fit(X, y).summary()
+
+
+def weekly():
+    """The weekday explains most of y, though no test of a series can show that."""
+    rng = np.random.default_rng(0)
+    day = np.arange(350)
+    X = pd.DataFrame(rng.normal(size=(350, 4))).add_prefix("x")
+    X = X.assign(weekend=1.0 * (day % 7 > 4), date=day)
+    return X, 6 * X.weekend + X.x0 + 0.5 * X.x1 + 0.5 * rng.normal(size=350)
+
+
+def test_the_order_serves_a_forecast_and_the_series_gives_the_guarantee():
+    X, y = weekly()
+    tuner = CV(Ridge(), time_column="date", sizes=[3], cv=2).fit(X, y)
+    alone = SequentialFWERSelector("linear", keep="relevant", time_column="date")
+    assert list(X.columns[tuner.selected_]) == ["weekend", "x0", "x1"]
+    assert_array_equal(tuner.guaranteed_, alone.fit(X, y).support_)
+    assert list(X.columns[tuner.guaranteed_]) == ["x0", "x1"]
+    assert tuner.n_guaranteed_ == 0
+    text = " ".join(tuner.summary().split())
+    assert "1 weekend no " in text and "covers 2 of these" in text
+    assert f"2 x0 yes {alone.path_['adjusted_pvalue'][0]:.1e} not noise" in text
+    results = tuner.evidence(X, y)["result"]
+    assert list(results[[0, 1, 4]]) == ["selected", "selected", "forced"]
+
+
+def test_without_forced_features_a_forecast_keeps_only_guaranteed_ones():
+    X, y = weekly()
+    tuner = CV(Ridge(), time_column="date", allow_forced=False, cv=2).fit(X, y)
+    assert list(X.columns[tuner.selected_]) == ["x0", "x1"]
+    assert_array_equal(tuner.support_, tuner.guaranteed_)
+    assert tuner.n_guaranteed_ == 2
+
+
+def test_a_test_of_your_own_is_always_told_of_the_series():
+    def pvalues(X_selected, X_candidates, y, time_ordered):
+        return np.ones(X_candidates.shape[1])
+
+    selector = SequentialFWERSelector(pvalues, time_column="date")
+    assert not CV(Ridge(), selector, cv=2).fit(*weekly()).cautions_

@@ -18,7 +18,7 @@ from sklearn.linear_model import PoissonRegressor, QuantileRegressor, Ridge
 from sklearn.metrics import mean_pinball_loss, ndcg_score, r2_score, roc_auc_score
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import PowerTransformer, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, PowerTransformer, StandardScaler
 from statsmodels.api import GLM, families
 
 from sklearn_seqfwer import DataCaution, SequentialFWERSelector
@@ -377,3 +377,103 @@ def test_a_ranker_may_have_one_weight_for_each_query():
     by_hand = clone(fitted.selector_).fit(X, centred, weights[QUERIES], QUERIES)
     assert_allclose(fitted.selector_.path_["pvalue"], by_hand.path_["pvalue"])
     assert set(fitted.stand_ins(X, y, sample_weight=weights, qid=QUERIES)) == {0, 1}
+
+
+class Aliased(BoostedRegressor):
+    def __init__(self, objective=None, application=None):
+        self.objective = objective
+        self.application = application
+
+
+def searched(model, **grid):
+    return GridSearchCV(model, grid, cv=2)
+
+
+QUANTILE = GradientBoostingRegressor(loss="quantile", n_estimators=2)
+OFFSET = {"init_score": np.zeros(N)}
+
+
+@pytest.mark.parametrize(
+    ("model", "params", "named"),
+    [
+        (BoostedRegressor("survival:cox"), {}, "the loss 'survival:cox'"),
+        (BoostedRegressor("not yet invented"), {}, "the loss 'not yet invented'"),
+        (BoostedRegressor(len), {}, "a custom loss"),
+        (searched(BoostedRegressor(), objective=["poisson"]), OFFSET, "over objective"),
+        (searched(BoostedRegressor(), objective=["aft"]), {}, "over objective"),
+        (searched(QUANTILE, alpha=[0.1]), {}, "search over alpha"),
+        (searched(Pipeline([("m", QUANTILE)]), m=[Ridge()]), {}, "search over m"),
+        (Aliased(application="poisson"), OFFSET, "application='poisson'"),
+        (Aliased(application="quantile"), {}, "application='quantile'"),
+    ],
+)
+def test_a_loss_in_doubt_is_not_followed_and_says_so(model, params, named):
+    X, noise, _ = table()
+    y = np.exp((X[:, 0] + noise) / 4) + 3
+    with pytest.warns(DataCaution) as cautions:
+        fitted = CV(model, SequentialFWERSelector(), sizes=[1], cv=HALVES)
+        fitted.fit(X, y, **params)
+    assert named in str(cautions[0].message)
+    assert "set by name on the model itself" in fitted.cautions_[0]
+    assert "follows the model's" not in fitted.summary()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        searched(BoostedRegressor(), objective=["poisson", "huber"]),
+        searched(QUANTILE, max_depth=[1]),
+        BoostedRegressor("reg:squarederror"),
+        BoostedRegressor("Tweedie:variance_power=1.5"),
+        Aliased(application="poisson"),
+    ],
+)
+def test_a_loss_that_leaves_the_target_alone_gets_no_caution(model):
+    X, noise, _ = table()
+    fitted = CV(model, SequentialFWERSelector(), sizes=[1], cv=HALVES)
+    assert not fitted.fit(X, 9 + X[:, 0] + noise).cautions_
+
+
+class LogScaler(FunctionTransformer):
+    pass
+
+
+def test_the_name_of_a_transformer_of_y_decides_nothing():
+    X, noise, _ = table()
+    model = TransformedTargetRegressor(Ridge(), transformer=LogScaler(np.log, np.exp))
+    fitted = CV(model, sizes=[1], cv=HALVES).fit(X, np.exp(X[:, 0] + noise))
+    assert "follows the model's transformed y" in fitted.summary()
+
+
+@pytest.mark.parametrize("bad", [-np.inf, np.nan])
+def test_an_offset_that_is_not_finite_is_named(bad):
+    X, y, offset = with_offset("poisson")
+    offset[3] = bad
+    with pytest.raises(ValueError, match="init_score is not finite at row 3"):
+        CV(BoostedRegressor("poisson")).fit(X, y, init_score=offset)
+
+
+@may_select_nothing
+def test_an_offset_needs_no_features_even_beside_a_column_of_text():
+    X, noise, _ = table()
+    X = pd.DataFrame(X).add_prefix("x").assign(key=[f"p{i // 5}" for i in range(N)])
+    offset = np.linspace(0, 1, N)
+    fitted = CV(
+        BoostedRegressor(),
+        SequentialFWERSelector(alpha=1e-6),
+        group_column="key",
+        allow_forced=False,
+        cv=2,
+    )
+    assert fitted.fit(X, offset + noise, init_score=offset).n_features_ == 0
+    assert_allclose(fitted.predict(X), np.full(N, noise.mean()))
+
+
+def test_evidence_takes_the_offset_under_its_alias():
+    X, y, offset = with_offset("poisson")
+    plain = CV(BoostedRegressor("poisson"), SequentialFWERSelector(), cv=HALVES)
+    expected = plain.fit(X, y, init_score=offset).evidence(X, y, init_score=offset)
+    with config_context(enable_metadata_routing=True):
+        plain.estimator.set_fit_request(init_score="offset")
+        found = plain.fit(X, y, offset=offset).evidence(X, y, offset=offset)
+    assert_allclose(found["pvalue"], expected["pvalue"])
