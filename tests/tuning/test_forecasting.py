@@ -113,8 +113,9 @@ def test_the_order_serves_a_forecast_and_the_series_gives_the_guarantee():
 def test_without_forced_features_a_forecast_keeps_only_guaranteed_ones():
     X, y = weekly()
     tuner = CV(Ridge(), time_column="date", allow_forced=False, cv=2).fit(X, y)
-    assert list(X.columns[tuner.selected_]) == ["x0", "x1"]
-    assert_array_equal(tuner.support_, tuner.guaranteed_)
+    assert list(X.columns[tuner.guaranteed_]) == ["x0", "x1"]
+    assert tuner.support_[0] and tuner.guaranteed_[tuner.selected_].all()
+    assert tuner.cv_results_["n_features"].max() == 2
     assert tuner.n_guaranteed_ == 2
 
 

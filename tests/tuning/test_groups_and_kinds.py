@@ -17,7 +17,7 @@ from sklearn.svm import SVR, LinearSVR
 from sklearn_seqfwer import SequentialFWERSelectorCV as CV
 from sklearn_seqfwer._tuning.defaults import selector_for
 
-GROUPS = np.random.default_rng(0).permutation(np.arange(300) // 10)
+GROUPS = np.arange(300) % 30
 
 
 def grouped_search(alias=None):

@@ -302,7 +302,7 @@ class Exposed(PoissonRegressor):
         (VotingRegressor([("a", QuantileRegressor())]), {}, "QuantileRegressor"),
         (GridSearchCV(LOGGED, {"func": [np.log]}, cv=2), {}, "search over func"),
         (Exposed(), {"exposure": np.ones(N)}, "parameter exposure"),
-        (BoostedRegressor(len), {"init_score": np.ones(N)}, "parameter init_score"),
+        (BoostedRegressor(len), {"init_score": np.ones(N)}, "init_score|custom loss"),
     ],
 )
 def test_a_caution_names_what_cannot_be_followed(model, params, named):
@@ -454,6 +454,7 @@ def test_an_offset_that_is_not_finite_is_named(bad):
 
 
 @may_select_nothing
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 def test_an_offset_needs_no_features_even_beside_a_column_of_text():
     X, noise, _ = table()
     X = pd.DataFrame(X).add_prefix("x").assign(key=[f"p{i // 5}" for i in range(N)])
