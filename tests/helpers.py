@@ -23,8 +23,7 @@ def outcome(kind, signal, rng):
     if kind == "multiclass":
         return (np.outer(signal, [0, 1.2, -1.2]) + rng.gumbel(size=(n, 3))).argmax(1)
     if kind == "ordinal":
-        logistic = rng.gumbel(size=n) - rng.gumbel(size=n)
-        return np.digitize(1.7 * signal + logistic, [-1.5, 0, 1, 3])
+        return np.digitize(signal + rng.normal(size=n), [-1, 0, 0.7, 2])
     if kind == "poisson":
         return rng.poisson(np.exp(0.5 + 0.5 * signal))
     time, end = rng.exponential(size=n) * np.exp(-signal), rng.exponential(3, n)

@@ -33,6 +33,7 @@ class Candidates:
 
     - ``columns``, which gives access to the numeric columns;
     - ``feature`` and ``owner``, the feature and the candidate of each column;
+    - ``layout``, the roles of the features, with those that the model absorbs;
     - ``widths``, the number of columns of each candidate;
     - ``fixed``, the candidates that hold the ``fixed_features``;
     - ``barred``, those that are never tested, such as the ``time_column``.
@@ -49,7 +50,7 @@ class Candidates:
         self.table = table
         self.samples = samples
         self.verbose = verbose
-        self._layout = layout
+        self.layout = layout
         self._n_jobs = n_jobs
         self.fixed_features = layout.fixed
         first = np.arange(table.shape[1])  # the first feature of each feature's group
@@ -85,7 +86,7 @@ class Candidates:
         """
         numbers = scores_of(self.table.numbers, self.samples.all_freq_weights)
         table = replace(self.table, numbers=numbers)
-        return Candidates(table, self.samples, self._layout, self._n_jobs)
+        return Candidates(table, self.samples, self.layout, self._n_jobs)
 
     def of_features(self, features: Any) -> list[int]:
         """The candidate that each feature belongs to."""

@@ -75,6 +75,10 @@ class BuiltInTest(CandidateTest):
     _takes_precision: ClassVar[bool] = False
     # Whether its model can absorb a fixed category, which then needs no columns.
     _absorbs: ClassVar[bool] = True
+    # Whether ``effects`` can report the model of its family, and whether that model
+    # gives a spline to each curved feature.
+    _has_coefficients: ClassVar[bool] = False
+    _fits_curves: ClassVar[bool] = False
 
     def pvalues(self, X_selected: Array, X_candidates: Array, y: Array) -> Array:
         """Test each candidate column, given the selected ones.
@@ -127,6 +131,10 @@ class BuiltInTest(CandidateTest):
         """The table that is searched in place of the user's, such as its ranks."""
         return table
 
+    def _modelled(self, y: Outcome, table: Table) -> Outcome:
+        """y as the family's model gets it, such as in ranks or with strata."""
+        return y
+
     def _draw_seed(self, random_state: Any) -> int | None:
         """The seed for one fit, or None if the test draws no random numbers."""
         return None
@@ -142,6 +150,7 @@ class ModelTest(BuiltInTest):
     """A test of a linear term for each candidate. A subclass names its family."""
 
     _takes_precision = True
+    _has_coefficients = True
 
     def __init__(self, calibrate: bool = True) -> None:
         self.calibrate = calibrate
@@ -150,7 +159,7 @@ class ModelTest(BuiltInTest):
         self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
     ) -> SubfamilyBuilder:
         calibrate = check_flag("calibrate", self.calibrate)
-        model = self._family(y).model(y)
+        model = self._family(y).model(self._modelled(y, candidates.table))
         if calibrate:
             return ModelBuilder(candidates, model, rows)
         return TextbookBuilder(candidates, model.exactly(), rows)

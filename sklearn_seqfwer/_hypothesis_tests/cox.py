@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._candidates import Candidates
 from .._inputs import Outcome, Table
 from .._inputs.episodes import joined
 from .._inputs.feature_groups import read_strata
@@ -15,14 +14,12 @@ from .._inputs.samples import renumbered
 from .._inputs.survival import looks_like_times, read_times
 from .._models.base import LIGHT_TAIL, NullFit, NullModel, ResponseDistribution
 from .._models.design import Design
-from .._models.family import Family
+from .._models.family import Contrasts, Family
 from .._models.fixed_effects import centred, finest
 from .._models.information import LikelihoodPoint
 from .._models.likelihood import Likelihood
 from .._models.linalg import eigh, orthonormal
 from .._models.nuisance import Drifts, Nuisance
-from .._row_transforms.rows import Rows
-from .._subfamilies.builder import SubfamilyBuilder
 from .._utils.typing import Array
 from .base import ModelTest
 
@@ -86,11 +83,8 @@ class CoxTest(ModelTest):
     def _declared_family(self) -> Family:
         return Times()
 
-    def _builder(
-        self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
-    ) -> SubfamilyBuilder:
-        strata = read_strata(candidates.table, self.strata, y.samples)
-        return super()._builder(candidates, y._replace(strata=strata), rows, seed)
+    def _modelled(self, y: Outcome, table: Table) -> Outcome:
+        return y._replace(strata=read_strata(table, self.strata, y.samples))
 
 
 class Times(Family):
@@ -98,6 +92,7 @@ class Times(Family):
 
     has_intercept = False  # the baseline hazard takes its place
     ratio = "hazard ratio"
+    test_for_curves = "test=NonlinearTest('survival')"
 
     @staticmethod
     def recognises(y: Outcome) -> bool:
@@ -141,6 +136,14 @@ class Times(Family):
 
     def is_single(self, y: Outcome) -> bool:
         return True
+
+    def contrasts(self, y: Outcome, reference_class: Any) -> Contrasts:
+        events = read_times(y.values)[2] * y.samples.freq_weights
+        return super().contrasts(y, reference_class)._replace(events=events[None])
+
+    def conditional_model(self, y: Outcome, sets: Array) -> NullModel:
+        """Each set gets a baseline hazard of its own."""
+        return ProportionalHazards(y.in_strata(sets))
 
     def n_events(self, y: Outcome) -> float:
         return float(read_times(y.values)[2] @ y.samples.freq_weights)
@@ -254,18 +257,47 @@ class ProportionalHazards(Likelihood):
 
         m is the risk-weighted mean of the column x in the risk set of the time.
         """
-        risks = np.exp(
-            (fit.linear_predictor[0] - fit.linear_predictor.max()).clip(-600)
-        )
+        return self._scores(fit, columns, np.ones(len(self._time)))
+
+    def with_time_varying_effects(
+        self, fit: NullFit, columns: Array
+    ) -> tuple[Array, Array]:
+        """The function of time is the Kaplan-Meier estimate of survival up to it."""
+        survival = _survival_before(self.y)
+        trend = (self._tied @ survival / self._tied.sum(axis=1))[self._time]
+        risks, at_risk, means = self._risk_sets(fit, columns)
+
+        def information(factors: Array) -> Array:
+            events = self._events * factors
+            hazards = self.weights * risks * self._while_at_risk(events / at_risk)
+            return (columns * hazards) @ columns.T - (means * events) @ means.T
+
+        plain, once, twice = (information(trend**power) for power in range(3))
+        scores = self.scores(fit, columns), self._scores(fit, columns, trend)
+        return np.vstack(scores), np.block([[plain, once], [once, twice]])
+
+    def _risk_sets(self, fit: NullFit, columns: Array) -> tuple[Array, Array, Array]:
+        """Each row's risk, and for each term the total risk and the columns' means."""
+        predictor = fit.linear_predictor[0]
+        risks = np.exp((predictor - predictor.max()).clip(-600))
         sums = partial(self._risk_sums, self.weights * risks)
         at_risk = sums(1.0, np.ones((1, len(risks))))[0, 0]
-        shifts = [
-            np.bincount(self._time, means) / np.bincount(self._time) @ self._tied
-            - risks * self._while_at_risk(means * self._events / at_risk)
-            for means in sums(1 / at_risk, columns)[0]
-        ]
+        return risks, at_risk, sums(1 / at_risk, columns)[0]
+
+    def _scores(self, fit: NullFit, columns: Array, factors: Array) -> Array:
+        """`scores`, if each term of the likelihood is multiplied by a factor."""
+        risks, at_risk, means = self._risk_sets(fit, columns)
+        n_terms = np.bincount(self._time)
+
+        def integral(values: Array) -> Array:
+            """The integral of a value for each term over each row's martingale."""
+            at_events = np.bincount(self._time, values) / n_terms @ self._tied
+            expected = self._while_at_risk(values * self._events / at_risk)
+            return at_events - risks * expected
+
+        shifts = np.array([integral(factors * mean) for mean in means])
         sampling_weights = self.weights / self.y.samples.freq_weights
-        return super().scores(fit, columns) - sampling_weights * np.array(shifts)
+        return sampling_weights * (columns * integral(factors) - shifts)
 
     def variance(self, point: LikelihoodPoint, predictors: Array) -> Array:
         # The variance in the point depends on the observed time. This does not, and is
@@ -341,6 +373,18 @@ class ProportionalHazards(Likelihood):
             sums = sums[self._time] - self._gone[:, None] * tied
         shape = *columns.shape[:-2], 1, columns.shape[-2], len(self._time)
         return (sums.T * scale).reshape(shape)
+
+
+def _survival_before(y: Outcome) -> Array:
+    """The Kaplan-Meier estimate just before each row's stop, over all strata."""
+    start, stop, event = read_times(y.values)
+    weights = y.samples.freq_weights
+    times, codes = np.unique(stop, return_inverse=True)
+    entering = np.bincount(times.searchsorted(start, "right"), weights, len(times))
+    leaving = np.bincount(codes, weights)
+    at_risk = entering.cumsum() - leaving.cumsum() + leaving
+    survival = np.cumprod(1 - np.bincount(codes, weights * event) / at_risk)
+    return np.append(1.0, survival)[codes]
 
 
 def _blocks(first: Array, last: Array, strata: Array) -> Array:

@@ -10,6 +10,7 @@ from .._models.family import Family
 from .._models.fixed_effects import fitted_values
 from .._models.linalg import standardised
 from .._models.nuisance import Nuisance
+from .._utils.typing import Array
 from .base import ModelTest
 
 
@@ -48,6 +49,8 @@ class LinearTest(ModelTest):
 class Gaussian(Family):
     """A quantity, or several. A coefficient is a difference in its mean."""
 
+    is_biased_by_small_levels = False
+
     def model(self, y: Outcome) -> NullModel:
         return LeastSquares(y)
 
@@ -66,6 +69,7 @@ class LeastSquares(NullModel):
     """
 
     is_linear = True
+    models_the_mean = True
 
     def __init__(self, y: Outcome) -> None:
         values = np.array([column.differences() for column in y.split_columns()])
@@ -111,6 +115,14 @@ class LeastSquares(NullModel):
             orthogonal=weights is None,
             nuisance=Nuisance(factors),
         )
+
+    def scale_of_y(self) -> float:
+        return float(np.ptp(self.y.differences()) / np.ptp(self.observed))
+
+    def pearson_residuals(self, predictor: Array) -> tuple[Array, Array]:
+        weights = self.y.samples.weights
+        roots = np.ones(len(predictor)) if weights is None else np.sqrt(weights)
+        return (self.observed[0] - predictor) * roots, roots
 
     def deviance(self, fit: NullFit) -> float:
         """The weighted residual sum of squares, added over standardised outputs."""

@@ -2,15 +2,18 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
 from .._inputs import Outcome
+from .._inputs.text.reading import position_of_label
 from .._models.base import NullFit, NullModel, ResponseDistribution
+from .._models.conditional import ConditionalLogistic
 from .._models.design import Design
-from .._models.family import Family
+from .._models.family import Contrasts, Family
+from .._models.fixed_effects import determines
 from .._models.information import LikelihoodPoint
 from .._models.likelihood import Likelihood
 from .._models.linalg import standardised
@@ -68,13 +71,34 @@ class Classes(Family):
     def subsample_classes(self, y: Outcome) -> Array:
         return y.row_codes() if y.is_vector else super().subsample_classes(y)
 
-    def output_names(self, y: Outcome) -> list[str]:
-        others = _labels(y)[1:]
-        return others if len(others) > 1 else [""]
+    def contrasts(self, y: Outcome, reference_class: Any) -> Contrasts:
+        codes = y.codes()
+        labels = y.values[np.unique(codes, return_index=True)[1]].tolist()
+        reference = 0
+        if reference_class is not None:
+            reference = position_of_label(reference_class, labels, "a class of y")
+        # The models compare with the class 0, so the reference moves to the front.
+        codes = np.where(codes == reference, 0, codes + (codes < reference))
+        against = str(labels.pop(reference))
+        names = [str(label) for label in labels]
+        is_in_class = codes == np.arange(1, len(names) + 1)[:, None]
+        return Contrasts(
+            y._replace(values=codes, ranks=None),
+            names if len(names) > 1 else [""],
+            against if len(names) > 1 else "",
+            f"{', '.join(names)} against {against}",
+            is_in_class * y.samples.freq_weights,
+        )
 
-    def comparison(self, y: Outcome) -> str:
-        first, *others = _labels(y)
-        return f"{', '.join(others)} against {first}"
+    def conditional_model(self, y: Outcome, sets: Array) -> NullModel | None:
+        """It exists for two classes, if no set has rows of different weights."""
+        weights = y.samples.sampling_weights
+        if weights is not None and not determines(sets, weights):
+            return None
+        y = y.in_strata(sets)
+        if y.codes().max() > 1 or y.samples.factors:
+            return None
+        return ConditionalLogistic(y)
 
     def n_events(self, y: Outcome) -> float:
         """The rows outside the commonest class, for the label that has the fewest."""
@@ -93,17 +117,15 @@ class Shares(Family):
     def model(self, y: Outcome) -> NullModel:
         return Proportions(y)
 
+    def contrasts(self, y: Outcome, reference_class: Any) -> Contrasts:
+        successes = self.model(y).observed * y.units
+        return super().contrasts(y, reference_class)._replace(events=successes)
+
     def n_events(self, y: Outcome) -> float:
         """The successes or the failures, whichever are fewer."""
         trials = y.units
         successes = float(self.model(y).observed[0] @ trials)
         return min(successes, float(trials.sum()) - successes)
-
-
-def _labels(y: Outcome) -> list[str]:
-    """The labels of the classes, in the order of their codes."""
-    first_rows = np.unique(y.codes(), return_index=True)[1]
-    return [str(label) for label in y.values[first_rows]]
 
 
 class LogOdds(Likelihood):
@@ -112,6 +134,10 @@ class LogOdds(Likelihood):
     Each output k is the log odds ``e_k`` of a class against the first class. A row's
     loss is ``log(1 + sum(exp(e_k))) - sum(y_k * e_k)``.
     """
+
+    def __init__(self, y: Outcome, observed: Array, start: Array | float) -> None:
+        super().__init__(y, observed, start)
+        self.models_the_mean = len(observed) == 1
 
     def at(self, predictors: Array) -> LikelihoodPoint:
         if len(predictors) == 1:
@@ -181,9 +207,9 @@ class Multinomial(LogOdds):
         start = np.log(sizes[1:, None] / sizes[0])
         super().__init__(y._replace(samples=samples), observed * 1.0, start)
 
-    def for_estimates(self, rows: Array) -> Self:
+    def for_estimates(self) -> Self:
         """The model with the sampling weights as given, not rescaled by class."""
-        return type(self)(self._given.subset_rows(rows), class_weights=True).exactly()
+        return type(self)(self._given, class_weights=True).exactly()
 
     def response_distribution(
         self, point: LikelihoodPoint, predictors: Array

@@ -42,6 +42,8 @@ class NonlinearTest(BuiltInTest):
     array([3, 7])
     """
 
+    _has_coefficients = True
+    _fits_curves = True
     pairs = False  # for pickles from versions that lacked this parameter
 
     def __init__(self, outcome: str = "auto", pairs: bool = False) -> None:

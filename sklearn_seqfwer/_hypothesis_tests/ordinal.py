@@ -1,7 +1,7 @@
 """The ordinal test, the family of ordered grades, and its proportional-odds model."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -10,7 +10,7 @@ from .._inputs import Outcome
 from .._inputs.samples import renumbered
 from .._inputs.text.reading import quoted
 from .._models.base import NullFit, NullModel, ResponseDistribution
-from .._models.family import Family
+from .._models.family import Contrasts, Family
 from .._models.fixed_effects import indicators
 from .._models.information import LikelihoodPoint
 from .._models.likelihood import Likelihood
@@ -83,11 +83,12 @@ class Ordered(Family):
     def subsample_classes(self, y: Outcome) -> Array:
         return _grades(y)
 
-    def comparison(self, y: Outcome) -> str:
+    def contrasts(self, y: Outcome, reference_class: Any) -> Contrasts:
         grades = _grades(y)
         lowest = y.values[grades.argmin()]
         highest = y.values[grades.argmax()]
-        return f"a higher grade (from {lowest} up to {highest})"
+        description = f"a higher grade (from {lowest} up to {highest})"
+        return super().contrasts(y, reference_class)._replace(description=description)
 
     def n_events(self, y: Outcome) -> float:
         """The rows outside the commonest grade."""

@@ -1,11 +1,13 @@
 """The Poisson test, the family of counts, and its log-linear model."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
 from .._inputs import Outcome
 from .._models.base import NullModel, ResponseDistribution
-from .._models.family import Family
+from .._models.family import Contrasts, Family
 from .._models.information import LikelihoodPoint
 from .._models.likelihood import Likelihood
 from .._utils.typing import Array
@@ -51,9 +53,15 @@ class Counts(Family):
     """Counts of events, or rates whose precision weights are the exposures."""
 
     ratio = "rate ratio"
+    # The intercepts of small levels give the same slopes as conditioning would.
+    is_biased_by_small_levels = False
 
     def model(self, y: Outcome) -> NullModel:
         return Poisson(y)
+
+    def contrasts(self, y: Outcome, reference_class: Any) -> Contrasts:
+        events = y.numbers() * y.units
+        return super().contrasts(y, reference_class)._replace(events=events[None])
 
     def n_events(self, y: Outcome) -> float:
         """The total count. A rate stands for itself times its exposure."""
@@ -69,6 +77,8 @@ class Poisson(Likelihood):
     divided by its weighted mean, and ``unit`` is multiplied by that mean, so that the
     textbook score statistic stays that of the user's y. Rates have no bootstrap.
     """
+
+    models_the_mean = True
 
     def __init__(self, y: Outcome) -> None:
         values = y.numbers()

@@ -43,6 +43,8 @@ class RankTest(BuiltInTest):
     array([8, 2])
     """
 
+    _has_coefficients = True
+
     def __init__(self, outcome: str = "auto") -> None:
         self.outcome = outcome
 
@@ -57,8 +59,11 @@ class RankTest(BuiltInTest):
     def _table(self, table: Table, samples: SampleInfo) -> Table:
         return ranked(table, samples.all_freq_weights)
 
+    def _modelled(self, y: Outcome, table: Table) -> Outcome:
+        return self._family(y).in_ranks(y)
+
     def _builder(
         self, candidates: Candidates, y: Outcome, rows: Rows, seed: int | None
     ) -> SubfamilyBuilder:
-        family = self._family(y)
-        return ModelBuilder(candidates, family.model(family.in_ranks(y)), rows)
+        model = self._family(y).model(self._modelled(y, candidates.table))
+        return ModelBuilder(candidates, model, rows)

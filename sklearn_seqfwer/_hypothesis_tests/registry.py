@@ -20,7 +20,7 @@ TESTS: dict[str, type[ModelTest]] = {
 }
 # The values that the ``outcome`` parameter of the rank and nonlinear tests accepts,
 # beside "auto", and the test whose family each stands for.
-_OUTCOMES: dict[str, type[ModelTest]] = {
+OUTCOMES: dict[str, type[ModelTest]] = {
     "continuous": LinearTest,
     "classes": LogisticTest,
     "survival": CoxTest,
@@ -39,9 +39,9 @@ def family_named(outcome: Any, y: Outcome | None = None) -> Family:
 
     For ``"auto"`` it is that of `automatic_test`, or the base class until y is read.
     """
-    names = ("auto", *_OUTCOMES)
+    names = ("auto", *OUTCOMES)
     if not (isinstance(outcome, str) and outcome in names):
         raise ValueError(f"outcome must be one of {names}, got {outcome!r}.")
     if outcome != "auto":
-        return _OUTCOMES[outcome]()._declared_family()
+        return OUTCOMES[outcome]()._declared_family()
     return Family() if y is None else automatic_test(y)._declared_family()

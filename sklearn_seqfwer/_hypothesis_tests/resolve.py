@@ -22,7 +22,7 @@ from .estimator import EstimatorTest
 from .linear import LinearTest
 from .nonlinear import NonlinearTest
 from .rank import RankTest
-from .registry import TESTS, automatic_test
+from .registry import OUTCOMES, TESTS, automatic_test
 
 
 def resolve_test(test: Any, y: Outcome | None = None) -> Any:
@@ -54,6 +54,13 @@ def resolve_test(test: Any, y: Outcome | None = None) -> Any:
         f"test must be one of {[*named]}, a CandidateTest, a function or a "
         f"scikit-learn estimator, got {test!r}."
     )
+
+
+def same_form_for(test: Any, outcome: str) -> BuiltInTest:
+    """A test of the same forms of effect, for "classes" or a "continuous" outcome."""
+    if "outcome" in test.get_params():
+        return clone(test).set_params(outcome=outcome)
+    return OUTCOMES[outcome]()
 
 
 def adapted(test: Any) -> BuiltInTest:

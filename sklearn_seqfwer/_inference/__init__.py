@@ -1,15 +1,18 @@
 """The questions that follow a selection. Nothing here runs during ``fit``.
 
 - `fitted` joins a stored result to the data that the user passes again.
-- `effects` says how large each effect is. It takes the model's columns from `terms`,
-  the estimates and their robust covariance from `estimates`, and the correction for the
-  selection from `intervals`.
+- `effects` says how large each effect is, and lists the steps from the data to a
+  number.
+  `choices` reads its arguments. `final_model` and `terms` set the model up, and
+  `estimates`, `equations` and `covariance` fit it. `intervals` corrects for the
+  selection, and `checks` tests the model. `effects_text`, `effects_notes` and `forest`
+  present the result.
 - `evidence` tests every feature, by the same route as a step of the search.
 - `stability` counts how often each feature is selected in subsamples.
 - `table` is the one kind of result that all three return.
 
-An outcome's model gets ``effects`` from three members of `NullModel`: ``ratio``,
-``for_estimates`` and ``scores``. A structure of rows supplies `Rows.clusters` and
+These methods ask the `Family` of the outcome for its model and its names. They ask the
+structure of the rows for `Rows.working_covariance`, `Rows.clusters` and
 `Rows.subsample`.
 """
 

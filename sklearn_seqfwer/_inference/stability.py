@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from sklearn.utils import check_random_state
+from joblib import effective_n_jobs
+from sklearn.utils import check_random_state, gen_batches
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._inputs.containers import is_dask_array
@@ -32,15 +33,17 @@ def stability(
     )
     # A Dask array may refer to its cluster, which other processes cannot reach.
     is_dask = is_dask_array(fitted.problem.candidates.table.numbers)
-    parallel = Parallel(
-        selector.n_jobs, require="sharedmem" if is_dask else None, return_as="generator"
-    )
+    parallel = Parallel(selector.n_jobs, require="sharedmem" if is_dask else None)
     chosen = np.zeros((n_resamples, len(names)), dtype=bool)
-    for i, features in enumerate(parallel(map(delayed(run), seeds))):
-        chosen[i, features] = True
-        if selector.verbose:
-            line = f"Subsample {i + 1} of {n_resamples}: {len(features)} selected"
-            print(line, flush=True)
+    # Not every backend can hand over results one by one, so progress comes in batches.
+    batch_size = effective_n_jobs(selector.n_jobs) if selector.verbose else n_resamples
+    for batch in gen_batches(n_resamples, batch_size):
+        results = parallel(map(delayed(run), seeds[batch]))
+        for i, features in enumerate(results, batch.start):
+            chosen[i, features] = True
+            if selector.verbose:
+                line = f"Subsample {i + 1} of {n_resamples}: {len(features)} selected"
+                print(line, flush=True)
 
     # A selected feature has its own set. Any other has the sets that it is in.
     selected = np.isin(np.arange(len(names)), fitted.selected)

@@ -1,7 +1,7 @@
 """The kind of table that ``effects``, ``evidence`` and ``stability`` return."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,13 +13,20 @@ from .._utils.typing import Array
 # A table of all features prints and plots so many leading ones. More would not fit on a
 # screen, and the arrays hold them all.
 MAX_SHOWN = 40
+# The options that keep matplotlib from reading a user's text as mathematics.
+PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+class Drawable(Protocol):
+    """A plot, as plain data that can be pickled."""
+
+    def draw(self, ax: Any) -> Any: ...
 
 
 class Chart(NamedTuple):
-    """A plot with a line for each label, as plain data that can be pickled.
+    """A plot with a line for each label.
 
     ``marks`` has the label, the values and the matplotlib style of each set of marks.
-    Values of shape (n_lines,) are points, and those of shape (2, n_lines) intervals.
     A dotted line stands at the value ``reference``.
     """
 
@@ -28,6 +35,26 @@ class Chart(NamedTuple):
     axis: str
     reference: float
     is_log: bool = False
+
+    def draw(self, ax: Any) -> Any:
+        """Draw the plot on some axes, or on a new figure if they are None."""
+        longest = max(map(len, self.labels), default=0)
+        lines = np.arange(len(self.labels))
+        if ax is None:
+            ax = new_axes(6.5 + 0.08 * longest, 1.6 + 0.2 * len(lines))
+        ax.axvline(self.reference, color="0.5", ls=":", lw=1)
+        for label, values, style in self.marks:
+            if np.isfinite(values).any():
+                ax.plot(values, lines, ls="", label=label, **style)
+        if self.is_log:
+            log_axis(ax)
+        ax.set_yticks(lines, map(one_line, self.labels), fontsize="small", **PLAIN_TEXT)
+        ax.set_ylim(max(len(lines), 1) - 0.5, -0.5)
+        ax.set_xlabel(one_line(self.axis), **PLAIN_TEXT)
+        ax.grid(axis="y", color="0.93")
+        ax.set_axisbelow(True)
+        legend_above(ax, ax.get_legend_handles_labels()[0], "right")
+        return ax
 
 
 class ResultTable(dict[str, Array]):
@@ -42,13 +69,13 @@ class ResultTable(dict[str, Array]):
         title: str,
         cells: dict[str, Any],
         notes: list[str],
-        chart: Chart,
+        chart: Drawable,
     ) -> None:
         super().__init__(columns)
         lines = zip(*cells.values(), strict=True)
         rows = [dict(zip(cells, line, strict=True)) for line in lines]
         header = [name for name in cells if any(row[name] for row in rows)]
-        left = "feature", "term", "result", "stands in for"
+        left = "feature", "term", "class", "result", "stands in for"
         self._text = Summary.of(title, [TextTable(header, rows, left)], notes)
         self._chart = chart
 
@@ -71,29 +98,10 @@ class ResultTable(dict[str, Array]):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        labels, marks, axis, reference, is_log = self._chart
-        longest = max(map(len, labels), default=0)
-        lines = np.arange(len(labels))
-        ax = ax or new_axes(6.5 + 0.08 * longest, 1.6 + 0.2 * len(labels))
-        ax.axvline(reference, color="0.5", ls=":", lw=1)
-        for label, values, style in marks:
-            if values.ndim == 2:
-                ax.hlines(lines, *values, label=label, **style)
-            elif np.isfinite(values).any():
-                ax.plot(values, lines, ls="", label=label, **style)
-        if is_log:
-            _log_axis(ax)
-        plain = {"parse_math": False, "usetex": False}
-        ax.set_yticks(lines, map(one_line, labels), fontsize="small", **plain)
-        ax.set_ylim(max(len(labels), 1) - 0.5, -0.5)
-        ax.set_xlabel(one_line(axis), **plain)
-        ax.grid(axis="y", color="0.93")
-        ax.set_axisbelow(True)
-        legend_above(ax, ax.get_legend_handles_labels()[0], "right")
-        return ax
+        return self._chart.draw(ax)
 
 
-def _log_axis(ax: Any) -> None:
+def log_axis(ax: Any) -> None:
     """Make the x-axis logarithmic, with ticks such as 0.5 and 2 in place of powers."""
     from matplotlib import ticker
 

@@ -13,7 +13,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._utils.typing import Array
-from .containers import objects_of, order_of, values_of
+from .containers import categories_of, objects_of, values_of
 from .text.dates import EPOCH
 from .text.labels import tidy
 from .text.reading import read_texts
@@ -39,6 +39,14 @@ class Column(NamedTuple):
     labels: Array | None = None  # sorted as strings
     guess: str = ""  # a caution about how it was read
     ranks: Array | None = None  # the rank of each row's label, if the dtype is ordered
+    # For each row, where its label stands in the dtype's list of categories, if any.
+    listed: Array | None = None
+    per_day: float = 86_400.0  # for times, how many of their units make a day
+
+    @property
+    def places(self) -> Array:
+        """Numbers that sort the rows' labels as they were declared, or else as text."""
+        return self.values if self.listed is None else self.listed
 
     @property
     def missing(self) -> Array:
@@ -58,7 +66,12 @@ def read_column(column: Any, name: str, as_labels: bool = False) -> Column:
     if column.dtype.kind in "biuf":
         return Column("numbers", column)
     if column.dtype.kind in "mM":
-        return Column("times", np.where(np.isnat(column), np.nan, column.astype("i8")))
+        values = np.where(np.isnat(column), np.nan, column.astype("i8"))
+        unit = np.ones((), column.dtype.str.replace("M8", "m8"))
+        # NumPy converts months and years to seconds by their mean length.
+        if unit.dtype in ("m8[M]", "m8[Y]"):
+            unit = unit.astype("m8[s]")
+        return Column("times", values, per_day=float(np.timedelta64(1, "D") / unit))
     cells, codes = distinct(column, name)
     if any(isinstance(cell, (str, bytes)) for cell in cells):
         return _read_text(cells, codes, name, as_labels)
@@ -121,11 +134,13 @@ def _read_categories(series: Any, name: str) -> Column:
     given = np.where(series.is_null().to_numpy(), np.array(None), objects_of(series))
     cells, codes = distinct(given, name)
     column = _levels("categories", cells, codes)
-    order = order_of(series)
-    if order is None:
+    categories, is_ordered = categories_of(series)
+    if categories is None:
         return column
-    ranks = [order.get(cell, np.nan) for cell in cells]
-    return column._replace(ranks=np.array([*ranks, np.nan], float)[codes])
+    place_of = {label: place for place, label in enumerate(categories)}
+    places = [place_of.get(cell, np.nan) for cell in cells]
+    listed = np.array([*places, np.nan], float)[codes]
+    return column._replace(ranks=listed if is_ordered else None, listed=listed)
 
 
 def _read_objects(cells: list[Any], codes: Array) -> Column:

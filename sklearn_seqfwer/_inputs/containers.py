@@ -172,19 +172,21 @@ def _masked_to_nan(block: Any) -> Array:
     return np.ma.filled(block.astype(float), np.nan)
 
 
-def order_of(column: Any) -> dict[Any, int] | None:
-    """The rank of each category of a narwhals series, or None if it is unordered."""
+def categories_of(column: Any) -> tuple[list[Any] | None, bool]:
+    """The categories that a narwhals series declares, and whether they have an order.
+
+    The list is None if the library keeps them merely in the order of their appearance.
+    """
     native = column.to_native()
     if hasattr(getattr(native, "dtype", None), "pyarrow_dtype"):  # it has no .cat
         column = nw.from_native(native.array.__arrow_array__(), series_only=True)
     if column.implementation.is_polars() and column.dtype != nw.Enum:
-        return None  # older versions of polars call every category ordered
-    if not nw.is_ordered_categorical(column):
-        return None
+        return None, False  # older versions of polars call every category ordered
+    is_ordered = nw.is_ordered_categorical(column)
     if column.implementation.is_pandas_like():  # narwhals would give them as text
-        labels = list(column.to_native().cat.categories)
-    elif column.dtype == nw.Enum:
-        labels = list(column.dtype.categories)
-    else:
-        labels = column.cat.get_categories().to_list()
-    return {label: place for place, label in enumerate(labels)}
+        return list(column.to_native().cat.categories), is_ordered
+    if not is_ordered:
+        return None, False
+    if column.dtype == nw.Enum:
+        return list(column.dtype.categories), True
+    return column.cat.get_categories().to_list(), True

@@ -5,6 +5,7 @@ the `Outcome` for the form that it needs, such as `numbers` or `codes`, and thos
 methods raise an error if y does not suit it.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
@@ -14,7 +15,7 @@ from scipy import sparse
 from .._utils.typing import Array
 from .cells import Column, is_missing, read_column
 from .containers import as_array, as_frame, objects_of
-from .samples import SampleInfo
+from .samples import SampleInfo, renumbered
 from .text.reading import quoted
 
 # Up to FEW_CODES distinct whole numbers are taken for classes, and more than
@@ -39,7 +40,7 @@ class Outcome(NamedTuple):
     labelled: bool  # it came as text, booleans or categories
     guesses: tuple[str, ...] = ()  # cautions on how text was read
     ranks: Array | None = None  # the rank of each row's category, if they are ordered
-    # The stratum of each row, if each stratum has a baseline hazard of its own.
+    # The stratum of each row, if each stratum has a baseline of its own.
     strata: Array | None = None
 
     @property
@@ -64,7 +65,7 @@ class Outcome(NamedTuple):
 
     def subset_rows(self, rows: Array) -> "Outcome":
         """y on the rows of a mask."""
-        strata = None if self.strata is None else self.strata[rows]
+        strata = None if self.strata is None else renumbered(self.strata[rows])
         ranks = None if self.ranks is None else self.ranks[rows]
         samples = self.samples.subset_rows(rows)
         return Outcome(self.values[rows], samples, self.labelled, (), ranks, strata)
@@ -76,6 +77,24 @@ class Outcome(NamedTuple):
         ranks = None if self.ranks is None else self.ranks[rows]
         samples = self.samples.keeping(rows)
         return self._replace(values=self.values[rows], samples=samples, ranks=ranks)
+
+    def in_strata(self, sets: Array) -> "Outcome":
+        """y with each stratum cut by ``sets``, and without the factors that they make.
+
+        A factor is made by the sets if each of its levels is a union of them.
+        """
+        n_sets = sets.max() + 1
+        strata = (
+            sets if self.strata is None else renumbered(self.strata * n_sets + sets)
+        )
+        factors = tuple(
+            codes
+            for codes in self.samples.factors
+            if len(np.unique(codes * n_sets + sets)) > n_sets
+        )
+        return self._replace(
+            strata=strata, samples=replace(self.samples, factors=factors)
+        )
 
     def has_order(self) -> bool:
         """Whether y is one column with an order, and more than two values."""

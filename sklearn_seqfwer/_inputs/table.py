@@ -37,7 +37,8 @@ class Table:
     # The categorical features, by their position in X.
     levels: dict[int, Column] = field(default_factory=dict)
     guesses: list[str] = field(default_factory=list)  # cautions on how text was read
-    dates: list[int] = field(default_factory=list)  # the features that hold times
+    # For each feature that holds times, how many of its units make a day.
+    dates: dict[int, float] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -204,7 +205,7 @@ def _read_columns(table: Table, columns: dict[int, Any]) -> Table:
     }
     levels = {j: column for j, column in read.items() if column.labels is not None}
     guesses = _merge_alike({table.name(j): column.guess for j, column in read.items()})
-    dates = [j for j, column in read.items() if column.kind == "times"]
+    dates = {j: column.per_day for j, column in read.items() if column.kind == "times"}
     table = replace(table, levels=levels, guesses=guesses, dates=dates)
     is_parsed = np.isin(table.numeric, list(read))
     numbers = np.empty((len(is_parsed), table.shape[0]))

@@ -31,6 +31,8 @@ information
 nuisance, fixed_effects
     What is projected out beside the design: strata, dates, seasons, trends, and fixed
     categories of many levels.
+conditional
+    Conditional logistic regression, with which effects in matched sets are estimated.
 spline_basis
     The basis of all curves.
 linalg

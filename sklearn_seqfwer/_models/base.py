@@ -125,6 +125,9 @@ class NullModel(ABC):
     floor: float = 1e-6
     # Whether the model is least squares, which stays valid under any weights.
     is_linear = False
+    # Whether it is a generalised linear model of one mean, as estimating equations with
+    # a working covariance need.
+    models_the_mean = False
 
     def __init__(self, y: Outcome, observed: Array) -> None:
         self.y = y
@@ -185,9 +188,37 @@ class NullModel(ABC):
         """
         return self
 
-    def for_estimates(self, rows: Array) -> Self:
-        """The model whose coefficients are reported, on the rows of a mask."""
-        return self.subset_rows(rows).exactly()
+    def for_estimates(self) -> Self:
+        """The version of the model whose coefficients are reported."""
+        return self.exactly()
+
+    def scale_of_y(self) -> float:
+        """The factor that puts a coefficient into the units of the user's y."""
+        return 1.0
+
+    def information(self, fit: NullFit, columns: Array) -> Array:
+        """The information between the coefficients of some columns, at a fit."""
+        if fit.information is not None:
+            return fit.information.covariance(columns)
+        weighted = columns if fit.weights is None else columns * fit.weights
+        return fit.design.inner(weighted, columns)
+
+    def pearson_residuals(self, predictor: Array) -> tuple[Array, Array]:
+        """The Pearson residuals, and the roots of the working weights: both (n_rows,).
+
+        A model implements this if it `models_the_mean`.
+        """
+        raise NotImplementedError
+
+    def with_time_varying_effects(
+        self, fit: NullFit, columns: Array
+    ) -> tuple[Array, Array] | None:
+        """The `scores` and the `information` of some columns and their trends in time.
+
+        Each trend is a column times a function of the follow-up time. The result is
+        None unless this is a model of hazards.
+        """
+        return None
 
     def scores(self, fit: NullFit, columns: Array) -> Array:
         """Each row's term in the score of some columns: (n_outputs * width, n_rows).

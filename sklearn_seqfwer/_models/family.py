@@ -6,13 +6,37 @@ called. Other code asks the family, and never looks at y to tell the kinds apart
 subclass stands beside its public test, in `_hypothesis_tests`.
 """
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .._inputs import Outcome, SampleInfo, Table, read_outcome
 from .._utils.typing import Array
 from .base import NullModel
+
+
+class Contrasts(NamedTuple):
+    """What the coefficients of a model compare.
+
+    Attributes
+    ----------
+    y : Outcome
+        y, coded so that the family's model makes these comparisons.
+    names : list of str
+        A name for each output. A single output has the name "".
+    reference : str
+        What several outputs are compared with.
+    description : str
+        What a ratio is of, such as "yes against no", or "" if that is plain.
+    events : ndarray of shape (n_outputs, n_rows), or None
+        The number of events in each row, if the outcome has such things.
+    """
+
+    y: Outcome
+    names: list[str]
+    reference: str = ""
+    description: str = ""
+    events: Array | None = None
 
 
 class Family:
@@ -28,6 +52,10 @@ class Family:
     has_intercept: ClassVar[bool] = True
     # What the exponential of a coefficient is called, or "" if it has no meaning.
     ratio: ClassVar[str] = ""
+    # Whether an intercept for each of many small levels biases the other coefficients.
+    is_biased_by_small_levels: ClassVar[bool] = True
+    # What a user passes to test this kind of y for curves.
+    test_for_curves: ClassVar[str] = "test='nonlinear'"
 
     # Reading y, and modelling it.
 
@@ -88,13 +116,22 @@ class Family:
         """Whether y is one outcome, and not several that are tested jointly."""
         return y.is_vector
 
-    def output_names(self, y: Outcome) -> list[str]:
-        """A name for each of a term's coefficients. A single one needs none."""
-        return [""]
+    def contrasts(self, y: Outcome, reference_class: Any) -> Contrasts:
+        """What the coefficients compare, under the user's ``reference_class``."""
+        if reference_class is not None:
+            raise ValueError(
+                "reference_class applies only if y is modelled as classes without an "
+                "order. Leave it out, or fit with test='logistic'."
+            )
+        return Contrasts(y, [""])
 
-    def comparison(self, y: Outcome) -> str:
-        """What the `ratio` is of, such as "yes against no", or "" if that is plain."""
-        return ""
+    def conditional_model(self, y: Outcome, sets: Array) -> NullModel | None:
+        """A model that compares rows only within sets, and fits those no intercept.
+
+        ``sets`` numbers the levels of a fixed category. The result is None if the
+        family has no such model for this y.
+        """
+        return None
 
     def n_events(self, y: Outcome) -> float | None:
         """The number of events, which limits how many coefficients can be fitted.

@@ -157,6 +157,12 @@ class Likelihood(NullModel):
             nuisance=Nuisance(factors),
         )
 
+    def pearson_residuals(self, predictor: Array) -> tuple[Array, Array]:
+        point = self.at(predictor[None])
+        variance = point.variance[0] + 1e-300
+        errors = (self.observed - point.mean)[0] * np.sqrt(self.weights / variance)
+        return errors, np.sqrt(self.weights * variance)
+
     def subset_rows(self, rows: Array) -> Self:
         return self._alike(super().subset_rows(rows))
 

@@ -12,6 +12,8 @@ from .._utils.typing import Array
 # A report names this many redundant features, and this many untested ones. It counts
 # the rest in one line, so that a large selection still fits on a screen.
 _MAX_NAMED = 10
+# The name that the pooled levels of a category share.
+POOLED = "rare levels"
 
 
 def verdicts(path: dict[str, Array]) -> Array:
@@ -72,7 +74,7 @@ def level_name(column: Column, rows: Array) -> str:
     """The label of a categorical feature on some rows. Pooled levels share a name."""
     assert column.labels is not None
     codes = column.values[rows]
-    return "rare levels" if np.ptp(codes) else str(column.labels[codes[0]])
+    return POOLED if np.ptp(codes) else str(column.labels[codes[0]])
 
 
 def one_line(name: str, width: int | None = None) -> str:

@@ -9,6 +9,7 @@ A fit goes through these modules in turn:
 - `selection` runs the search of the package `_search`, and `callbacks` reports each
   step to scikit-learn's callbacks.
 - `transform` takes the selected columns out of a table.
+- `treatment` runs the second selection that ``effects`` needs for a treatment.
 - `stored` brings a selector that an earlier release pickled up to date.
 
 `SequentialFWERSelectorCV`, in the package `_tuning`, also uses `selection`,
@@ -24,10 +25,10 @@ To add a parameter:
 1. Add it to ``__init__`` and to the docstring of the class. Old pickles get its default
    without a migration, so the default should give the earlier behaviour.
 2. Check its value in `settings.check_settings`.
-3. If it steers the search, read it in `selection.select`. If `Problem` needs it, add it
-   to `_problem.Settings` and `selection.settings_of`. If it changes how the data are
-   read, add it to `Problem.settled` too, so that ``stand_ins`` reads them as ``fit``
-   did.
+3. If it steers the search, read it in `selection.select_in`, and list it in
+   ``settings.STEERING``. If `Problem` needs it, add it to `_problem.Settings` and
+   `selection.settings_of`. If it changes how the data are read, add it to
+   `Problem.settled` too, so that ``stand_ins`` reads them as ``fit`` did.
 
 To add a fitted attribute:
 

@@ -1,5 +1,6 @@
 """The public class: its parameters, its fitted attributes and its methods."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -11,6 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._cautions import DataCaution, warn
 from .._cautions.collect import cautions_of
 from .._inference import Fitted, ResultTable, effects, evidence, stability
+from .._inference.choices import Choices
+from .._inference.final_model import modelling_test
 from .._inputs.containers import as_table
 from .._problem import Problem
 from .._procedure import check_level
@@ -23,6 +26,7 @@ from .selection import Selection, select, select_in_subsample, settings_of
 from .settings import STEERING, check_count
 from .stored import migrate
 from .transform import ColumnSelector, record_columns
+from .treatment import with_treatment
 
 
 class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
@@ -303,14 +307,19 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         y: Any,
         *,
         level: float = 0.95,
+        treatment: int | str | None = None,
+        reference: Any = None,
+        reference_class: Any = None,
+        units: Any = None,
         sample_weight: ArrayLike | None = None,
         groups: Any = None,
     ) -> ResultTable:
         """Estimate the final model, with intervals that allow for the selection.
 
         The model holds the fixed and the selected features, and is fitted to the rows
-        that have them all. It needs the linear, logistic, Poisson, Cox or rank test.
-        Read more in the :doc:`user guide </inference>`.
+        that have them all. It allows for groups and matched sets. After a test for
+        curves, it has a spline in each curved feature. Read more in the
+        :doc:`user guide </inference>`.
 
         .. versionadded:: 0.5.0
 
@@ -321,26 +330,60 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
             and ``textbook_high``, which need no correction there.
         level : float, default=0.95
             The confidence level. The coverage is measured, not proved.
+        treatment : int, str or None, default=None
+            A fixed feature whose effect is wanted. The features that go with it are
+            selected too, under the same settings, and the model adjusts for both sets.
+
+            .. versionadded:: 0.6.0
+        reference : dict, "first" or None, default=None
+            The level that a category is compared with, as in ``{"smoking": "never"}``.
+            ``"first"`` takes each category's first level, in its declared order or else
+            in sorted order. None takes the commonest.
+
+            .. versionadded:: 0.6.0
+        reference_class : label or None, default=None
+            The class of y that the others are compared with. None takes the first in
+            sorted order.
+
+            .. versionadded:: 0.6.0
+        units : dict, "sd", "iqr" or None, default=None
+            The change in a numeric feature that its effect is for, as in
+            ``{"age": 10, "income": "iqr"}``. ``"sd"`` and ``"iqr"`` apply to all but
+            columns of 0 and 1. None means one unit, and a day for dates and durations.
+
+            .. versionadded:: 0.6.0
         sample_weight, groups : array-like of shape (n_samples,), default=None
             The weights and the groups that it was fitted with.
 
         Returns
         -------
         dict of ndarray
-            A table with a row for each coefficient. The keys are ``feature``, ``term``
-            (the category or the class, or ""), ``estimate``, ``std_error`` (robust),
-            ``low`` and ``high`` (which allow for the selection), ``textbook_low``,
-            ``textbook_high`` and ``n_rows``. The values are coefficients, even where
-            the printed table shows odds, rate or hazard ratios.
-            It prints as text, shows as HTML in a notebook, and has a method
-            ``plot(ax=None)``. ``pd.DataFrame(table)`` makes a frame of it.
+            A table with a row for each coefficient. It prints as text, shows as HTML in
+            a notebook, and has a method ``plot(ax=None)`` for a forest plot.
+            ``pd.DataFrame(table)`` makes a frame of it. A key that does not apply holds
+            NaN or "". The keys are:
+
+            - ``feature``, and ``term`` and ``reference``: the levels that are compared,
+              followed by the classes if y has more than two;
+            - ``estimate``, which is a coefficient per ``unit``, and ``std_error``;
+            - ``low``, ``high`` and ``pvalue``, which allow for the selection, and
+              ``textbook_low`` and ``textbook_high``, which do not;
+            - ``ratio``, ``ratio_low`` and ``ratio_high``: the exponentials of
+              ``estimate``, ``low`` and ``high``, for odds, rates and hazards;
+            - ``crude``, ``crude_low`` and ``crude_high``: the coefficient in a model of
+              that feature alone, with its textbook interval;
+            - ``n_rows`` in the model, and ``n`` and ``n_events`` in the term's level;
+            - ``curved_pvalue`` and ``proportional_pvalue``, which test whether a line
+              fits, and whether the hazards are proportional.
 
         See Also
         --------
         evidence : A p-value for every feature.
         """
-        check_level("level", level)
-        return effects(self._rebuilt(X, y, sample_weight, groups), level)
+        fitted = self._rebuilt(X, y, sample_weight, groups)
+        return self._effects(
+            fitted, level, treatment, reference, reference_class, units
+        )
 
     def evidence(
         self,
@@ -482,6 +525,24 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
             )
         problem = Problem(settings, X, y, sample_weight, groups)
         return Fitted.of(problem, self.selected_, self.path_, self._sizes)
+
+    def _effects(
+        self,
+        fitted: Fitted,
+        level: float,
+        treatment: Any,
+        reference: Any,
+        reference_class: Any,
+        units: Any,
+        notes: Sequence[str] = (),
+    ) -> ResultTable:
+        """`effects` for a selection that has been rebuilt, under some further notes."""
+        check_level("level", level)
+        modelling_test(fitted.problem)  # refuse before any work
+        choices = Choices(fitted.problem.table, reference, units)
+        if treatment is not None:
+            fitted = with_treatment(fitted, treatment, self._as_fitted())
+        return effects(fitted, level, choices, reference_class, list(notes))
 
     def _as_fitted(self) -> "SequentialFWERSelector":
         """A quiet selector that searches as this one did, even after ``set_params``."""

@@ -4,9 +4,10 @@
 caution that tells the user what was guessed.
 """
 
+import difflib
 import math
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -155,3 +156,21 @@ def _labels(given: list[str], texts: list[str], sizes: Array, why: str) -> Readi
     if guess:
         guess = f"{guess}. {_IF_WRONG}"
     return Reading("labels", values, guess)
+
+
+def position_of_label(wanted: Any, labels: list[Any], what: str) -> int:
+    """Where a label that the user named is among ``labels``, by value or as text.
+
+    Otherwise the error says that it is not ``what``, and lists the closest choices.
+    """
+    for position, label in enumerate(labels):
+        if np.isscalar(wanted) and wanted == label:
+            return position
+    texts = [str(label) for label in labels]
+    if str(wanted) in texts:
+        return texts.index(str(wanted))
+    closest = difflib.get_close_matches(str(wanted), texts, 20, cutoff=0)
+    listed = ", ".join(map(quoted, closest))
+    if len(closest) < len(texts):
+        listed += f" and {len(texts) - len(closest)} more"
+    raise ValueError(f"{wanted!r} is not {what}. The choices are {listed}.")

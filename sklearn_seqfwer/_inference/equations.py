@@ -1,0 +1,103 @@
+"""Solving the estimating equations of a model, with or without a working covariance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._models.base import NullFit, NullModel
+from .._models.linalg import solve
+from .._row_transforms.working_covariance import WorkingCovariance
+from .._utils.typing import Array
+
+# `weighted` stops once a step moves the coefficients by less than the root of this many
+# standard errors, and gives up after so many steps.
+_CONVERGED = 1e-12
+_MAX_STEPS = 200
+
+
+class Solution(NamedTuple):
+    """The coefficients of some columns, and all that their covariance depends on.
+
+    Below, the *regressors* are the columns and then any intercept. With several
+    outputs, those of the first output come first.
+
+    Attributes
+    ----------
+    coefficients : ndarray of shape (n_outputs * n_columns,)
+    inverse : ndarray of shape (n_outputs * n_columns, n_outputs * n_regressors)
+        The rows of the inverse information that belong to the coefficients.
+    variances : ndarray of shape (n_outputs * n_columns, n_outputs * n_columns)
+        Its block for the coefficients alone, which is their covariance under the model.
+    scores : ndarray of shape (n_outputs * n_regressors, n_rows)
+        Each row's term in the equations.
+    regressors : ndarray of shape (n_regressors, n_rows)
+        The regressors as the equations weight them.
+    """
+
+    coefficients: Array
+    inverse: Array
+    variances: Array
+    scores: Array
+    regressors: Array
+
+
+def pooled(
+    model: NullModel, fit: NullFit, columns: Array, has_intercept: bool
+) -> Solution:
+    """The solution that takes the rows to be independent: maximum likelihood.
+
+    ``columns`` (n_columns, n_rows) are centred, and span the design of ``fit``.
+    Absorbed effects are removed from them by weighted least squares. The intercept is a
+    further regressor, since several classes weight it differently.
+    """
+    freq_weights = fit.design.freq_weights
+    working_weights = np.ones(len(freq_weights)) if fit.weights is None else fit.weights
+    weights = freq_weights * working_weights + 1e-30
+    regressors = fit.nuisance.without_drifts().projection(weights)(columns)
+    if has_intercept:
+        regressors = np.vstack([regressors, np.ones(len(weights))])
+    else:
+        regressors = regressors - (regressors @ weights / weights.sum())[:, None]
+    is_column = np.tile(np.arange(len(regressors)) < len(columns), len(model.observed))
+    information = model.information(fit, regressors)
+    inverse = solve(information, np.eye(len(information)))[is_column]
+    return Solution(
+        fit.coefficients(columns).ravel(),
+        inverse,
+        inverse[:, is_column],
+        model.scores(fit, regressors),
+        regressors * np.sqrt(working_weights),
+    )
+
+
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
+def weighted(
+    model: NullModel, fit: NullFit, columns: Array, covariance: WorkingCovariance
+) -> Solution | None:
+    """The solution of generalised estimating equations, or None if they diverge.
+
+    With X the regressors times the roots of the working weights, e the Pearson
+    residuals and R the working covariance, the equations are ``X' inv(R) e = 0``.
+    Fisher scoring solves them, starting from the pooled ``fit``, and R is estimated
+    anew at each step. The model has one output, and absorbs no factor.
+    """
+    unweighted = np.vstack([columns, np.ones(columns.shape[1])])
+    predictor = fit.linear_predictor[0]
+    coefficients = np.append(fit.coefficients(columns), predictor.mean())
+    for _ in range(_MAX_STEPS):
+        errors, root_weights = model.pearson_residuals(coefficients @ unweighted)
+        if not np.isfinite(errors).all():
+            break
+        regressors = unweighted * root_weights
+        whiten = covariance.fitted(errors, regressors, root_weights, model.is_linear)
+        regressors = whiten(regressors)
+        scores = regressors * whiten(errors[None])
+        inverse = solve(regressors @ regressors.T, np.eye(len(regressors)))
+        step = inverse @ scores.sum(axis=1)
+        coefficients = coefficients + step
+        if step @ scores.sum(axis=1) <= _CONVERGED * np.mean(errors**2):
+            variances = inverse[:-1, :-1]
+            return Solution(
+                coefficients[:-1], inverse[:-1], variances, scores, regressors
+            )
+    return None
