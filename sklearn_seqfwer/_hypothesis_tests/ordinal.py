@@ -11,7 +11,6 @@ from .._inputs.samples import renumbered
 from .._inputs.text.reading import quoted
 from .._models.base import NullFit, NullModel, ResponseDistribution
 from .._models.family import Contrasts, Family
-from .._models.fixed_effects import indicators
 from .._models.information import LikelihoodPoint
 from .._models.likelihood import Likelihood
 from .._models.linalg import cholesky, solve
@@ -171,8 +170,6 @@ class ProportionalOdds(Likelihood):
         # two values, or nearly so, the mean fixes the variance.
         at_one_end = max(sizes[0], sizes[-1]) / sizes.sum()
         self.dispersed = bool(len(sizes) > 2 and at_one_end < _NEARLY_TWO_VALUED)
-        # A product with this matrix gives the weighted total in each grade.
-        self._by_grade = indicators(self._grades, self.weights)
         self._sizes = np.bincount(self._grades, self.weights)
 
     def at(self, predictors: Array) -> LikelihoodPoint:
@@ -246,7 +243,7 @@ class ProportionalOdds(Likelihood):
 
     def _distances(self, cuts: Array, predictor: Array) -> tuple[Array, Array]:
         """The cut points below and above each row's grade, less its predictor."""
-        padded = np.r_[-np.inf, cuts, np.inf]
+        padded = np.concatenate([[-np.inf], cuts, [np.inf]])
         return padded[self._grades] - predictor, padded[self._grades + 1] - predictor
 
     def _loss(self, cuts: Array, predictor: Array) -> float:
@@ -263,18 +260,22 @@ class ProportionalOdds(Likelihood):
         differences = np.diff(np.eye(len(tails.cuts)), axis=0)
         gap_terms = 1 / np.expm1(np.diff(tails.cuts).clip(max=700))
         gap_slopes = self._sizes[1:-1] * gap_terms
-        lower = tails.lower @ self._by_grade
-        higher = tails.higher @ self._by_grade
+        lower = self._totals(tails.lower)
+        higher = self._totals(tails.higher)
         gradient = lower[1:] - higher[:-1] - gap_slopes @ differences
-        below, above = _densities(tails) @ self._by_grade
+        below, above = map(self._totals, _densities(tails))
         hessian = np.diag(below[1:] + above[:-1])
         hessian += differences.T * (gap_slopes * (1 + gap_terms)) @ differences
         return gradient[self._is_free], hessian[np.ix_(self._is_free, self._is_free)]
 
+    def _totals(self, values: Array) -> Array:
+        """The weighted sum of (n_rows,) in each grade."""
+        return np.bincount(self._grades, self.weights * values)
+
     def _cross_information(self, densities: Array, columns: Array) -> Array:
         """Minus the information between (width, n_rows) and each free cut point."""
-        below = (columns * densities[0]) @ self._by_grade
-        above = (columns * densities[1]) @ self._by_grade
+        below = np.array([self._totals(column * densities[0]) for column in columns])
+        above = np.array([self._totals(column * densities[1]) for column in columns])
         return (below[:, 1:] + above[:, :-1])[:, self._is_free]
 
     def _coupling(

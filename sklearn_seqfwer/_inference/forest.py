@@ -22,7 +22,7 @@ _AXES_WIDTH = 3.0
 class Forest(NamedTuple):
     """A forest plot, as plain data that can be pickled.
 
-    ``name`` is what the estimates are, such as "coefficient", and ``of_what`` says which
+    ``name`` is what the estimates are, such as "coefficient". ``of_what`` says which
     classes they compare.
     """
 

@@ -99,7 +99,7 @@ def test_every_method_works_with_groups_weights_and_gaps():
     assert list(selector.selected_) == [3, 1, 7]
     assert (selector.effects(X, y, **given)["estimate"] > 0).all()
     evidence = selector.evidence(X, y, given="all", **given)
-    assert set(np.flatnonzero(evidence["holm"] < 0.05)) == {1, 3, 7}
+    assert set(np.flatnonzero(evidence["holm"] < 0.001)) == {1, 3, 7}
     assert selector.stability(X, y, n_resamples=2, **given)["frequency"][3] == 1
     assert list(selector.stand_ins(X, y, **given)[3]) == [3]
 

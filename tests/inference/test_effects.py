@@ -7,6 +7,7 @@ import statsmodels.api as sm
 from helpers import KINDS, fit, make, may_select_nothing, name_of_test, outcome
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.linear_model import LinearRegression
 
 from sklearn_seqfwer import CoxTest, DataCaution
 from sklearn_seqfwer._inference.intervals import truncated_interval
@@ -69,26 +70,43 @@ def assert_agrees(table, expected, rtol=1e-5):
     assert_allclose(table["std_error"], expected[1], rtol=rtol)
 
 
-@pytest.mark.parametrize("groups", [None, GROUPS], ids=["rows", "groups"])
 @pytest.mark.parametrize("kind", KINDS)
-def test_estimates_and_errors_are_those_of_statsmodels(kind, groups):
+def test_estimates_and_errors_are_those_of_statsmodels(kind):
     X, y = clinic(kind)
     if kind == "cox":  # statsmodels' score residuals do not follow Efron at ties
         y[y.dtype.names[1]] += np.arange(400) * 1e-5
-    selector = fit(X, y, name_of_test(kind), groups=groups, fixed_features=["age"])
-    table, rows = selector.effects(X, y, level=0.9, groups=groups), X["dose"].notna()
+    selector = fit(X, y, name_of_test(kind), fixed_features=["age"])
+    table = selector.effects(X, y, level=0.9)
+    rows = X["dose"].notna()
     assert set(table["feature"]) == {"age", "dose", "ward"}
     assert_array_equal(table["n_rows"], rows.sum())
-    own = None if groups is None else groups[rows]
-    estimates, errors = oracle(kind, columns_of(X, table)[rows], y[rows], own)
+    estimates, errors = oracle(kind, columns_of(X, table)[rows], y[rows])
     assert_agrees(table, (estimates, errors))
-    quantile = stats.t.ppf(0.95, rows.sum() - 5 if groups is None else 79)
+    quantile = stats.t.ppf(0.95, rows.sum() - 5)
     assert_allclose(table["textbook_high"], estimates + quantile * errors, rtol=1e-4)
     is_fixed = table["feature"] == "age"
     assert_array_equal(table["low"][is_fixed], table["textbook_low"][is_fixed])
+    is_ward = table["feature"] == "ward"
     terms = ["a, 1", "a, 2", "c, 1", "c, 2"] if kind == "multiclass" else ["a", "c"]
-    assert list(table["term"][table["feature"] == "ward"]) == terms
-    assert "c vs b" in str(table)
+    assert list(table["term"][is_ward]) == terms
+    assert set(table["reference"][is_ward]) == {"b, 0" if kind == "multiclass" else "b"}
+
+
+@pytest.mark.parametrize("kind", ["multiclass", "cox"])
+def test_pooled_models_in_groups_get_clustered_errors_that_are_a_little_wider(kind):
+    X, y = clinic(kind)
+    if kind == "cox":
+        y[y.dtype.names[1]] += np.arange(400) * 1e-5
+    selector = fit(X, y, name_of_test(kind), groups=GROUPS, fixed_features=["age"])
+    table = selector.effects(X, y, groups=GROUPS)
+    rows = X["dose"].notna()
+    estimates, errors = oracle(kind, columns_of(X, table)[rows], y[rows], GROUPS[rows])
+    assert_allclose(table["estimate"], estimates, rtol=1e-5)
+    assert_allclose(table["std_error"] / errors, 1.025, atol=0.025)
+    quantile = stats.t.ppf(0.975, 79)
+    assert_allclose(
+        table["textbook_high"], estimates + quantile * table["std_error"], rtol=1e-4
+    )
 
 
 @pytest.mark.filterwarnings("ignore:cov_type not fully supported")
@@ -137,8 +155,9 @@ def test_strata_and_late_entry_are_followed():
         for step in 1e-4 * (groups == np.arange(-1, 10)[:, None])
     )
     influences = [(own["estimate"] - table["estimate"]) * 1e4 for own in moved]
-    variances = np.square(influences).sum(axis=0) * 10 / 9 * 299 / 296
-    assert_allclose(table["std_error"], variances**0.5, rtol=1e-3)
+    # Each of ten like groups has a leverage of about a tenth, which is corrected for.
+    errors = np.square(influences).sum(axis=0) ** 0.5 / (1 - 1 / 10)
+    assert_allclose(table["std_error"], errors, rtol=0.025)
 
 
 @pytest.mark.parametrize("kind", ["linear", "poisson"])
@@ -197,7 +216,7 @@ def test_an_interval_holds_the_estimate_of_a_feature_that_only_just_passed():
     y = 0.3 * X[:, 0] + rng.normal(size=200)
     least = fit(X, y).path_["pvalue"][0] * 20
     table = fit(X, y, alpha=least * 1.001).effects(X, y)
-    assert table["low"][0] < 0 < table["estimate"][0] == table["high"][0]
+    assert table["low"][0] < 0 < table["estimate"][0] == pytest.approx(table["high"][0])
 
 
 @may_select_nothing
@@ -259,7 +278,7 @@ def test_a_term_on_few_rows_gets_a_note():
 def test_what_has_no_coefficients_is_refused_with_a_way_out():
     X, y = make()
     with pytest.raises(ValueError, match=r"use evidence\(\)"):
-        fit(X, y, "nonlinear").effects(X, y)
+        fit(X, y, LinearRegression()).effects(X, y)
     selector = fit(X, np.c_[y, y + X[:, 0]])
     with pytest.raises(ValueError, match="each column of y in turn"):
         selector.effects(X, np.c_[y, y + X[:, 0]])

@@ -1,6 +1,7 @@
 """What the three tables share: their inputs, their text and their plots."""
 
 import pickle
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -14,7 +15,9 @@ from scipy import sparse
 
 NAMES = {3: "<b>bold</b>", 1: "$x_1$ and $\\oops$", 7: "long " * 20 + "name"}
 KEYS = [
-    "feature term estimate std_error low high textbook_low textbook_high n_rows",
+    "feature term estimate std_error low high textbook_low textbook_high n_rows "
+    "reference unit pvalue n n_events crude crude_low crude_high ratio ratio_low "
+    "ratio_high curved_pvalue proportional_pvalue",
     "feature result n_rows direction pvalue holm qvalue explained stands_in_for",
     "feature selected frequency frequency_with_stand_ins",
 ]
@@ -59,8 +62,8 @@ def test_ratios_are_shown_where_they_apply(kind, name):
     assert table.plot(ax) is ax and ax.get_xlabel() == name
     assert_allclose(ax.lines[-1].get_xdata(), shown[0])
     assert_allclose(np.array(ax.collections[-1].get_segments())[..., 0].T, shown[1:])
-    printed = str(table).splitlines()[3].split()
-    assert_allclose([float(printed[i]) for i in (1, 2, 4)], shown[:, 0], rtol=5e-3)
+    printed = re.search(r"(\S+) +(\S+) to (\S+)", str(table)).groups()
+    assert_allclose([float(text) for text in printed], shown[:, 0], rtol=5e-3)
 
 
 @pytest.mark.parametrize("container", [pd.DataFrame, pl.DataFrame, sparse.csr_array])
@@ -89,7 +92,9 @@ def test_stored_selectors_have_the_methods(version):
     given = {"groups": np.arange(300) // 3} if selector._n_groups else {}
     assert set(selector.path_) == set(fit(X, y).path_)
     expected = np.linalg.lstsq(np.c_[X[:, selector.selected_], np.ones(300)], y, None)
-    assert_allclose(selector.effects(X, y, **given)["estimate"], expected[0][:-1])
+    # With groups, a random intercept weights the rows a little otherwise.
+    estimates = selector.effects(X, y, **given)["estimate"]
+    assert_allclose(estimates, expected[0][:-1], atol=0.02 if given else 1e-9)
     frequency = selector.stability(X, y, n_resamples=2, **given)["frequency"]
     assert frequency[[0, 1, 3]].all()
     for own, arguments in [(selector, given), *((own[0], {}) for own in tuners)]:

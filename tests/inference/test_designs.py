@@ -1,0 +1,261 @@
+"""Estimates in groups, matched sets and observational studies, against statsmodels."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from helpers import fit, make, may_select_nothing, outcome
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special
+from simulations.studies import DESIGNS, SCALES, applies, intervals
+from statsmodels.discrete.conditional_models import ConditionalLogit
+
+from sklearn_seqfwer import CoxTest
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn_seqfwer.DataCaution")
+
+
+def text_of(table):
+    return " ".join(str(table).split())
+
+
+def visits(kind, seed=0):
+    """Groups of unequal size, with one feature that varies within and one between."""
+    rng = np.random.default_rng(seed)
+    groups = np.arange(60).repeat(rng.integers(2, 9, 60))
+    X = np.column_stack([rng.normal(size=len(groups)), rng.normal(size=60)[groups]])
+    signal = X @ [0.6, 0.4] + rng.normal(size=60)[groups]
+    order = rng.permutation(len(groups))
+    return X[order], outcome(kind, signal, rng)[order], groups[order]
+
+
+def test_a_quantity_in_groups_gets_a_random_intercept():
+    X, y, groups = visits("linear")
+    table = fit(X, y, groups=groups, fixed_features=[0, 1]).effects(X, y, groups=groups)
+    expected = sm.MixedLM(y, sm.add_constant(X), groups).fit()
+    assert_allclose(table["estimate"], expected.fe_params[1:], rtol=1e-4)
+    assert_allclose(table["std_error"], expected.bse_fe[1:], rtol=0.2)
+    assert "random intercept" in text_of(table) and "sizes go" not in text_of(table)
+
+
+@pytest.mark.parametrize(
+    ("kind", "family"),
+    [("logistic", sm.families.Binomial), ("poisson", sm.families.Poisson)],
+)
+def test_classes_and_counts_in_groups_get_an_exchangeable_gee(kind, family):
+    X, y, groups = visits(kind)
+    selector = fit(X, y, kind, groups=groups, fixed_features=[0, 1])
+    table = selector.effects(X, y, groups=groups)
+    structure = sm.cov_struct.Exchangeable()
+    model = sm.GEE(y, sm.add_constant(X), groups, family=family(), cov_struct=structure)
+    expected = model.fit(cov_type="bias_reduced", ctol=1e-10)
+    assert_allclose(table["estimate"], expected.params[1:], rtol=1e-5)
+    assert_allclose(table["std_error"], expected.bse[1:], rtol=1e-4)
+    assert "exchangeable" in text_of(table)
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_dropout_biases_no_slope_and_gets_a_note(dated):
+    rng = np.random.default_rng(0)
+    time = np.arange(5)
+    values = (
+        1.5 * rng.normal(size=(400, 1)) + 0.3 * time + 0.6 * rng.normal(size=(400, 5))
+    )
+    leaves = rng.random((400, 5)) < special.expit(values - 2)
+    stays = (leaves.cumsum(axis=1) - leaves == 0).ravel()
+    X = pd.DataFrame({"id": np.arange(2000) // 5, "t": np.tile(time, 400)})[stays]
+    y = values.ravel()[stays]
+    dates = {"time_column": "t"} if dated else {}
+    table = fit(X, y, group_column="id", fixed_features=["t"], **dates).effects(X, y)
+    assert np.polyfit(X["t"], y, 1)[0] < 0.15
+    mixed = sm.MixedLM(y, sm.add_constant(X["t"]), X["id"]).fit()
+    assert table["estimate"][0] == pytest.approx(mixed.params["t"], rel=1e-4)
+    assert table["estimate"][0] == pytest.approx(0.3, abs=3 * mixed.bse["t"])
+    assert "random slopes" in text_of(table)
+
+
+@pytest.mark.parametrize("dates", [{}, {"time_column": "day"}])
+def test_a_level_of_the_clusters_gets_no_interval(dates):
+    X, y = make(p=8)
+    X = pd.DataFrame(X).add_prefix("x")
+    X["shop"] = np.repeat(list("abcdefghijkl"), 25)
+    X["day"] = np.arange(300) % 25
+    selector = fit(X, y, group_column="shop", fixed_features=["shop"], **dates)
+    table = selector.effects(X, y)
+    for key in ("low", "textbook_high", "std_error", "pvalue", "crude_low"):
+        assert_array_equal(np.isnan(table[key]), table["feature"] == "shop")
+    assert np.isfinite(table["estimate"]).all()
+    assert "shop lies within one of the clusters" in text_of(table)
+
+
+def matched(n_sets, size, seed=0):
+    rng = np.random.default_rng(seed)
+    sets = np.arange(n_sets).repeat(size)
+    X = pd.DataFrame(rng.normal(size=(len(sets), 2)), columns=["x", "z"])
+    y = X["x"] + rng.normal(size=n_sets)[sets] + rng.logistic(size=len(sets)) > 0
+    return X.assign(set=pd.Categorical(sets)), y.to_numpy(), sets
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+@pytest.mark.parametrize(
+    ("n_sets", "size"), [(9, 6), (100, 2), (101, 2), (250, 3), (12, 20), (30, 30)]
+)
+def test_small_levels_get_the_conditional_likelihood(n_sets, size):
+    X, y, sets = matched(n_sets, size)
+    table = fit(X, y, fixed_features=["set", "x", "z"]).effects(X, y)
+    model = ConditionalLogit(y, X[["x", "z"]].to_numpy(), groups=sets)
+    assert list(table["feature"]) == ["x", "z"]
+    assert_allclose(model.score(table["estimate"]), 0, atol=1e-6)
+    covariance = np.linalg.inv(-model.hessian(table["estimate"]))
+    assert_allclose(table["std_error"], covariance.diagonal() ** 0.5, rtol=1e-4)
+    assert "conditional" in text_of(table)
+
+
+def test_repeats_in_matched_sets_are_repeated_rows():
+    X, y, _ = matched(30, 3)
+    counts = 1 + np.arange(90) % 2
+    selector = fit(X, y, "auto", counts, fixed_features=["set", "x"], max_features=1)
+    rows = np.arange(90).repeat(counts)
+    weighted = selector.effects(X, y, sample_weight=counts)
+    repeated = selector.effects(X.iloc[rows], y[rows], sample_weight=1)
+    for key in ("estimate", "std_error", "n_events"):
+        assert_allclose(weighted[key], repeated[key], rtol=1e-6)
+
+
+def test_a_matching_variable_gets_no_coefficient_and_the_reason():
+    X, y, sets = matched(50, 4)
+    X["age"] = 40.0 + sets
+    table = fit(X, y, fixed_features=["set", "age", "x"]).effects(X, y)
+    assert_array_equal(np.isnan(table["estimate"]), table["feature"] == "age")
+    assert "earlier terms and set determine it" in text_of(table)
+
+
+@pytest.mark.parametrize("how", ["strata", "fixed", "groups"])
+def test_pairs_in_a_cox_model_get_the_errors_of_the_conditional_likelihood(how):
+    X, _, sets = matched(200, 2)
+    rng = np.random.default_rng(1)
+    scores = (0.5 * X["x"].to_numpy() + rng.gumbel(size=400)).reshape(-1, 2)
+    case = (scores == scores.max(axis=1, keepdims=True)).ravel()
+    y = np.column_stack([case, np.full(400, 2.0)])
+    settings = {
+        "strata": {"test": CoxTest(strata=["set"]), "fixed_features": ["x"]},
+        "fixed": {"test": "cox", "fixed_features": ["x", "set"]},
+        "groups": {
+            "test": CoxTest(strata=["set"]),
+            "fixed_features": ["x"],
+            "group_column": "set",
+        },
+    }[how]
+    table = fit(X.drop(columns="z"), y, **settings).effects(X.drop(columns="z"), y)
+    expected = ConditionalLogit(case, X[["x"]], groups=sets).fit(
+        method="newton", disp=0
+    )
+    assert_allclose(table["estimate"], expected.params, rtol=1e-5)
+    assert_allclose(
+        table["std_error"], expected.bse, rtol=0.1 if how == "groups" else 1e-4
+    )
+
+
+@pytest.mark.parametrize("kind", ["ordinal", "multiclass"])
+def test_a_family_that_cannot_condition_says_how_large_the_bias_is(kind):
+    X, _, _ = matched(20, 6)
+    y = outcome(kind, X["x"].to_numpy() / 2, np.random.default_rng(0))
+    test = "ordinal" if kind == "ordinal" else "logistic"
+    text = text_of(fit(X, y, test, fixed_features=["set", "x"]).effects(X, y))
+    assert "about 20% too far from zero" in text and "group_column" in text
+
+
+def confounded(seed):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(rng.normal(size=(300, 20))).add_prefix("x")
+    risk = X["x0"] + X["x1"] + X["x2"]
+    X.insert(1, "treated", np.where(risk + rng.normal(size=300) > 0, "yes", "no"))
+    return X, 0.15 * risk + X["x5"] + rng.normal(size=300)
+
+
+def test_a_treatment_is_adjusted_for_the_features_that_go_with_it():
+    X, y = confounded(0)
+    selector = fit(X, y, fixed_features=["treated"])
+    table = selector.effects(X, y, treatment="treated", reference="first")
+    assert set(table["feature"]) == {"treated", "x0", "x1", "x2", "x5"}
+    columns = X[table["feature"]].assign(treated=1.0 * (X["treated"] == "yes"))
+    expected = sm.OLS(y, sm.add_constant(columns)).fit(cov_type="HC1")
+    assert_allclose(table["estimate"], expected.params[1:])
+    assert_allclose(table["std_error"], expected.bse[1:])
+    n_added = len(table["feature"]) - len(selector.selected_)
+    assert str(table).count("for treatment\n") == n_added > 0
+    assert "treatment=" in text_of(selector.effects(X, y))
+    with pytest.raises(ValueError, match=r"fixed_features=\['x3'\]"):
+        selector.effects(X, y, treatment="x3")
+    with pytest.raises(ValueError, match="choices are 'treated'"):
+        selector.effects(X, y, treatment="traeted")
+
+
+def test_marked_gaps_keep_their_rows():
+    X, y = make("logistic")
+    is_missing = np.random.default_rng(0).random(300) < 0.1 + 0.3 * y
+    X[is_missing, 3] = np.nan
+    X[:, 0] = is_missing
+    table = fit(X, y, fixed_features=[0]).effects(X, y)
+    filled = np.where(np.isnan(X), np.nanmean(X, axis=0), X)
+    columns = filled[:, [int(name[1:]) for name in table["feature"]]]
+    expected = sm.Logit(y, sm.add_constant(columns)).fit(disp=0)
+    assert "x3" in table["feature"] and table["n_rows"][0] == 300
+    assert_allclose(table["estimate"], expected.params[1:], rtol=1e-5)
+
+
+def test_two_values_keep_their_scale_under_the_rank_test():
+    X, y = make("cox")
+    X = pd.DataFrame(X).add_prefix("x").assign(x1=lambda frame: frame["x1"] > 1)
+    forms = [bool, int, "category", pd.CategoricalDtype([False, True], ordered=True)]
+    tables = [
+        fit(typed, y, "rank", fixed_features=["x1"]).effects(typed, y)
+        for typed in (X.astype({"x1": form}) for form in forms)
+    ]
+    assert_allclose(
+        [table["estimate"][0] for table in tables], tables[2]["estimate"][0]
+    )
+
+
+@may_select_nothing
+def test_empty_and_exact_fits_give_a_table():
+    X, y = make("cox", p=8)
+    X[:, 0] = np.arange(300) % 10
+    selector = fit(X[:, [0, 2]], y, "cox", group_column=0, fixed_features=[0])
+    assert "without coefficients: x0" in text_of(selector.effects(X[:, [0, 2]], y))
+    X = pd.DataFrame({"size": list("abc") * 20, "noise": X[:60, 2]})
+    y = X["size"].map({"a": 1.5, "b": 2.5, "c": 7.1})
+    table = fit(X, y, "linear").effects(X, y)
+    assert_allclose([table["low"], table["high"]], [[1, 5.6], [1, 5.6]])
+    assert "fits y exactly" in text_of(table)
+
+
+def test_an_overwhelming_step_beside_an_interval_with_zero_is_explained():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 3))
+    X[:, 0] = X[:, 1] + X[:, 2] + 0.5 * X[:, 0]
+    y = X[:, 1] + X[:, 2] + 0.3 * rng.normal(size=300)
+    table = fit(X, y).effects(X, y)
+    assert table["feature"][0] == "x0" and table["low"][0] < 0 < table["high"][0]
+    assert "evidence for x0 was overwhelming" in text_of(table)
+    assert "entered later" in text_of(table)
+
+
+@pytest.mark.slow
+def test_the_intervals_cover_over_all_families_and_designs():
+    cells = [
+        (family, design)
+        for design in DESIGNS
+        for family in SCALES
+        if applies(family, design) and design != "pairs"
+    ]
+    rows = [
+        row
+        for number, cell in enumerate(cells)
+        for seed in range(2)
+        for row in intervals(*cell, [number, seed])
+    ]
+    table = pd.DataFrame(rows, columns=["kind", "covers", "textbook", "warned"])
+    unwarned = table[~table["warned"]]
+    assert len(unwarned) > 500
+    assert 0.925 < unwarned["covers"].mean() < 0.975
