@@ -4,14 +4,16 @@
 """
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import reference
-from helpers import name_of_test
+from helpers import fit, name_of_test
 from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from simulations.small_studies import classes, matched, westfall_young
 from tables import alternating, cases, containers
 
 from sklearn_seqfwer import (
@@ -22,6 +24,7 @@ from sklearn_seqfwer import (
     SubfamilyProcedure,
 )
 from sklearn_seqfwer._models import design, likelihood
+from sklearn_seqfwer._row_transforms import grouped
 from sklearn_seqfwer._screening import gram, lookahead
 from sklearn_seqfwer._subfamilies import model_builder
 
@@ -148,3 +151,57 @@ def test_order_container_and_names_change_nothing(family, case, data, effective)
     assert_array_equal(first.path_["n_candidates"], second.path_["n_candidates"])
     logs = (selector.path_["log_pvalue"] for selector in (first, second))
     assert_allclose(*logs, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.slow
+@given(case=cases(sampling=True), data=st.data(), size=st.integers(2, 9))
+def test_shuffling_the_rows_of_groups_changes_nothing(case, data, size):
+    order = np.array(data.draw(st.permutations(range(len(case.kinds)))))
+    rows = np.random.default_rng(0).permutation(len(case.y))
+    groups = np.arange(len(case.y)) // size
+    other = case.rearranged(order, rows, data.draw(containers(case.kinds)))
+    with pytest.MonkeyPatch.context() as patch:  # a lag may be found by chance
+        patch.setattr(grouped, "_LEAST_GAIN_IN_GROUPS", np.inf)
+        first = case.fit(name_of_test(case.kind), groups=groups)
+        second = case.rearranged(np.arange(len(order)), rows, case.container)
+        second = second.fit(name_of_test(case.kind), groups=groups[rows])
+        third = other.fit(name_of_test(case.kind), groups=groups[rows])
+    logs = (selector.path_["log_pvalue"] for selector in (first, second))
+    assert_allclose(*logs, rtol=1e-3, atol=1e-3)
+    assert_array_equal(first.support_[order], third.support_)
+
+
+@given(case=cases(), data=st.data(), n_rows=st.integers(8, 22), paired=st.booleans())
+def test_the_order_of_a_tiny_study_changes_nothing(case, data, n_rows, paired):
+    y = np.arange(n_rows) % 2
+    columns = [column[-n_rows:] for column in case.columns]
+    case = replace(case, columns=columns, y=y, weights=None, fixed=[])
+    order = np.array(data.draw(st.permutations(range(len(case.kinds)))))
+    rows = np.random.default_rng(0).permutation(n_rows)
+    other = case.rearranged(order, rows, case.container)
+    pairs = np.arange(n_rows) // 2
+    first = case.fit("auto", groups=pairs if paired else None)
+    second = other.fit("auto", groups=pairs[rows] if paired else None)
+    adjusted = (selector.path_["adjusted_pvalue"][:1] for selector in (first, second))
+    assert_allclose(*adjusted, rtol=1e-3)
+
+
+@given(
+    seed=st.integers(0, 2**16),
+    sizes=st.tuples(st.integers(3, 7), st.integers(3, 7)),
+    design=st.sampled_from(["classes", "groups", "fixed"]),
+)
+def test_a_tiny_study_follows_westfall_and_young(seed, sizes, design):
+    rng = np.random.default_rng(seed)
+    if design == "classes":
+        X, y = classes(rng, sizes, 4, 30)
+        exact = westfall_young(X, y)
+        selector = fit(X, y, "auto", keep="relevant")
+    else:
+        X, y = matched(rng, [2] * min(sum(sizes), 12), 3, 30)
+        exact = westfall_young(X.iloc[:, :30].to_numpy(), y, paired=True)
+        said = {"fixed_features": [30]} if design == "fixed" else {"group_column": 30}
+        selector = fit(X, y, "auto", keep="relevant", **said)
+    assert selector.path_["adjusted_pvalue"][0] == pytest.approx(exact.min())
+    assert selector.support_[:30][exact <= 0.045].all()
+    assert_allclose(selector.evidence(X, y, given="fixed")["holm"][:30], exact)

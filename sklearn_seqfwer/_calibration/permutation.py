@@ -159,8 +159,10 @@ def _centred(values: Array, freq_weights: Array) -> Array:
     squares = freq_weights @ values**2
     if total**2 < 1e-20 * n * squares:
         return values
-    if total**2 > n * squares / 2:
+    # Neither rounding nor the order of the rows may decide a tie.
+    if total**2 > n * squares / 2 * (1 + 1e-9):
+        sizes = (np.abs(values) / np.abs(values).max()).round(9)
         values = values.copy()
-        values[np.abs(values).argsort()[::2]] *= -1
+        values[np.lexsort((values * total, sizes))[::2]] *= -1
     values = values - freq_weights @ values / n
     return values * np.sqrt(squares / (freq_weights @ values**2))

@@ -196,7 +196,12 @@ class Problem:
             if feature in labels or codes.max() == 1:
                 factors.append(codes)
         return Permutations.of(
-            exchangeable, factors, classes, samples.freq_weights, self.n_tested
+            exchangeable,
+            factors,
+            classes,
+            samples.freq_weights,
+            self.n_tested,
+            self.settings.alpha,
         )
 
     def _absorbed(self, table: Table, samples: SampleInfo) -> dict[int, Array]:

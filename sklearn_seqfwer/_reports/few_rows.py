@@ -25,17 +25,26 @@ def about_few_rows(problem: Problem, kept: list[int]) -> Iterator[str]:
     alpha = problem.settings.alpha
     builder = problem.start_with([])
     few_rows = problem.for_few_rows(builder)
+    if few_rows and not len(few_rows.hypotheses().tested):
+        return  # the summary says why nothing was tested
     if few_rows:
         least = few_rows.hypotheses().least_chance()
     elif kept or not builder.is_calibrated:
         return
     else:
         least = permutations.least_chance()
-    if least > alpha:
+    if least > alpha * (1 + 1e-9):
         yield (
             f"{NOTHING_CAN_PASS} at alpha = {alpha:g}, however large its effect. These "
             f"rows allow no adjusted p-value below {least:.2g}. {_rows_needed(alpha)} "
             f"{_TEXTBOOK}"
+        )
+    elif few_rows and not kept and few_rows.hypotheses().chance_of_exact_fit() > alpha:
+        yield (
+            f"{NOTHING_CAN_PASS} among these columns, however large its effect. Some "
+            "have so few distinct values that they would often fit a shuffled y "
+            "exactly. Drop such columns, like genes with low counts, without looking "
+            "at y."
         )
     elif not few_rows and least * problem.n_tested > alpha:
         yield (

@@ -11,7 +11,6 @@ A *unit* is what changes places: a row, a copy of a repeated row, or a whole gro
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import combinations
 from typing import Self
 
@@ -22,12 +21,17 @@ from .._models.fixed_effects import centred, indicators
 from .._utils.typing import Array
 from .rows import Exchangeable
 
-# With more rows, only a rare class makes the permutations few. The largest statistic
-# is then that of some skewed column, and a test of each column finds more.
-MAX_PERMUTED_ROWS = 64
-# Permutations are few if there are at most so many for each candidate. Beyond that, a
-# test of each column loses little, and is quicker. A higher limit finds a little more.
+# No larger table is permuted. A higher limit would serve the very rarest classes of
+# longer tables, at a cost in time that grows with the rows.
+MAX_PERMUTED_ROWS = 256
+# A study of at most so many rows has few permutations if there are at most so many for
+# each candidate. Beyond that, a test of each column loses little, and is quicker.
+_SMALL_STUDY = 64
 _FEW_PER_CANDIDATE = 10_000
+# If one class holds more of the rows, the largest statistic is that of a skewed column
+# which meets the rare class, and a test of each column finds more. Such a study, like a
+# larger one, is permuted only if no such test could pass at half of alpha.
+_DOMINANT_CLASS = 5 / 6
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class Permutations:
         classes: Array,
         freq_weights: Array,
         n_candidates: int,
+        alpha: float,
     ) -> Self | None:
         """The permutations of a study, or None if they are not few.
 
@@ -66,8 +71,6 @@ class Permutations:
         units = exchangeable.units
         first_rows = np.unique(units, return_index=True)[1]
         repeats = freq_weights[first_rows].astype(np.intp)
-        members = indicators(units).toarray()
-        to_units = (members / members.sum(axis=0)).repeat(repeats, axis=1)
         rows = first_rows.repeat(repeats)
         # A category that varies within the units cannot be a block of units.
         of_units = [
@@ -78,9 +81,15 @@ class Permutations:
         n_levels = [len(np.unique(codes)) for codes in of_units]
         finest = np.array(of_units)[np.equal(n_levels, max(n_levels))]
         blocks = _codes_of(finest)
+        few = 2 / alpha
+        has_rare_class = np.bincount(classes[rows]).max() / len(rows) > _DOMINANT_CLASS
+        if freq_weights.sum() <= _SMALL_STUDY and not has_rare_class:
+            few = max(few, _FEW_PER_CANDIDATE)
         log_count = _log_arrangements(blocks, classes[rows])
-        if log_count > math.log(_FEW_PER_CANDIDATE * max(n_candidates, 1)):
+        if log_count > math.log(few * max(n_candidates, 1)):
             return None
+        members = indicators(units).toarray()
+        to_units = (members / members.sum(axis=0)).repeat(repeats, axis=1)
         return cls(to_units, blocks, classes[rows])
 
     def least_chance(self) -> float:
@@ -113,18 +122,22 @@ class Permutations:
         keys : ndarray of shape (n_units,)
         n_draws : int
         """
-        kinds = _codes_of(values.round(7) + 0.0)
+        kinds = _codes_of(np.vstack([self.blocks, values.round(7)]))
         if _log_arrangements(self.blocks, kinds) <= math.log(n_draws):
             return _all_orders(self.blocks, kinds)
         places = np.lexsort((self.classes, keys.round(5))).argsort()
-        shuffled = (_uniforms(n_draws)[:, places] + self.blocks).argsort(axis=1)
+        shuffled = (_uniforms(n_draws, len(places))[:, places] + self.blocks).argsort(
+            axis=1
+        )
         # Each draw lists the units block by block. The first is taken as the identity.
         return shuffled[:, shuffled[0].argsort()]
 
 
 def _codes_of(values: Array) -> Array:
     """A code from 0 for each unit, equal where all of (width, n_units) agree."""
-    return np.unique(values, axis=1, return_inverse=True)[1].ravel()
+    order = np.lexsort(values)
+    differs = np.diff(values[:, order]).any(axis=0)
+    return np.append(0, differs.cumsum())[order.argsort()]
 
 
 def _log_arrangements(blocks: Array, kinds: Array) -> float:
@@ -155,7 +168,6 @@ def _all_orders(blocks: Array, kinds: Array) -> Array:
     return orders[np.argsort(~is_identity, kind="stable")]
 
 
-@lru_cache(maxsize=1)
-def _uniforms(n_draws: int) -> Array:
+def _uniforms(n_draws: int, n_units: int) -> Array:
     """A fixed table of values from 0 to 1. RandomState's stream never changes."""
-    return np.random.RandomState(0).random_sample((n_draws, MAX_PERMUTED_ROWS))
+    return np.random.RandomState(0).random_sample((n_draws, n_units))

@@ -46,6 +46,7 @@ def select(
     still adds the redundant and the forced features.
     """
     check_settings(selector)
+    check_level("alpha", selector.alpha)
     arguments = Arguments(X, y, sample_weight, groups)
     problem = Problem(settings_of(selector), *arguments)
     try:
@@ -67,7 +68,6 @@ def select_in(
 ) -> Selection:
     """`select`, for data that have been read."""
     relevant = selector.keep == "relevant"
-    check_level("alpha", selector.alpha)
     builder = problem.start_search([])
     is_wide = len(problem.candidates) > problem.candidates.samples.total
     budget = Budget(selector.alpha, selector.rule, relevant, builder.has_pairs, is_wide)

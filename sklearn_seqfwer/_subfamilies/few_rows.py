@@ -140,12 +140,20 @@ class PermutedHypotheses(HypothesisSet):
     def bound(self) -> LargestStatistic:
         """The smallest p-value under each permutation, as the bound on this step."""
         smallest = np.zeros(len(self._orders))
-        for columns in self._columns:
-            largest = np.zeros(len(self._orders))
-            for traces in self._permuted_traces(columns):
-                np.maximum(largest, traces.max(axis=0), out=largest)
-            smallest = np.minimum(smallest, self._logs_of(largest, columns.shape[1]))
+        for rank, largest in self._largest_traces():
+            smallest = np.minimum(smallest, self._logs_of(largest, rank))
         return LargestStatistic(len(self.tested), np.sort(smallest))
+
+    def chance_of_exact_fit(self) -> float:
+        """The share of the permutations under which some candidate fits exactly.
+
+        A column with two values does so under one of them, if its values are as common
+        as the classes. No candidate can do better than that.
+        """
+        fits = np.zeros(len(self._orders), dtype=bool)
+        for rank, largest in self._largest_traces():
+            fits |= largest >= self._exact_trace(rank)
+        return float(fits.mean())
 
     def pooled_pvalues(self) -> Array:
         """The share of all permuted candidates that do as well as each tested one."""
@@ -204,6 +212,14 @@ class PermutedHypotheses(HypothesisSet):
         values = np.vstack([self._residuals, self._basis])
         return self._permutations.orders(values, keys, self._n_draws)
 
+    def _largest_traces(self) -> Iterator[tuple[int, Array]]:
+        """For each rank, the largest trace of its candidates under each permutation."""
+        for columns in self._columns:
+            largest = np.zeros(len(self._orders))
+            for traces in self._permuted_traces(columns):
+                np.maximum(largest, traces.max(axis=0), out=largest)
+            yield columns.shape[1], largest
+
     def _permuted_traces(self, columns: Array) -> Iterator[Array]:
         """The traces (n_candidates, n_permutations), for a few candidates at a time."""
         residuals = self._residuals[:, self._orders]
@@ -214,9 +230,12 @@ class PermutedHypotheses(HypothesisSet):
 
     def _logs_of(self, traces: Array, rank: int) -> Array:
         """The log p-values of the traces of candidates with so many columns."""
-        n_outputs = len(self._residuals)
-        capped = np.minimum(traces, min(rank, n_outputs) * (1 - _EXACT_FIT))
-        return log_f_tail(capped, rank, n_outputs, self._dof)
+        capped = np.minimum(traces, self._exact_trace(rank))
+        return log_f_tail(capped, rank, len(self._residuals), self._dof)
+
+    def _exact_trace(self, rank: int) -> float:
+        """The trace from which a candidate of so many columns fits exactly."""
+        return min(rank, len(self._residuals)) * (1 - _EXACT_FIT)
 
 
 def _bases(context: Context, permutations: Permutations) -> tuple[Array, Array]:
