@@ -55,7 +55,9 @@ def one_split(X, y, seed, tols):
     """For each rule, the share of the columns kept, the score and the skill lost."""
     classes = y.dtype == bool
     kind = LGBMClassifier if classes else LGBMRegressor
-    model = kind(num_leaves=8, learning_rate=0.05, importance_type="gain", n_jobs=1, verbose=-1)
+    model = kind(
+        num_leaves=8, learning_rate=0.05, importance_type="gain", n_jobs=1, verbose=-1
+    )
     scorer = get_scorer("roc_auc" if classes else "r2")
     X, X_new, y, y_new = train_test_split(
         X, y, stratify=y if classes else None, random_state=seed

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._inference import ResultTable, evidence
+from .._inference import Fitted, ResultTable, evidence
 from .._reports import Summary
 from .._reports.plot import plot_scores
 from .._selector import SequentialFWERSelector
@@ -96,9 +96,64 @@ class ExaminingMixin:
             As :meth:`SequentialFWERSelector.evidence` returns. Its ``result`` describes
             the choice of this class, and not that of ``selector_``.
         """
+        return evidence(self._rebuilt(X, y, sample_weight, groups, params), given)
+
+    def effects(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        level: float = 0.95,
+        treatment: int | str | None = None,
+        reference: Any = None,
+        reference_class: Any = None,
+        units: Any = None,
+        sample_weight: ArrayLike | None = None,
+        groups: Any = None,
+        **params: Any,
+    ) -> ResultTable:
+        """Estimate the test's regression model on the chosen features.
+
+        These are not the effects in ``estimator_``, which may be of any kind.
+
+        .. versionadded:: 0.6.0
+
+        Parameters
+        ----------
+        X, y : array-like
+            The data that the selector was fitted to.
+        level : float, default=0.95
+            The confidence level. The coverage is measured, not proved.
+        treatment, reference, reference_class, units : default=None
+            As for :meth:`SequentialFWERSelector.effects`.
+        sample_weight, groups : array-like of shape (n_samples,), default=None
+            The weights and the groups that the selector was fitted with.
+        **params : dict
+            As for :meth:`stand_ins`.
+
+        Returns
+        -------
+        dict of ndarray
+            As :meth:`SequentialFWERSelector.effects` returns.
+        """
+        fitted = self._rebuilt(X, y, sample_weight, groups, params)
+        notes = [
+            "These are the effects in the test's regression model of the kept "
+            "features, and not those in the wrapped model."
+        ]
+        if self._followed:
+            followed = " and ".join(self._followed)
+            notes.append(f"Its outcome is y as rewritten for the model's {followed}.")
+        return self.selector_._effects(
+            fitted, level, treatment, reference, reference_class, units, notes=notes
+        )
+
+    def _rebuilt(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, params: dict[str, Any]
+    ) -> Fitted:
+        """The selection of ``selector_``, cut short or extended to the chosen set."""
         arguments = self._as_in_fit(X, y, sample_weight, groups, params)
-        fitted = self.selector_._rebuilt(X, **arguments)
-        return evidence(fitted.keeping(self.selected_), given)
+        return self.selector_._rebuilt(X, **arguments).keeping(self.selected_)
 
     def _as_in_fit(
         self, X: Any, y: Any, sample_weight: Any, groups: Any, params: dict[str, Any]

@@ -156,6 +156,9 @@ class Task:
         """Run a search that serves only to put the features in order."""
         arguments = {"y": self.y} | self.metadata["selector"]
         selector = clone(self.selector)
+        if self.has_separate_order:
+            # The effective number would double the time, and only moves thresholds.
+            selector.set_params(multiplicity="count")
         with propagated(self.new_context, selector):
             return select_with_callbacks(
                 selector,

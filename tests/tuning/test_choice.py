@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import make
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.metrics import mean_squared_error
 from sklearn.model_selection import GridSearchCV, KFold
 
@@ -254,3 +254,15 @@ def test_guaranteed_marks_the_fixed_and_the_significant_whether_kept_or_not():
     fitted = CV(Ridge(), fixed_features=[9], sizes=[2], cv=2).fit(*make())
     assert np.flatnonzero(fitted.guaranteed_).tolist() == [1, 3, 7, 9]
     assert (fitted.n_features_, fitted.n_guaranteed_) == (2, 4)
+
+
+@pytest.mark.parametrize("size", [2, 5])
+def test_effects_are_those_of_a_regression_on_the_kept_features(size):
+    X, y = make()
+    fitted = CV(Ridge(alpha=1e3), sizes=[size], cv=2).fit(X, y)
+    table = fitted.effects(X, y, units={3: 10})
+    slopes = LinearRegression().fit(X[:, fitted.selected_], y).coef_
+    assert list(table["feature"]) == [f"x{j}" for j in fitted.selected_]
+    units = np.where(fitted.selected_ == 3, 10, 1)
+    assert table["estimate"] == pytest.approx(slopes * units)
+    assert "not those in the wrapped model" in " ".join(str(table).split())
