@@ -31,7 +31,7 @@ RULES = ("webb_vanderlaan", "webb_petitjean")
 _SCREEN_ALLOWANCE = 0.8
 # The same fraction if the rows are so few that all columns are permuted together. The
 # first feature then often separates the classes, and there is no later step.
-_FEW_ROWS_ALLOWANCE = 0.9
+_FEW_ROWS_ALLOWANCE = 0.95
 
 
 @dataclass(frozen=True)

@@ -203,5 +203,5 @@ def test_a_tiny_study_follows_westfall_and_young(seed, sizes, design):
         said = {"fixed_features": [30]} if design == "fixed" else {"group_column": 30}
         selector = fit(X, y, "auto", keep="relevant", **said)
     assert selector.path_["adjusted_pvalue"][0] == pytest.approx(exact.min())
-    assert selector.support_[:30][exact <= 0.045].all()
+    assert selector.support_[:30][exact <= 0.0475].all()
     assert_allclose(selector.evidence(X, y, given="fixed")["holm"][:30], exact)
