@@ -204,4 +204,5 @@ def test_a_tiny_study_follows_westfall_and_young(seed, sizes, design):
         selector = fit(X, y, "auto", keep="relevant", **said)
     assert selector.path_["adjusted_pvalue"][0] == pytest.approx(exact.min())
     assert selector.support_[:30][exact <= 0.0475].all()
-    assert_allclose(selector.evidence(X, y, given="fixed")["holm"][:30], exact)
+    adjusted = selector.evidence(X, y, given="fixed")["holm"][:30]
+    assert_allclose(np.nan_to_num(adjusted, nan=1), exact)  # a constant has none

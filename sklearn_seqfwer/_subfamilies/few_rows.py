@@ -43,7 +43,7 @@ _DRAWS_IN_TAIL = 40
 _MOST_DRAWS = 2**18
 # The products with permuted vectors are made in pieces of so many cells. Larger pieces
 # fall out of the processor's cache, and smaller ones spend their time in Python.
-_PIECE_CELLS = 2**17
+_PERMUTED_CELLS = 2**17
 # A fit that leaves less than this fraction of the residuals counts as exact. A smaller
 # value would let rounding rank the exact fits, which must tie.
 _EXACT_FIT = 1e-7
@@ -224,7 +224,7 @@ class PermutedHypotheses(HypothesisSet):
         """The traces (n_candidates, n_permutations), for a few candidates at a time."""
         residuals = self._residuals[:, self._orders]
         basis = self._basis[:, self._orders]
-        size = max(_PIECE_CELLS // (len(self._orders) * columns.shape[1]), 1)
+        size = max(_PERMUTED_CELLS // (len(self._orders) * columns.shape[1]), 1)
         for start in range(0, len(columns), size):
             yield _traces(columns[start : start + size], residuals, basis)
 
