@@ -19,7 +19,12 @@ X, y = make_friedman1(600, 30, noise=1, random_state=0)
 # To choose the features for a given model, no grid search is needed.
 
 model = SequentialFWERSelectorCV(KNeighborsRegressor()).fit(X, y)
-print("Selected:", model.selected_, "of which guaranteed:", model.n_guaranteed_)
+print(
+    "Selected:",
+    model.selected_,
+    "of which guaranteed:",
+    model.guaranteed_[model.selected_].sum(),
+)
 model.plot_scores()
 
 # %%

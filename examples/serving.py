@@ -34,7 +34,7 @@ pipeline = make_pipeline(
     ),
     LogisticRegression(),
 )
-model = SequentialFWERSelectorCV(pipeline, tol="5%").fit(X_train, y_train)
+model = SequentialFWERSelectorCV(pipeline, tol="auto").fit(X_train, y_train)
 print(model.summary())
 saved = pickle.dumps(model)
 

@@ -74,7 +74,7 @@ def within_tolerance(model, X, y):
     tuned = SequentialFWERSelectorCV(model, cv=folds(y, INNER, 0))
     return {
         f"tol={tol}": tuned.set_params(tol=tol).fit(X, y).selected_
-        for tol in (None, 0.02, "1se")
+        for tol in (None, "auto", 0.02, "1se")
     }
 
 

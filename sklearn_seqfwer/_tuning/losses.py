@@ -55,7 +55,7 @@ def loss_of(estimator: Any, model: Any, has_offset: bool) -> tuple[Loss, list[st
     """
     loss = _read(model, _params(model))
     doubts = []
-    if not loss.link and is_regressor(model) and not may_rank(model):
+    if not loss.link and _is_plain_regressor(model):
         name = _name(_params(model))
         doubts.append(f"the loss {name!r}" if name != "custom" else "a custom loss")
     for source, other in _other_losses(estimator, model):
@@ -129,7 +129,8 @@ def _stem(name: str) -> str:
 def _read(model: Any, params: dict[str, Any]) -> Loss:
     """The loss that a model would have with these parameters."""
     name = "quantile" if isinstance(model, QuantileRegressor) else _name(params)
-    if is_classifier(model):  # it predicts the classes, whatever its loss
+    # A classifier predicts the classes, whatever its loss.
+    if hasattr(model, "__sklearn_tags__") and is_classifier(model):
         return Loss("" if name == "custom" else "logit")
     if "quantile" in name:
         return Loss("identity", _quantiles(model, name, params))

@@ -12,7 +12,7 @@ from .order import Block
 # In the fine grid, each size is this multiple of the one before, rounded down, but at
 # least one more.
 _FINE = 1.5
-# A size is refined until it is at most this multiple of the smallest untried size that
+# A size is refined until it is below this multiple of the smallest untried size that
 # could take its place. Halving the excess costs one more fit of the model in each fold.
 _REFINED = 1.1
 
@@ -125,6 +125,6 @@ class Order:
         below = tried[tried < chosen].max(initial=0)
         allowed = np.unique(self.allowed(self._ends))
         untried = allowed[(below < allowed) & (allowed < chosen)]
-        if not len(untried) or chosen <= _REFINED * untried[0]:
+        if not len(untried) or chosen / untried[0] < _REFINED:
             return None
         return int(untried[(len(untried) - 1) // 2])

@@ -213,7 +213,7 @@ def test_a_warning_says_where_an_option_of_the_inner_selector_goes():
     assert note in words(fitted)
 
 
-@pytest.mark.parametrize("n_real", [7, 16, 33])
+@pytest.mark.parametrize("n_real", [7, 10, 33])
 def test_the_smallest_size_is_found_between_those_of_the_grid(n_real):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(400, 60))
