@@ -27,6 +27,7 @@ class ExaminingMixin:
     selected_: Array
     n_features_: int
     n_guaranteed_: int
+    guaranteed_: Array
     cv_results_: dict[str, Any]
     _followed: list[str]
     _score_name: str
@@ -204,6 +205,9 @@ class ExaminingMixin:
         check_is_fitted(self)
         sizes = self.cv_results_["n_features"]
         scores = comparable_scores(self.cv_results_)
-        return plot_scores(
+        ax = plot_scores(
             sizes, scores, self._score_name, self.n_features_, self.n_guaranteed_, ax
         )
+        if self.guaranteed_.sum() > self.n_guaranteed_:
+            ax.get_legend().set_title("some later features are guaranteed")
+        return ax

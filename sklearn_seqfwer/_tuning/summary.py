@@ -29,6 +29,7 @@ _NEARLY = 0.05
 # A tol that gives up more than this share of the best skill, or adds more than it to
 # the error, gets advice.
 _COSTLY = 0.1
+_LINEAR_TESTS = {"continuous": "linear", "classes": "logistic"}
 _EVIDENCE = {
     "selected": "adds to those before it",
     "redundant": "redundant, but not noise",
@@ -74,12 +75,12 @@ def _about_test(test: Any) -> str:
     """A note on why the default selector has its test, and how to get another."""
     if isinstance(test, NonlinearTest):
         reason = "The test looks for curves, since the model is not known to be linear."
-        other = "'linear'" if test.outcome == "continuous" else "'auto'"
+        other = _LINEAR_TESTS.get(test.outcome, "auto")
     else:
         reason = "The test looks for linear effects, since the model is a linear one."
-        other = "'nonlinear'"
+        other = "nonlinear"
     return (
-        f"{reason} For another test, pass selector=SequentialFWERSelector({other}, "
+        f"{reason} For another test, pass selector=SequentialFWERSelector({other!r}, "
         "keep='relevant')."
     )
 

@@ -125,3 +125,11 @@ def test_a_test_of_your_own_is_always_told_of_the_series():
 
     selector = SequentialFWERSelector(pvalues, time_column="date")
     assert not CV(Ridge(), selector, cv=2).fit(*weekly()).cautions_
+
+
+def test_the_plot_does_not_deny_a_guarantee_that_starts_later():
+    plt = pytest.importorskip("matplotlib.pyplot")
+    plt.switch_backend("agg")
+    ax = CV(Ridge(), time_column="date", cv=2).fit(*weekly()).plot_scores()
+    assert "later features are guaranteed" in ax.get_legend().get_title().get_text()
+    plt.close("all")
