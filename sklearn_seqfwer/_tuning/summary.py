@@ -54,8 +54,8 @@ def summary_of(tuner: Any) -> Summary:
     notes += about_rows(selector)
     if tuner._has_separate_order:
         notes.append(
-            "That decides which features are guaranteed. Their order ignores the "
-            "dates, and goes by what each adds to a prediction."
+            "The test decides only which features are guaranteed. Their order ignores "
+            "the dates, and goes by what each adds to a prediction."
         )
     if tuner._held_out:
         notes.append(f"The folds hold out {tuner._held_out}.")

@@ -266,3 +266,9 @@ def test_effects_are_those_of_a_regression_on_the_kept_features(size):
     units = np.where(fitted.selected_ == 3, 10, 1)
     assert table["estimate"] == pytest.approx(slopes * units)
     assert "not those in the wrapped model" in " ".join(str(table).split())
+
+
+@pytest.mark.slow
+def test_workers_refine_as_one_process_does():
+    fits = [CV(Ridge(), tol="auto", cv=3, n_jobs=n).fit(*fading()) for n in (1, 2)]
+    assert fits[0].summary() == fits[1].summary()
