@@ -38,14 +38,16 @@ print(selector.summary())
 # The results table has a hazard ratio for each feature, and for each level of a
 # category. A selected feature's interval allows for its having been selected.
 
-effects = selector.effects(X, y)
+reference = {"treatment": "Obs", "differentiation": "well"}
+effects = selector.effects(X, y, reference=reference, units={"age in years": 10})
 print(effects)
 effects.plot()
 
 # %%
-# For export, the table is a dict of arrays. Those hold log hazard ratios.
+# For export, the table is a dict of arrays.
 
-print(pd.DataFrame(effects)[["feature", "term", "estimate", "low", "high"]].round(3))
+keys = ["feature", "term", "reference", "unit", "ratio", "ratio_low", "ratio_high"]
+print(pd.DataFrame(effects)[keys].round(3))
 
 # %%
 # Why were the other findings left out, and would other patients give the same list?

@@ -7,7 +7,7 @@ only if a feature shows it as well as the residuals, so the checks ask for both.
 ``features`` holds the position in X of each candidate's first feature.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse, special, stats
@@ -36,6 +36,8 @@ _MAX_SUSPECTS = 4
 # Only the first features and rows are examined, which bounds the time of the checks.
 _MAX_FEATURES = 12
 _MAX_ROWS = 20_000
+# A model with more columns gets no caution about a curve, for the same reason.
+_MAX_COLUMNS = 500
 # A chi-square statistic that is clear evidence for a linear term (one degree of
 # freedom), and weak evidence for a curve (four).
 _CLEAR_CHI2 = 12.0
@@ -58,7 +60,7 @@ def curved_effect(
     if len(fit.residuals) > 1 or len(features) == 1:
         return
     places = _curve_and_substitute(fit, _first_columns(fit), n_fixed)
-    if places is not None:
+    if places is not None and _adds_little(fit, *places):
         curved = table.name(features[places[0]])
         proxy = table.name(features[places[1]])
         yield (
@@ -138,23 +140,13 @@ def _curve_and_substitute(
     ``columns`` has shape (n_columns, n_rows), and the result is two indices into it, or
     None. A substitute is clearly significant while all effects are linear, and no
     longer once the other columns may have curves. The curved column is then the one
-    whose curve explains most. All sums of squares are those of the fit's last weighted
-    least-squares problem.
+    whose curve explains most.
     """
     count, n = columns.shape
-    weights = np.ones(n) if fit.weights is None else fit.weights[:n].clip(1e-6)
-    target = fit.linear_predictor[0, :n] + fit.residuals[0, :n] / weights
-    vectors = np.vstack([*curves(columns), np.ones(n), target])
-    vectors *= np.sqrt(weights * fit.design.freq_weights[:n])
-    gram = vectors @ vectors.T
+    rss = _least_squares(fit, np.vstack([*curves(columns), np.ones(n)]))
     # The column that each term is a function of, with -1 for the intercept.
     owners = np.r_[np.tile(np.arange(count), 4), -1]
     linear_terms = (np.arange(len(owners)) < count) | (owners < 0)
-
-    def rss(terms: Array) -> float:
-        """The residual sum of squares of the regression on a mask of terms."""
-        cross = gram[-1, :-1][terms]
-        return gram[-1, -1] - cross @ solve(gram[:-1, :-1][terms][:, terms], cross)
 
     linear_ss = rss(linear_terms)
     curved_ss = rss(np.ones_like(linear_terms))
@@ -170,6 +162,49 @@ def _curve_and_substitute(
             curved = min(rest, key=lambda k: rss(linear_terms | (owners == k)))
             return curved, j
     return None
+
+
+def _adds_little(fit: NullFit, curved: int, substitute: int) -> bool:
+    """Whether a feature adds little to the whole model, once another has a curve.
+
+    The search for such a pair sees only the first features, and one level of each
+    category. This confirms its finding. Both numbers index the design's features.
+    """
+    features = fit.design.features
+    widths = [feature.width for feature in features]
+    if sum(widths) > _MAX_COLUMNS:
+        return False
+    columns = [feature.columns[:, :_MAX_ROWS] for feature in features]
+    n = columns[0].shape[1]
+    terms = np.vstack([*columns, curves(columns[curved][0])[1:], np.ones(n)])
+    rss = _least_squares(fit, terms)
+    is_other = np.ones(len(terms), dtype=bool)
+    is_other[: sum(widths)] = np.repeat(np.arange(len(widths)), widths) != substitute
+    full = rss(np.ones_like(is_other))
+    chi2 = (rss(is_other) - full) / (full + 1e-300) * max(n - len(terms), 1)
+    return bool(
+        special.chdtrc(widths[substitute], chi2) > special.chdtrc(1, _CLEAR_CHI2)
+    )
+
+
+def _least_squares(fit: NullFit, terms: Array) -> Callable[[Array], float]:
+    """A function from a mask of some terms to the residual sum of squares on them.
+
+    ``terms`` (n_terms, n) cover the first n rows. The response and the weights are
+    those of the fit's last weighted least-squares problem.
+    """
+    n = terms.shape[1]
+    weights = np.ones(n) if fit.weights is None else fit.weights[:n].clip(1e-6)
+    target = fit.linear_predictor[0, :n] + fit.residuals[0, :n] / weights
+    vectors = np.vstack([terms, target])
+    vectors *= np.sqrt(weights * fit.design.freq_weights[:n])
+    gram = vectors @ vectors.T
+
+    def rss(mask: Array) -> float:
+        cross = gram[-1, :-1][mask]
+        return gram[-1, -1] - cross @ solve(gram[:-1, :-1][mask][:, mask], cross)
+
+    return rss
 
 
 def _winsorised(values: Array) -> Array:

@@ -174,8 +174,8 @@ class _Notes:
         is_one_cluster = np.tile(model.n_clusters() == 1, model.n_outputs)
         if names := self._owners_of(is_one_cluster & ~is_missing):
             yield (
-                f"A level of {names} lies within one of the clusters, so it gets no "
-                "interval. Its effect cannot be told from that cluster's own."
+                f"A level of {names} lies within one row or one cluster, so it gets no "
+                "interval. Its effect cannot be told from chance there."
             )
         if estimates.fit is not None and model.estimator.is_exact(estimates.fit):
             yield (

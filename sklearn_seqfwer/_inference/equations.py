@@ -13,6 +13,8 @@ from .._utils.typing import Array
 # standard errors, and gives up after so many steps.
 _CONVERGED = 1e-12
 _MAX_STEPS = 200
+# It also gives up if the Pearson statistic grows by this factor.
+_DIVERGED = 100
 
 
 class Solution(NamedTuple):
@@ -84,9 +86,10 @@ def weighted(
     unweighted = np.vstack([columns, np.ones(columns.shape[1])])
     predictor = fit.linear_predictor[0]
     coefficients = np.append(fit.coefficients(columns), predictor.mean())
+    dispersion = np.mean(model.pearson_residuals(predictor)[0] ** 2)
     for _ in range(_MAX_STEPS):
         errors, root_weights = model.pearson_residuals(coefficients @ unweighted)
-        if not np.isfinite(errors).all():
+        if not np.mean(errors**2) < _DIVERGED * dispersion:
             break
         regressors = unweighted * root_weights
         whiten = covariance.fitted(errors, regressors, root_weights, model.is_linear)
@@ -95,7 +98,7 @@ def weighted(
         inverse = solve(regressors @ regressors.T, np.eye(len(regressors)))
         step = inverse @ scores.sum(axis=1)
         coefficients = coefficients + step
-        if step @ scores.sum(axis=1) <= _CONVERGED * np.mean(errors**2):
+        if step @ scores.sum(axis=1) <= _CONVERGED * dispersion:
             variances = inverse[:-1, :-1]
             return Solution(
                 coefficients[:-1], inverse[:-1], variances, scores, regressors

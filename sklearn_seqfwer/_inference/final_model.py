@@ -72,12 +72,13 @@ class FinalModel:
         """
         weights = self.contrasts.y.samples.freq_weights
         return np.array(
-            [min(weights @ mask for mask in _sides(term)) for term in self.terms]
+            [min(weights @ mask for mask in _sides(term)) for term in self.terms],
+            dtype=float,
         )
 
     def n_clusters(self) -> Array:
-        """As `n_differing`, but counting clusters. It is infinite if there are none."""
-        counts = np.full(len(self.terms), np.inf)
+        """As `n_differing`, but counting clusters, which may be single rows."""
+        counts = self.n_differing()
         for labels in self.estimator.clusters.values():
             for j, term in enumerate(self.terms):
                 for mask in _sides(term):

@@ -107,8 +107,12 @@ def log_axis(ax: Any) -> None:
 
     ax.set_xscale("log")
     decades = np.ptp(np.log10(ax.get_xlim()))
-    subs = (1, 2, 5) if decades < 4 else (1,)
-    locator = ticker.LogLocator(subs=subs) if decades > 1 else ticker.AutoLocator()
+    locator: Any = ticker.LogLocator()
+    if decades < 0.5:
+        locator = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+    elif decades < 3:
+        subs = (1, 1.5, 2, 3, 5, 7) if decades < 1.2 else (1, 2, 5)
+        locator = ticker.LogLocator(subs=subs)
     ax.xaxis.set(major_locator=locator, major_formatter="{x:g}")
     ax.minorticks_off()
 

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from helpers import fit, make
 
+from sklearn_seqfwer import DataCaution
+
 IDS = ["id", "ID2", "patient_id", "PatientID", "userid", "subjectNo", "Study Site"]
 OTHERS = [
     "uric_acid",
@@ -37,3 +39,17 @@ def test_the_messages_for_a_coded_event_list_the_codes_and_suggest_none():
     with pytest.warns(UserWarning, match=r"codes \[1, 2\]") as caution:
         fit(X, y)
     assert "==" not in f"{error.value}{caution[0].message}"
+
+
+def test_a_category_with_an_effect_of_its_own_is_not_said_to_add_little():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=3000)
+    # Only the level "tail" stands for the curve. The level "odd" has its own effect.
+    kind = np.where(
+        np.abs(x) > 1.1, "tail", np.where(rng.random(3000) < 0.2, "odd", "usual")
+    )
+    X = pd.DataFrame({"x": x, "kind": kind})
+    y = x + 0.3 * x**2 + rng.normal(size=3000)
+    with pytest.warns(DataCaution, match="'kind' adds little"):
+        fit(X, y)
+    assert not fit(X, y + (kind == "odd")).cautions_

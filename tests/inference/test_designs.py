@@ -85,7 +85,7 @@ def test_a_level_of_the_clusters_gets_no_interval(dates):
     for key in ("low", "textbook_high", "std_error", "pvalue", "crude_low"):
         assert_array_equal(np.isnan(table[key]), table["feature"] == "shop")
     assert np.isfinite(table["estimate"]).all()
-    assert "shop lies within one of the clusters" in text_of(table)
+    assert "shop lies within one row or one cluster" in text_of(table)
 
 
 def matched(n_sets, size, seed=0):
