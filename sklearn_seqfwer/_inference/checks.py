@@ -16,10 +16,11 @@ from .estimates import Estimator
 from .terms import Term
 
 # The quantiles at which a spline has its knots, in a large sample and in one of fewer
-# rows than _FEW_ROWS. More knots follow a finer curve, and cost degrees of freedom.
+# rows than _ROWS_FOR_FIVE. More knots follow a finer curve, and cost degrees of
+# freedom.
 _FIVE_KNOTS = np.array([0.05, 0.275, 0.5, 0.725, 0.95])
 _FOUR_KNOTS = np.array([0.05, 0.35, 0.65, 0.95])
-_FEW_ROWS = 100
+_ROWS_FOR_FIVE = 100
 # After a test for curves, a feature gets a spline below this p-value. A lower one would
 # give more features a coefficient per unit, and fit more real curves by a line.
 _FITTED_AS_CURVE = 0.05
@@ -35,7 +36,7 @@ class Spline:
     def __init__(self, term: Term, freq_weights: Array) -> None:
         self._term = term
         distinct = np.unique(term.values)
-        shares = _FOUR_KNOTS if freq_weights.sum() < _FEW_ROWS else _FIVE_KNOTS
+        shares = _FOUR_KNOTS if freq_weights.sum() < _ROWS_FOR_FIVE else _FIVE_KNOTS
 
         def distinct_quantiles(shares: Array, least: int) -> Array:
             points = np.unique(quantiles(term.values, freq_weights, shares))

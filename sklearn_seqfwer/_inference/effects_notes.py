@@ -17,8 +17,8 @@ from .fitted import FOR_TREATMENT, Fitted
 _CLEAR_FAILURE = 0.01
 # A step's evidence is overwhelming if its p-value is below this share of its threshold.
 _OVERWHELMING_SHARE = 1e-3
-# A robust standard error that rests on fewer rows, or events, is often too small.
-_LEAST_ROWS = 10
+# A robust standard error that rests on fewer rows is often too small.
+_ROWS_FOR_AN_ERROR = 10
 # A note names at most so many features.
 _MOST_NAMED = 8
 
@@ -209,11 +209,11 @@ class _Notes:
                 "and not as a fixed feature, or merge its levels."
             )
         has_interval = np.isfinite(self._numbers["std_error"])
-        is_rare = np.tile(model.n_differing() < _LEAST_ROWS, model.n_outputs)
+        is_rare = np.tile(model.n_differing() < _ROWS_FOR_AN_ERROR, model.n_outputs)
         if names := self._owners_of(is_rare & has_interval):
             yield (
-                f"A term of {names} rests on under {_LEAST_ROWS} rows. Its interval "
-                "may not cover."
+                f"A term of {names} rests on under {_ROWS_FOR_AN_ERROR} rows. Its "
+                "interval may not cover."
             )
         in_few = np.tile(model.n_clusters() < MIN_GROUPS, model.n_outputs)
         if names := self._owners_of(in_few & has_interval & ~is_rare):
