@@ -8,7 +8,7 @@ from .._problem import Problem
 
 # The summary knows these two hints by their first words, and gives each its own place.
 NOTHING_CAN_PASS = "Nothing can pass"
-FEW_ROWS = "With so few rows"
+HOW_PERMUTED = "With so few rows"
 
 _TEXTBOOK = (
     "The textbook's t-test, which is test=LinearTest(calibrate=False) with classes "
@@ -55,8 +55,8 @@ def about_few_rows(problem: Problem, kept: list[int]) -> Iterator[str]:
         )
     if few_rows:
         yield (
-            f"{FEW_ROWS}, each p-value is that of an F-test. The thresholds and the "
-            "adjusted p-values come from permuting all columns together."
+            f"{HOW_PERMUTED}, each p-value is that of an F-test. The thresholds and "
+            "the adjusted p-values come from permuting all columns together."
         )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .few_rows import FEW_ROWS, NOTHING_CAN_PASS
+from .few_rows import HOW_PERMUTED, NOTHING_CAN_PASS
 from .tables import Summary, TextTable
 from .wording import format_log, format_pvalue, lines_of, verdicts
 
@@ -38,7 +38,7 @@ def summary_of(selector: Any) -> Summary:
     for hint in selector._hints:
         if hint.startswith(NOTHING_CAN_PASS):
             title = f"{hint} {title}"
-        elif not hint.startswith(FEW_ROWS):  # `_notes` has that one
+        elif not hint.startswith(HOW_PERMUTED):  # `_notes` has that one
             notes.append(f"Hint: {hint}")
     notes += [f"Caution: {caution}" for caution in selector.cautions_]
     return Summary.of(title, [_steps(selector.path_)], notes)
@@ -135,7 +135,7 @@ def _notes(selector: Any) -> list[str]:
         )
         if path["feature"][first_failure] in path["feature"][path["redundant"]]:
             notes[-1] += " It is kept all the same, for passing at an earlier step."
-    about_few_rows = [hint for hint in selector._hints if hint.startswith(FEW_ROWS)]
+    about_few_rows = [hint for hint in selector._hints if hint.startswith(HOW_PERMUTED)]
     if about_few_rows:
         notes += about_few_rows
     elif len(path["step"]) and path["n_effective"][0] < path["n_candidates"][0]:

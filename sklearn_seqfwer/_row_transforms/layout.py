@@ -120,6 +120,12 @@ class GroupLayout:
         times = np.unique(self.times)
         return GroupLayout(np.zeros_like(times), times)
 
+    def sorted(self, values: Array) -> Array:
+        """Values of shape (..., n_rows), in the sorted order of the rows."""
+        if isinstance(self.order, slice):
+            return values
+        return values.take(self.order, axis=-1)  # which keeps each vector contiguous
+
     def unsorted(self, values: Array) -> Array:
         """Values of the sorted rows, of shape (..., n_rows), in the order of X."""
         result = np.empty_like(values)

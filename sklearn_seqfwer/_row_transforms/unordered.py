@@ -64,8 +64,8 @@ class Unordered(Grouped):
         layout = self.layout
         errors, sd = pearson_residuals(fit, layout)
         lags = self._one_lag(errors, layout.runs)
-        if not len(lags):
-            errors = layout.unsorted(errors)[:, self._by_value.order]
+        if not len(lags) and not self.means_only:  # means have no order anyway
+            errors = self._by_value.sorted(layout.unsorted(errors))
             layout = self._by_value
         return Whitening(fit, layout, errors, sd, lambda *_: lags, self.means_only)
 

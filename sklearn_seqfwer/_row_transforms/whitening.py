@@ -148,7 +148,7 @@ class Whitening(Weighting):
         super().__init__(fit, sd, strata)
 
     def mix(self, vectors: Array) -> Array:
-        vectors = vectors[:, self.layout.order]
+        vectors = self.layout.sorted(vectors)
         means_only = self.drops_coordinates
         if self._cells is None:
             return self._groups(self._filter(vectors), self._shrink, means_only)
