@@ -10,6 +10,7 @@ never change the selection. They run after the search.
 - `leaks` finds selected columns that were derived from y.
 - `outcome` finds a y or weights that a default setting may have misread, and a y
   that is interpolated, constant for long stretches, or ordered differently from X.
+- `places` finds coordinates that were not declared.
 - `residuals` finds dependent rows and curved effects.
 - `study` finds dates that were not declared, stacked imputations, and fixed features
   that leave few complete rows.

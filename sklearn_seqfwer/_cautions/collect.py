@@ -13,6 +13,7 @@ from .._subfamilies.builder import SubfamilyBuilder
 from .._utils.typing import Array
 from . import columns, leaks, outcome
 from .copies import copied_rows
+from .places import undeclared_places
 from .residuals import curved_effect, dependent_rows
 from .study import few_complete_rows, stacked_copies, undeclared_dates
 from .totals import totals_row
@@ -137,7 +138,9 @@ def _about_residuals(problem: Problem, builder: SubfamilyBuilder) -> list[str]:
     )
     cautions: list[str] = []
     if problem.rows.are_independent:
-        cautions += dependent_rows(problem.table, problem.y, fit, features)
+        cautions += undeclared_places(problem.table, problem.y, fit)
+        if not cautions:
+            cautions += dependent_rows(problem.table, problem.y, fit, features)
     has_only_lines = isinstance(problem.test, ModelTest)
     if has_only_lines and not cautions and not problem.y.samples.factors:
         cautions += curved_effect(problem.table, fit, features, len(candidates.fixed))

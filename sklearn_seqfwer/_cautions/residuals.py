@@ -37,7 +37,7 @@ _MAX_SUSPECTS = 4
 _MAX_FEATURES = 12
 _MAX_ROWS = 20_000
 # A model with more columns gets no caution about a curve, for the same reason.
-_MAX_COLUMNS = 500
+_MAX_CONFIRMED = 500
 # A chi-square statistic that is clear evidence for a linear term (one degree of
 # freedom), and weak evidence for a curve (four).
 _CLEAR_CHI2 = 12.0
@@ -172,7 +172,7 @@ def _adds_little(fit: NullFit, curved: int, substitute: int) -> bool:
     """
     features = fit.design.features
     widths = [feature.width for feature in features]
-    if sum(widths) > _MAX_COLUMNS:
+    if sum(widths) > _MAX_CONFIRMED:
         return False
     columns = [feature.columns[:, :_MAX_ROWS] for feature in features]
     n = columns[0].shape[1]

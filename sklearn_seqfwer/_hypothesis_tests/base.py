@@ -75,6 +75,8 @@ class BuiltInTest(CandidateTest):
     _takes_precision: ClassVar[bool] = False
     # Whether its model can absorb a fixed category, which then needs no columns.
     _absorbs: ClassVar[bool] = True
+    # Whether it allows for the coordinates of rows on a map.
+    _takes_places: ClassVar[bool] = True
     # Whether ``effects`` can report the model of its family, and whether that model
     # gives a spline to each curved feature.
     _has_coefficients: ClassVar[bool] = False

@@ -76,6 +76,7 @@ class _UserTest(BuiltInTest):
     """The adapter for a function, or for an object with its own ``pvalues``."""
 
     _absorbs = False
+    _takes_places = False
 
     def __init__(self, test: Any) -> None:
         self.test = test

@@ -200,6 +200,12 @@ class _Notes:
                 "a fixed feature. If y shares one with a feature, that feature's "
                 "interval may not cover."
             )
+        if self._fitted.problem.rows.n_places and not model.estimates.model_name:
+            yield (
+                "This model does not weight the rows by their spatial covariance. If a "
+                "feature and y are both smooth over distances longer than a block, the "
+                "interval may not cover."
+            )
         for feature, size in estimator.biasing.items():
             yield (
                 f"The levels of {self._names[feature]} have only {size:.2g} "

@@ -15,6 +15,9 @@ _CONVERGED = 1e-12
 _MAX_STEPS = 200
 # It also gives up if the Pearson statistic grows by this factor.
 _DIVERGED = 100
+# After so many steps the covariance stays as it is. One that is chosen from a grid
+# could otherwise alternate for ever.
+_REFITS = 30
 
 
 class Solution(NamedTuple):
@@ -87,12 +90,15 @@ def weighted(
     predictor = fit.linear_predictor[0]
     coefficients = np.append(fit.coefficients(columns), predictor.mean())
     dispersion = np.mean(model.pearson_residuals(predictor)[0] ** 2)
-    for _ in range(_MAX_STEPS):
+    for count in range(_MAX_STEPS):
         errors, root_weights = model.pearson_residuals(coefficients @ unweighted)
         if not np.mean(errors**2) < _DIVERGED * dispersion:
             break
         regressors = unweighted * root_weights
-        whiten = covariance.fitted(errors, regressors, root_weights, model.is_linear)
+        if count < _REFITS:
+            whiten = covariance.fitted(
+                errors, regressors, root_weights, model.is_linear
+            )
         regressors = whiten(regressors)
         scores = regressors * whiten(errors[None])
         inverse = solve(regressors @ regressors.T, np.eye(len(regressors)))

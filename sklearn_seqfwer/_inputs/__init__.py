@@ -7,7 +7,8 @@ for the weights of the rows.
 - `cells` reads one column as numbers or labels, and leaves strings to `text`.
 - `table` reads X, `outcome` reads y, and `survival` reads y as times to an event.
 - `samples` reads ``sample_weight``, `groups` reads ``groups``, and `dates` reads
-  ``time_column``. `episodes` joins rows of survival data that were cut apart.
+  ``time_column``. `calendar_codes` helps it, and `locations` reads
+  ``location_columns``. `episodes` joins rows of survival data that were cut apart.
 - `feature_groups` finds the columns that parameters refer to by name or index.
 
 A *cell* is one entry of a column. The *levels* of a categorical column are its distinct

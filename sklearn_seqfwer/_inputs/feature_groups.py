@@ -1,7 +1,8 @@
 """Reading the parameters that refer to columns of X, by name or by index.
 
-Those are ``feature_groups``, ``fixed_features``, ``strata``, ``group_column`` and
-``time_column``. This module checks them, and converts them to positions.
+Those are ``feature_groups``, ``fixed_features``, ``strata``, ``group_column``,
+``time_column`` and ``location_columns``. This module checks them, and converts them to
+positions.
 """
 
 import difflib
@@ -35,12 +36,13 @@ class Layout(NamedTuple):
     strata: list[int]
     group_column: int | None
     time_column: int | None
+    location_columns: tuple[int, ...] = ()
     absorbed: tuple[int, ...] = ()
 
     @property
     def barred(self) -> list[int]:
         """The features that only describe the study, and so are never tested."""
-        named = self.group_column, self.time_column
+        named = self.group_column, self.time_column, *self.location_columns
         return [j for j in named if j is not None and j not in self.fixed]
 
 
@@ -51,6 +53,7 @@ def read_layout(
     strata: Any = None,
     group_column: Any = None,
     time_column: Any = None,
+    location_columns: Any = None,
 ) -> Layout:
     """Locate and check the groups and fixed features. Strata count as fixed."""
     finder = _Finder(table)
@@ -68,6 +71,14 @@ def read_layout(
             f"group_column and time_column are both {table.name(group)!r}. If rows of "
             "one date depend on each other, time_column alone allows for that."
         )
+    locations = []
+    if location_columns is not None:
+        locations = finder.positions(location_columns, "location_columns")
+        if not 1 <= len(locations) <= 3:
+            raise ValueError(
+                "location_columns must name one to three columns, got "
+                f"{len(locations)}."
+            )
     group_positions = []
     seen: set[int] = set()
     fixed_set = set(fixed_positions)
@@ -89,16 +100,22 @@ def read_layout(
                 f"{name!r} is in fixed_features and overlaps a group in "
                 "feature_groups. Fix the whole group, or take it out of the group."
             )
-        barred = set(members).intersection([group, time]) - fixed_set
+        barred = set(members).intersection([group, time, *locations]) - fixed_set
         if barred:
             raise ValueError(
-                f"{table.name(barred.pop())!r} is the group_column or the time_column, "
-                "and so no candidate. Take it out of feature_groups."
+                f"{table.name(barred.pop())!r} is the group_column, the time_column or "
+                "a coordinate, and so no candidate. Take it out of feature_groups."
             )
         seen.update(members)
         group_positions.append(members)
     return Layout(
-        group_positions, fixed_positions, finder.guesses[:1], strata, group, time
+        group_positions,
+        fixed_positions,
+        finder.guesses[:1],
+        strata,
+        group,
+        time,
+        tuple(locations),
     )
 
 

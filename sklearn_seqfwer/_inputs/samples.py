@@ -78,6 +78,14 @@ class SampleInfo:
         kept = self.to_all_rows(rows[None])[0] > 0
         return replace(self.subset_rows(rows), kept=kept)
 
+    def without_repeats(self) -> "SampleInfo":
+        """The information with any frequency weights turned into sampling weights."""
+        weights = self.weights
+        if weights is not None:
+            weights = weights / weights.mean() if np.ptp(weights) else None
+        ones = np.ones(len(self.freq_weights))
+        return replace(self, freq_weights=ones, sampling_weights=weights)
+
     def keep(self, values: Array) -> Array:
         """The kept rows of an array that has all rows."""
         return values if self.kept is None else values[self.kept]

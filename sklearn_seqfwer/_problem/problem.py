@@ -14,6 +14,7 @@ from .._inputs.cells import MAX_LEVELS
 from .._inputs.dates import read_dates
 from .._inputs.feature_groups import read_layout
 from .._inputs.groups import groups_in, read_groups
+from .._inputs.locations import read_locations
 from .._inputs.samples import renumbered
 from .._models.fixed_effects import determines, finest
 from .._row_transforms.choice import Study, rows_of
@@ -40,6 +41,7 @@ class Settings(NamedTuple):
     verbose: int = 0
     alpha: float = 0.05
     multiplicity: str = "auto"
+    location_columns: Any = None
 
 
 class Problem:
@@ -68,6 +70,8 @@ class Problem:
         Whether ``sample_weight`` makes any difference.
     n_dates : int
         The number of distinct dates, or 0 if there is no ``time_column``.
+    time_step : str or None
+        `Dates.step`, or None if there is no ``time_column``.
     fixed_gaps : dict of int to ndarray of bool
         For each fixed feature, the rows of nonzero weight in which it is missing.
     n_incomplete : int
@@ -105,7 +109,13 @@ class Problem:
             self._test._strata(),
             settings.group_column,
             settings.time_column,
+            settings.location_columns,
         )
+        if self.layout.location_columns and not self._test._takes_places:
+            raise ValueError(
+                "A test of your own cannot be told of location_columns, so it would "
+                "take the rows to be independent. Use a built-in test."
+            )
         self.family = self._test._family(outcome)
 
         # With metadata routing, the groups may be meant for a splitter alone.
@@ -123,8 +133,9 @@ class Problem:
         A fixed feature that was filled in would be adjusted for only in part, and its
         correlates would be selected for the rest.
         """
-        # A missing stratum or time is refused when that column is read.
-        never_missing = (*self.layout.strata, self.layout.time_column)
+        # A missing stratum, time or coordinate is refused when that column is read.
+        layout = self.layout
+        never_missing = (*layout.strata, layout.time_column, *layout.location_columns)
         self.fixed_gaps = {
             feature: np.isnan(y.samples.keep(self.table.values_of(feature)))
             for feature in self.layout.fixed
@@ -150,9 +161,17 @@ class Problem:
         self._y_as_read = y
         dates = None
         if self.layout.time_column is not None:
-            dates = read_dates(self.table, self.layout.time_column, y.samples)
-        self.n_dates = 0 if dates is None else len(np.unique(dates))
-        study = Study(self.groups, self.settings.time_ordered, dates, self.layout.fixed)
+            dates = read_dates(
+                self.table, self.layout.time_column, y.samples, self.groups
+            )
+        self.n_dates = 0 if dates is None else len(np.unique(dates.elapsed))
+        self.time_step = None if dates is None else dates.step
+        points = None
+        if self.layout.location_columns:
+            points = read_locations(self.table, self.layout.location_columns, y.samples)
+        study = Study(
+            self.groups, self.settings.time_ordered, dates, self.layout.fixed, points
+        )
         self.rows, self.n_unused_groups = rows_of(study, self.table, y, self.family)
         samples = self.rows.weighted(y.samples)
         searched = self._test._table(self.table, samples)  # such as the ranks of X
@@ -314,6 +333,7 @@ class Problem:
             "time_ordered": self.settings.time_ordered,
             "group_column": self.layout.group_column,
             "time_column": self.layout.time_column,
+            "location_columns": list(self.layout.location_columns) or None,
             "seed": self._seed,
             "alpha": self.settings.alpha,
             "multiplicity": self.settings.multiplicity,

@@ -213,6 +213,11 @@ def _explanation(miss: NearMiss, candidates: Candidates) -> str:
             "it is correlated with y. It follows the time, and unrelated series often "
             "share a trend, so no test can judge it."
         )
+    if source == Reason.MAP_TREND:
+        return (
+            "it is correlated with y. It is a broad trend across the map, and "
+            "unrelated columns often share such a trend, so no test can judge it."
+        )
     if source == Reason.BEING_MISSING:
         return (
             f"whether it is missing predicts y, with p = {format_log(log)}. A feature "

@@ -59,6 +59,14 @@ def about_rows(selector: Any) -> list[str]:
     if n_dates:
         groups = f" in {n_groups} groups" if n_groups > 1 else ""
         notes.append(f"The rows are taken as a series of {n_dates} dates{groups}.")
+        if selector._time_step:
+            notes[-1] += f" Their step is {selector._time_step}."
+        elif selector._time_step is not None:
+            notes[-1] += " They have no regular step, so a season may go unnoticed."
+    elif selector._n_places:
+        notes.append(
+            f"The rows are taken to lie at {selector._n_places} places on a map."
+        )
     elif selector._settled["time_ordered"]:
         n_series = n_groups if n_groups else "one"
         notes.append(f"The rows are taken as {n_series} series in time order.")

@@ -1,9 +1,9 @@
 """The structures of rows, and the transforms that make their rows alike.
 
-Rows are independent, in groups, in series or in a panel. Each such *structure* is a
-small class, and only these classes know how rows depend on each other. `_calibration`
-and the rest of a fit ask them for a transform, for the null distributions that apply,
-and so on.
+Rows are independent, in groups, in series, in a panel or on a map. Each such
+*structure* is a small class, and only these classes know how rows depend on each other.
+`_calibration` and the rest of a fit ask them for a transform, for the null
+distributions that apply, and so on.
 
 The F-test and the permutation test take the residuals to be exchangeable. They are not
 if their variance is uneven, or if they depend on each other. So a *transform* is first
@@ -15,7 +15,7 @@ choice
     Which structure the rows of a fit have. This is the entry point.
 rows
     `Rows`, the interface of a structure.
-independent, grouped, unordered, recurrent, series, panel, visits
+independent, grouped, unordered, recurrent, series, panel, visits, places
     The structures.
 permutations
     The ways in which the rows of a small study may change places.
@@ -25,6 +25,8 @@ strata
     Strata for independent rows of unequal variance.
 layout, whitening, autoregression, seasons
     Where dependent rows lie, their transform, and the time-series models behind it.
+maps, spatial_filter
+    The neighbours and the blocks of rows on a map, and the filter that whitens them.
 partitions
     The ways to cut a score into uncorrelated terms, for the cluster-robust test.
 working_covariance

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs import Outcome, Table
+from .._inputs.dates import Dates
 from .._inputs.groups import read_groups
 from .._models.family import Family
 from .._models.fixed_effects import finest, fitted_values
@@ -13,8 +14,10 @@ from .._models.linalg import standardised
 from .._utils.typing import Array
 from .independent import Independent
 from .layout import GroupLayout
+from .maps import Map
 from .panel import Panel
 from .partitions import CLEAR_MISFIT
+from .places import MIN_PLACES, Places
 from .recurrent import Recurrent
 from .rows import Rows
 from .series import LEAST_SERIES, MIN_SERIES_LENGTH, Series
@@ -31,8 +34,9 @@ class Study(NamedTuple):
 
     groups: Any
     time_ordered: bool
-    dates: Array | None  # the time of each kept row, in whole steps
+    dates: Dates | None
     fixed: Sequence[int] = ()  # the fixed features
+    points: Array | None = None  # the coordinates of each kept row
 
 
 def rows_of(study: Study, table: Table, y: Outcome, family: Family) -> tuple[Rows, int]:
@@ -41,7 +45,9 @@ def rows_of(study: Study, table: Table, y: Outcome, family: Family) -> tuple[Row
     That number is 0 unless the groups are too few to use. The rows are then taken to be
     independent.
     """
-    if study.dates is not None and family.allows_for_dates(y, study.dates):
+    if study.points is not None:
+        return _on_a_map(study, study.points, table, y), 0
+    if study.dates is not None and family.allows_for_dates(y, study.dates.elapsed):
         study = study._replace(dates=None)
     if study.groups is None and study.dates is None and not study.time_ordered:
         return Independent(), 0
@@ -73,6 +79,35 @@ def rows_of(study: Study, table: Table, y: Outcome, family: Family) -> tuple[Row
     if family.has_episodes(y):
         return Recurrent(layout), 0
     return Unordered(layout, y.is_sorted(layout.order, layout.runs.groups)), 0
+
+
+def _on_a_map(study: Study, points: Array, table: Table, y: Outcome) -> Places:
+    """The structure of rows that have coordinates."""
+    if study.dates is not None or study.time_ordered:
+        raise ValueError(
+            "location_columns cannot be combined with time_column or time_ordered. If "
+            "the same places are seen on many dates, name the place as group_column "
+            "beside time_column, and leave location_columns out. Otherwise, add the "
+            "date to location_columns as a number, scaled so that one unit apart is as "
+            "alike in time as on the map."
+        )
+    if study.groups is not None:
+        raise ValueError(
+            "location_columns cannot be combined with groups or group_column. Rows at "
+            "one place are allowed for, so if each group has one place, leave the "
+            "groups out. If the groups are regions, name the region in fixed_features."
+        )
+    tie_breakers = []
+    n_places = len(np.unique(points, axis=0))
+    if n_places < len(points):
+        tie_breakers = [y.samples.keep(table.row_hashes), y.row_codes()]
+    if n_places < MIN_PLACES:
+        raise ValueError(
+            f"The rows lie at only {n_places} places, and location_columns needs at "
+            f"least {MIN_PLACES}. Make the place a category, and name it in "
+            "fixed_features instead."
+        )
+    return Places(Map.of(points, tie_breakers))
 
 
 def _cancel_in_groups(

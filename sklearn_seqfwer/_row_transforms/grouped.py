@@ -86,11 +86,7 @@ class Grouped(Rows):
 
         The copies of a row lie in its group, and so add no evidence.
         """
-        weights = samples.weights
-        if weights is not None:
-            weights = weights / weights.mean() if np.ptp(weights) else None
-        ones = np.ones(len(samples.freq_weights))
-        return replace(samples, freq_weights=ones, sampling_weights=weights)
+        return samples.without_repeats()
 
     def folds(self, n_folds: int, stratify: bool, seed: int | None) -> tuple[Any, Any]:
         splitter = StratifiedGroupKFold if stratify else GroupKFold

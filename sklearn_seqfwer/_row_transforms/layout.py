@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._inputs.dates import Dates
 from .._inputs.samples import renumbered
 from .._utils.typing import Array
 
@@ -64,19 +65,24 @@ class GroupLayout:
         The groups as the user gave them.
     ranks : ndarray of int of shape (n_rows,), or None
         Numbers that sort the rows by group and date, or None if there are no dates.
+    clock : ndarray of int of shape (n_rows,), or None
+        The times by a local clock that changes. Seasons follow it, and so do the times
+        of `runs`. An hour that occurs twice has two ``times``, and one place here.
     """
 
     codes: Array
     times: Array
     labels: Array | None = None
     ranks: Array | None = None
+    clock: Array | None = None
 
-    def dated(self, times: Array, tie_breakers: Callable[[], list[Array]]) -> Self:
+    def dated(self, dates: Dates, tie_breakers: Callable[[], list[Array]]) -> Self:
         """The layout with these dates, sorted alike for any order of the rows.
 
         The groups are numbered by their labels. ``tie_breakers`` gives keys for the
         rows that share a group and a date.
         """
+        times = dates.elapsed
         codes = self.codes
         if self.labels is not None:
             first_rows = np.unique(codes, return_index=True)[1]
@@ -86,7 +92,7 @@ class GroupLayout:
         cells = codes * (times.max() + 1) + times
         keys = tie_breakers() if len(np.unique(cells)) < len(cells) else []
         ranks = np.lexsort([*keys, cells]).argsort()
-        return replace(self, codes=codes, times=times, ranks=ranks)
+        return replace(self, codes=codes, times=times, ranks=ranks, clock=dates.clock)
 
     @cached_property
     def order(self) -> Array | slice:
@@ -99,12 +105,14 @@ class GroupLayout:
     def runs(self) -> GroupRuns:
         """The layout of the rows once they are sorted."""
         runs = GroupRuns.of(np.bincount(self.codes))
-        return runs._replace(times=self.times[self.order])
+        times = self.times if self.clock is None else self.clock
+        return runs._replace(times=times[self.order])
 
     @cached_property
     def cells(self) -> GroupRuns | None:
         """The runs of sorted rows that share a group and a time, or None if none do."""
-        is_new = (self.runs.positions == 0) | (np.diff(self.runs.times, prepend=0) != 0)
+        steps = np.diff(self.times[self.order], prepend=0)
+        is_new = (self.runs.positions == 0) | (steps != 0)
         if is_new.all():
             return None
         return GroupRuns.of(np.bincount(is_new.cumsum())[1:])
@@ -117,8 +125,9 @@ class GroupLayout:
     @cached_property
     def of_dates(self) -> "GroupLayout":
         """The layout of a single series that has a row for each distinct time."""
-        times = np.unique(self.times)
-        return GroupLayout(np.zeros_like(times), times)
+        times, first_rows = np.unique(self.times, return_index=True)
+        clock = None if self.clock is None else self.clock[first_rows]
+        return GroupLayout(np.zeros_like(times), times, clock=clock)
 
     def sorted(self, values: Array) -> Array:
         """Values of shape (..., n_rows), in the sorted order of the rows."""
@@ -138,6 +147,8 @@ class GroupLayout:
         The times are shifted to end where they did, so that they still show how often
         the whole series holds a season.
         """
-        times = self.times[mask] - self.times[mask].max() + self.times.max()
+        shift = self.times.max() - self.times[mask].max()
+        times = self.times[mask] + shift
+        clock = None if self.clock is None else self.clock[mask] + shift
         ranks = None if self.ranks is None else self.ranks[mask]
-        return GroupLayout(renumbered(self.codes[mask]), times, ranks=ranks)
+        return GroupLayout(renumbered(self.codes[mask]), times, None, ranks, clock)

@@ -97,7 +97,32 @@ class Frequencies:
         return powers if peaked else None
 
 
-Partition = Clusters | Frequencies
+class Patterns(NamedTuple):
+    """A partition into some orthonormal patterns, and clusters of what they leave.
+
+    A column that is little more than a broad pattern of a map lies in all its blocks,
+    but is a single term here.
+    """
+
+    patterns: Array
+    clusters: Clusters
+    width: int | None = None
+    is_reserve: bool = True
+
+    def terms(self, first: Array, second: Array) -> Array:
+        """Each pattern's and each cluster's part of the inner product."""
+        left = first @ self.patterns.T
+        right = second @ self.patterns.T
+        rest = self.clusters.terms(
+            first - left @ self.patterns, second - right @ self.patterns
+        )
+        return np.concatenate([left * right, rest], axis=-1)
+
+    def uneven_variances(self, residuals: Array) -> None:
+        """The clusters by themselves show those."""
+
+
+Partition = Clusters | Frequencies | Patterns
 
 
 class SandwichPlan(NamedTuple):

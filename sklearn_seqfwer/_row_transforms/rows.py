@@ -44,6 +44,7 @@ class Reason(StrEnum):
 
     SEASON = "it is a season"
     TREND = "it is a trend"
+    MAP_TREND = "it is a trend across the map"
     DRIFT = "whitening leaves little of it"
     BEING_MISSING = "only its being missing has an effect"
 
@@ -152,6 +153,11 @@ class Rows(ABC):
         """The number of dates if they are too few to be compared, and otherwise 0."""
         return 0
 
+    @property
+    def n_places(self) -> int:
+        """The number of distinct points on a map, or 0 if the rows have none."""
+        return 0
+
     def absorbs(self, transform: Any, columns: Array) -> Reason | None:
         """Why the transform leaves next to nothing of a candidate, if that is so."""
         return None
@@ -197,10 +203,10 @@ class Rows(ABC):
     ) -> Array:
         """How often each row is in a draw without replacement, of at most ``counts``.
 
-        Groups are drawn whole. Each of the ``classes`` is drawn apart and at least
-        once, and a group belongs to the rarest class among its rows.
+        Clusters are drawn whole. Each of the ``classes`` is drawn apart and at least
+        once, and a cluster belongs to the rarest class among its rows.
         """
-        units = self.clusters().get("groups", np.arange(len(counts)))
+        units = next(iter(self.clusters().values()), np.arange(len(counts)))
         rarity = np.bincount(classes, counts).argsort().argsort()[classes]
         strata = np.full(units.max() + 1, rarity.max())
         np.minimum.at(strata, units, rarity)

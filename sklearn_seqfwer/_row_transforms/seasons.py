@@ -54,7 +54,7 @@ def period_of(errors: Array, runs: GroupRuns, alpha: float = _SEASON_ALPHA) -> i
     # This floor keeps the rounding errors of a constant series from showing a season.
     floor = 1e-12 * np.vdot(errors, errors) + 1e-300
     errors = runs.centred(errors)
-    if len(runs.sizes) > 1 or length > n:
+    if len(runs.sizes) > 1 or not np.array_equal(runs.times, runs.positions):
         totals = np.array([np.bincount(runs.times, output) for output in errors])
     else:
         totals = errors

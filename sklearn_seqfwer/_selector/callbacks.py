@@ -37,12 +37,14 @@ _PRIVATE = (
     "_n_dates",
     "_n_incomplete",
     "_n_barred",
+    "_n_places",
     "_held_out",
     "_path",
     "_score_name",
     "_settled",
     "_sizes",
     "_steering",
+    "_time_step",
     "_tol",
 )
 

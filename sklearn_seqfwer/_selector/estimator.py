@@ -112,6 +112,15 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         See :doc:`/dependent_rows`.
 
         .. versionadded:: 0.5.0
+    location_columns : list of int or str, default=None
+        One to three numeric columns of X with each row's coordinates, all in the same
+        unit. The test then allows for near rows being alike. Several rows may share a
+        place. The columns are no candidates, and are kept only if they are among
+        ``fixed_features`` too. For degrees, multiply the longitude by the cosine of
+        the mean latitude first. It cannot be combined with groups or times. See
+        :doc:`/dependent_rows`.
+
+        .. versionadded:: 0.6.0
     prune : bool, default=False
         Afterwards drop the features that later ones made redundant. Only with
         ``keep="minimal"``.
@@ -204,6 +213,7 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         time_ordered: bool = False,
         group_column: int | str | None = None,
         time_column: int | str | None = None,
+        location_columns: Any = None,
         prune: bool = False,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -223,6 +233,7 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         self.time_ordered = time_ordered
         self.group_column = group_column
         self.time_column = time_column
+        self.location_columns = location_columns
         self.prune = prune
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -440,10 +451,11 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
     ) -> ResultTable:
         """Repeat the selection on subsamples, and count how often each feature is kept.
 
-        Rows are drawn without replacement. Groups stay whole, series stay in order, and
-        classes keep their shares. Fewer rows have less power, so a low frequency does
-        not show that a feature is noise. The selector's ``random_state``, ``n_jobs``
-        and ``verbose`` apply. Read more in the :doc:`user guide </inference>`.
+        Rows are drawn without replacement. Groups and blocks of a map stay whole,
+        series stay in order, and classes keep their shares. Fewer rows have less power,
+        so a low frequency does not show that a feature is noise. The selector's
+        ``random_state``, ``n_jobs`` and ``verbose`` apply. Read more in the :doc:`user
+        guide </inference>`.
 
         .. versionadded:: 0.5.0
 
@@ -571,6 +583,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         self._settled = problem.settled()
         self._is_weighted = problem.is_weighted
         self._n_dates = problem.n_dates
+        self._time_step = problem.time_step
+        self._n_places = problem.rows.n_places
         self._n_incomplete = problem.n_incomplete
         self._n_barred = len(candidates.barred)
         # How many candidates each selected row of the path has: two for a pair.

@@ -139,4 +139,5 @@ def settings_of(selector: Any) -> Settings:
         verbose=selector.verbose,
         alpha=selector.alpha,
         multiplicity=selector.multiplicity,
+        location_columns=selector.location_columns,
     )

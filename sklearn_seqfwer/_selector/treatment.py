@@ -44,10 +44,11 @@ def _problem_of(problem: Problem, feature: int, others: Any) -> Problem:
     """The problem whose outcome is one feature, and whose X has the ``others``."""
     table = problem.table
     layout = problem.layout
-    if feature in (*layout.strata, layout.group_column, layout.time_column):
+    described = layout.group_column, layout.time_column, *layout.location_columns
+    if feature in (*layout.strata, *described):
         raise ValueError(
-            f"{table.name(feature)!r} is a stratum, the group or the time, so it "
-            "cannot be the treatment."
+            f"{table.name(feature)!r} is a stratum, the group, the time or a "
+            "coordinate, so it cannot be the treatment."
         )
     samples = problem.y.samples
     weights = samples.freq_weights if samples.weights is None else samples.weights
@@ -69,6 +70,7 @@ def _problem_of(problem: Problem, feature: int, others: Any) -> Problem:
         weight_kind="frequency" if samples.sampling_weights is None else "sampling",
         group_column=moved(layout.group_column),
         time_column=moved(layout.time_column),
+        location_columns=[moved(j) for j in layout.location_columns] or None,
         verbose=0,
     )
     given_groups = problem.groups if layout.group_column is None else None

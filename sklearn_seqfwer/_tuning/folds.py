@@ -79,7 +79,7 @@ class Task:
     metadata: Metadata
     target: Target
     new_context: Any = None  # it makes the callbacks' context for each fit
-    tries_group: bool = False  # whether the group_column is in the order of features
+    tried: tuple[int, ...] = ()  # the result of `features_to_try`
     has_separate_order: bool = False  # see `order.needs_separate_order`
     held_out: str = ""  # a phrase for what the folds hold out
 
@@ -114,7 +114,7 @@ class Task:
             fold.failure = describe(error)
         else:
             fold.order = Order(
-                blocks_of(selection, self.tries_group),
+                blocks_of(selection, self.tried),
                 selection.problem.candidates,
                 self.selector,
                 self.allow_forced,
@@ -168,17 +168,22 @@ class Task:
                 **arguments,
             )
 
-    def can_try_group(self, layout: Layout) -> bool:
-        """Whether the ``group_column`` can serve as a feature.
+    def features_to_try(self, layout: Layout) -> tuple[int, ...]:
+        """The features that only describe the study, and may yet help the model.
 
-        For that the folds must test on later dates of the same groups, and the model
-        must take the labels as they are.
+        Those are the coordinates. The ``group_column`` is one if the folds test on
+        later dates of the same groups, and the model takes its labels as they are.
         """
-        if layout.time_column is not None and layout.group_column in layout.barred:
+        group = layout.group_column
+        if (
+            layout.time_column is not None
+            and group is not None
+            and group in layout.barred
+        ):
             with suppress(Exception), warnings.catch_warnings(action="ignore"):
-                self.within(None).fit_model(np.array([layout.group_column]))
-                return True
-        return False
+                self.within(None).fit_model(np.array([group]))
+                return (group,)
+        return tuple(j for j in layout.location_columns if j in layout.barred)
 
     def fit_model(self, features: Array) -> tuple[Any, Any]:
         """Fit the model to some features. Return it and the constants of its padding.

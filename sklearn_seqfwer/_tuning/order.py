@@ -32,16 +32,14 @@ _FOLD_STEPS = 8
 _FOLD_GAIN = 0.005
 
 
-def blocks_of(selection: Selection, tries_group: bool) -> list[Block]:
+def blocks_of(selection: Selection, tried: tuple[int, ...]) -> list[Block]:
     """The order of one selection: the candidates that it kept, and then the rest.
 
-    The ``time_column`` is in no block. Nor is the ``group_column``, unless
-    ``tries_group`` is set.
+    A feature that only describes the study is in no block, unless it is ``tried``.
     """
     selected = [entry for entry in selection.entries if entry.kept]
     rest = [
-        untested(selection.search, candidate)
-        for candidate in _rest(selection, tries_group)
+        untested(selection.search, candidate) for candidate in _rest(selection, tried)
     ]
     return [[entry] for entry in selected + rest]
 
@@ -110,11 +108,11 @@ def is_ordered(search: Search) -> bool:
     return search.steps[-1].explained - search.steps[-2].explained < _FOLD_GAIN
 
 
-def _rest(selection: Selection, tries_group: bool) -> list[int]:
+def _rest(selection: Selection, tried: tuple[int, ...]) -> list[int]:
     """The candidates that were not selected, the most useful first.
 
     For a test of linear effects that is the order of a ridge regression. For a test
-    of curves it is that of their p-values. With a ``time_column``, those take the rows
+    of curves it is that of their p-values. With times or places, those take the rows
     to be independent. A column that the test of a series cannot judge, such as the
     weekday, then gets its place by what it explains.
     """
@@ -134,7 +132,7 @@ def _rest(selection: Selection, tries_group: bool) -> list[int]:
         log_pvalues = np.full(len(candidates), np.inf)
         builders: list[Any] = [problem.start_with([]), search.builder]
         for builder in builders:
-            if problem.layout.time_column is not None:
+            if problem.layout.time_column is not None or problem.rows.n_places:
                 builder = builder.with_rows(Independent())
             with suppress(Exhausted):
                 log_pvalues = np.minimum(log_pvalues, builder.ranking())
@@ -142,7 +140,7 @@ def _rest(selection: Selection, tries_group: bool) -> list[int]:
         useful = remaining[ranking].tolist()
     else:
         useful = kept_by(forced(search, kept, len(candidates)))
-    group = candidates.of_features([problem.layout.group_column]) if tries_group else []
+    described = candidates.of_features(list(tried))
     remaining_texts = remaining[np.isin(remaining, texts)].tolist()
-    order = [*group, *remaining_texts, *useful, *remaining.tolist()]
+    order = [*described, *remaining_texts, *useful, *remaining.tolist()]
     return list(dict.fromkeys(order))

@@ -46,6 +46,7 @@ _SHARED = (
     "fixed_features",
     "group_column",
     "time_column",
+    "location_columns",
 )
 
 
@@ -95,6 +96,12 @@ class SequentialFWERSelectorCV(
         and the guaranteed features may stand anywhere in it. See ``guaranteed_``.
 
         .. versionadded:: 0.5.0
+    location_columns : list of int or str, default=None
+        The columns of X with each row's coordinates, as in
+        :class:`SequentialFWERSelector`. If None, the selector's own. The folds then
+        hold out blocks of the map, and try the coordinates as features.
+
+        .. versionadded:: 0.6.0
     tol : float, str or None, default=None
         Keep the smallest size whose mean score is within ``tol`` of the best.
         ``"auto"`` gives up at most 5% of the *skill*, which is the gain over a model
@@ -270,6 +277,7 @@ class SequentialFWERSelectorCV(
         fixed_features: Any = None,
         group_column: int | str | None = None,
         time_column: int | str | None = None,
+        location_columns: Any = None,
         tol: float | str | None = None,
         sizes: Any = None,
         allow_forced: bool = True,
@@ -287,6 +295,7 @@ class SequentialFWERSelectorCV(
         self.fixed_features = fixed_features
         self.group_column = group_column
         self.time_column = time_column
+        self.location_columns = location_columns
         self.tol = tol
         self.sizes = sizes
         self.allow_forced = allow_forced

@@ -17,8 +17,11 @@ from sklearn.utils.multiclass import type_of_target
 from .._inputs import read_weights
 from .._inputs.dates import read_dates
 from .._inputs.groups import groups_in, read_groups
+from .._inputs.locations import read_locations
 from .._inputs.samples import renumbered
 from .._problem import Problem
+from .._row_transforms.maps import Map
+from .._row_transforms.places import Places
 from .._utils.typing import Array
 from .defaults import class_sizes
 
@@ -46,8 +49,16 @@ def splits_for(
     is_count = cv is None or isinstance(cv, int | np.integer)
     every_row = read_weights(None, "auto", X.shape[0])
     if layout.time_column is not None and (is_count or isinstance(cv, TimeSeriesSplit)):
-        dates = renumbered(read_dates(table, layout.time_column, every_row))
-        return _on_later_dates(cv, dates), "later dates"
+        dates = read_dates(table, layout.time_column, every_row, problem.groups)
+        return _on_later_dates(cv, renumbered(dates.elapsed)), "later dates"
+    if layout.location_columns and is_count:
+        points = read_locations(table, layout.location_columns, every_row)
+        stratify = classifier and type_of_target(y) in ("binary", "multiclass")
+        n_folds = _DEFAULT_FOLDS if cv is None else cv
+        splitter, blocks = Places(Map.of(points, [])).folds(n_folds, stratify, 0)
+        return list(
+            splitter.split(points, y if stratify else None, blocks)
+        ), "blocks of the map"
     groups = queries
     if layout.group_column is not None:
         groups = group_codes(problem)

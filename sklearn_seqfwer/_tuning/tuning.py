@@ -70,7 +70,7 @@ def task_of(
         metadata | {"target": target.rows},
         target,
     )
-    task.tries_group = task.can_try_group(problem.layout)
+    task.tried = task.features_to_try(problem.layout)
     # Without forced features, the order must start with all the guaranteed ones.
     task.has_separate_order = tuner.allow_forced and needs_separate_order(problem)
     return task
@@ -106,10 +106,10 @@ class Tuning:
         self.selector = selector
         self._candidates = selection.problem.candidates
         if task.has_separate_order:
-            blocks = blocks_of(task.select_for_order(), task.tries_group)
+            blocks = blocks_of(task.select_for_order(), task.tried)
             self._blocks = with_evidence_of(selection, blocks)
         else:
-            self._blocks = blocks_of(selection, task.tries_group)
+            self._blocks = blocks_of(selection, task.tried)
         self.order = Order(self._blocks, self._candidates, selector, task.allow_forced)
 
         # A forecast often needs features that no test can judge, such as the weekday.
