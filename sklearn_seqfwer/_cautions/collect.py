@@ -70,7 +70,9 @@ def cautions_of(
     if builder.design.selected and not (is_exact or about_rows):
         cautions += _about_residuals(problem, builder)
     is_alone = len(builder.design.selected) == len(problem.candidates.fixed) + 1
-    cautions += leaks.leak(table, y, selected, is_alone and is_exact)
+    # In a small study, any strong effect separates the classes.
+    is_suspect = is_alone and is_exact and problem.permutations is None
+    cautions += leaks.leak(table, y, selected, is_suspect)
     return cautions
 
 

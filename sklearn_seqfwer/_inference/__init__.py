@@ -8,6 +8,7 @@
   selection, and `checks` tests the model. `effects_text`, `effects_notes` and `forest`
   present the result.
 - `evidence` tests every feature, by the same route as a step of the search.
+  `differences` compares two classes, and `evidence_text` and `volcano` present it.
 - `stability` counts how often each feature is selected in subsamples.
 - `table` is the one kind of result that all three return.
 

@@ -19,8 +19,14 @@ from .._utils.typing import Array
 CONFIDENCE = 0.95
 
 
-def has_two_classes(problem: Problem) -> bool:
-    return problem.y.is_vector and problem.y.row_codes().max() == 1
+def classes_of(problem: Problem) -> list[str]:
+    """The two labels of y in sorted order, or no labels unless it has two."""
+    if not problem.y.is_vector:
+        return []
+    first_rows = np.unique(problem.y.row_codes(), return_index=True)[1]
+    if len(first_rows) != 2:
+        return []
+    return [str(label) for label in problem.y.values[first_rows]]
 
 
 class Differences:
@@ -39,6 +45,8 @@ class Differences:
         values = self._problem.y.samples.keep(table.values_of(feature))
         values = values / table.dates.get(feature, 1.0)
         is_known = ~np.isnan(values)
+        if is_known.sum() < 3:
+            return np.full(3, np.nan)
         regression = self._last.get(self._regression_on, is_known)
         return regression.difference_in(values[is_known])
 

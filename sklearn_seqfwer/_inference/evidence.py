@@ -3,24 +3,27 @@
 import math
 from copy import copy
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from .._inputs.containers import is_dask_array, is_on_disk
+from .._models.base import refuse_size
 from .._problem import Problem
-from .._reports.wording import format_log, format_pvalue
 from .._search.backward import leaving_out
 from .._subfamilies.few_rows import PermutedHypotheses
 from .._subfamilies.subfamily import Hypothesis
 from .._utils.typing import Array
 from .._utils.workers import shared_out
-from .fitted import Fitted
-from .table import Chart, ResultTable, leading, texts
+from .differences import Differences, classes_of
+from .evidence_text import Circumstances, presented
+from .fitted import STAND_IN_CONFIDENCE, Fitted
+from .table import ResultTable
 
-# With more candidates, a test stops once its p-value is known to be above 0.1. A higher
-# limit gives exact values to more features that plainly fail, at a few ms each.
+# With more candidates, no work is spent on a p-value above 0.1 that no other number
+# needs. A higher limit gives more features that plainly fail their exact values, at a
+# few ms each.
 _MAX_IN_FULL = 2000
 _GIVEN = {
     "selected": "the other selected features",
@@ -29,12 +32,23 @@ _GIVEN = {
 }
 
 
+class _Result(NamedTuple):
+    """What is known of one candidate, given the other features of a model."""
+
+    log_pvalue: float
+    sign: int
+    explained: float
+    correlation: float
+    differences: dict[int, Array]  # `Differences.of` each feature, for two classes
+
+
 def evidence(fitted: Fitted, given: str) -> ResultTable:
     """The table of ``evidence``."""
     if not (isinstance(given, str) and given in _GIVEN):
         raise ValueError(f"given must be one of {(*_GIVEN,)}, got {given!r}.")
     problem = fitted.problem
     if given == "all":
+        refuse_size(len(problem.y.values), problem.candidates.widths.sum())
         # No search makes these tests, so each is calibrated by itself.
         problem = copy(_on_complete_rows(problem))
         problem.permutations = None
@@ -42,34 +56,45 @@ def evidence(fitted: Fitted, given: str) -> ResultTable:
     scaling = candidates.columns.scaling
     untested = [*candidates.barred, *candidates.of_features(problem.layout.strata)]
     tested = np.setdiff1d(candidates.owner[scaling.norm > 0], untested)
-    family = np.setdiff1d(tested, candidates.fixed)
+    not_fixed = np.setdiff1d(tested, candidates.fixed)
     model = fitted.steps if given == "selected" else []
     if given == "all":
         _refuse_few_rows(problem, candidates.widths[tested].sum())
-        model = [(candidate,) for candidate in family.tolist()]
-    stop_above = math.log(0.1) if len(family) > _MAX_IN_FULL else 0.0
-    logs, gains = np.full((2, len(candidates)), np.nan)
-    signs = np.zeros(len(candidates), dtype=int)
+        model = [(candidate,) for candidate in not_fixed.tolist()]
+    is_many = len(not_fixed) > _MAX_IN_FULL
+    failing_above = math.log(0.1) if is_many else 0.0
+    # A q-value depends on all the p-values above it, so those must then be exact.
+    stop_above = failing_above if given == "selected" else 0.0
     numbers = candidates.table.numbers
     # Each worker gets a copy of X, so one that is not in memory stays here.
     stays = is_dask_array(numbers) or is_on_disk(numbers)
     results = shared_out(
-        partial(_tests, problem, model, stop_above),
+        partial(_tests, problem, model, stop_above, failing_above),
         tested.tolist(),
         1 if stays else candidates.columns.storage.n_jobs,
     )
-    logs[tested], signs[tested], gains[tested] = np.reshape(results, (-1, 3)).T
 
+    names = fitted.names
+    logs, gains, correlations = np.full((3, len(candidates)), np.nan)
+    signs = np.zeros(len(candidates), dtype=int)
+    differences = np.full((len(names), 3), np.nan)
+    for candidate, result in zip(tested, results, strict=True):
+        logs[candidate] = result.log_pvalue
+        signs[candidate] = result.sign
+        gains[candidate] = result.explained
+        correlations[candidate] = result.correlation
+        for feature, difference in result.differences.items():
+            differences[feature] = difference
     holm, qvalues = np.full((2, len(candidates)), np.nan)
     few_rows = problem.for_few_rows(problem.start_with([]))
     if few_rows and given == "fixed":
-        holm[family], qvalues[family] = _by_permutation(few_rows.hypotheses(), family)
-    elif given != "selected" and len(family):
-        holm[family] = _holm(np.exp(logs[family]))
-        qvalues[family] = stats.false_discovery_control(np.exp(logs[family]))
+        adjusted = _by_permutation(few_rows.hypotheses(), not_fixed)
+        holm[not_fixed], qvalues[not_fixed] = adjusted
+    elif given != "selected" and len(not_fixed):
+        holm[not_fixed] = _holm(np.exp(logs[not_fixed]))
+        qvalues[not_fixed] = stats.false_discovery_control(np.exp(logs[not_fixed]))
 
     # The features of a group share its results.
-    names = fitted.names
     owners = candidates.of_features(slice(None))
     n_rows = np.zeros(len(names), dtype=int)
     n_rows[candidates.feature] = scaling.n_observed.round()
@@ -83,8 +108,40 @@ def evidence(fitted: Fitted, given: str) -> ResultTable:
         "qvalue": qvalues[owners],
         "explained": gains[owners].clip(0),
         "stands_in_for": _stands_in_for(fitted),
+        "correlation": correlations[owners],
+        "difference": differences[:, 0],
+        "difference_low": differences[:, 1],
+        "difference_high": differences[:, 2],
     }
-    return _presented(columns, logs[owners], given, bool(stop_above), bool(few_rows))
+    circumstances = Circumstances(
+        given,
+        _GIVEN[given],
+        is_many,
+        bool(few_rows),
+        classes_of(problem),
+        *_threshold(fitted, given, logs[not_fixed], holm[not_fixed]),
+    )
+    return presented(columns, logs[owners], circumstances)
+
+
+def _threshold(
+    fitted: Fitted, given: str, logs: Array, holm: Array
+) -> tuple[float, str]:
+    """The p-value below which a feature is significant among all, and its name.
+
+    For the adjusted p-values it lies between the last feature that passes and the first
+    that does not, and is Holm's threshold if that does.
+    """
+    thresholds = fitted.path["threshold"][~fitted.path["redundant"]]
+    if given == "selected" and (thresholds > 0).any():
+        return float(thresholds[thresholds > 0][-1]), "threshold of the last step"
+    alpha = fitted.problem.settings.alpha
+    passes = holm <= alpha
+    last_passing = np.exp(logs[passes].max(initial=-np.inf))
+    first_failing = np.exp(logs[~passes].min(initial=0.0))
+    threshold = alpha / max(int(np.sum(~passes)), 1)
+    threshold = np.clip(threshold, last_passing, first_failing)
+    return float(threshold), f"corrected threshold, alpha = {alpha:g}"
 
 
 def _on_complete_rows(problem: Problem) -> Problem:
@@ -112,12 +169,17 @@ def _on_complete_rows(problem: Problem) -> Problem:
 
 @np.errstate(invalid="ignore")  # a separated Cox model has an infinite deviance
 def _tests(
-    problem: Problem, model: list[Hypothesis], stop_above: float, tested: list[int]
-) -> list[tuple[float, int, float]]:
-    """Each tested candidate's log p-value, sign and share of the deviance.
+    problem: Problem,
+    model: list[Hypothesis],
+    stop_above: float,
+    failing_above: float,
+    tested: list[int],
+) -> list[_Result]:
+    """The result of each tested candidate.
 
     A candidate in the ``model``, or a fixed one, is tested by leaving it out. Any other
-    is tested by adding it.
+    is tested by adding it. Above the log p-value ``stop_above`` a lower bound will do,
+    and above ``failing_above`` the share of the deviance is not worked out.
     """
     full = problem.start_search(model)
     total = problem.start_with([]).deviance()
@@ -125,19 +187,28 @@ def _tests(
     inside |= {c: hypothesis for hypothesis in model for c in hypothesis}
     without = leaving_out(problem.start_search, model) if inside else None
     deviance = full.deviance()
+    has_differences = bool(classes_of(problem))
+    given_full = Differences(problem, full.design)
     results = []
     for candidate in tested:
         hypothesis = inside.get(candidate, (candidate,))
         gain = math.nan
         builder = without(hypothesis) if without and candidate in inside else full
         log, _, sign = builder.pvalue(hypothesis, stop_above)
+        correlation = builder.correlation(candidate)
+        regression = given_full
         if builder is not full:
             before = builder.deviance()
             gain = (before - deviance) / max(total, before, 1e-300)
-        elif log <= stop_above:
+            regression = Differences(problem, builder.design)
+        elif log <= failing_above:
             after = full.with_added(hypothesis).deviance()
             gain = (deviance - after) / max(total, 1e-300)
-        results.append((log, sign, gain))
+        differences = {}
+        if has_differences:
+            features = problem.candidates.features_of(candidate).tolist()
+            differences = {feature: regression.of(feature) for feature in features}
+        results.append(_Result(log, sign, gain, correlation, differences))
     return results
 
 
@@ -174,7 +245,7 @@ def _holm(pvalues: Array) -> Array:
 
 
 def _by_permutation(
-    hypotheses: PermutedHypotheses, family: Array
+    hypotheses: PermutedHypotheses, not_fixed: Array
 ) -> tuple[Array, Array]:
     """The adjusted p-values and the q-values of a small study's candidates.
 
@@ -188,78 +259,15 @@ def _by_permutation(
     if len(tested):
         adjusted[tested] = hypotheses.bound().chances(hypotheses.logs[tested])
         qvalues[tested] = stats.false_discovery_control(hypotheses.pooled_pvalues())
-    return adjusted[family], np.minimum(qvalues, adjusted)[family]
+    return adjusted[not_fixed], np.minimum(qvalues, adjusted)[not_fixed]
 
 
 def _stands_in_for(fitted: Fitted) -> Array:
     """For each feature, the names of the selected ones whose place it could take."""
     names = fitted.names
     listed = np.full(len(names), "", dtype=object)
-    for feature, members in fitted.kept_out().items():
+    for feature, members in fitted.stand_ins(STAND_IN_CONFIDENCE).items():
         owners = np.array(fitted.problem.candidates.of_features(members))
         others = members[owners != owners[0]]
         listed[others] += f", {names[feature]}"
     return np.array([text[2:] for text in listed], dtype=object)
-
-
-def _presented(
-    columns: dict[str, Array],
-    logs: Array,
-    given: str,
-    has_bounds: bool,
-    has_few_rows: bool,
-) -> ResultTable:
-    """The table, with its printed form and its plot."""
-    is_out = np.isin(columns["result"], ["not selected", "pruned"])
-    at, cut = leading(logs)
-    shown = {key: values[at] for key, values in columns.items()}
-    is_marked = ~is_out[at] & (shown["result"] != "fixed") & (given == "selected")
-    stars = ["*" * bool(own) for own in is_marked]
-    cells = {
-        "feature": shown["feature"],
-        "rows": map(str, shown["n_rows"]),
-        "effect": [("", "+", "-")[sign] for sign in shown["direction"]],
-        "p-value": [
-            star + text
-            for star, text in zip(stars, texts(logs[at], format_log), strict=True)
-        ],
-        "Holm": texts(shown["holm"], format_pvalue),
-        "q-value": texts(shown["qvalue"], format_pvalue),
-        "explained": texts(shown["explained"], "{:.3f}".format),
-        "result": shown["result"],
-        "stands in for": shown["stands_in_for"],
-    }
-    notes = {
-        "The column explained is the share of the deviance that a feature would add to "
-        "that model, or that its removal would lose.": True,
-        "* The feature was chosen for fitting these rows well, so this p-value is too "
-        "small. Report the adjusted p-value of summary(). No value here allows for the "
-        "number of features, as those of given='fixed' do.": is_marked.any(),
-        "Holm's p-value controls the family-wise error rate, and the q-value the false "
-        "discovery rate, over the features that are not fixed.": given != "selected",
-        "With so few rows, each p-value is that of an F-test, as in the search, and "
-        "assumes normal columns. With given='fixed', the column Holm and the q-values "
-        "come from permuting all columns together, and do not assume that.": (
-            has_few_rows
-        ),
-        "A constant, a stratum, an absorbed category, or the column of groups or times "
-        "has no p-value.": np.isnan(logs).any(),
-        "To save time with so many features, a p-value above 0.1 may be only a lower "
-        "bound, and explained is then NaN.": has_bounds,
-    }
-    # A user's test may return p = 0. It is drawn at 1e-324, below the smallest float.
-    heights = np.nan_to_num(-logs[at] / np.log(10), nan=np.nan, posinf=324)
-    is_log = bool((heights > 30).any())
-    heights = np.maximum(heights, 0.1 * is_log)
-    marks: Any = [
-        ("kept", np.where(is_out[at], np.nan, heights), {"marker": "o"}),
-        ("not selected", np.where(is_out[at], heights, np.nan), {"marker": "X"}),
-    ]
-    axis = f"\N{MINUS SIGN}log10 p, given {given}{cut}; dotted: p = 0.05"
-    return ResultTable(
-        columns,
-        f"The evidence for each feature, given {_GIVEN[given]}{cut}.",
-        cells,
-        [note for note, applies in notes.items() if applies],
-        Chart([*shown["feature"]], marks, axis, -math.log10(0.05), is_log),
-    )

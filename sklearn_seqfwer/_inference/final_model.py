@@ -153,7 +153,8 @@ def final_model(
         raise ValueError(
             "The selected features separate the outcome perfectly, so their "
             "coefficients are infinite. Check them for a leak of y. For finite "
-            "estimates, fit a penalised model, such as LogisticRegression."
+            "estimates, fit a penalised model, such as LogisticRegression. In a "
+            "small study, report the differences that evidence() gives."
         )
     proportional_pvalues = {}
     if estimates.fit is not None and not estimates.is_separated.any():

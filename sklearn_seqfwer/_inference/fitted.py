@@ -13,6 +13,8 @@ from .._utils.typing import Array
 
 # The result of a feature that was selected for the treatment alone.
 FOR_TREATMENT = "for treatment"
+# The tables report the stand-ins that the method ``stand_ins`` finds by default.
+STAND_IN_CONFIDENCE = 0.95
 
 
 class Fitted(NamedTuple):
@@ -76,11 +78,12 @@ class Fitted(NamedTuple):
 
     @property
     def results(self) -> Array:
-        """For each feature of X, "fixed" or one of the words of `verdicts`."""
+        """For each feature of X, a word such as "fixed" or one of `verdicts`."""
         candidates = self.problem.candidates
         words = verdicts(self.path)
         results = np.full(candidates.table.shape[1], "not selected", dtype=object)
         results[np.isin(self.names, self.path["feature"][words == "pruned"])] = "pruned"
+        results[self.problem.layout.barred] = "not tested"
         results[self.selected] = "forced"  # unless the path says more
         results[candidates.fixed_features] = "fixed"
         for hypothesis, row in self.entries.items():
@@ -99,20 +102,12 @@ class Fitted(NamedTuple):
                 features += self.problem.candidates.features_of(hypothesis).tolist()
         return features
 
-    def kept_out(self) -> dict[int, Array]:
-        """`stand_ins` as the tables report them: those that a feature keeps out."""
-        return self.stand_ins(0.95, self.path["threshold"].max(initial=0.0))
-
-    def stand_ins(
-        self, confidence: float, threshold: float | None = None
-    ) -> dict[int, Array]:
+    def stand_ins(self, confidence: float) -> dict[int, Array]:
         """For each selected feature, the features of `backward.stand_ins`."""
         candidates = self.problem.candidates
         sets = {feature: np.array([feature]) for feature in candidates.fixed_features}
         # The steps come first among the entries, and the others get no stand-ins.
-        close = backward.stand_ins(
-            self.steps, self.problem.start_with, confidence, threshold
-        )
+        close = backward.stand_ins(self.steps, self.problem.start_with, confidence)
         for candidate in (c for hypothesis in self.entries for c in hypothesis):
             members = next(close, np.array([candidate]))
             for feature in candidates.features_of(candidate).tolist():

@@ -14,7 +14,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._inputs.containers import is_dask_array
 from .._utils.typing import Array
-from .fitted import Fitted
+from .fitted import STAND_IN_CONFIDENCE, Fitted
 from .table import Chart, ResultTable, leading, texts
 
 
@@ -27,7 +27,7 @@ def stability(
 ) -> ResultTable:
     """The table of ``stability``. ``run(seed)`` gives one subsample's features."""
     names = fitted.names
-    sets = fitted.kept_out()
+    sets = fitted.stand_ins(STAND_IN_CONFIDENCE)
     seeds = check_random_state(selector.random_state).randint(
         2**31 - 1, size=n_resamples
     )
@@ -54,22 +54,22 @@ def stability(
     alone = chosen.mean(axis=0)
     together = either.mean(axis=0)
 
-    at, cut = leading(~selected, -alone, -together)
+    rows, cut = leading(~selected, -alone, -together)
     columns = {"feature": names, "selected": selected, "frequency": alone}
     cells = {
-        "feature": names[at],
-        "frequency": texts(alone[at], "{:.0%}".format),
-        "with stand-ins": texts(together[at], "{:.0%}".format),
-        "result": fitted.results[at],
+        "feature": names[rows],
+        "frequency": texts(alone[rows], "{:.0%}".format),
+        "with stand-ins": texts(together[rows], "{:.0%}".format),
+        "result": fitted.results[rows],
     }
     marks: Any = [
-        ("it or a stand-in", together[at], {"marker": "|", "color": "k", "ms": 9}),
+        ("it or a stand-in", together[rows], {"marker": "|", "color": "k", "ms": 9}),
         (
             "selected on all rows",
-            np.where(selected, alone, np.nan)[at],
+            np.where(selected, alone, np.nan)[rows],
             {"marker": "o"},
         ),
-        ("not selected", np.where(selected, np.nan, alone)[at], {"marker": "X"}),
+        ("not selected", np.where(selected, np.nan, alone)[rows], {"marker": "X"}),
     ]
     return ResultTable(
         columns | {"frequency_with_stand_ins": together},
@@ -84,5 +84,5 @@ def stability(
             "of those features has it. A feature that was not selected shares that "
             "frequency with the selected ones that it stands in for."
         ],
-        Chart([*names[at]], marks, f"share of {n_resamples} subsamples{cut}", 1.0),
+        Chart([*names[rows]], marks, f"share of {n_resamples} subsamples{cut}", 1.0),
     )

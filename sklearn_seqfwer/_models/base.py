@@ -259,14 +259,7 @@ class NullModel(ABC):
 
     def refuse_width(self, width: int) -> None:
         """Raise a ValueError if a design of so many columns is too large to fit."""
-        n_rows = self.observed.shape[1]
-        if n_rows * width > MAX_MODEL_CELLS:
-            raise ValueError(
-                f"{n_rows:,} rows times {width:,} columns in the model are more than "
-                f"the {MAX_MODEL_CELLS:,} values that it can hold. A category has a "
-                "column for each level. Merge levels, set max_features, or select on a "
-                "sample of the rows."
-            )
+        refuse_size(self.observed.shape[1], width)
 
     def targets(self) -> Array:
         """A numeric version of y, for least-squares fits such as a ridge regression.
@@ -275,3 +268,14 @@ class NullModel(ABC):
         (n_outputs, n_rows).
         """
         return self.fit(self.intercept(), None).residuals
+
+
+def refuse_size(n_rows: int, width: int) -> None:
+    """Raise a ValueError if a model of so many rows and columns cannot be held."""
+    if n_rows * width > MAX_MODEL_CELLS:
+        raise ValueError(
+            f"{n_rows:,} rows times {width:,} columns in the model are more than "
+            f"the {MAX_MODEL_CELLS:,} values that it can hold. A category has a "
+            "column for each level. Merge levels, set max_features, or select on a "
+            "sample of the rows."
+        )

@@ -16,6 +16,7 @@ from .._inputs.feature_groups import read_layout
 from .._inputs.groups import groups_in, read_groups
 from .._inputs.locations import read_locations
 from .._inputs.samples import renumbered
+from .._models.base import refuse_size
 from .._models.fixed_effects import determines, finest
 from .._row_transforms.choice import Study, rows_of
 from .._row_transforms.permutations import MAX_PERMUTED_ROWS, Permutations
@@ -116,6 +117,7 @@ class Problem:
                 "A test of your own cannot be told of location_columns, so it would "
                 "take the rows to be independent. Use a built-in test."
             )
+        refuse_size(len(outcome.values), len(self.layout.fixed))  # before reading them
         self.family = self._test._family(outcome)
 
         # With metadata routing, the groups may be meant for a splitter alone.

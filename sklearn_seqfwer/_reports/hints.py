@@ -19,6 +19,7 @@ from .._inputs import Outcome
 from .._inputs.outcome import FEW_CODES
 from .._problem import Problem
 from .._row_transforms.rows import Distribution, Reason
+from .._search.forward import Search
 from .._subfamilies.subfamily import NearMiss
 from .._utils.typing import Array
 from .few_rows import NOTHING_CAN_PASS, about_few_rows
@@ -44,15 +45,14 @@ _ADVICE = {
 }
 
 
-def hints_of(
-    problem: Problem, kept: list[int], near_misses: list[NearMiss]
-) -> list[str]:
+def hints_of(problem: Problem, kept: list[int], search: Search) -> list[str]:
     """All hints of a summary.
 
-    ``kept`` are the selected candidates, and ``near_misses`` those of the search.
+    ``kept`` are the selected candidates, and ``search`` is at its end.
     """
     given = problem.settings.test
     automatic = isinstance(given, str) and given == "auto"
+    near_misses = search.near_misses
     of_design = list(about_few_rows(problem, kept))
     if any(hint.startswith(NOTHING_CAN_PASS) for hint in of_design):
         near_misses = []  # no column can then be told from noise
@@ -60,8 +60,23 @@ def hints_of(
         *of_design,
         *_about_the_test(problem.test, automatic, problem.y),
         *_about_the_rows(problem),
+        *_about_the_rest(search, len(kept)),
         *_about_near_misses(problem.candidates, kept, near_misses),
     ]
+
+
+def _about_the_rest(search: Search, n_kept: int) -> Iterator[str]:
+    """Yield a hint if a short list leaves out many features that go with y."""
+    if not n_kept or search.budget.allowance(0):  # the latter means keep="relevant"
+        return
+    has_run_out = search.stop_reason in ("not_significant", "no_residual")
+    if has_run_out and search.n_related > 4 * n_kept:
+        yield (
+            f"Roughly {search.n_related} features go clearly with y one at a time. The "
+            "list is short because the others add too little to it. A model often "
+            "predicts better from more of them: before a classifier, use "
+            "keep='relevant', or SequentialFWERSelectorCV."
+        )
 
 
 def _about_the_test(test: Any, automatic: bool, y: Outcome) -> Iterator[str]:
@@ -185,17 +200,11 @@ def _about_near_misses(
                 "test can judge. To test its words, turn it into columns with a "
                 "vectoriser such as CountVectorizer."
             )
-    near_misses = [miss for miss in near_misses if miss.candidate not in kept]
-    credible = [miss for miss in near_misses if miss.is_credible]
-    for miss in credible:
-        name = one_line(candidates.name((miss.candidate,)), 60)
-        reason = _explanation(miss, candidates)
-        yield f"{name} did not pass, though {reason} {_IF_IT_MATTERS}"
-    if near_misses and not credible:
-        yield (
-            "For a column that did not pass, and looks no different from noise, "
-            + _explanation(near_misses[0], candidates)
-        )
+    for miss in near_misses:
+        if miss.candidate not in kept:
+            name = one_line(candidates.name((miss.candidate,)), 60)
+            reason = _explanation(miss, candidates)
+            yield f"{name} did not pass, though {reason} {_IF_IT_MATTERS}"
 
 
 def _explanation(miss: NearMiss, candidates: Candidates) -> str:

@@ -22,6 +22,8 @@ _REASONS = {
     "no_residual": "the selected features fit the outcome exactly",
     "callback": "a callback asked it to, and more may be significant",
 }
+# Below a table of more lines the notes would be off the screen, so they go above it.
+_LONG_TABLE = 30
 
 
 def summary_of(selector: Any) -> Summary:
@@ -41,7 +43,8 @@ def summary_of(selector: Any) -> Summary:
         elif not hint.startswith(HOW_PERMUTED):  # `_notes` has that one
             notes.append(f"Hint: {hint}")
     notes += [f"Caution: {caution}" for caution in selector.cautions_]
-    return Summary.of(title, [_steps(selector.path_)], notes)
+    steps = _steps(selector.path_)
+    return Summary.of(title, [steps], notes, notes_first=len(steps.rows) > _LONG_TABLE)
 
 
 def test_and_alpha(selector: Any) -> str:

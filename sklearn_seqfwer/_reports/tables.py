@@ -50,16 +50,28 @@ class Summary(str):
     _html: str
 
     @classmethod
-    def of(cls, title: str, tables: list[TextTable], notes: list[str]) -> Self:
+    def of(
+        cls,
+        title: str,
+        tables: list[TextTable],
+        notes: list[str],
+        notes_first: bool = False,
+    ) -> Self:
+        """Lay out a title, some tables and their notes."""
         tables = [table for table in tables if table.rows]
-        parts = [textwrap.fill(title, 88), *(table.as_text() for table in tables)]
         lines = [
             textwrap.fill(one_line(note), 88, break_long_words=False) for note in notes
         ]
-        parts.append("\n".join(lines))
-        summary = cls("\n\n".join(part for part in parts if part))
-        body = "".join(table.as_html() for table in tables)
-        body += "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+        texts = ["\n\n".join(table.as_text() for table in tables), "\n".join(lines)]
+        markup = [
+            "".join(table.as_html() for table in tables),
+            "".join(f"<p>{html.escape(note)}</p>" for note in notes),
+        ]
+        if notes_first:
+            texts.reverse()
+            markup.reverse()
+        summary = cls("\n\n".join(filter(None, [textwrap.fill(title, 88), *texts])))
+        body = "".join(markup)
         # These classes keep MathJax, in its versions 2 and 3, away from names.
         summary._html = (
             '<div class="tex2jax_ignore mathjax_ignore">'

@@ -66,7 +66,6 @@ def stand_ins(
     selected: list[Hypothesis],
     start_with: StartWith,
     confidence: float,
-    threshold: float | None = None,
 ) -> Iterator[Array]:
     """For each selected candidate, those that fit about as well in its place.
 
@@ -75,18 +74,10 @@ def stand_ins(
     candidate itself. Those whose p-value is at most ``1 / (1 - confidence)`` times its
     own follow, smallest first. A pair yields an array for each member, in which the
     other member, the *partner*, stays in the pair.
-
-    With a ``threshold``, the arrays hold the candidates that the selected one keeps
-    out. Those with a p-value below it count as well. But each must lose half of its
-    log p-value once the selected one is back, which an unrelated candidate does not.
     """
     if not selected:
         return
     without = leaving_out(start_with, selected)
-    beside = np.zeros(1)
-    if threshold:
-        with suppress(Exhausted):
-            beside = start_with(selected).ranking().clip(None, 0)
     for i, hypothesis in enumerate(selected):
         for candidate in hypothesis:
             partner = sum(hypothesis) - candidate if len(hypothesis) == 2 else None
@@ -102,8 +93,6 @@ def stand_ins(
                 )
             # In the far tail a ratio of p-values is close to a ratio of likelihoods.
             close = logs <= logs[candidate] - math.log1p(-confidence)
-            if threshold:
-                close = (close | (logs <= math.log(threshold))) & (logs <= 2 * beside)
             close[candidate] = False
             others = np.flatnonzero(close)
             yield np.append(candidate, others[np.argsort(logs[others], kind="stable")])

@@ -16,6 +16,12 @@ from .._subfamilies.effective import EffectiveNumber
 from .._subfamilies.shortlist import Shortlist
 from .._subfamilies.subfamily import NearMiss, StepResult, Subfamily
 
+# A candidate is clearly related to y if its F-test, after Bonferroni's correction, is
+# below the first value. The search counts those from the second on. Looser limits would
+# count more columns of skewed noise.
+_CLEARLY_RELATED = 0.01
+_MANY_RELATED = 20
+
 
 class PathEntry(NamedTuple):
     """A row of ``path_``: a step, or a candidate that is kept without a step.
@@ -71,6 +77,9 @@ class Search:
     finished : bool
         Whether the loop is over. It stays False after ``stop_reason`` has become
         "not_significant" for as long as forced steps are needed.
+    n_related : int
+        Roughly how many candidates were clearly related to y at the first step, or 0
+        if they were not many.
     near_misses : list of NearMiss
         The *near misses* of the first non-significant step: the candidates that seem to
         matter, but did not pass. The summary reports them.
@@ -103,6 +112,7 @@ class Search:
         self.shortlists: dict[int, Shortlist] = {}
         self.stop_reason = ""
         self.finished = False
+        self.n_related = 0
         self.near_misses: list[NearMiss] = []
 
     def advance(self) -> PathEntry | None:
@@ -114,6 +124,11 @@ class Search:
             self.finish(exhausted.args[0])
             return None
         best = subfamily.best()
+        if not self.steps and subfamily.size > 2 * _MANY_RELATED:
+            log_limit = math.log(_CLEARLY_RELATED / subfamily.size)
+            self.n_related = subfamily.parts[0].n_plainly_related(
+                log_limit, _MANY_RELATED
+            )
 
         # 2. Reject its hypothesis if the budget allows, and pay for that.
         pvalue = math.exp(best.log_pvalue)

@@ -39,7 +39,9 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
     rate, is at most ``alpha``. A selected feature may still be a correlated stand-in
     for a cause.
 
-    To choose the features for a given model, use :class:`SequentialFWERSelectorCV`.
+    The default gives a short list, which is often too short for a model. In a pipeline,
+    write ``make_pipeline(SequentialFWERSelector(keep="relevant"), classifier)``. To
+    choose the features for a given model, use :class:`SequentialFWERSelectorCV`.
     Read more in the :doc:`tutorial </getting_started>` and the
     :doc:`user guide </results>`.
 
@@ -66,7 +68,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         does. ``"effective"`` counts correlated candidates for less, and so tends to
         find more. It rests on a :doc:`normal approximation </method>`, and counts in
         full for a test of your own. ``"auto"`` is ``"effective"`` with
-        ``keep="relevant"``, and otherwise ``"count"``.
+        ``keep="relevant"``, and otherwise ``"count"``. Unless it is ``"count"``, a
+        study with few rows is bounded by permuting all columns together.
 
         .. versionadded:: 0.5.0
     rule : {"webb_vanderlaan", "webb_petitjean"}, default="webb_vanderlaan"
@@ -153,7 +156,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         ``redundant``, ``pruned``, ``selected`` and ``explained``. The last is the share
         of the deviance left by any fixed features that the steps so far explain in the
         training rows, such as R². It is NaN for a feature that did not enter by a step,
-        and for a test of your own.
+        and for a test of your own. With few rows, ``pvalue`` is that of an F-test, and
+        ``n_effective`` may exceed ``n_candidates``.
     stop_reason_ : str
         Why the search stopped:
         ``"not_significant"``, ``"max_features"``, ``"tol"``, ``"no_candidates"``,
@@ -428,8 +432,12 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
             A table with a row for each feature of X. The keys are ``feature``,
             ``result``, ``n_rows``, ``direction``, ``pvalue``, ``holm`` (adjusted for
             the family-wise error rate), ``qvalue`` (for the false discovery rate),
-            ``explained`` and ``stands_in_for``. With ``given="selected"``, ``holm`` and
-            ``qvalue`` are NaN, and the p-value of a selected feature is too small.
+            ``explained``, ``stands_in_for``, ``correlation`` (the partial correlation
+            behind the test), and for two classes ``difference`` (the adjusted mean in
+            the second class less that in the first) with its 95% interval from
+            ``difference_low`` to ``difference_high``. With ``given="selected"``,
+            ``holm`` and ``qvalue`` are NaN, and the p-value of a selected feature is
+            too small. With few rows, they come from permutations.
             It prints as text, shows as HTML in a notebook, and has a method
             ``plot(ax=None)``. ``pd.DataFrame(table)`` makes a frame of it.
 
@@ -589,7 +597,7 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         self._n_barred = len(candidates.barred)
         # How many candidates each selected row of the path has: two for a pair.
         self._sizes = [len(entry.result.candidates) for entry in entries if entry.kept]
-        self._hints = hints_of(problem, kept_by(entries), search.near_misses)
+        self._hints = hints_of(problem, kept_by(entries), search)
 
     def _warn_if_short(self) -> None:
         """Warn if nothing was selected, or fewer features than ``min_features``."""

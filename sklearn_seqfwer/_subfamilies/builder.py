@@ -11,7 +11,7 @@ import numpy as np
 
 from .._calibration.pvalue import PValue
 from .._candidates import Candidates
-from .._models.base import NullFit, NullModel
+from .._models.base import NullFit, refuse_size
 from .._models.design import Design
 from .._screening.f_statistics import FStatistics
 from .._screening.scan import Scan, scan_of
@@ -52,7 +52,7 @@ class SubfamilyBuilder(ABC):
             if self.model is not None:
                 width = len(self.design.basis) + self.candidates.widths[candidate]
                 # Only the limit on memory. A likelihood checks its own when it is fit.
-                NullModel.refuse_width(self.model, width)
+                refuse_size(len(self.design.freq_weights), width)
             columns, _ = self.candidates.fetch(candidate)
             self.design = self.design.with_candidate(candidate, columns)
 
@@ -115,6 +115,13 @@ class SubfamilyBuilder(ABC):
         A value above ``stop_above`` may be only a lower bound.
         """
         return PValue(self.log_pvalue(hypothesis), "")
+
+    def correlation(self, candidate: int) -> float:
+        """The signed partial correlation behind a candidate's test, or NaN.
+
+        It exists only for one column and one output.
+        """
+        return math.nan
 
     @abstractmethod
     def subfamily(self) -> Subfamily:

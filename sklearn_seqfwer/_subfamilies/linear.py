@@ -103,6 +103,15 @@ class LinearHypotheses(HypothesisSet):
                 logs[same_width], signs[same_width] = results
         return logs[indices], signs[indices]
 
+    def n_plainly_related(self, log_limit: float, least: int) -> int:
+        context = self.context
+        if not context.rows.are_independent or context.fit.nuisance.factors:
+            return 0  # the plain F-test says nothing here
+        screen = self.screen.for_leader()
+        if np.count_nonzero(screen.leaders(least)[1] < log_limit) < least:
+            return 0
+        return int(np.sum(screen.log_pvalues(screen.ranks.nonzero()[0]) < log_limit))
+
     def has_sign(self, index: int) -> bool:
         columns = self.candidates.columns_of(*self.hypothesis(index))
         # A weight below 1 means that curves are tested too, and those have no sign.

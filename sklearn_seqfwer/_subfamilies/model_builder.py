@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from .._calibration.complete_cases import complete_cases
 from .._calibration.context import Context
 from .._calibration.informative_weights import allowing_for_weights
 from .._calibration.pvalue import UNTESTABLE, PValue
@@ -142,6 +143,33 @@ class ModelBuilder(SubfamilyBuilder):
         if len(hypothesis) > 1:  # a subclass tests pairs in `log_pvalue`
             return super().pvalue(hypothesis)
         return self._smallest(hypothesis, stop_above, -math.inf)
+
+    def correlation(self, candidate: int) -> float:
+        columns, missing = self.candidates.fetch(candidate)
+        context = self.context()
+        if len(columns) > 1 or len(context.residuals) != 1:
+            return math.nan
+        if self._is_lag()[candidate]:
+            context = context.with_rows(Independent())
+        if missing is not None and missing.any():
+            refit = complete_cases(context, ~missing[0])
+            if refit is None or not len(refit.residuals):
+                return math.nan
+            context = refit
+            columns = columns[:, ~missing[0]]
+        # Of several ways to compare the rows, the one that shows the most counts.
+        correlations = [
+            way.transform.design.inner(
+                way.transform.complement(columns), way.transform.residuals
+            )
+            for way in context.comparisons
+        ]
+        sizes = [
+            np.square(correlation).sum() * way.transform.dof
+            for correlation, way in zip(correlations, context.comparisons, strict=True)
+        ]
+        best = correlations[int(np.argmax(sizes))]
+        return float(best[0, 0]) if best.size else math.nan
 
     def _smallest(
         self, hypothesis: Hypothesis, stop_above: float, stop_below: float

@@ -41,8 +41,7 @@ def near_misses(part: LinearHypotheses, size: int) -> list[NearMiss]:
     by_candidate = dict[int, NearMiss]()
     for miss in misses:
         by_candidate.setdefault(miss.candidate, miss)
-    ordered = sorted(by_candidate.values(), key=lambda miss: not miss.is_credible)
-    return ordered[:_LEADERS]  # more would bury the other hints
+    return list(by_candidate.values())[:_LEADERS]  # more would bury the other hints
 
 
 def _absorbed(part: LinearHypotheses, indices: list[int]) -> Iterator[NearMiss]:
@@ -73,7 +72,7 @@ def _overruled(
 ) -> Iterator[NearMiss]:
     """The candidates whose textbook p-value is overwhelming.
 
-    One is credible if its calibrated p-value is suggestive or cannot be had, or if a
+    One counts if its calibrated p-value is suggestive or cannot be had, or if a
     valid test that takes the groups as they are, without whitening, is overwhelming
     too. If the rows are in groups, the ``plain`` F-test for independent rows is no
     textbook test.
@@ -92,5 +91,3 @@ def _overruled(
             yield NearMiss(index, pvalue, textbook)
         elif log_cluster_pvalue(context, columns) + cost < _OVERWHELMING:
             yield NearMiss(index, pvalue._replace(source=Reason.DRIFT), textbook)
-        else:
-            yield NearMiss(index, pvalue, textbook, is_credible=False)

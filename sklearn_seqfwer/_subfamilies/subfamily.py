@@ -61,7 +61,6 @@ class NearMiss(NamedTuple):
     candidate: int
     pvalue: PValue
     textbook_log_pvalue: float = 0.0
-    is_credible: bool = True  # False if noise often looks as this candidate does
 
 
 def with_cost(cost: float, task: Task, stop_above: float, stop_below: float) -> PValue:
@@ -133,6 +132,14 @@ class HypothesisSet(ABC):
         Both are 0 where no bound is cheap. A bound above ``limit`` need not be found.
         """
         return np.zeros(len(indices)), np.zeros(len(indices))
+
+    def n_plainly_related(self, log_limit: float, least: int) -> int:
+        """How many hypotheses an uncalibrated test puts below a log p-value.
+
+        The result is 0 if they are fewer than ``least``, or if counting would take a
+        pass over X.
+        """
+        return 0
 
     def has_sign(self, index: int) -> bool:
         """Whether the effect under test is a single slope."""

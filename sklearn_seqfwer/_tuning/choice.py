@@ -173,6 +173,23 @@ def best_size(
     return int(sizes[baseline])
 
 
+def best_size_for_forecast(results: dict[str, Any], n_guaranteed: int) -> int:
+    """The size that scores best, or the largest that the folds cannot tell from it.
+
+    A few folds of later dates are noisy, and a size that wins by chance may lack a
+    column that the future needs. So a larger size is kept if its mean loss against the
+    best, fold by fold, is under one standard error.
+    """
+    sizes, scores = compared_sizes(results)
+    if not scores.size:
+        return best_size(results, n_guaranteed, None, "")
+    best = scores.mean(axis=0).argmax()
+    losses = scores[:, [best]] - scores
+    is_as_good = losses.mean(axis=0) < standard_errors(losses)
+    is_as_good[best] = True
+    return int(sizes[is_as_good][-1])
+
+
 def cautions_of(folds: list[Fold], n_splits: int, results: dict[str, Any]) -> list[str]:
     """Describe each thing that went wrong in the folds, with advice on avoiding it."""
     cautions = []

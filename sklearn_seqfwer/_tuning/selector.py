@@ -109,7 +109,8 @@ class SequentialFWERSelectorCV(
         in the units of the score, ``"5%"`` is that share of the best score, and
         ``"1se"`` is one standard error of the best mean. If None, the guaranteed
         features are kept, unless another size gains more than one standard error over
-        them. With a ``time_column``, None keeps the size that scores best.
+        them. With a ``time_column``, None keeps the size that scores best, or the
+        largest that is within one standard error of it.
 
         .. versionchanged:: 0.5.0
            It may be a percentage.

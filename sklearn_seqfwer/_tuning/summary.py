@@ -210,7 +210,7 @@ def _about_choice(tuner: Any) -> str:
             f"{size} was kept instead, which {reason}."
         )
     if tol is None and tuner.selector_._n_dates:
-        rule = "That size scores best."
+        rule = "That size scores best, or is the largest within noise of the best."
     elif tol is None:
         rule = (
             "It keeps the guaranteed features, unless another size scores more than "

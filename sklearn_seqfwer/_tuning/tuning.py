@@ -15,7 +15,7 @@ from .._selector import SequentialFWERSelector
 from .._selector.callbacks import Progress
 from .._selector.selection import Selection
 from .._utils.typing import Array
-from .choice import best_size, metric_names, results_of
+from .choice import best_size, best_size_for_forecast, metric_names, results_of
 from .defaults import outcome_for
 from .folds import Fold, Task
 from .groups import for_inner_searches
@@ -113,9 +113,10 @@ class Tuning:
         self.order = Order(self._blocks, self._candidates, selector, task.allow_forced)
 
         # A forecast often needs features that no test can judge, such as the weekday.
-        # So with a time_column the size that scores best is kept by default.
-        self._tol = 0.0 if tuner.tol is None and selector._n_dates else tuner.tol
-        self.sizes = self.order.sizes(tuner.sizes, fine=self._tol is not None)
+        # So with a time_column the guaranteed features are no baseline.
+        self._is_forecast = tuner.tol is None and selector._n_dates > 0
+        is_fine = self._is_forecast or tuner.tol is not None
+        self.sizes = self.order.sizes(tuner.sizes, fine=is_fine)
         self.splits, task.held_out = splits_for(
             tuner.cv,
             task.X,
@@ -176,8 +177,12 @@ class Tuning:
 
     def chosen_size(self, results: dict[str, Any]) -> int:
         """The size to keep, given `results`."""
-        name = self.score_name(results)
-        size = best_size(results, self.order.n_guaranteed, self._tol, name)
+        n_guaranteed = self.order.n_guaranteed
+        if self._is_forecast:
+            size = best_size_for_forecast(results, n_guaranteed)
+        else:
+            name = self.score_name(results)
+            size = best_size(results, n_guaranteed, self._tuner.tol, name)
         return min(size, self.order.max_size)
 
     def path(self, size: int) -> dict[str, Array]:

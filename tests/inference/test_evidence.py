@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from helpers import KINDS, fit, make, may_select_nothing, name_of_test
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from sklearn.feature_selection import SelectFdr, f_regression
 from sklearn.linear_model import LinearRegression
 from statsmodels.stats.multitest import multipletests
@@ -149,3 +151,64 @@ def test_the_cv_class_reports_its_own_choice(size, forced):
     assert (table["result"] == "forced").sum() == forced
     expected = LinearTest().pvalues(X[:, tuner.selected_[:3]], X[:, [0]], y)
     assert_allclose(table["pvalue"][0], expected)
+
+
+def test_the_sizes_are_the_partial_correlation_and_the_adjusted_difference():
+    X, y = make(p=8)
+    X[::7, 2] = np.nan
+    table = fit(X, y, fixed_features=[3]).evidence(X, y, given="fixed")
+    for j in (1, 2):
+        test = sm.OLS(y, sm.add_constant(X[:, [j, 3]]), missing="drop").fit()
+        t = test.tvalues[1]
+        assert table["correlation"][j] == pytest.approx(
+            t / np.hypot(t, test.df_resid**0.5)
+        )
+    assert np.isnan(table["difference"]).all()
+
+    labels = np.where(y > 1, "ill", "healthy")
+    table = fit(X, labels, fixed_features=[3]).evidence(X, labels, given="fixed")
+    for j in (1, 2):
+        columns = sm.add_constant(np.column_stack([y > 1, X[:, 3]]))
+        test = sm.OLS(X[:, j], columns, missing="drop").fit(cov_type="HC2")
+        ends = table["difference_low"][j], table["difference_high"][j]
+        assert table["difference"][j] == pytest.approx(test.params[1])
+        assert_allclose(ends, test.conf_int()[1], atol=0.02 * test.bse[1] * 2)
+    assert "in class ill less that in class healthy" in " ".join(str(table).split())
+
+
+@may_select_nothing
+def test_the_difference_in_pairs_is_that_of_the_paired_t_test():
+    rng = np.random.default_rng(0)
+    pair, after = np.divmod(np.arange(24), 2)
+    X = pd.DataFrame(rng.normal(size=(24, 3)) + 3 * rng.normal(size=(12, 3))[pair])
+    X = X.add_prefix("x").assign(pair=pd.Categorical(pair))
+    table = fit(X, after, fixed_features=["pair"]).evidence(X, after, given="fixed")
+    expected = stats.ttest_rel(X["x0"][1::2], X["x0"][::2]).confidence_interval()
+    assert_allclose([table["difference_low"][0], table["difference_high"][0]], expected)
+
+
+def test_many_features_are_drawn_as_a_volcano_with_the_corrected_threshold():
+    X, y = make("logistic", p=60)
+    table = fit(X, y).evidence(X, y, given="fixed")
+    ax = Figure().subplots()
+    table.plot(ax)
+    *points, line = ax.lines
+    drawn = np.concatenate([marks.get_xydata() for marks in points])
+    assert_allclose(np.sort(drawn[:, 0]), np.sort(table["difference"]))
+    assert (
+        np.sum(drawn[:, 1] >= line.get_ydata()[0]) == np.sum(table["holm"] <= 0.05) > 1
+    )
+    assert [text.get_text() for text in ax.texts[:2]] == ["x3", "x1"]
+
+
+def test_the_tables_name_the_stand_ins_of_the_method_and_no_others():
+    X, y = make(p=10)
+    X[:, 0] = X[:, 3] + 0.02 * X[:, 0]
+    X[:, 2] = X[:, 1] + 0.8 * X[:, 2]  # it goes with y, but fits far worse
+    X[:, 9] = np.arange(300) // 3
+    selector = fit(X, y, group_column=9, random_state=0)
+    others = {j for members in selector.stand_ins(X, y).values() for j in members[1:]}
+    table = selector.evidence(X, y)
+    assert set(np.flatnonzero(table["stands_in_for"])) == others < {0, 3}
+    assert table["result"][9] == "not tested"
+    assert selector.stability(X, y, n_resamples=3)["frequency_with_stand_ins"][2] == 0

@@ -18,7 +18,8 @@ KEYS = [
     "feature term estimate std_error low high textbook_low textbook_high n_rows "
     "reference unit pvalue n n_events crude crude_low crude_high ratio ratio_low "
     "ratio_high curved_pvalue proportional_pvalue",
-    "feature result n_rows direction pvalue holm qvalue explained stands_in_for",
+    "feature result n_rows direction pvalue holm qvalue explained stands_in_for "
+    "correlation difference difference_low difference_high",
     "feature selected frequency frequency_with_stand_ins",
 ]
 

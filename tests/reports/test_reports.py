@@ -123,3 +123,21 @@ def test_an_empty_path_can_be_summarised_and_plotted(plt):
     _, ax = plt.subplots()
     assert selector.plot_path(ax) is ax
     assert "no candidate" in selector.summary()
+
+
+def test_a_long_summary_has_its_notes_before_its_table():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 35))
+    summary = fit(X, X.sum(axis=1) + 0.1 * rng.normal(size=400)).summary()
+    for text in summary, summary._repr_html_():
+        assert text.index("The search stopped") < text.index("threshold")
+
+
+def test_a_short_list_among_many_related_features_gets_a_hint():
+    rng = np.random.default_rng(0)
+    y = np.arange(200) % 2
+    X = rng.normal(size=(200, 300))
+    X[:, :60] += 2 * (y + 0.4 * rng.normal(size=200))[:, None]
+    assert "Roughly 60 features" in fit(X, y).summary()
+    assert "Roughly" not in fit(X, y, keep="relevant").summary()
+    assert "Roughly" not in fit(X[:, 55:], y).summary()

@@ -15,6 +15,7 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from sklearn_seqfwer import CoxTest, NonlinearTest, RankTest
 
 from .dependent_cells import autoregressive, grouped
+from .maps import LOCATIONS, fields, points_of
 from .simulate import COLUMNS, EFFECT, INDEPENDENT, UNKNOWN, Draw, survival
 
 # For each outcome, its plain test and what the tests that build on that one call it.
@@ -88,6 +89,7 @@ STUDIES = {
     "dates": {"undeclared": 1, "declared": 1, "staggered, with shared shocks": 2},
     "fixed": {"complete": 3, "with gaps": 1, "with many levels": 2},
     "multiplicity": {"auto": 3, "effective, for noise in blocks": 1},
+    "places": {"none": 4, "on a map": 1},
 }
 SHAPES = FORMS | STUDIES
 NEUTRAL = {factor: next(iter(odds)) for factor, odds in SHAPES.items()}
@@ -118,6 +120,7 @@ def shapes_of(levels, rng, table):
         "panel": levels["rows"] == "panel" and levels["shape"][0] >= 400,
         "dates": levels["rows"] in ("series", "panel"),
         "multiplicity": True,
+        "places": levels["rows"] == "independent" and levels["weights"] != "frequency",
         "fixed": not (
             levels["weights"] == "frequency" and levels["rows"] == "independent"
         ),
@@ -267,6 +270,10 @@ def _in_a_study(z, groups, levels, rng):
     if levels["fixed"] == "with many levels":
         described["centre"] = rng.integers(max(n // 8, 130), size=n)
         z = 0.8 * z + 0.6 * rng.normal(size=(n, width))[described["centre"]]
+    if levels["places"] != "none":
+        points = points_of(rng.choice(["even", "clustered"]), n, rng)
+        described["east"], described["north"] = points.T
+        z = 0.8 * z + 0.6 * fields(points, rng.choice([0.1, 0.4]), width, rng)
     if levels["dates"] != "undeclared":
         dates = np.arange(n)
         if groups is not None:
@@ -291,6 +298,8 @@ def _declare(draw, described, levels, rng):
     for name, values in described.items():
         if name == "centre":
             draw.settings["fixed_features"] = [0, draw.X.shape[1]]
+        elif name in LOCATIONS:
+            draw.settings.setdefault("location_columns", []).append(draw.X.shape[1])
         else:
             draw.settings[name] = draw.X.shape[1]
         draw.X, draw.roles = np.c_[draw.X, values], np.append(draw.roles, UNKNOWN)

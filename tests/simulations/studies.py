@@ -16,6 +16,8 @@ from scipy.signal import lfilter
 
 from sklearn_seqfwer import CoxTest, NonlinearTest, SequentialFWERSelector
 
+from .maps import LOCATIONS, fields
+
 # The factor that gives the coefficients of a family about the same z.
 SCALES = {
     "linear": 1.0,
@@ -40,6 +42,7 @@ DESIGNS = [
     "episodes",
     "series",
     "panel",
+    "map",
     "frequency",
     "sampling",
     "precision",
@@ -49,7 +52,7 @@ DESIGNS = [
 ]
 N_ROWS = 480
 # The notes by which a table says, of the data at hand, that it may not cover.
-WARNINGS = ("sizes go with y", "cannot be conditioned")
+WARNINGS = ("sizes go with y", "cannot be conditioned", "does not weight the rows")
 
 
 @dataclass
@@ -107,6 +110,9 @@ def study(family, design, rng):
     """One study. Its ``truth`` has the coefficient of each feature."""
     truth = {name: SCALES[family] * b for name, b in (FIXED | CANDIDATES).items()}
     z, unit = _normals(design, len(truth) + 1, rng)
+    if design == "map":
+        points = rng.random((N_ROWS, 2))
+        z = 0.7 * z + 0.51**0.5 * fields(points, 0.15, z.shape[1], rng)
     X = pd.DataFrame(z[:, 1:], columns=list(truth))
     noise = z[:, 0]
     visit = np.arange(N_ROWS) - unit.searchsorted(unit)
@@ -146,6 +152,9 @@ def study(family, design, rng):
         stays = (leaves.cumsum(axis=1) - leaves == 0).ravel()
         drawn.X = X[stays]
         drawn.y = y[stays]
+    if design == "map":
+        X[LOCATIONS] = points
+        settings["location_columns"] = LOCATIONS
     if design == "fixed group":
         settings["group_column"] = "centre"
     if design == "large centres" and family == "cox":
