@@ -17,7 +17,7 @@ from .._utils.typing import Array
 _COUNTERS = {10: 4, 100: 59, 1000: 366}
 # Numbers are refused if ordinary ones would keep within such a limit with less than
 # this chance. A larger chance would refuse some ordinary times.
-_CHANCE = 1e-4
+_BY_ACCIDENT = 1e-4
 _WAY_OUT = "Pass real dates, for instance from pd.to_datetime with a format."
 
 
@@ -85,6 +85,6 @@ def _look_like_a_code(times: Array) -> bool:
         log_chance = len(times) * math.log((most + 1) / unit)
         counts_up = len(np.unique(counters)) >= 4 and np.median(np.diff(times)) <= 7
         starts_over = np.ptp(periods) > 0 and counters.max() <= most
-        if counts_up and starts_over and log_chance < math.log(_CHANCE):
+        if counts_up and starts_over and log_chance < math.log(_BY_ACCIDENT):
             return True
     return False

@@ -38,7 +38,7 @@ _TUNING_ROWS = 1000
 _MAX_PATTERNS = 160
 # The prior variance of a pattern is a multiple of a power of the variance that it has
 # under `_smooth_covariance`. Higher powers stand for smoother fields.
-_POWERS = np.array([0.3, 0.5, 0.8, 1.3, 2.5])[:, None, None]
+_SMOOTHNESS = np.array([0.3, 0.5, 0.8, 1.3, 2.5])[:, None, None]
 _MULTIPLES = np.append(0.0, np.geomspace(0.3, 1e7, 31))[:, None]
 # A pattern stands out if it is shrunk by at least this factor.
 _SHRUNK = 0.9
@@ -208,7 +208,7 @@ def _shrinkage(errors: Array, patterns: Array, variances: Array) -> Array:
     """
     squares = np.square(errors @ patterns.T).sum(axis=0)
     rest = max(np.vdot(errors, errors) - squares.sum(), 0.0)
-    inflations = (1 + _MULTIPLES * variances**_POWERS).reshape(-1, len(variances))
+    inflations = (1 + _MULTIPLES * variances**_SMOOTHNESS).reshape(-1, len(variances))
     totals = rest + (1 / inflations) @ squares
     deviances = errors.shape[1] * np.log(totals + 1e-300) + np.log(inflations).sum(
         axis=1

@@ -115,7 +115,8 @@ class Tuning:
         # A forecast often needs features that no test can judge, such as the weekday.
         # So with a time_column the guaranteed features are no baseline.
         self._is_forecast = tuner.tol is None and selector._n_dates > 0
-        is_fine = self._is_forecast or tuner.tol is not None
+        # On a map, one size must end just after the coordinates.
+        is_fine = self._is_forecast or tuner.tol is not None or bool(task.tried)
         self.sizes = self.order.sizes(tuner.sizes, fine=is_fine)
         self.splits, task.held_out = splits_for(
             tuner.cv,

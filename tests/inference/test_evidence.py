@@ -61,13 +61,13 @@ def test_a_pair_is_tested_together():
     assert pvalues[3] == pvalues[7] < 1e-10
 
 
-def test_only_a_related_feature_is_said_to_stand_in():
+def test_only_a_feature_that_fits_as_well_is_said_to_stand_in():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.normal(size=(400, 3)), columns=["cause", "weak", "noise"])
     X["copy"], X["proxy"] = X["cause"], X["cause"] + rng.normal(size=400) / 2
     y = X["cause"] + 0.1 * X["weak"] + rng.normal(size=400)
     table = fit(X, y, min_features=2).evidence(X, y)
-    assert list(table["stands_in_for"]) == ["", "", "", "cause", "cause"]
+    assert list(table["stands_in_for"]) == ["", "", "", "cause", ""]
     assert table["pvalue"][3] == 1
 
 
@@ -105,13 +105,17 @@ def test_the_shortcut_for_wide_tables_changes_no_small_value(monkeypatch):
     X, y = make("logistic", p=40)
     selector = fit(X, y)
     exact = selector.evidence(X, y, given="fixed")
+    given_selected = selector.evidence(X, y)
     monkeypatch.setattr(
         sys.modules["sklearn_seqfwer._inference.evidence"], "_MAX_IN_FULL", 9
     )
     quick = selector.evidence(X, y, given="fixed")
     for key in ("pvalue", "holm", "qvalue"):
-        assert_allclose(quick[key].clip(0, 0.1), exact[key].clip(0, 0.1))
+        assert_allclose(quick[key], exact[key])
     assert_array_equal(np.isnan(quick["explained"]), exact["pvalue"] > 0.1)
+    assert "lower bound" not in " ".join(str(quick).split())
+    quick = selector.evidence(X, y)
+    assert_allclose(quick["pvalue"].clip(0, 0.1), given_selected["pvalue"].clip(0, 0.1))
     assert "lower bound" in " ".join(str(quick).split())
 
 
