@@ -31,11 +31,11 @@ model = make_pipeline(
 
 # %%
 # Class weights, and any oversampling, belong inside the model. The selector then tests
-# the rows as they came. ``tol="5%"`` asks for the smallest set whose score is within
-# 5% of the best. ``cross_validate`` repeats the whole selection in each outer fold,
+# the rows as they came. ``tol="auto"`` asks for the smallest set that scores nearly as
+# well as the best. ``cross_validate`` repeats the whole selection in each outer fold,
 # so that the reported score is honest.
 
-selecting = SequentialFWERSelectorCV(model, tol="5%")
+selecting = SequentialFWERSelectorCV(model, tol="auto")
 results = cross_validate(selecting, X, y, scoring="roc_auc", return_estimator=True)
 plain = cross_validate(model, X, y, scoring="roc_auc")
 

@@ -34,14 +34,15 @@ _OUTLYING = 0.3
 _FEW_GROUPS = 16
 _IF_IT_MATTERS = "If you know that it matters, name it in fixed_features."
 # The advice for a calibrated p-value whose source holds one of these texts.
+_FEW_CLUSTERS = "Its effect may rest on a few groups or stretches of time."
 _ADVICE = {
     Distribution.WITHOUT_SEASON: "Only its departures from its usual season count.",
     Distribution.SANDWICH_BY_ROW: "It is tested only on the rows where it has a value.",
-    Distribution.SANDWICH: "Its effect may rest on a few groups or stretches of time.",
+    Distribution.SANDWICH: _FEW_CLUSTERS,
     Reason.DRIFT: "It drifts slowly within groups whose rows follow each other.",
     UNTESTABLE.source: "Too few rows have a value, or too few groups differ in it.",
     "between dates": "Its effect may rest on a few dates.",
-    "whitening": "Its effect may rest on a few groups or stretches of time.",
+    "whitening": _FEW_CLUSTERS,
 }
 
 
@@ -61,7 +62,7 @@ def hints_of(problem: Problem, kept: list[int], search: Search) -> list[str]:
         *_about_the_test(problem.test, automatic, problem.y),
         *_about_the_rows(problem),
         *_about_the_rest(search, len(kept)),
-        *_about_near_misses(problem.candidates, kept, near_misses),
+        *_about_near_misses(problem, kept, near_misses),
     ]
 
 
@@ -187,12 +188,13 @@ def _about_the_rows(problem: Problem) -> Iterator[str]:
 
 
 def _about_near_misses(
-    candidates: Candidates, kept: list[int], near_misses: list[NearMiss]
+    problem: Problem, kept: list[int], near_misses: list[NearMiss]
 ) -> Iterator[str]:
     """Yield hints on candidates that may well matter, but were not ``kept``.
 
     They are about free text, and then about the findings of the search's last step.
     """
+    candidates = problem.candidates
     for text in candidates.of_features(candidates.table.free_text()):
         if text not in [*kept, *candidates.fixed, *candidates.barred]:
             yield (
@@ -203,11 +205,11 @@ def _about_near_misses(
     for miss in near_misses:
         if miss.candidate not in kept:
             name = one_line(candidates.name((miss.candidate,)), 60)
-            reason = _explanation(miss, candidates)
+            reason = _explanation(miss, problem)
             yield f"{name} did not pass, though {reason} {_IF_IT_MATTERS}"
 
 
-def _explanation(miss: NearMiss, candidates: Candidates) -> str:
+def _explanation(miss: NearMiss, problem: Problem) -> str:
     """What speaks for a candidate, and why it is out all the same."""
     log = miss.pvalue.log
     source = miss.pvalue.source
@@ -234,10 +236,12 @@ def _explanation(miss: NearMiss, candidates: Candidates) -> str:
             "column that marks the missing values."
         )
     advice = next((text for key, text in _ADVICE.items() if key in source), None)
+    if advice is None and problem.rows.groups is not None:
+        advice = _FEW_CLUSTERS
     return (
         f"a textbook test gives p = {format_log(miss.textbook_log_pvalue)}. The "
         f"calibrated test gives p = {format_log(log)} ({source}). "
-        f"{advice or _about_rare_rows(miss.candidate, candidates)}"
+        f"{advice or _about_rare_rows(miss.candidate, problem.candidates)}"
     )
 
 

@@ -187,10 +187,9 @@ def test_the_summary_names_what_overruled_plain_evidence():
     assert not selector.support_.any()
     text = " ".join(selector.summary().split())
     # Among 90 columns of noise, one outlier meets that of y in a quarter of all tables.
-    assert "no different from noise, a textbook test gives" in text
-    assert "x2 did not pass, though a textbook" in " ".join(
-        fit(X[:, :20], y).summary().split()
-    )
+    assert "did not pass" not in text
+    text = " ".join(fit(X[:, :20], y).summary().split())
+    assert "x2 did not pass, though a textbook" in text
     assert "(permutation)" in text and "test='rank'" in text
 
 

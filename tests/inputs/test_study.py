@@ -36,8 +36,8 @@ MONTHS = pd.period_range("2019-06", periods=71, freq="M")[STEPS]
 )
 def test_times_of_any_form_give_the_same_steps(times):
     table = read_table(pd.DataFrame({"t": times}))
-    steps = read_dates(table, 0, read_weights(None, "auto", len(STEPS)))
-    assert_array_equal(steps, STEPS)
+    steps = read_dates(table, 0, read_weights(None, "auto", len(STEPS)), None)
+    assert_array_equal(steps.elapsed, STEPS)
 
 
 def test_group_column_stands_for_groups():
