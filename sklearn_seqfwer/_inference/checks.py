@@ -35,11 +35,16 @@ class Spline:
 
     def __init__(self, term: Term, freq_weights: Array) -> None:
         self._term = term
-        distinct = np.unique(term.values)
+        is_known = np.ones(len(freq_weights), dtype=bool)
+        if term.is_filled is not None:
+            is_known = ~term.is_filled
+        values = term.values[is_known]
+        freq_weights = freq_weights[is_known]
+        distinct = np.unique(values)
         shares = _FOUR_KNOTS if freq_weights.sum() < _ROWS_FOR_FIVE else _FIVE_KNOTS
 
         def distinct_quantiles(shares: Array, least: int) -> Array:
-            points = np.unique(quantiles(term.values, freq_weights, shares))
+            points = np.unique(quantiles(values, freq_weights, shares))
             return points if len(points) >= least else np.quantile(distinct, shares)
 
         self._knots = distinct_quantiles(shares, 3)
@@ -94,7 +99,7 @@ def check_curves(
     straight = {
         term.feature: Spline(term, freq_weights)
         for term in terms
-        if term.unit and len(np.unique(term.values)) > 2
+        if term.unit and len(np.unique(term.values)) > 2 + (term.is_filled is not None)
     }
     pvalues: dict[int, float] = {}
     curved: dict[int, Spline] = {}

@@ -33,7 +33,11 @@ def effects(
     """The table of ``effects``. ``first_notes`` are printed before its own."""
     family = fitted.problem.family
     features = [*fitted.selected.tolist(), *fitted.for_treatment]
-    model = final_model(fitted.problem, features, choices, reference_class)
+    # A row that lacks a confounder cannot be adjusted for it.
+    uses_markers = fitted.treatment is None
+    model = final_model(
+        fitted.problem, features, choices, reference_class, uses_markers
+    )
     numbers = _numbers(fitted, model, confidence)
     notes = [*first_notes, *notes_on(fitted, model, numbers)]
 

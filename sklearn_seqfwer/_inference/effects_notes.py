@@ -76,6 +76,11 @@ class _Notes:
                 "The likelihood is conditional, as for matched sets: it compares rows "
                 f"only within each level of {self._names[estimator.conditioned]}."
             )
+            if model.contrasts.y.samples.freq_weights.max() > 1:
+                yield (
+                    "A weight repeats a row within its set. If the weights count whole "
+                    "sets, write each set out under a label of its own."
+                )
         elif clusters:
             yield "The model pools the rows, with a working correlation of zero."
         if estimator.is_model_based:
@@ -101,7 +106,8 @@ class _Notes:
             yield (
                 f"The rows that lack {self._names[feature]} stay in the model. "
                 f"{self._names[marker]} compares them with rows at its mean or its "
-                "reference level."
+                "reference level. If it is a confounder, those rows are not adjusted "
+                "for it, which biases the other estimates."
             )
 
     def on_the_intervals(self) -> Iterator[str]:
@@ -121,7 +127,9 @@ class _Notes:
             yield (
                 f"Features were also selected for going with {name}. Those that this "
                 f"added are marked '{FOR_TREATMENT}': {added}. The interval of {name} "
-                "so allows for the confounders in X, and for no others."
+                "so allows for each confounder in X that clearly goes with it or with "
+                "y. Many weak ones can still bias it: if the rows are enough, name "
+                "them all in fixed_features."
             )
         elif "fixed" in results:
             yield (
@@ -200,6 +208,13 @@ class _Notes:
                 "a fixed feature. If y shares one with a feature, that feature's "
                 "interval may not cover."
             )
+        layout = self._fitted.problem.layout
+        if estimator.pools_time and layout.group_column in layout.fixed:
+            yield (
+                "Each series has its own intercept. If a feature is an earlier value "
+                "of y, its coefficient is then too low, by about 1 or 2 over the "
+                "number of dates."
+            )
         if self._fitted.problem.rows.n_places and not model.estimates.model_name:
             yield (
                 "This model does not weight the rows by their spatial covariance. If a "
@@ -207,12 +222,15 @@ class _Notes:
                 "interval may not cover."
             )
         for feature, size in estimator.biasing.items():
+            if model.contrasts.y.samples.sampling_weights is not None:
+                yield "A model with sampling weights is never conditioned on its sets."
             yield (
                 f"The levels of {self._names[feature]} have only {size:.2g} "
                 "observations each, and this model cannot be conditioned on them. Its "
                 f"coefficients may lie about {1 / max(size - 1, 1):.0%} too far from "
-                "zero, and the intervals may not cover. Name it as the group_column "
-                "and not as a fixed feature, or merge its levels."
+                "zero, and the intervals may not cover. Merge its levels. Or name it "
+                "as the group_column and not as a fixed feature, which gives effects "
+                "across the levels, and those lie nearer to zero."
             )
         has_interval = np.isfinite(self._numbers["std_error"])
         is_rare = np.tile(model.n_differing() < _ROWS_FOR_AN_ERROR, model.n_outputs)

@@ -14,7 +14,7 @@ from .._inputs import Outcome
 from .._models.base import NullFit
 from .._models.family import Family
 from .._models.fixed_effects import determines
-from .._models.linalg import SPANNED, standardised
+from .._models.linalg import SPANNED, solve, standardised
 from .._row_transforms.rows import Rows
 from .._row_transforms.working_covariance import WorkingCovariance
 from .._utils.typing import Array
@@ -29,6 +29,9 @@ _LEAST_SMALL_LEVELS = 10
 # The groups' sizes count as related to y below this p-value. A higher threshold would
 # warn of dropout in more studies that have none.
 _DROPOUT_PVALUE = 0.01
+# A row above this leverage draws the fit to itself, so that its residual understates
+# its error by over a tenth.
+_HIGH_LEVERAGE = 0.2
 # Degrees of freedom at which Student's t is the normal distribution.
 _NORMAL_DOF = 1e9
 
@@ -141,6 +144,8 @@ class Estimator:
             determines(codes, groups) for codes in categories.values()
         ):
             self._covariance = None  # each group has an intercept already
+        if groups is not None and _end_at_an_event(y, groups):
+            self._covariance = None
         self.has_dropout = False
         self.pools_time = "time_ordered" in rows.declared
 
@@ -258,6 +263,15 @@ class Estimator:
         """Whether a fit leaves no residuals."""
         return bool(fit.design.squares(fit.residuals).sum() <= self.model.floor)
 
+    def _has_heavy_rows(self, solution: Solution) -> bool:
+        """Whether precision weights, such as exposures, give a row a high leverage."""
+        samples = self.model.y.samples
+        if samples.mean_precision is None or samples.sampling_weights is None:
+            return False
+        regressors = solution.regressors
+        solved = solve(regressors @ regressors.T, regressors)
+        return bool((regressors * solved).sum(axis=0).max() > _HIGH_LEVERAGE)
+
     def _covariance_of(
         self, solution: Solution, residual_dof: float
     ) -> tuple[Array, float]:
@@ -267,10 +281,11 @@ class Estimator:
         freq_weights = self.model.y.samples.freq_weights
         influences = solution.inverse @ solution.scores
         factor = (freq_weights.sum() - 1) / residual_dof
-        if not self.clusters:
+        if not (self.clusters or self._has_heavy_rows(solution)):
             return factor * covariance.by_rows(influences, freq_weights), residual_dof
 
-        clusterings = list(self.clusters.values())
+        # Without clusters, each row is corrected for its leverage as one would be.
+        clusterings = list(self.clusters.values()) or [np.arange(len(freq_weights))]
         n_clusters = min(labels.max() for labels in clusterings) + 1
         if n_clusters < 2:
             raise ValueError(
@@ -286,11 +301,25 @@ class Estimator:
         return totals @ totals.T, dof
 
 
+def _end_at_an_event(y: Outcome, groups: Array) -> bool:
+    """Whether the groups differ in size, and none has more than one event.
+
+    Such rows are periods of follow-up. A group's size then tells its outcome, so a
+    working correlation would bias the estimates. An event is any value but the usual.
+    """
+    codes = y.row_codes()
+    n_events = np.bincount(groups, codes != np.bincount(codes).argmax())
+    return bool(n_events.max() <= 1 and np.ptp(np.bincount(groups)))
+
+
 def _is_infinite(solution: Solution, at_start: Solution, freq_weights: Array) -> Array:
     """Which coefficients the fit was sending to infinity when it stopped."""
     variances = solution.variances.diagonal()
-    # On the way to an infinite coefficient, the information about it vanishes.
-    has_vanished = variances * SPANNED**0.5 > at_start.variances.diagonal()
-    # A Cox model may overflow first, and stop over 0.1 standard errors short.
+    # On the way to an infinite coefficient, the information about it vanishes. What is
+    # left of it may be rounding error, which gives a variance of next to nothing.
+    growth = variances / at_start.variances.diagonal()
+    has_vanished = (growth > SPANNED**-0.5) | (growth < SPANNED)
+    # A Cox model may run out of digits first. Newton's method then still asks for a
+    # step of over 0.1 standard errors, or of over 0.1 for a column of unit variance.
     remaining_steps = solution.inverse @ (solution.scores @ freq_weights)
-    return has_vanished | (remaining_steps**2 > variances / 100)
+    return has_vanished | (remaining_steps**2 > variances.clip(max=1) / 100)

@@ -105,12 +105,24 @@ class FinalModel:
 
 
 def final_model(
-    problem: Problem, features: list[int], choices: Choices, reference_class: Any
+    problem: Problem,
+    features: list[int],
+    choices: Choices,
+    reference_class: Any,
+    uses_markers: bool,
 ) -> FinalModel:
-    """Fit the model of some features to the rows that have them all."""
+    """Fit the model of some features to the rows that have them all.
+
+    If ``uses_markers``, a row may lack a feature whose gaps another feature marks.
+    """
     test = modelling_test(problem)
-    markers = markers_of(problem, features)
+    markers = markers_of(problem, features) if uses_markers else {}
     is_complete = problem.has_all(np.setdiff1d(features, list(markers)).astype(np.intp))
+    markers = {
+        feature: marker
+        for feature, marker in markers.items()
+        if not problem.has_all(np.array([feature]))[is_complete].all()
+    }
     rows = problem.y.samples.positions(is_complete.nonzero()[0])
     y = test._modelled(problem.y, problem.table)
     problem.family.model(y)  # an error here is about y, and not about the rows

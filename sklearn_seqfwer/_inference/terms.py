@@ -30,6 +30,8 @@ class Term(NamedTuple):
         For an indicator, the rows of its reference level.
     is_shown : bool
         False for the bends of a spline, which are fitted and not reported.
+    is_filled : ndarray of bool of shape (n_rows,), or None
+        For a number with missing values, the rows that hold its mean in their place.
     """
 
     feature: int
@@ -40,6 +42,7 @@ class Term(NamedTuple):
     reference: str = ""
     in_reference: Array | None = None
     is_shown: bool = True
+    is_filled: Array | None = None
 
 
 def markers_of(problem: Problem, features: list[int]) -> dict[int, int]:
@@ -87,16 +90,19 @@ def terms_of(
                 "apply. Leave units out, or select with another test."
             )
         scores = problem.candidates.table.values_of(feature)[rows]
-        return [Term(feature, _filled(scores, weights), "1 normal score")]
+        return [_number(feature, scores, weights, "1 normal score")]
     values = values / table.dates.get(feature, 1.0)
     size, unit = choices.unit_of(feature, values, weights, feature in table.dates)
-    return [Term(feature, _filled(values, weights) / size, unit)]
+    return [_number(feature, values / size, weights, unit)]
 
 
-def _filled(values: Array, weights: Array) -> Array:
-    is_known = ~np.isnan(values)
-    mean = np.average(values[is_known], weights=weights[is_known])
-    return np.where(is_known, values, mean)
+def _number(feature: int, values: Array, weights: Array, unit: str) -> Term:
+    """The term of a number, with its mean in place of any missing values."""
+    is_missing = np.isnan(values)
+    if not is_missing.any():
+        return Term(feature, values, unit)
+    mean = np.average(values[~is_missing], weights=weights[~is_missing])
+    return Term(feature, np.where(is_missing, mean, values), unit, is_filled=is_missing)
 
 
 def _two_values(

@@ -23,7 +23,9 @@ def joined(y: Outcome, table: Table, groups: Any) -> Outcome:
     Rows are *alike* if they agree in X, the group and the weight. A cut is a time at
     which one of them is censored and another starts. Each cut takes away one stop and
     one start. The starts and stops that are left are then paired in their order, and
-    the row of each stop stays.
+    the row of each stop stays. Where a row would start while another is under way, the
+    rows are those of several subjects who entered late. Nothing then says which start
+    goes with which stop, so all rows that are like them stay as they are.
     """
     start, stop, event = read_times(y.values)
     if not np.isin(stop[event == 0], start).any():
@@ -41,10 +43,16 @@ def joined(y: Outcome, table: Table, groups: Any) -> Outcome:
     n_cuts = np.minimum(np.bincount(start_places, minlength=2 * n), n_censored)
     starts = _uncut(np.argsort(start_places), start_places, n_cuts)
     stops = _uncut(np.lexsort((event, stop_places)), stop_places, n_cuts)
-    start[stops] = start[starts]
+    earlier, later = start[starts[:-1]], start[starts[1:]]
+    is_late = (earlier < later) & (later < stop[stops[:-1]])
+    is_late &= np.diff(kinds[stops]) == 0
+    is_unclear = np.isin(kinds, kinds[stops[1:][is_late]])
+    is_joined = ~is_unclear[stops]
+    start[stops[is_joined]] = start[starts[is_joined]]
+    stays = is_unclear | np.isin(np.arange(n), stops)
     fields = [("start", float), ("stop", float), ("event", bool)]
     values = np.rec.fromarrays([start, stop, event], dtype=fields)
-    return y._replace(values=np.asarray(values)).keeping(np.isin(np.arange(n), stops))
+    return y._replace(values=np.asarray(values)).keeping(stays)
 
 
 def _uncut(order: Array, places: Array, n_cuts: Array) -> Array:

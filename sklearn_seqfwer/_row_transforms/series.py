@@ -213,10 +213,21 @@ class Series(Grouped):
         return len(self.layout.runs.sizes) < LEAST_SERIES
 
     def working_covariance(self) -> WorkingCovariance | None:
-        """Series are pooled, unless they are many and some end early for a reason."""
+        """Series are pooled, unless they are many and some drop out.
+
+        They do if most of the rows that the series lack would follow their last dates.
+        """
         if self._are_few:
             return None
-        return RandomIntercept(self.layout.codes, only_with_dropout=True)
+        dates = self.layout.dates
+        codes = self.layout.codes
+        n_dates = dates.max() + 1
+        last_dates = np.zeros(codes.max() + 1, dtype=np.intp)
+        np.maximum.at(last_dates, codes, dates)
+        n_after_the_end = (n_dates - 1 - last_dates).sum()
+        n_lacking = n_dates * len(last_dates) - len(np.unique(codes * n_dates + dates))
+        ends_early = 2 * n_after_the_end > n_lacking
+        return RandomIntercept(codes, only_with_dropout=not ends_early)
 
     def clusters(self) -> dict[str, Array]:
         """The series and stretches of time, as far as there are enough of each.

@@ -33,7 +33,10 @@ def with_treatment(fitted: Fitted, treatment: Any, selector: Any) -> Fitted:
     others = np.delete(np.arange(problem.table.shape[1]), feature)
     added = []
     if len(others):
-        searcher = clone(selector).set_params(min_features=0)
+        # A limit on the size is meant for the list, and would leave confounders out.
+        searcher = clone(selector).set_params(
+            min_features=0, max_features=None, tol=None
+        )
         selection = select_in(_problem_of(problem, feature, others), searcher)
         chosen = selected_features(selection.entries, selection.problem.candidates)
         added = [j for j in others[chosen].tolist() if j not in fitted.selected]
@@ -56,7 +59,13 @@ def _problem_of(problem: Problem, feature: int, others: Any) -> Problem:
     # The rows that took no part in the fit take none here.
     weights = samples.to_all_rows(weights[None])[0] * ~np.isnan(treatment)
     treatment = np.where(weights > 0, treatment, 0.0)
-    is_classes = feature in table.levels or len(np.unique(treatment[weights > 0])) <= 2
+    n_values = len(np.unique(treatment[weights > 0]))
+    if n_values < 2:
+        raise ValueError(
+            f"The treatment {table.name(feature)!r} has the same value in all rows, so "
+            "it has no effect to estimate. Include the rows to compare these with."
+        )
+    is_classes = feature in table.levels or n_values == 2
 
     def moved(position: Any) -> Any:
         """A feature's position once the treatment is taken out of X."""

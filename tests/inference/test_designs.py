@@ -259,3 +259,90 @@ def test_the_intervals_cover_over_all_families_and_designs():
     unwarned = table[~table["warned"]]
     assert len(unwarned) > 500
     assert 0.925 < unwarned["covers"].mean() < 0.975
+
+
+def test_people_who_enter_late_are_not_joined_into_one():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"sex": rng.integers(2, size=600)})
+    entry = rng.integers(60, 80, 600)
+    lifetime = np.ceil(rng.exponential(10 * np.exp(-0.5 * X["sex"])))
+    follow_up = rng.integers(1, 12, 600)
+    y = np.c_[entry, entry + np.minimum(lifetime, follow_up), lifetime <= follow_up]
+    table = fit(X, y, "cox", fixed_features=["sex"]).effects(X, y)
+    expected = sm.PHReg(y[:, 1], X, y[:, 2], entry=entry + 0.5, ties="efron").fit()
+    assert table["n_rows"][0] == 600
+    assert_allclose(table["std_error"], expected.bse, rtol=0.1)
+
+
+def test_dated_visits_get_a_random_intercept_if_the_arms_drop_out_in_opposite_ways():
+    rng = np.random.default_rng(0)
+    arm = rng.integers(2, size=(300, 1))
+    y = 2 * rng.normal(size=(300, 1)) + rng.normal(size=(300, 5))
+    leaves = (y * (1 - 2 * arm) > 0) & (rng.random((300, 5)) < 0.3)
+    subject, visit = np.nonzero(leaves.cumsum(axis=1) - leaves == 0)
+    X = pd.DataFrame({"arm": arm[subject, 0], "visit": visit, "id": subject})
+    X.insert(0, "slope", X["arm"] * visit)
+    settings = {"group_column": "id", "time_column": "visit"}
+    selector = fit(X, y[subject, visit], fixed_features=list(X)[:3], **settings)
+    table = selector.effects(X, y[subject, visit])
+    assert abs(table["estimate"][0]) < 0.15 and "random intercept" in text_of(table)
+
+
+def test_periods_that_end_at_an_event_are_pooled_in_any_order():
+    rng = np.random.default_rng(0)
+    x = rng.integers(2, size=400)
+    times = rng.exponential(4 * np.exp(-0.7 * x))
+    rows = rng.permutation(np.argwhere(np.arange(6) < times[:, None]))
+    subject, period = rows.T
+    exposure = np.minimum(times[subject] - period, 1)
+    events = 1.0 * (exposure < 1)
+    X = np.c_[x[subject], period]
+    given = {"sample_weight": exposure, "groups": subject}
+    settings = {"weight_kind": "precision", "fixed_features": [0, 1]}
+    selector = fit(X, events / exposure, "poisson", **given, **settings)
+    table = selector.effects(X, events / exposure, **given)
+    family = sm.families.Poisson()
+    expected = sm.GLM(events, sm.add_constant(X), family, exposure=exposure).fit()
+    assert_allclose(table["estimate"], expected.params[1:], atol=1e-5)
+
+
+def test_rates_cover_though_a_few_rows_hold_most_of_the_exposure():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(30, 3))
+    exposure = np.exp(3 + 1.5 * rng.normal(size=30))
+    settings = {"weight_kind": "precision", "fixed_features": [0, 1, 2]}
+    covered = []
+    for _ in range(60):
+        rates = rng.poisson(exposure) / exposure
+        selector = fit(X, rates, "poisson", sample_weight=exposure, **settings)
+        table = selector.effects(X, rates, sample_weight=exposure)
+        covered.append((table["low"] < 0) & (table["high"] > 0))
+    assert np.mean(covered) > 0.92
+
+
+def test_a_treatment_is_adjusted_whatever_the_size_limit_or_the_markers():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(1500, 3)), columns=list("abc"))
+    risk = X.sum(axis=1)
+    X["rx"] = 1 * (rng.random(1500) < special.expit(risk))
+    X["lacks_c"] = rng.random(1500) < 0.3
+    X["c"] = X["c"].mask(X["lacks_c"])
+    y = risk + rng.normal(size=1500)
+    selector = fit(X, y, fixed_features=["rx", "lacks_c"], max_features=3)
+    table = selector.effects(X, y, treatment="rx")
+    assert set("abc") < set(table["feature"]) and table["low"][0] < 0 < table["high"][0]
+    with pytest.raises(ValueError, match="treatment 'rx' has the same value"):
+        fit(X.assign(rx=1), y, fixed_features=["rx"]).effects(
+            X.assign(rx=1), y, treatment="rx"
+        )
+
+
+def test_separation_within_strata_is_noticed():
+    rng = np.random.default_rng(0)
+    rows = np.arange(400)
+    X = pd.DataFrame({"set": rows // 4, "rx": 1 * (rows % 4 == 0)})
+    X["age"] = rng.normal(60, 8, 400)
+    y = np.c_[(rng.random(400) < 0.06) & (X["rx"] == 0), rng.uniform(1, 9, 400)]
+    selector = fit(X, y, CoxTest(strata=["set"]), fixed_features=["rx", "age"])
+    with pytest.raises(ValueError, match="separate the outcome perfectly"):
+        selector.effects(X, y)
