@@ -32,6 +32,14 @@ def log_chi2_tail(statistic: ArrayLike, df: ArrayLike) -> Array:
     return result
 
 
+def trace_with_tail(log_tail: Array, width: int, outputs: int, dof: int) -> Array:
+    """The inverse of `log_f_tail`: the trace that has each log p-value."""
+    rank = min(width, outputs)
+    a = rank * (dof - max(width, outputs)) / 2
+    tail = np.exp(np.minimum(log_tail, 0))
+    return rank * (1 - special.betaincinv(a, width * outputs / 2, tail))
+
+
 def log_f_tail(
     trace: ArrayLike, width: ArrayLike, outputs: int, dof: ArrayLike
 ) -> Array:

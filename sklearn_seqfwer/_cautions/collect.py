@@ -59,6 +59,12 @@ def cautions_of(
     cautions += about_rows
     cautions += _about_defaults(problem)
     if not len(selected):
+        if problem.layout.fixed and not len(builder.residuals()):
+            cautions.append(
+                "The fixed features alone determine y, as a batch does that holds only "
+                "one class. No other feature can be told from them, so none was "
+                "tested. Fit without them, knowing that the two are confounded."
+            )
         return cautions
 
     cautions += _about_how_y_was_made(problem, selected, scaling)
@@ -78,6 +84,7 @@ def cautions_of(
 
 def _about_the_study(problem: Problem, arguments: Arguments) -> Iterator[str]:
     """The cautions on how the rows were matched, declared and chosen."""
+    layout = problem.layout
     X, y, sample_weight, groups = arguments
     yield from outcome.misaligned(X, y=y, sample_weight=sample_weight, groups=groups)
     if problem.ignores_groups:
@@ -93,7 +100,7 @@ def _about_the_study(problem: Problem, arguments: Arguments) -> Iterator[str]:
         )
     if problem.settings.time_ordered and problem.layout.time_column is None:
         yield from undeclared_dates(X, problem.table, problem.groups)
-    if problem.n_unused_groups:
+    if problem.n_unused_groups and layout.group_column not in layout.fixed:
         yield (
             f"groups has only {problem.n_unused_groups} distinct labels, and nothing "
             f"can be significant with fewer than {MIN_GROUPS} groups. So the rows are "

@@ -223,6 +223,7 @@ class Problem:
             samples.freq_weights,
             self.n_tested,
             self.settings.alpha,
+            self.y.is_vector and self.y.looks_like_classes(),
         )
 
     def _absorbed(self, table: Table, samples: SampleInfo) -> dict[int, Array]:

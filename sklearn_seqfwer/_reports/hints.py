@@ -172,7 +172,14 @@ def _about_the_rows(problem: Problem) -> Iterator[str]:
     groups = rows.independent_groups
     is_fixed = problem.layout.group_column in problem.layout.fixed
     if groups is not None and rows.balances(problem.y.row_codes()):
-        if not is_fixed:
+        if groups.max() + 1 < _FEW_GROUPS and np.bincount(groups).max() > 2:
+            yield (
+                "y is balanced within a few groups, where little can be found. If the "
+                "rows of a group are interchangeable, as a case and its controls are "
+                "and visits are not, put the label in X as a category, name it in "
+                "fixed_features, and fit without groups."
+            )
+        elif not is_fixed:
             yield (
                 "y is balanced within the groups, as in pairs or matched sets. To "
                 "compare each only with itself at every step, which finds more, name "

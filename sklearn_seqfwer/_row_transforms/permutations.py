@@ -61,12 +61,16 @@ class Permutations:
         freq_weights: Array,
         n_candidates: int,
         alpha: float,
+        are_labels: bool,
     ) -> Self | None:
         """The permutations of a study, or None if they are not few.
 
         ``factors`` has each row's level of each fixed category. The one with the most
         levels gives the blocks, or all of those that tie for that. Crossing the others
         too could leave nothing to permute, so they are only adjusted for.
+
+        If the ``classes`` are labels, a column may mark just one of them. So only the
+        arrangements of the largest against the rest count.
         """
         units = exchangeable.units
         first_rows = np.unique(units, return_index=True)[1]
@@ -85,7 +89,10 @@ class Permutations:
         has_rare_class = np.bincount(classes[rows]).max() / len(rows) > _DOMINANT_CLASS
         if freq_weights.sum() <= _SMALL_STUDY and not has_rare_class:
             few = max(few, _FEW_PER_CANDIDATE)
-        log_count = _log_arrangements(blocks, classes[rows])
+        kinds = classes[rows]
+        if are_labels:
+            kinds = kinds == np.bincount(kinds).argmax()
+        log_count = _log_arrangements(blocks, kinds)
         if log_count > math.log(few * max(n_candidates, 1)):
             return None
         members = indicators(units).toarray()

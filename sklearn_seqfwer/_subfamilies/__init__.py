@@ -23,8 +23,9 @@ shortlist
     The further hypotheses of a step that pass, for ``keep="relevant"``.
 effective, union
     How many candidates a step is counted as, if they are correlated.
-few_rows
-    The builder for a small study, which bounds a step by permuting all candidates.
+few_rows, permuted_traces
+    The builder for a small study, which bounds a step by permuting all candidates, and
+    the statistics that it permutes.
 near_misses
     The candidates that seem to matter but did not pass, which the summary mentions.
 model_builder, linear

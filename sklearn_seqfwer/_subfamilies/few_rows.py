@@ -4,14 +4,10 @@ A candidate's p-value is here that of its F-test, and serves only as a statistic
 is bounded by the permutation distribution of the smallest of them, as in the
 single-step test of Westfall and Young. The manual's page on the method has the proof.
 
-The raw columns are permuted, and then residualised on the design. With x a column of
-norm 1, R an orthonormal basis of the residuals and Q one of the design, the trace is
-
-    ``|R x|**2 / (1 - |Q x|**2)``.
-
-A candidate of several orthonormal columns adds up the numerators, and takes the mean of
-the denominators. That is Pillai's trace if the design holds only the blocks. Permuting
-the columns is the same as permuting R and Q, which is far less work.
+Permuting the raw columns is exact for noise that is unrelated to the design. But
+columns that all go with a feature of the design look more alike than their residuals
+are, which would understate the largest of those. So the residuals of the columns are
+permuted too, after Freedman and Lane, and the larger of the two chances counts.
 """
 
 from collections.abc import Iterator
@@ -20,17 +16,18 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._calibration.context import Context
-from .._calibration.gaussian import log_f_tail
+from .._calibration.gaussian import log_f_tail, trace_with_tail
 from .._calibration.pvalue import UNTESTABLE, PValue
 from .._candidates import Candidates
 from .._models.fixed_effects import indicators
-from .._models.linalg import SPANNED, eigh, orthonormal
+from .._models.linalg import SPANNED, orthonormal
 from .._procedure import LargestStatistic
 from .._row_transforms.permutations import Permutations
 from .._screening.f_statistics import KnownPValues
 from .._utils.typing import Array
 from .builder import Exhausted
 from .model_builder import ModelBuilder
+from .permuted_traces import Batch, orthonormal_within
 from .subfamily import Hypothesis, HypothesisSet, Subfamily
 from .terms import Terms
 
@@ -41,9 +38,6 @@ _SOURCE = "F-test, against the largest under permutation"
 _LEAST_DRAWS = 4096
 _DRAWS_IN_TAIL = 40
 _MOST_DRAWS = 2**18
-# The products with permuted vectors are made in pieces of so many cells. Larger pieces
-# fall out of the processor's cache, and smaller ones spend their time in Python.
-_PERMUTED_CELLS = 2**17
 # A fit that leaves less than this fraction of the residuals counts as exact. A smaller
 # value would let rounding rank the exact fits, which must tie.
 _EXACT_FIT = 1e-7
@@ -111,12 +105,10 @@ class PermutedHypotheses(HypothesisSet):
         self._permutations = permutations
         self._n_draws = n_draws
         self._basis, self._residuals = _bases(context, permutations)
-        n_blocks = permutations.blocks.max() + 1
-        self._dof = len(permutations.blocks) - n_blocks - len(self._basis)
         self._has_one_output = len(context.model.observed) == 1
         self.logs = np.full(len(candidates), np.inf)
         self._signs = np.zeros(len(candidates), dtype=int)
-        self._columns: list[Array] = []
+        self._batches: list[Batch] = []
         if len(self._residuals):
             closed = [*context.design.selected, *candidates.barred]
             self._test(np.setdiff1d(np.arange(len(candidates)), closed))
@@ -139,10 +131,10 @@ class PermutedHypotheses(HypothesisSet):
 
     def bound(self) -> LargestStatistic:
         """The smallest p-value under each permutation, as the bound on this step."""
-        smallest = np.zeros(len(self._orders))
-        for rank, largest in self._largest_traces():
-            smallest = np.minimum(smallest, self._logs_of(largest, rank))
-        return LargestStatistic(len(self.tested), np.sort(smallest))
+        smallest = self._smallest_logs(self._batches)
+        if len(self._basis):
+            smallest = np.minimum(smallest, self._smallest_logs(self._adjusted()))
+        return LargestStatistic(len(self.tested), smallest)
 
     def chance_of_exact_fit(self) -> float:
         """The share of the permutations under which some candidate fits exactly.
@@ -151,8 +143,8 @@ class PermutedHypotheses(HypothesisSet):
         as the classes. No candidate can do better than that.
         """
         fits = np.zeros(len(self._orders), dtype=bool)
-        for rank, largest in self._largest_traces():
-            fits |= largest >= self._exact_trace(rank)
+        for batch in self._batches:
+            fits |= self._largest_traces(batch) >= self._exact_trace(batch)
         return float(fits.mean())
 
     def pooled_pvalues(self) -> Array:
@@ -160,13 +152,10 @@ class PermutedHypotheses(HypothesisSet):
         order = self.logs[self.tested].argsort()
         limits = self.logs[self.tested][order] + LargestStatistic.TIE
         counts = np.zeros(len(limits))
-        for columns in self._columns:
-            # The least trace that reaches each limit, by bisection.
-            least = np.zeros(len(limits))
-            for step in 0.5 ** np.arange(1, 45) * len(self._residuals):
-                falls_short = self._logs_of(least + step, columns.shape[1]) > limits
-                least += step * falls_short
-            for traces in self._permuted_traces(columns):
+        for batch in self._adjusted() if len(self._basis) else self._batches:
+            least = trace_with_tail(limits, batch.rank, len(self._residuals), batch.dof)
+            least = np.minimum(least, self._exact_trace(batch))
+            for traces in self._permuted_traces(batch):
                 counts += traces.size - np.sort(traces, axis=None).searchsorted(least)
         return counts[order.argsort()] / (len(limits) * len(self._orders))
 
@@ -183,23 +172,48 @@ class PermutedHypotheses(HypothesisSet):
         return float(is_same.mean())
 
     def _test(self, indices: Array) -> None:
-        """Find the p-values of some candidates, and keep the columns that have one."""
-        normalise = partial(_orthonormal_within_blocks, self._permutations)
-        for same_width, [columns] in Terms(self._candidates).apply(normalise, indices):
+        """Find the p-values of some candidates, and keep those that have one."""
+        blocks = self._permutations.blocks
+        for same_width, numbers in self._candidates.by_width(indices):
+            columns, is_present = self._of_units(numbers)
+            columns = orthonormal_within(columns, is_present, blocks)
             ranks = columns.any(axis=2).sum(axis=1)
-            inside = np.square(columns @ self._basis.T).sum(axis=(1, 2))
-            is_new = inside < ranks * (1 - SPANNED)
-            has_room = np.maximum(ranks, len(self._residuals)) < self._dof
-            ranks[~(is_new & has_room)] = 0
-            for rank in np.unique(ranks[ranks > 0]):
-                of_rank = columns[ranks == rank, -rank:]
-                tested = same_width[ranks == rank]
-                traces = _traces(
-                    of_rank, self._residuals[:, None], self._basis[:, None]
-                )
-                self.logs[tested] = self._logs_of(traces[:, 0], rank)
-                self._signs[tested] = np.sign(of_rank[:, 0] @ self._residuals[0])
-                self._columns.append(of_rank)
+            n_blocks = (is_present @ indicators(blocks) > 0).sum(axis=1)
+            dofs = is_present.sum(axis=1) - n_blocks - len(self._basis)
+            has_room = (ranks > 0) & (np.maximum(ranks, len(self._residuals)) < dofs)
+            for rank, dof in np.unique(np.c_[ranks, dofs][has_room], axis=0).tolist():
+                alike = np.flatnonzero((ranks == rank) & (dofs == dof))
+                batch = Batch(columns[alike, -rank:], is_present[alike], blocks, dof)
+                self._test_batch(same_width[alike], batch)
+
+    def _of_units(self, numbers: Array) -> tuple[Array, Array]:
+        """Columns (n_candidates, width, n_units), and the units that have them all."""
+        to_units = self._permutations.to_units
+        values, missing = self._candidates.columns.fetch(numbers.ravel())
+        if missing is None:
+            missing = np.zeros(values.shape, dtype=bool)
+        shape = *numbers.shape, -1
+        shares = (~missing @ to_units).reshape(shape)
+        means = (values @ to_units).reshape(shape) / np.where(shares > 0, shares, 1)
+        return means, shares.min(axis=1) > 0
+
+    def _test_batch(self, indices: Array, batch: Batch) -> None:
+        """Test the candidates of a batch that the design does not span."""
+        adjusted = batch.adjusted_for(self._basis) if len(self._basis) else batch
+        is_new = adjusted.columns.any(axis=(1, 2))
+        if not is_new.any():
+            return
+        batch = batch._replace(
+            columns=batch.columns[is_new], is_present=batch.is_present[is_new]
+        )
+        traces = batch.traces(self._residuals[:, None], self._basis[:, None])
+        self.logs[indices[is_new]] = self._logs_of(np.vstack([*traces])[:, 0], batch)
+        products = adjusted.columns[is_new, -1] @ self._residuals[0]
+        self._signs[indices[is_new]] = np.sign(products)
+        self._batches.append(batch)
+
+    def _adjusted(self) -> list[Batch]:
+        return [batch.adjusted_for(self._basis) for batch in self._batches]
 
     @cached_property
     def _orders(self) -> Array:
@@ -212,30 +226,30 @@ class PermutedHypotheses(HypothesisSet):
         values = np.vstack([self._residuals, self._basis])
         return self._permutations.orders(values, keys, self._n_draws)
 
-    def _largest_traces(self) -> Iterator[tuple[int, Array]]:
-        """For each rank, the largest trace of its candidates under each permutation."""
-        for columns in self._columns:
-            largest = np.zeros(len(self._orders))
-            for traces in self._permuted_traces(columns):
-                np.maximum(largest, traces.max(axis=0), out=largest)
-            yield columns.shape[1], largest
+    def _smallest_logs(self, batches: list[Batch]) -> Array:
+        """The smallest log p-value under each permutation, sorted."""
+        logs = [self._logs_of(self._largest_traces(batch), batch) for batch in batches]
+        return np.sort(np.min(logs, axis=0))
 
-    def _permuted_traces(self, columns: Array) -> Iterator[Array]:
-        """The traces (n_candidates, n_permutations), for a few candidates at a time."""
-        residuals = self._residuals[:, self._orders]
-        basis = self._basis[:, self._orders]
-        size = max(_PERMUTED_CELLS // (len(self._orders) * columns.shape[1]), 1)
-        for start in range(0, len(columns), size):
-            yield _traces(columns[start : start + size], residuals, basis)
+    def _largest_traces(self, batch: Batch) -> Array:
+        """The largest trace of a batch under each permutation."""
+        largest = np.zeros(len(self._orders))
+        for traces in self._permuted_traces(batch):
+            np.maximum(largest, traces.max(axis=0), out=largest)
+        return largest
 
-    def _logs_of(self, traces: Array, rank: int) -> Array:
-        """The log p-values of the traces of candidates with so many columns."""
-        capped = np.minimum(traces, self._exact_trace(rank))
-        return log_f_tail(capped, rank, len(self._residuals), self._dof)
+    def _permuted_traces(self, batch: Batch) -> Iterator[Array]:
+        orders = self._orders
+        return batch.traces(self._residuals[:, orders], self._basis[:, orders])
 
-    def _exact_trace(self, rank: int) -> float:
-        """The trace from which a candidate of so many columns fits exactly."""
-        return min(rank, len(self._residuals)) * (1 - _EXACT_FIT)
+    def _logs_of(self, traces: Array, batch: Batch) -> Array:
+        """The log p-values of some traces of a batch."""
+        capped = np.minimum(traces, self._exact_trace(batch))
+        return log_f_tail(capped, batch.rank, len(self._residuals), batch.dof)
+
+    def _exact_trace(self, batch: Batch) -> float:
+        """The trace from which a candidate of a batch fits exactly."""
+        return min(batch.rank, len(self._residuals)) * (1 - _EXACT_FIT)
 
 
 def _bases(context: Context, permutations: Permutations) -> tuple[Array, Array]:
@@ -254,41 +268,5 @@ def _bases(context: Context, permutations: Permutations) -> tuple[Array, Array]:
     return basis, residuals
 
 
-def _orthonormal_within_blocks(
-    permutations: Permutations, candidates: Array
-) -> tuple[Array]:
-    """A basis (n_candidates, width, n_units) of what varies within the blocks.
-
-    A candidate whose rank is below its width has zeros in its first places.
-    """
-    count, width, n_rows = candidates.shape
-    columns = permutations.within_blocks(candidates.reshape(-1, n_rows))
-    columns = columns.reshape(count, width, -1)
-    squares, axes = eigh(columns @ columns.swapaxes(1, 2))
-    norms = np.sqrt(np.where(squares > SPANNED * n_rows, squares, np.inf))
-    return (axes.swapaxes(1, 2) @ columns / norms[:, :, None],)
-
-
 def _squares_of_units(to_units: Array, candidates: Array) -> tuple[Array]:
     return (np.square(candidates @ to_units).sum(axis=1),)
-
-
-def _traces(columns: Array, residuals: Array, basis: Array) -> Array:
-    """The trace of each candidate under each permutation, as the module defines it.
-
-    ``columns`` has the shape (n_candidates, rank, n_units). The other two have the
-    shape (n_vectors, n_permutations, n_units).
-    """
-    traces = _squared_products(columns, residuals)
-    if len(basis):
-        outside = 1 - _squared_products(columns, basis) / columns.shape[1]
-        traces /= np.maximum(outside, SPANNED, out=outside)
-    return traces
-
-
-def _squared_products(columns: Array, vectors: Array) -> Array:
-    """The squared inner products, added over a candidate's columns and the vectors."""
-    count, rank, n_units = columns.shape
-    products = columns.reshape(-1, n_units) @ vectors.reshape(-1, n_units).T
-    squares = np.square(products, out=products).reshape(count, rank * len(vectors), -1)
-    return squares[:, 0] if squares.shape[1] == 1 else squares.sum(axis=1)

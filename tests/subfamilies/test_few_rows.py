@@ -3,7 +3,9 @@
 from itertools import permutations
 
 import numpy as np
+import pandas as pd
 import pytest
+import statsmodels.api as sm
 from helpers import fit
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import partial_f
@@ -165,3 +167,65 @@ def test_error_rate_and_power_among_skewed_decoys(sizes, effect):
     found = np.array([relevant(X, y).support_ for X, y in draws])
     assert found[:, N_REAL:].any(axis=1).mean() < 0.085
     assert not effect or found[:, :N_REAL].mean() > 0.8
+
+
+def test_a_column_with_gaps_gets_the_f_test_of_its_own_rows():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(8, 300))
+    y = X[:, 0] + 0.01 * rng.normal(size=8)
+    X[:, 2] = np.arange(8) % 2
+    X[[0, 5], 0] = np.nan
+    selector = fit(X, y, fixed_features=[1, 2])
+    expected = sm.OLS(y, sm.add_constant(X[:, :3]), missing="drop").fit().pvalues[1]
+    assert "With so few rows" in selector.summary()
+    assert selector.path_["pvalue"][0] == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("trouble", ["covariate", "gaps"])
+def test_noise_stays_out_beside_a_covariate_and_with_gaps_in_one_class(trouble):
+    y = np.repeat([0, 1], [4, 9])
+    n_wrong = n_found = 0
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(13, 60))
+        fixed = []
+        if trouble == "gaps":
+            X[:, 2:][(rng.random((13, 58)) < 0.5) & (y[:, None] == 1)] = np.nan
+        else:
+            X[:, 0] = np.exp(X[:, 0])
+            X[:, 2:] += 3 * X[:, :1] * rng.normal(size=58)
+            fixed = [0]
+        n_wrong += len(fit(X, y, "auto", fixed_features=fixed).selected_) > len(fixed)
+        X[:, 1] += 8 * y
+        n_found += fit(X, y, "auto", fixed_features=fixed).support_[1]
+    assert n_wrong <= 6 and n_found >= 54
+
+
+@pytest.mark.parametrize("sizes", [(7, 7, 7), (4, 4, 4, 4), (3, 6, 12)])
+def test_a_marker_of_one_class_among_several_is_found(sizes):
+    y = np.repeat(list("abcd")[: len(sizes)], sizes)
+    X = np.random.default_rng(0).normal(size=(len(y), 2000))
+    X[:, 0] += 10 * (y == "a")
+    assert fit(X, y, "auto").selected_.tolist() == [0]
+
+
+def test_small_matched_sets_with_two_controls_get_a_hint_that_helps():
+    rng = np.random.default_rng(0)
+    sets = np.arange(18) // 3
+    y = np.arange(18) % 3 == 0
+    X = rng.normal(size=(18, 500)) + 3 * rng.normal(size=(6, 500))[sets]
+    X[:, 0] += 10 * y
+    X = pd.DataFrame(X).add_prefix("g").assign(set=pd.Categorical(sets))
+    selector = fit(X, y, "auto", group_column="set", fixed_features=["set"])
+    assert "as a case and its controls are" in summary(selector)
+    selector = fit(X, y, "auto", fixed_features=["set"])
+    assert selector.selected_.tolist() == [500, 0]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_fixed_feature_that_determines_y_gets_a_caution():
+    X = np.random.default_rng(0).normal(size=(10, 50))
+    X[:, 0] = np.arange(10)
+    selector = fit(X, np.arange(10) > 4, "auto", fixed_features=[0])
+    assert "fixed features alone determine y" in selector.cautions_[0]
