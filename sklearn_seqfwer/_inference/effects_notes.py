@@ -25,6 +25,8 @@ _MOST_NAMED = 8
 
 def notes_on(fitted: Fitted, model: FinalModel, numbers: dict[str, Array]) -> list[str]:
     """All notes. ``numbers`` has the table's keys, for every coefficient."""
+    if not (model.terms or model.without_terms):
+        return ["No feature is selected or fixed, so there is no effect to estimate."]
     notes = _Notes(fitted, model, numbers)
     return [
         *notes.on_the_model(),

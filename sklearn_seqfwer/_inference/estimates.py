@@ -199,6 +199,7 @@ class Estimator:
             working = None
         return self._estimate(columns, working)
 
+    @np.errstate(over="ignore", invalid="ignore")  # as under separation
     def _estimate(self, columns: Array, working: WorkingCovariance | None) -> Estimates:
         model = self.model
         samples = model.y.samples
