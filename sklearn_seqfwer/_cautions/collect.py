@@ -13,7 +13,7 @@ from .._subfamilies.builder import SubfamilyBuilder
 from .._utils.typing import Array
 from . import columns, leaks, outcome
 from .copies import copied_rows
-from .places import undeclared_places
+from .places import declared_places, undeclared_places
 from .residuals import curved_effect, dependent_rows
 from .study import few_complete_rows, stacked_copies, undeclared_dates
 from .totals import totals_row
@@ -58,6 +58,8 @@ def cautions_of(
         about_rows += copies or stacked_copies(table, y)
     cautions += about_rows
     cautions += _about_defaults(problem)
+    if coordinates := problem.layout.location_columns:
+        cautions += declared_places(table, y, coordinates, selected)
     if not len(selected):
         if problem.layout.fixed and not len(builder.residuals()):
             cautions.append(

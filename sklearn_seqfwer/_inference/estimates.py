@@ -299,7 +299,14 @@ class Estimator:
         totals = solution.inverse @ covariance.corrected_totals(
             solution.scores, solution.regressors, clusterings[0], freq_weights
         )
-        return totals @ totals.T, dof
+        variances = totals @ totals.T
+        if "blocks of the map" in self.clusters:
+            # A smooth column rests on few blocks, whose spread is often too small by
+            # chance. So no error falls below that of the working covariance.
+            least = factor * covariance.by_rows(influences, freq_weights).diagonal()
+            growth = np.sqrt(np.fmax(least / variances.diagonal(), 1))
+            variances = variances * np.outer(growth, growth)
+        return variances, dof
 
 
 def _end_at_an_event(y: Outcome, groups: Array) -> bool:

@@ -45,7 +45,7 @@ class Dates(NamedTuple):
     elapsed : ndarray of int of shape (n_rows,)
         The number of steps since the first time.
     clock : ndarray of int of shape (n_rows,), or None
-        The same by the local clock, which seasons follow, if that clock ever changes.
+        The same by the local clock, which seasons follow, or None if the two agree.
     step : str
         The length of a step, such as "1 hour", or "" if the times lie on no grid.
     """
@@ -93,17 +93,42 @@ def read_dates(table: Table, feature: int, samples: SampleInfo, groups: Any) -> 
         return Dates(codes)  # times that come in bursts have only an order
     elapsed = np.append(0, steps.clip(1).cumsum()).astype(np.intp)
     name = _name_of(step, per_day) if _are_multiples(gaps, step) else ""
-    if per_day is None:
+    local = distinct - distinct[0]
+    if per_day is not None:
+        offsets = _offsets(table, feature, samples.positions(first_rows))
+        local = local + (offsets - offsets[0]) * per_day / 86_400
+    clock = _on_the_clock(local, _exact_step(gaps, step, per_day)) if name else None
+    if clock is None:
+        # Where the clocks change, a gap is longer or shorter on the local clock.
+        local_gaps = np.diff(local)
+        is_changed = ~np.isclose(local_gaps, gaps)
+        shifts = np.where(is_changed, np.rint(local_gaps / step) - steps.clip(1), 0)
+        clock = elapsed + np.append(0, shifts.cumsum()).astype(np.intp)
+    if np.array_equal(clock, elapsed):
         return Dates(elapsed[codes], None, name)
-
-    # Where the clocks change, a gap is longer or shorter on the local clock.
-    offsets = _offsets(table, feature, samples.positions(first_rows))
-    changes = np.diff(offsets) * per_day / 86_400
-    shifts = np.where(changes != 0, np.rint((gaps + changes) / step) - steps.clip(1), 0)
-    if not shifts.any():
-        return Dates(elapsed[codes], None, name)
-    clock = elapsed + np.append(0, shifts.cumsum()).astype(np.intp)
     return Dates(elapsed[codes], (clock - clock.min())[codes], name)
+
+
+def _exact_step(gaps: Array, step: float, per_day: float | None) -> float | None:
+    """The length of all steps, or None if they differ in length, as months do."""
+    if per_day is not None:
+        count, unit = _in_units(step / per_day * 86_400)
+        if count % 1 == 0 and _UNITS[unit] <= _UNITS["week"]:
+            return count * _UNITS[unit] * per_day / 86_400
+    median = float(np.quantile(gaps, 0.5, method="lower"))
+    return median if np.mean(gaps == median) >= _REGULAR else None
+
+
+def _on_the_clock(local: Array, step: float | None) -> Array | None:
+    """The nearest point to each local time, of the grid that most of them lie on.
+
+    So a stray reading between two points leaves all later rows in their phases.
+    """
+    if step is None:
+        return None
+    origin = np.angle(np.exp(2j * np.pi * local / step).sum()) / (2 * np.pi)
+    points = np.rint(local / step - origin).astype(np.intp)
+    return points - points[0]
 
 
 def _usual(gaps: Array) -> float:
@@ -154,13 +179,18 @@ def _grid_points(
 def _name_of(step: float, per_day: float | None) -> str:
     """A step in words, in the largest unit of which it is about a multiple."""
     if per_day is None:
-        return f"{step:.3g}"
-    seconds = step / per_day * 86_400
+        return f"{step:.5g}"
+    count, unit = _in_units(step / per_day * 86_400)
+    return f"1 {unit}" if count == 1 else f"{count:.4g} {unit}s"
+
+
+def _in_units(seconds: float) -> tuple[float, str]:
+    """A time as a whole number of the largest unit that fits, or else as a fraction."""
     for unit, length in _UNITS.items():
         count = round(seconds / length)
         if count and abs(seconds / length - count) < 0.015:
-            return f"{count} {unit}" if count == 1 else f"{count} {unit}s"
-    return f"{seconds:.3g} seconds"
+            return count, unit
+    return seconds, "second"
 
 
 def _as_numbers(table: Table, feature: int) -> tuple[Array, float | None]:

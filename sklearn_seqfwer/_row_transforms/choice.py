@@ -86,16 +86,15 @@ def _on_a_map(study: Study, points: Array, table: Table, y: Outcome) -> Places:
     if study.dates is not None or study.time_ordered:
         raise ValueError(
             "location_columns cannot be combined with time_column or time_ordered. If "
-            "the same places are seen on many dates, name the place as group_column "
-            "beside time_column, and leave location_columns out. Otherwise, add the "
-            "date to location_columns as a number, scaled so that one unit apart is as "
-            "alike in time as on the map."
+            "the rows have places and dates, keep location_columns. Make the date or "
+            "the month a category, and name it in fixed_features."
         )
     if study.groups is not None:
         raise ValueError(
             "location_columns cannot be combined with groups or group_column. Rows at "
             "one place are allowed for, so if each group has one place, leave the "
-            "groups out. If the groups are regions, name the region in fixed_features."
+            "groups out. If the groups are districts, give each row the coordinates of "
+            "its district's centre, or name the district in fixed_features."
         )
     tie_breakers = []
     n_places = len(np.unique(points, axis=0))

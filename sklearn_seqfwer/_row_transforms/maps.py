@@ -40,7 +40,17 @@ class Map:
         ranks = np.lexsort([*tie_breakers, *points.T]).argsort()
         # RandomState's stream never changes.
         shuffled = np.random.RandomState(0).permutation(len(points))
-        return cls(points / (np.ptp(points, axis=0).max() or 1.0), shuffled[ranks])
+        return cls(points, shuffled[ranks]).rescaled()
+
+    def stretched(self, factor: float, angle: float) -> "Map":
+        """A map of the same area, longer in one direction than across it."""
+        cosine, sine = np.cos(angle), np.sin(angle)
+        rotated = self.points @ np.array([[cosine, -sine], [sine, cosine]])
+        return Map(rotated * [factor**0.5, factor**-0.5], self.keys)
+
+    def rescaled(self) -> "Map":
+        """The map whose longest side is 1."""
+        return Map(self.points / (np.ptp(self.points, axis=0).max() or 1.0), self.keys)
 
     def subset(self, mask: Array) -> "Map":
         return Map(self.points[mask], self.keys[mask])

@@ -36,9 +36,11 @@ _BLOCK_ROWS = 6
 # clusters of rows that were not whitened. They must be wider than the dependence
 # reaches.
 _COARSE_BLOCKS = 16
-# A column is no more than a trend if that leaves less than this fraction of its
-# variance.
+# The regressors hold a direction of the trend if they leave less than this fraction of
+# its variance.
 _BEYOND_TREND = 0.01
+# A column is little more than a trend if that leaves less than this fraction.
+_MOSTLY_TREND = 0.1
 # The trend is taken out if the residuals show it at this p-value. They do so whenever a
 # column that is a trend could pass. A higher threshold costs independent rows power.
 _TREND_PVALUE = 0.2
@@ -109,9 +111,8 @@ class Places(Rows, WorkingCovariance):
 
     def absorbs(self, transform: Any, columns: Array) -> Reason | None:
         beyond = columns - columns @ self._trend.T @ self._trend
-        return (
-            Reason.MAP_TREND if beyond.var() < _BEYOND_TREND * columns.var() else None
-        )
+        is_trend = beyond.var() < _MOSTLY_TREND * columns.var()
+        return Reason.MAP_TREND if is_trend else None
 
     @property
     def n_places(self) -> int:

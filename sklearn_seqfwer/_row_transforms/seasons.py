@@ -14,11 +14,12 @@ from .._utils.typing import Array
 from .autoregression import AutoregressiveFilter, first_lag, lagged_products
 from .layout import GroupRuns
 
-# The longest period, which covers a year of days, and the significance threshold for a
-# period of two. A period P is tested at that threshold divided by P - 1, so that white
-# noise shows a season once in several hundred series. A false season costs degrees of
-# freedom, and a missed one lets unrelated seasonal features be selected.
-_MAX_PERIOD = 400
+# The longest period, which covers a week of five-minute steps, and the significance
+# threshold for a period of two. A period P is tested at that threshold divided by P -
+# 1, so that white noise shows a season once in several hundred series. A false season
+# costs degrees of freedom, and a missed one lets unrelated seasonal features be
+# selected.
+_MAX_PERIOD = 2100
 _SEASON_ALPHA = 4e-4
 # A series must hold a season so many times. With fewer, the means of its phases would
 # take a larger part of the degrees of freedom.

@@ -10,6 +10,9 @@ It has two stages, and the likelihood of the residuals tunes each.
    of that is left. So some smooth *patterns* of the whole map are taken as random
    effects, and the coordinate along each is shrunk to the variance of the rest.
 
+If rows are alike farther in one direction, as along a valley, both stages work on a map
+that is stretched across that direction.
+
 Time and memory grow in line with the rows.
 """
 
@@ -42,6 +45,11 @@ _SMOOTHNESS = np.array([0.3, 0.5, 0.8, 1.3, 2.5])[:, None, None]
 _MULTIPLES = np.append(0.0, np.geomspace(0.3, 1e7, 31))[:, None]
 # A pattern stands out if it is shrunk by at least this factor.
 _SHRUNK = 0.9
+# A map of two dimensions may be stretched by these factors, in these directions. More
+# would fit more closely, and take longer. A stretch must lower the deviance by so much,
+# which it does by chance in few fits.
+_STRETCHES = tuple(product((2.5, 6.0), np.arange(8) * np.pi / 8))
+_GAIN_OF_STRETCH = 7
 # The first stage is worked out for so many rows at once, which bounds its memory.
 _BATCH_ROWS = 5000
 
@@ -78,13 +86,23 @@ class SpatialFilter(NamedTuple):
 class SpatialFilters:
     """All filters for one map. It caches what does not depend on the residuals."""
 
-    def __init__(self, map_: Map) -> None:
+    def __init__(self, map_: Map, may_stretch: bool = True) -> None:
         self._map = map_
+        self._may_stretch = may_stretch and map_.points.shape[1] == 2
+        self._stretched_fits: dict[_Choice, tuple[Array, Array]] = {}
+        self._stretched: dict[int, SpatialFilters] = {}
         self._stages: dict[_Choice | None, tuple[sparse.csr_array, Array, Array]] = {}
 
     def fitted(self, errors: Array) -> SpatialFilter:
         """The filter for residuals of shape (n_outputs, n_rows)."""
         choice = self._best_choice(errors)
+        if choice is not None and self._may_stretch:
+            stretch = self._best_stretch(errors, choice)
+            if stretch is not None:
+                if stretch not in self._stretched:
+                    map_ = self._map.stretched(*_STRETCHES[stretch]).rescaled()
+                    self._stretched = {stretch: SpatialFilters(map_, False)}
+                return self._stretched[stretch].fitted(errors)
         if choice not in self._stages:
             # Successive steps of a search mostly choose among the same few.
             if len(self._stages) > 1:
@@ -104,14 +122,31 @@ class SpatialFilters:
         if not errors.size:
             return None
         rows, choices, slopes, sds = self._trials
-        nearby = errors[:, self._map.neighbours[rows]]
-        innovations = errors[:, rows] - np.einsum("cij,kij->cki", slopes, nearby)
-        squares = np.square(innovations / sds[:, None]).sum(axis=(1, 2))
-        deviances = len(rows) * np.log(squares + 1e-300) + 2 * np.log(sds).sum(axis=1)
+        deviances = self._deviances(errors, slopes, sds)
         best = int(deviances.round(6).argmin())
         independent = len(rows) * np.log(np.square(errors[:, rows]).sum() + 1e-300)
         # Akaike's criterion charges 2 for each of the two parameters.
         return choices[best] if deviances[best] + 4 < independent else None
+
+    def _best_stretch(self, errors: Array, choice: _Choice) -> int | None:
+        """The index of the likeliest stretch, or None if none is clearly better."""
+        if choice not in self._stretched_fits:
+            maps = [self._map, *(self._map.stretched(*each) for each in _STRETCHES)]
+            rows = self._trials[0]
+            fits = [_predictors(self._distances(rows, m.points), choice) for m in maps]
+            slopes, sds = zip(*fits, strict=True)
+            self._stretched_fits[choice] = np.array(slopes), np.array(sds)
+        deviances = self._deviances(errors, *self._stretched_fits[choice]).round(6)
+        best = int(deviances[1:].argmin())
+        return best if deviances[1 + best] + _GAIN_OF_STRETCH < deviances[0] else None
+
+    def _deviances(self, errors: Array, slopes: Array, sds: Array) -> Array:
+        """The deviance in the tuning rows, under each of some predictors."""
+        rows = self._trials[0]
+        nearby = errors[:, self._map.neighbours[rows]]
+        innovations = errors[:, rows] - np.einsum("cij,kij->cki", slopes, nearby)
+        squares = np.square(innovations / sds[:, None]).sum(axis=(1, 2))
+        return len(rows) * np.log(squares + 1e-300) + 2 * np.log(sds).sum(axis=1)
 
     @cached_property
     def _trials(self) -> tuple[Array, list[_Choice], Array, Array]:
@@ -124,19 +159,19 @@ class SpatialFilters:
             _Choice(reach, -nugget * np.expm1(-spacing / reach))
             for reach, nugget in product(_RANGES, _NUGGETS)
         ]
-        distances = self._distances(rows)
+        distances = self._distances(rows, self._map.points)
         fits = [_predictors(distances, choice) for choice in choices]
         slopes, sds = zip(*fits, strict=True)
         return rows, choices, np.array(slopes), np.array(sds)
 
-    def _distances(self, rows: Array) -> Array:
+    def _distances(self, rows: Array, points: Array) -> Array:
         """The distances among each row's neighbours and, last, the row itself.
 
         The shape is (n_rows, k + 1, k + 1). A neighbour that is lacking is infinitely
         far from the others.
         """
         members = np.column_stack([self._map.neighbours[rows], rows])
-        points = self._map.points[members]
+        points = points[members]
         distances = np.linalg.norm(points[:, :, None] - points[:, None], axis=3)
         is_lacking = members < 0
         is_apart = is_lacking[:, :, None] | is_lacking[:, None]
@@ -172,7 +207,7 @@ class SpatialFilters:
 
     def _rows_of(self, rows: Array, choice: _Choice) -> sparse.csr_array:
         """Some rows of the matrix of the first stage."""
-        slopes, sds = _predictors(self._distances(rows), choice)
+        slopes, sds = _predictors(self._distances(rows, self._map.points), choice)
         entries = np.column_stack([-slopes, np.ones(len(rows))]) / sds[:, None]
         members = np.column_stack([self._map.neighbours[rows].clip(0), rows])
         starts = np.arange(0, entries.size + 1, entries.shape[1])
