@@ -71,6 +71,9 @@ class Classes(Family):
     def subsample_classes(self, y: Outcome) -> Array:
         return y.row_codes() if y.is_vector else super().subsample_classes(y)
 
+    def class_codes(self, y: Outcome) -> Array:
+        return y.row_codes()
+
     def contrasts(self, y: Outcome, reference_class: Any) -> Contrasts:
         codes = y.codes()
         labels = y.values[np.unique(codes, return_index=True)[1]].tolist()

@@ -74,6 +74,7 @@ class OrdinalTest(ModelTest):
 class Ordered(Family):
     """Grades that have an order, but no distances between them."""
 
+    test_for_curves = ""
     ratio = "odds ratio"
 
     def model(self, y: Outcome) -> NullModel:

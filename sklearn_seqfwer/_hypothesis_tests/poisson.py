@@ -53,6 +53,7 @@ class Counts(Family):
     """Counts of events, or rates whose precision weights are the exposures."""
 
     ratio = "rate ratio"
+    test_for_curves = ""
     # The intercepts of small levels give the same slopes as conditioning would.
     is_biased_by_small_levels = False
 

@@ -1,6 +1,7 @@
 """Checks of the final model: whether effects are straight, and hazards proportional."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -29,8 +30,8 @@ _FITTED_AS_CURVE = 0.05
 class Spline:
     """A restricted cubic spline in one numeric term, with knots at its quantiles.
 
-    The spline is the term itself and some *bends*. If ties leave fewer than three knots
-    or equal quartiles, the quantiles are those of the distinct values.
+    The spline is the term itself and some *bends*. If most rows share one value, such
+    as zero, that value is a knot, and the other knots are quantiles of the other rows.
     """
 
     def __init__(self, term: Term, freq_weights: Array) -> None:
@@ -40,15 +41,22 @@ class Spline:
             is_known = ~term.is_filled
         values = term.values[is_known]
         freq_weights = freq_weights[is_known]
-        distinct = np.unique(values)
         shares = _FOUR_KNOTS if freq_weights.sum() < _ROWS_FOR_FIVE else _FIVE_KNOTS
-
-        def distinct_quantiles(shares: Array, least: int) -> Array:
-            points = np.unique(quantiles(values, freq_weights, shares))
-            return points if len(points) >= least else np.quantile(distinct, shares)
-
-        self._knots = distinct_quantiles(shares, 3)
-        self.quartiles = distinct_quantiles(np.array([0.25, 0.75]), 2)
+        self._knots = np.unique(quantiles(values, freq_weights, shares))
+        self._compared = quantiles(values, freq_weights, np.array([0.25, 0.75]))
+        self._compared_name = "quartiles"
+        if not np.ptp(self._compared):
+            usual = self._compared[0]
+            differs = values != usual
+            of_others = partial(quantiles, values[differs], freq_weights[differs])
+            self._knots = np.union1d(of_others(shares), usual)
+            self._compared = np.union1d(of_others(np.array([0.5])), usual)
+            self._compared_name = "typical values"
+        distinct = np.unique(values)
+        if len(self._compared) < 2:
+            self._compared = distinct[[0, -1]]
+        if len(self._knots) < 3:
+            self._knots = np.quantile(distinct, [0, 0.5, 1])
         self._n_bends = min(len(self._knots), len(distinct)) - 2
 
     def bends(self, values: Array | None = None) -> Array:
@@ -67,17 +75,18 @@ class Spline:
         """The spline's terms. The first compares the upper quartile with the lower.
 
         The others have the same value at both quartiles. ``as_given`` holds the values
-        in the unit in which the quartiles are to be named.
+        in the unit in which the quartiles are to be named. If the quartiles are equal,
+        their value is compared with the median of the other rows.
         """
         values = self._term.values
-        line = (values - self.quartiles[0]) / np.ptp(self.quartiles)
-        bends = self.bends() - np.diff(self.bends(self.quartiles)) * line
+        line = (values - self._compared[0]) / np.ptp(self._compared)
+        bends = self.bends() - np.diff(self.bends(self._compared)) * line
         is_known = ~np.isnan(as_given)
         order = values[is_known].argsort()
         named = np.interp(
-            self.quartiles, values[is_known][order], as_given[is_known][order]
+            self._compared, values[is_known][order], as_given[is_known][order]
         )
-        unit = f"quartiles: {rounded(named[1])} vs {rounded(named[0])}"
+        unit = f"{self._compared_name}: {rounded(named[1])} vs {rounded(named[0])}"
         feature = self._term.feature
         hidden = [Term(feature, bend, is_shown=False) for bend in bends]
         return [Term(feature, line, unit), *hidden]

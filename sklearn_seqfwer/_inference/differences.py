@@ -20,10 +20,10 @@ CONFIDENCE = 0.95
 
 
 def classes_of(problem: Problem) -> list[str]:
-    """The two labels of y in sorted order, or no labels unless it has two."""
+    """The two labels of y, the lower first, or no labels unless it has two."""
     if not problem.y.is_vector:
         return []
-    first_rows = np.unique(problem.y.row_codes(), return_index=True)[1]
+    first_rows = np.unique(problem.family.class_codes(problem.y), return_index=True)[1]
     if len(first_rows) != 2:
         return []
     return [str(label) for label in problem.y.values[first_rows]]
@@ -75,7 +75,7 @@ class _Regression:
         self._effects = FixedEffects(factors, self._weights)
         within = self._effects.removed(design.basis[1:, mask])
         self._basis = orthonormal(within, self._weights, SPANNED)
-        classes = problem.y.row_codes()[mask].astype(float)
+        classes = problem.family.class_codes(problem.y)[mask].astype(float)
         contrast = self._residualise(classes)
         squares = self._weights @ contrast**2
         n_fitted = len(self._basis) + sum(codes.max() for codes in factors) + 2

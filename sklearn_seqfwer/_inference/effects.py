@@ -48,6 +48,8 @@ def effects(
     lines = lines_of(fitted, model, columns)
     name = family.ratio or "coefficient"
     of_what = model.contrasts.description and f" of {model.contrasts.description}"
+    if model.has_scored_y:
+        of_what = " for the normal score of y"
     title = f"{name.capitalize()}s{of_what}, from the {_size(fitted, model)}."
     is_ratio = bool(family.ratio)
     cells = printed(lines, name, confidence, is_ratio)

@@ -92,14 +92,16 @@ class _Notes:
         else:
             yield "The standard errors are robust."
         if any(term.unit == "1 normal score" for term in model.terms):
-            yield "Numeric features, and an ordered y, are in normal scores."
+            yield "Numeric features are in normal scores."
+        if model.has_scored_y:
+            yield "y is in normal scores, and not in its own unit."
         if self._test._fits_curves:
             yield "The model is additive: any products of features are left out."
         if model.curves:
             yield (
                 "Fitted as a restricted cubic spline: "
                 f"{self._listed(sorted(model.curves))}. The estimate compares the "
-                "upper quartile with the lower."
+                "two values beside it, whatever the units."
             )
         if model.without_terms:
             names = self._listed(model.without_terms)
@@ -251,10 +253,11 @@ class _Notes:
     def on_the_checks(self) -> Iterator[str]:
         model = self._model
         if names := self._failing(model.curved_pvalues, model.curves):
+            test = self._fitted.problem.family.test_for_curves
             yield (
                 f"A curve fits better than a line for {names}, which can bias the "
-                "other estimates too. Transform the column, or select with "
-                f"{self._fitted.problem.family.test_for_curves}."
+                "other estimates too. Transform the column, "
+                + (f"or select with {test}." if test else "or cut it into ranges.")
             )
         if names := self._failing(model.proportional_pvalues, set()):
             yield (

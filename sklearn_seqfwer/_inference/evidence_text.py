@@ -141,12 +141,13 @@ def _plot(
         sizes = columns["difference"]
         size_name = f"difference: class {how.classes[1]} less class {how.classes[0]}"
     if len(logs) > MAX_SHOWN and np.isfinite(sizes).any():
-        names = columns["feature"]
+        # A fixed feature, such as the age, is no finding, and has a unit of its own.
+        is_drawn = columns["result"] != "fixed"
         return Volcano(
-            names,
-            sizes,
-            heights,
-            is_kept,
+            columns["feature"][is_drawn],
+            sizes[is_drawn],
+            heights[is_drawn],
+            is_kept[is_drawn],
             size_name,
             axis,
             threshold,

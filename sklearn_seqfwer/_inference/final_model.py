@@ -40,6 +40,8 @@ class FinalModel:
         The features that the model adjusts for without coefficients, such as strata.
     curves : set of int
         The features that are fitted as splines.
+    has_scored_y : bool
+        Whether y was replaced by its normal scores.
     curved_pvalues, proportional_pvalues : dict of int to float
         The checks, for the features that they apply to.
     """
@@ -51,6 +53,7 @@ class FinalModel:
     markers: dict[int, int]
     without_terms: list[int]
     curves: set[int]
+    has_scored_y: bool
     curved_pvalues: dict[int, float]
     proportional_pvalues: dict[int, float]
 
@@ -125,10 +128,12 @@ def final_model(
     }
     rows = problem.y.samples.positions(is_complete.nonzero()[0])
     y = test._modelled(problem.y, problem.table)
+    has_scored_y = y.values is not problem.y.values
     problem.family.model(y)  # an error here is about y, and not about the rows
     try:
         y = y.subset_rows(is_complete)
         problem.family.model(y)
+        builder = _builder_of_lines(problem, test, is_complete, features)
     except ValueError as error:
         raise ValueError(
             f"The model cannot be fitted to the {len(rows)} rows that have all of its "
@@ -150,7 +155,6 @@ def final_model(
         if feature not in implicit
         for term in terms_of(problem, feature, rows, choices)
     ]
-    builder = _builder_of_lines(problem, test, is_complete, features)
     curved_pvalues, splines = check_curves(builder, terms, test._fits_curves)
     for feature, spline in splines.items():
         place = [term.feature for term in terms].index(feature)
@@ -184,6 +188,7 @@ def final_model(
         markers,
         [feature for feature in features if feature not in with_terms],
         set(splines),
+        has_scored_y,
         curved_pvalues,
         proportional_pvalues,
     )

@@ -44,9 +44,11 @@ class Volcano(NamedTuple):
         if ax is None:
             ax = new_axes(7, 5)
         sizes = np.nan_to_num(self.sizes)
+        has_size = np.isfinite(self.sizes)
         marks = [
-            ("not selected", ~self.is_kept, {"color": "0.65", "ms": 3}),
-            ("kept", self.is_kept, {"color": "C3", "ms": 4.5}),
+            ("not selected", has_size & ~self.is_kept, {"color": "0.65", "ms": 3}),
+            ("kept", has_size & self.is_kept, {"color": "C3", "ms": 4.5}),
+            ("no size", ~has_size & np.isfinite(self.heights), {"color": "k", "ms": 3}),
         ]
         for label, is_drawn, style in marks:
             if is_drawn.any():

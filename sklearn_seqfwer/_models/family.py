@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._inputs import Outcome, SampleInfo, Table, read_outcome
+from .._inputs.samples import renumbered
 from .._utils.typing import Array
 from .base import NullModel
 
@@ -111,6 +112,10 @@ class Family:
         if y.is_vector and y.looks_like_classes():
             return y.row_codes()
         return np.zeros(len(y.values), dtype=np.intp)
+
+    def class_codes(self, y: Outcome) -> Array:
+        """A code from 0 for each value of y, in the order that signs follow."""
+        return y.row_codes() if y.ranks is None else renumbered(y.ranks)
 
     def is_single(self, y: Outcome) -> bool:
         """Whether y is one outcome, and not several that are tested jointly."""

@@ -115,3 +115,27 @@ def test_sound_models_rarely_fail_a_check(kind):
     assert sum("(p =" in text_of(table) for table in tables) <= 3
     key = "proportional_pvalue" if kind == "cox" else "curved_pvalue"
     assert 0.3 < np.median(np.concatenate([table[key] for table in tables])) < 0.7
+
+
+def test_a_curve_in_a_column_of_mostly_zeros_is_compared_with_zero():
+    rng = np.random.default_rng(0)
+    x = rng.exponential(size=(1000, 1)) * (rng.random((1000, 1)) < 0.2)
+    y = 3 * np.tanh(4 * x[:, 0]) + rng.normal(size=1000)
+    table = fit(x, y, "nonlinear").effects(x, y)
+    assert table["unit"][0].startswith("typical") and table["unit"][0].endswith("vs 0")
+    assert table["estimate"][0] == pytest.approx(3, abs=0.3)
+
+
+def test_the_rank_test_says_that_y_is_scored_though_no_feature_is():
+    X, y = make()
+    X = pd.DataFrame({"arm": np.where(X[:, 3] > 0, "new", "old")})
+    assert "for the normal score of y" in text_of(fit(X, y, "rank").effects(X, y))
+    assert "normal score" not in text_of(fit(X, y).effects(X, y))
+
+
+@pytest.mark.parametrize("test", ["ordinal", "logistic", "rank"])
+def test_a_difference_has_the_sign_of_its_correlation(test):
+    X, y = make()
+    y = pd.Categorical(np.where(y > 0, "good", "poor"), ["poor", "good"], ordered=True)
+    table = fit(X, y, test).evidence(X, y, given="fixed")
+    assert table["difference"][3] * table["correlation"][3] > 0

@@ -141,3 +141,15 @@ def test_plain_numbers_are_not_taken_for_codes(times):
 def test_a_few_years_in_text_are_read():
     years = np.tile(np.arange(2013, 2023), 3)
     assert_array_equal(dates_of(years.astype(str)).elapsed, years - 2013)
+
+
+@pytest.mark.parametrize(("step", "n_steps"), [("h", 1344), ("15min", 5376)])
+def test_a_weekly_rhythm_stays_out_past_a_stray_reading(step, n_steps):
+    rng = np.random.default_rng(0)
+    grid = pd.date_range("2023-05-01", periods=n_steps, freq=step)
+    times = grid.append(pd.Index([grid[700] + (grid[1] - grid[0]) / 3]))
+    at_work = (times.hour >= 8) & (times.hour < 18) & (times.dayofweek < 5)
+    series = at_work[:, None] + 0.3 * rng.normal(size=(len(times), 5))
+    X = pd.DataFrame(series[:, 1:], columns=list("abcd")).assign(time=times)
+    y = series[:, 0] + 0.5 * X["a"]
+    assert fit(X, y, time_column="time").selected_.tolist() == [0]

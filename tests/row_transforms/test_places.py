@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from helpers import assert_same_path, fit, may_select_nothing
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
-from simulations.maps import ERRORS, LOCATIONS, points_of, table_of
+from simulations.maps import ERRORS, LOCATIONS, fields, points_of, table_of
 from sklearn.neighbors import KNeighborsRegressor
 
 from sklearn_seqfwer import DataCaution, SequentialFWERSelectorCV
@@ -129,3 +129,31 @@ def test_what_cannot_be_done_is_refused_with_the_way_out():
     for table, settings, message in refusals:
         with pytest.raises(ValueError, match=message):
             fit(table, y, **{"location_columns": LOCATIONS} | settings)
+
+
+def test_noise_stays_out_of_a_map_that_has_a_direction():
+    n_wrong = n_found = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        points = rng.random((400, 2))
+        smooth = fields(points * [1, 5], 0.3, 11, rng, True)
+        real = rng.normal(size=400)
+        y = smooth[:, 0] + 0.3 * real + 0.5 * rng.normal(size=400)
+        X = np.c_[smooth[:, 1:], real, points]
+        selected = set(fit(X, y, location_columns=[11, 12]).selected_)
+        n_wrong += bool(selected - {10})
+        n_found += 10 in selected
+    assert n_wrong <= 2 and n_found == 12
+
+
+def test_a_figure_of_districts_and_a_coordinate_in_another_unit_get_cautions():
+    rng = np.random.default_rng(0)
+    points = rng.random((600, 2))
+    of_district = rng.normal(size=25)[(points * 5).astype(int) @ [1, 5]]
+    X = np.c_[of_district, points]
+    y = of_district + 0.3 * rng.normal(size=600)
+    with pytest.warns(DataCaution, match="one value in each of 25 parts"):
+        fit(X, y, location_columns=[1, 2])
+    X = np.c_[rng.normal(size=600), points * [1, 1000]]
+    with pytest.warns(DataCaution, match="in the same unit"):
+        fit(X, X[:, 0] + y, location_columns=[1, 2])
