@@ -122,7 +122,7 @@ def test_what_cannot_be_done_is_refused_with_the_way_out():
         (X.assign(east=pd.cut(X["east"], 3).astype(str)), {}, "must hold numbers"),
         (X.round({"east": 0, "north": 0}), {}, "only 4 places.*fixed_features"),
         (X, {"groups": X.index // 4}, "leave the groups out"),
-        (X, {"time_column": "noise0"}, "name the place as group_column"),
+        (X, {"time_column": "noise0"}, "Make the date or the month a category"),
         (X, {"test": lambda selected, candidates, y: []}, "built-in test"),
         (X, {"location_columns": [0, 1, 2, 3]}, "one to three"),
     ]
