@@ -171,8 +171,10 @@ class SpatialFilters:
         far from the others.
         """
         members = np.column_stack([self._map.neighbours[rows], rows])
-        points = points[members]
-        distances = np.linalg.norm(points[:, :, None] - points[:, None], axis=3)
+        squares = np.zeros((*members.shape, members.shape[1]))
+        for coordinate in points.T[:, members]:
+            squares += np.square(coordinate[:, :, None] - coordinate[:, None])
+        distances = np.sqrt(squares)
         is_lacking = members < 0
         is_apart = is_lacking[:, :, None] | is_lacking[:, None]
         distances[is_apart & ~np.eye(members.shape[1], dtype=bool)] = np.inf
