@@ -24,7 +24,10 @@ To add a family with one output, write one file like `poisson`, with three class
    returns a `LikelihoodPoint`, in which ``mean - observed`` must be the derivative of a
    row's loss by its predictor. Override ``deviance`` unless the loss is zero at a
    perfect fit. Set ``dispersed = False`` if the mean fixes the variance. Override
-   ``response_distribution`` to get a parametric bootstrap.
+   ``response_distribution`` to get a parametric bootstrap. Set ``models_the_mean`` if
+   the predictor gives the mean of y, or else ``effects`` pools dependent rows. If the
+   link is not the canonical one, pass on zeros for y, and let ``mean`` be that
+   derivative and ``variance`` the expected second derivative.
 2. The family subclasses `Family`. It returns that model from ``model``, and overrides
    whichever defaults do not suit it, such as ``ratio`` and ``n_events``.
 3. The test subclasses `ModelTest`, and returns the family from ``_declared_family``.

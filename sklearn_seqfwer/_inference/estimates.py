@@ -1,6 +1,6 @@
 """The coefficients of given columns, under the model that suits the study's design.
 
-`Estimator` settles the model once, from the family of the outcome and the structure of
+`Estimator` chooses the model from the family of the outcome and the structure of
 the rows. Its method `estimate` then fits any columns: it solves the `equations`, and
 takes the standard errors from `covariance`.
 """
@@ -138,14 +138,14 @@ class Estimator:
         strata = self.model.y.strata
         if strata is not None and are_small(strata, y.units):
             self._allow_for_small_strata(strata)
-        self._covariance = rows.working_covariance()
+        self._working_covariance = rows.working_covariance()
         groups = self.clusters.get("groups")
         if groups is not None and any(
             determines(codes, groups) for codes in categories.values()
         ):
-            self._covariance = None  # each group has an intercept already
+            self._working_covariance = None  # each group has an intercept already
         if groups is not None and _end_at_an_event(y, groups):
-            self._covariance = None
+            self._working_covariance = None
         self.has_dropout = False
         self.pools_time = "time_ordered" in rows.declared
 
@@ -178,7 +178,7 @@ class Estimator:
     def look_for_dropout(self, columns: Array) -> None:
         """Set ``has_dropout``, by whether a group's size adds to the pooled model."""
         groups = self.clusters.get("groups")
-        if groups is None or self._covariance is None:
+        if groups is None or self._working_covariance is None:
             return
         sizes = np.bincount(groups)[groups]
         if not np.ptp(sizes) or len(sizes) < len(columns) + 3:
@@ -188,9 +188,15 @@ class Estimator:
         self.has_dropout = bool((pvalues * len(pvalues) < _DROPOUT_PVALUE).any())
 
     def estimate(self, columns: Array) -> Estimates:
-        """Fit the model to columns of shape (width, n_rows)."""
+        """Fit the model to columns of shape (width, n_rows).
+
+        The rows are weighted by their working covariance, if they have one and the
+        model is one of the mean. They are pooled instead with survey weights, strata or
+        absorbed factors, in series without dropout, under separation or an exact fit,
+        and if the weighted equations diverge. The errors are clustered either way.
+        """
         y = self.model.y
-        working = self._covariance
+        working = self._working_covariance
         if working is not None and working.only_with_dropout and not self.has_dropout:
             working = None
         # Sampling weights describe a population, which further weights would distort.
@@ -285,7 +291,7 @@ class Estimator:
         if not (self.clusters or self._has_heavy_rows(solution)):
             return factor * covariance.by_rows(influences, freq_weights), residual_dof
 
-        # Without clusters, each row is corrected for its leverage as one would be.
+        # Heavy rows without clusters are each taken as a cluster, which gives HC3.
         clusterings = list(self.clusters.values()) or [np.arange(len(freq_weights))]
         n_clusters = min(labels.max() for labels in clusterings) + 1
         if n_clusters < 2:

@@ -87,12 +87,12 @@ class Selected(NamedTuple):
     def _cutoffs(self, z: Array) -> Array:
         """For each coefficient, the least |z| at which the candidate is still selected.
 
-        Let W be the root of the Wald statistic of all k. Let a and t be the quantiles
-        of the chi distribution, with k degrees of freedom, at the step's p-value and at
-        its threshold. The *margin* ``a - t`` is how far W could have fallen. It is
-        stretched by ``W / a`` where the step's test was less sharp than the final
-        model's. With the other k - 1 directions held still, z² may fall by as much as
-        W² may.
+        Let W be the root of the Wald statistic of all k. Let ``reached`` and ``needed``
+        be the quantiles of the chi distribution, with k degrees of freedom, at the
+        step's p-value and at its threshold. Their difference is how far W could have
+        fallen. It is stretched by ``W / reached`` where the step's test was less sharp
+        than the final model's. With the other k - 1 directions held still, z² may fall
+        by as much as W² may.
         """
         wald = np.sqrt(z @ solve(self.correlations, z))
         pvalues = np.maximum([self.step_pvalue, self.threshold], _TINY)

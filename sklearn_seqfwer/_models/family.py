@@ -2,8 +2,9 @@
 
 A family is a kind of y, such as a quantity, classes, counts or survival times. Only its
 class knows how y is read, which model suits it, and what that model's coefficients are
-called. Other code asks the family, and never looks at y to tell the kinds apart. Each
-subclass stands beside its public test, in `_hypothesis_tests`.
+called. Other code asks the family. It looks at y itself only to choose or advise a
+test, and to find classes and events in the design. Each subclass stands beside its
+public test, in `_hypothesis_tests`.
 """
 
 from typing import Any, ClassVar, NamedTuple

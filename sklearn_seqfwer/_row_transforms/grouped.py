@@ -14,7 +14,7 @@ from .layout import GroupLayout, GroupRuns
 from .partitions import Clusters, SandwichPlan
 from .rows import Distribution, Rows
 from .whitening import Whitening, pearson_residuals
-from .working_covariance import RandomIntercept, WorkingCovariance
+from .working_covariance import EqualCorrelation, WorkingCovariance
 
 # The deviance that a first lag must gain within groups. It is high because the order of
 # the rows may mean nothing, and should then not change the result. A higher value
@@ -100,7 +100,7 @@ class Grouped(Rows):
         return np.array([coefficient]) if coefficient else np.empty(0)
 
     def working_covariance(self) -> WorkingCovariance | None:
-        return RandomIntercept(self.layout.codes)
+        return EqualCorrelation(self.layout.codes)
 
     def clusters(self) -> dict[str, Array]:
         return {"groups": self.layout.codes}

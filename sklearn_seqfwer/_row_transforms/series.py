@@ -33,7 +33,7 @@ from .seasons import (
     period_of,
 )
 from .whitening import Whitening, pearson_residuals, with_factor
-from .working_covariance import RandomIntercept, WorkingCovariance
+from .working_covariance import EqualCorrelation, WorkingCovariance
 
 # A shorter series says too little about its autocorrelation.
 MIN_SERIES_LENGTH = 20
@@ -227,7 +227,7 @@ class Series(Grouped):
         n_after_the_end = (n_dates - 1 - last_dates).sum()
         n_lacking = n_dates * len(last_dates) - len(np.unique(codes * n_dates + dates))
         ends_early = 2 * n_after_the_end > n_lacking
-        return RandomIntercept(codes, only_with_dropout=not ends_early)
+        return EqualCorrelation(codes, only_with_dropout=not ends_early)
 
     def clusters(self) -> dict[str, Array]:
         """The series and stretches of time, as far as there are enough of each.

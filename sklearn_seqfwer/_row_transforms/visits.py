@@ -12,7 +12,7 @@ from .panel import BetweenDates
 from .partitions import Clusters, SandwichPlan
 from .rows import Rows
 from .series import MIN_SERIES_LENGTH, Series, SeriesWhitening
-from .working_covariance import RandomIntercept, WorkingCovariance
+from .working_covariance import EqualCorrelation, WorkingCovariance
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Visits(Series):
         return super().for_time_pattern(transform, columns)
 
     def working_covariance(self) -> WorkingCovariance | None:
-        return None if self._are_few else RandomIntercept(self.layout.codes)
+        return None if self._are_few else EqualCorrelation(self.layout.codes)
 
     @cached_property
     def _by_stretch(self) -> BetweenDates:

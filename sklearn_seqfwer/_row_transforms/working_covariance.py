@@ -48,12 +48,13 @@ class WorkingCovariance(ABC):
 
 
 @dataclass(frozen=True)
-class RandomIntercept(WorkingCovariance):
+class EqualCorrelation(WorkingCovariance):
     """The covariance ``I + t a a'`` in each group, with one ratio t for all groups.
 
     For least squares, a holds the roots of the weights and t is estimated by restricted
     maximum likelihood, which gives a mixed model. For any other model a is 1, so that
-    the Pearson residuals are exchangeable, and t is estimated by moments.
+    the Pearson residuals are exchangeable, and t is estimated by moments. The effects
+    are then averages over the population, and not those within a group.
     """
 
     groups: Array

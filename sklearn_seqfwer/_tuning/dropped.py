@@ -98,6 +98,15 @@ def constants_of(X: Any, varying: Array | None = None) -> Any:
     return take_columns(joined, positions_in_X.argsort()).to_native()
 
 
+def with_zeros(constants: Any, features: tuple[int, ...]) -> Any:
+    """The constants, with 0 for some features whose dates or text may not suit."""
+    frame = as_frame(constants)
+    if frame is None:
+        return constants
+    zeros = (nw.lit(0.0).alias(frame.columns[feature]) for feature in features)
+    return frame.with_columns(*zeros).to_native()
+
+
 def _first_observed(column: Array) -> int:
     """The first row in which a column is not missing, or 0 if there is none."""
     return next((row for row, value in enumerate(column) if not is_missing(value)), 0)

@@ -24,7 +24,7 @@ from .._selector.callbacks import Progress, propagated, with_callbacks
 from .._selector.selection import Selection, select, select_in, settings_of
 from .._utils.typing import Array
 from .defaults import ClassShares
-from .dropped import constants_of, model_input, with_validation_tables_cut
+from .dropped import constants_of, model_input, with_validation_tables_cut, with_zeros
 from .order import as_independent, blocks_of, is_ordered
 from .routing import Metadata, scorer_key
 from .scoring import Skill, apply_scorer
@@ -81,6 +81,7 @@ class Task:
     new_context: Any = None  # it makes the callbacks' context for each fit
     tried: tuple[int, ...] = ()  # the result of `features_to_try`
     has_separate_order: bool = False  # see `order.needs_separate_order`
+    labels: tuple[int, ...] = ()  # the time and the group, if the model never gets them
     held_out: str = ""  # a phrase for what the folds hold out
 
     def within(self, step: Any) -> "Task":
@@ -245,6 +246,8 @@ class Task:
         constants = None if form == "drop" else self._constants
         if form == "zeros":
             constants = np.zeros((1, 1))
+        if form == "constant without labels":
+            constants = with_zeros(constants, self.labels)
         padding = constants
         if form == "nearly constant":
             is_varying = np.arange(self.X.shape[0]) % _VARYING == 1

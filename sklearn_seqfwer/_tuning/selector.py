@@ -440,7 +440,7 @@ class SequentialFWERSelectorCV(
         self.guaranteed_ = order.guaranteed
         self.cv_results_ = results
         self.selector_ = selector
-        self.cautions_ = selector.cautions_ + task.target.cautions
+        self.cautions_ = selector.cautions_ + task.target.cautions + tuning.cautions
         self.cautions_ += cautions_of(tuning.folds, len(tuning.splits), results)
         if size < order.min_size:
             self.cautions_.append(

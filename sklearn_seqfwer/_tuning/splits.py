@@ -67,6 +67,8 @@ def splits_for(
         or get_routing_for_object(cv).consumes("split", ["groups"])
     ):
         params = {"groups": groups} | params
+    if np.shape(params.get("groups", []))[1:] == (1,):
+        params = params | {"groups": np.ravel(params["groups"])}
     splitter = cv
     held_out = ""
     if is_count:

@@ -21,6 +21,7 @@ from .choice import (
     perfect_score,
     standard_errors,
 )
+from .target_scores import DEFAULT_SCORES
 
 # This many guaranteed features are listed by name, and as many of the others.
 _LISTED = 100
@@ -46,6 +47,7 @@ def summary_of(tuner: Any) -> Summary:
         f"{test_and_alpha(selector)}."
     )
     notes = [_about_choice(tuner), *_about_cost(tuner), *_about_smaller_set(tuner)]
+    notes += _about_no_skill(tuner)
     if tuner._has_default_test:
         notes.append(_about_test(selector.test_))
     if tuner._followed:
@@ -210,7 +212,10 @@ def _about_choice(tuner: Any) -> str:
             f"{size} was kept instead, which {reason}."
         )
     if tol is None and tuner.selector_._n_dates:
-        rule = "That size scores best, or is the largest within noise of the best."
+        rule = (
+            "That size scores best, or is the largest that the best does not beat by a "
+            "standard error of their difference."
+        )
     elif tol is None:
         rule = (
             "It keeps the guaranteed features, unless another size scores more than "
@@ -268,6 +273,17 @@ def _about_cost(tuner: Any) -> list[str]:
     return [" ".join(notes)]
 
 
+def _about_no_skill(tuner: Any) -> list[str]:
+    """A note if no size beats a model without features."""
+    results = tuner.cv_results_
+    scores = compared_sizes(results)[1]
+    default = 0.0 if tuner._score_name in DEFAULT_SCORES else np.nan
+    floor = results.get("score_without_features", [default])[0]
+    if scores.size and scores.mean(axis=0).max() <= floor:
+        return ["No size predicts the held-out rows better than a constant does."]
+    return []
+
+
 def _about_smaller_set(tuner: Any) -> list[str]:
     """A note if half of the features or fewer score nearly as well as the best size."""
     sizes, scores = compared_sizes(tuner.cv_results_)
@@ -289,8 +305,11 @@ def _about_smaller_set(tuner: Any) -> list[str]:
     unit = 10.0 ** math.floor(math.log10(needed or 1e-6))
     tol = float(f"{unit * (needed // unit + 1):.1g}")
     size = best_size(tuner.cv_results_, tuner.n_guaranteed_, tol, tuner._score_name)
+    loss = losses[sizes == size][0]
+    error = perfect_score(tuner.cv_results_, tuner._score_name) - means.max()
+    growth = f", which adds {loss / error:.0%} to the error" if error > 0 else ""
     return [
         f"A much smaller set scores nearly as well: the first {size} features lose "
-        f"{losses[sizes == size][0]:.2g} against the best size. Of these sizes, "
+        f"{loss:.2g} against the best size{growth}. Of these sizes, "
         f"tol={tol:g} would pick it."
     ]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.base import is_classifier
+from sklearn.model_selection import TimeSeriesSplit
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._inputs.containers import is_dask_array
@@ -71,6 +72,13 @@ def task_of(
         target,
     )
     task.tried = task.features_to_try(problem.layout)
+    layout = problem.layout
+    described = layout.time_column, layout.group_column
+    task.labels = tuple(
+        j for j in layout.barred if j in described and j not in task.tried
+    )
+    if task.labels and "constant" in forms:
+        task.forms = *forms, "constant without labels"
     # Without forced features, the order must start with all the guaranteed ones.
     task.has_separate_order = tuner.allow_forced and needs_separate_order(problem)
     return task
@@ -92,6 +100,8 @@ class Tuning:
         The training and the test rows of each fold.
     folds : list of Fold
         The folds that have run.
+    cautions : list of str
+        The cautions about the splits.
     """
 
     def __init__(
@@ -127,6 +137,24 @@ class Tuning:
             task.metadata["splitter"],
             task.target.rows.get("queries"),
         )
+        problem = selection.problem
+        group = problem.layout.group_column
+        if problem.layout.time_column is not None and group in task.labels:
+            task.held_out += task.held_out and (
+                f". The model cannot take {problem.table.name(group)!r} as it is, so "
+                "it was not tried as a feature. To try it, make it a category or "
+                "encode it"
+            )
+        self.cautions = []
+        if (
+            isinstance(tuner.cv, TimeSeriesSplit)
+            and not problem.settled()["time_ordered"]
+        ):
+            self.cautions.append(
+                "cv takes the rows to be in the order of time, but the test takes them "
+                "to be independent, so drifting noise can be guaranteed. Pass "
+                "time_column, or time_ordered=True."
+            )
         self.folds: list[Fold] = []
         # The score of a model without features, by the number of folds that it is of.
         self._floors: dict[int, float] = {}
