@@ -29,6 +29,8 @@ _NEARLY_TWO_VALUED = 0.75
 # The Newton decrement at which the search for the cut points stops. The step that
 # follows it leaves an error of about its square.
 _CUT_TOLERANCE = 1e-6
+# A predictor of a larger standard deviation may separate some rows from the others.
+_WIDE_PREDICTOR = 2
 
 
 class OrdinalTest(ModelTest):
@@ -229,8 +231,13 @@ class ProportionalOdds(Likelihood):
 
     def _fit_cuts(self, predictor: Array) -> _Tails:
         """The cut points that maximise the likelihood, by Newton's method."""
-        # Allowing for a predictor widens the cuts by about this factor.
-        start = self._first_cuts * np.sqrt(1 + predictor.var() / 3)
+        start = self._start_of_cuts(predictor)
+        longest_step = 10 + predictor.std()
+
+        def derivatives(tails: _Tails) -> tuple[Array, Array]:
+            # Far from all rows the loss is straight, and a plain step would be endless.
+            gradient, hessian = self._cut_derivatives(tails)
+            return gradient, hessian + np.diag(np.abs(gradient) / longest_step)
 
         def evaluate(free_cuts: Array) -> tuple[float, _Tails]:
             cuts = np.zeros(len(start))
@@ -240,7 +247,21 @@ class ProportionalOdds(Likelihood):
             return self._loss(cuts, predictor), tails
 
         free_cuts = start[self._is_free]
-        return minimise(evaluate, self._cut_derivatives, free_cuts, _CUT_TOLERANCE)
+        return minimise(evaluate, derivatives, free_cuts, _CUT_TOLERANCE)
+
+    def _start_of_cuts(self, predictor: Array) -> Array:
+        """Cut points near the best, even if the predictor separates some rows."""
+        # Allowing for a normal predictor widens the cuts by about this factor.
+        widened = self._first_cuts * np.sqrt(1 + predictor.var() / 3)
+        if predictor.std() < _WIDE_PREDICTOR:
+            return widened
+        # If it separates all grades, the cuts lie at its quantiles.
+        order = predictor.argsort()
+        weights = self.weights[order]
+        below = weights.cumsum() - weights / 2
+        quantiles = np.interp(self._sizes.cumsum()[:-1], below, predictor[order])
+        starts = self._first_cuts, widened, quantiles * self._is_free
+        return min(starts, key=lambda cuts: self._loss(cuts, predictor))
 
     def _distances(self, cuts: Array, predictor: Array) -> tuple[Array, Array]:
         """The cut points below and above each row's grade, less its predictor."""

@@ -1,5 +1,7 @@
 """The proportional-odds test, against statsmodels and by simulation."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -10,6 +12,7 @@ from scipy import stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from sklearn_seqfwer import LogisticTest, OrdinalTest
+from sklearn_seqfwer._hypothesis_tests.ordinal import ProportionalOdds
 
 GRADES = ["none", "mild", "moderate", "severe", "critical"]
 
@@ -128,3 +131,20 @@ def test_the_error_rate_holds_with_rare_grades_and_an_effect_is_found(noise):
     kept = np.array(kept)
     assert kept[:, 2:].any(axis=1).mean() <= 0.075
     assert kept[:, 1].mean() > 0.85
+
+
+@pytest.mark.parametrize("separated", ["all rows", "a few rows"])
+def test_separation_takes_few_evaluations_of_the_likelihood(separated, monkeypatch):
+    X, y = make("ordinal")
+    if separated == "all rows":
+        y = np.digitize(X[:, 3], [-2, 0, 1])
+    else:
+        X[:, 3] = (y == y.max()) & (np.arange(len(y)) < 60)
+    calls = []
+    loss = ProportionalOdds._loss
+    monkeypatch.setattr(
+        ProportionalOdds, "_loss", lambda *given: calls.append(1) or loss(*given)
+    )
+    with warnings.catch_warnings(action="ignore"):
+        assert fit(X, y, "ordinal", fixed_features=[3]).support_[3]
+    assert len(calls) < 2000
