@@ -14,12 +14,13 @@ from .._utils.typing import Array
 from .autoregression import AutoregressiveFilter, first_lag, lagged_products
 from .layout import GroupRuns
 
-# The longest period, which covers a week of five-minute steps, and the significance
-# threshold for a period of two. A period P is tested at that threshold divided by P -
-# 1, so that white noise shows a season once in several hundred series. A false season
-# costs degrees of freedom, and a missed one lets unrelated seasonal features be
-# selected.
-_MAX_PERIOD = 2100
+# The periods that are tried. They cover a year of days, and then the multiples of 24,
+# such as a week of five-minute steps.
+_PERIODS = np.r_[2:401, 408:2101:24]
+# The significance threshold for a period of two. A period P is tested at that threshold
+# divided by P - 1, so that white noise shows a season once in several hundred series. A
+# false season costs degrees of freedom, and a missed one lets unrelated seasonal
+# features be selected.
 _SEASON_ALPHA = 4e-4
 # A series must hold a season so many times. With fewer, the means of its phases would
 # take a larger part of the degrees of freedom.
@@ -49,7 +50,7 @@ def period_of(errors: Array, runs: GroupRuns, alpha: float = _SEASON_ALPHA) -> i
     """
     outputs, n = errors.shape
     length = runs.times.max() + 1
-    periods = np.arange(2, min(longest_period(runs), _MAX_PERIOD) + 1)
+    periods = _PERIODS[longest_period(runs) >= _PERIODS]
     if not (outputs and len(periods)):
         return 1
     # This floor keeps the rounding errors of a constant series from showing a season.
@@ -84,15 +85,16 @@ def period_of(errors: Array, runs: GroupRuns, alpha: float = _SEASON_ALPHA) -> i
 
 @lru_cache(maxsize=4)
 def _tables(length: int, longest: int, alpha: float) -> tuple[Array, Array, Array]:
-    """For the periods from 2 to ``longest``, what `period_of` needs at every step.
+    """For the periods up to ``longest``, what `period_of` needs at every step.
 
     The results are the multiples below ``length`` of each period in turn, the index at
     which each period's multiples start, and the normal score of each period's
     threshold.
     """
-    multiples = [np.arange(0, length, period) for period in range(2, longest + 1)]
+    periods = _PERIODS[longest >= _PERIODS]
+    multiples = [np.arange(0, length, period) for period in periods]
     starts = np.cumsum([0, *map(len, multiples[:-1])])
-    critical_z = -special.ndtri(alpha / np.arange(1, longest))
+    critical_z = -special.ndtri(alpha / (periods - 1))
     return np.concatenate(multiples), starts, critical_z
 
 
