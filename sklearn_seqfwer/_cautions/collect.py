@@ -61,7 +61,8 @@ def cautions_of(
     if coordinates := problem.layout.location_columns:
         cautions += declared_places(table, y, coordinates, selected)
     if not len(selected):
-        if problem.layout.fixed and not len(builder.residuals()):
+        has_room = builder.design.dof > 0
+        if problem.layout.fixed and has_room and not len(builder.residuals()):
             cautions.append(
                 "The fixed features alone determine y, as a batch does that holds only "
                 "one class. No other feature can be told from them, so none was "

@@ -20,6 +20,8 @@ from .text.reading import read_texts
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 _NUMPY_TIMES = (np.datetime64, np.timedelta64)
+# So many cells show whether a column of objects holds datetimes.
+_PEEKED = 100
 # The most levels of a feature that get an indicator of their own. Rarer levels are
 # pooled into one. More would keep the effects of rare levels, but each costs a degree
 # of freedom, and time at every step.
@@ -116,6 +118,8 @@ def distinct(column: Array, name: str) -> tuple[list[Any], Array]:
     A row with a missing value gets the index -1.
     """
     values = column.tolist()
+    if column.dtype == object and datetime.datetime in map(type, values[:_PEEKED]):
+        values = [_with_fixed_offset(value) for value in values]
     try:
         code_of = dict.fromkeys(values, -1)
     except TypeError:
@@ -127,6 +131,13 @@ def distinct(column: Array, name: str) -> tuple[list[Any], Array]:
     cells = [cell for cell in code_of if not is_missing(cell)]
     code_of.update(zip(cells, range(len(cells)), strict=True))
     return cells, np.fromiter(map(code_of.__getitem__, values), np.intp, len(values))
+
+
+def _with_fixed_offset(value: Any) -> Any:
+    """Within one zone, Python takes the two passes of a repeated hour to be equal."""
+    if type(value) is datetime.datetime and (offset := value.utcoffset()) is not None:
+        return value.replace(tzinfo=datetime.timezone(offset))
+    return value
 
 
 def _read_categories(series: Any, name: str) -> Column:

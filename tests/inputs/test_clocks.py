@@ -148,7 +148,7 @@ def test_a_weekly_rhythm_stays_out_past_a_stray_reading(step, n_steps):
     rng = np.random.default_rng(0)
     grid = pd.date_range("2023-05-01", periods=n_steps, freq=step)
     times = grid.append(pd.Index([grid[700] + (grid[1] - grid[0]) / 3]))
-    at_work = (times.hour >= 8) & (times.hour < 18) & (times.dayofweek < 5)
+    at_work = (times.hour >= 8) & (times.hour < 18) & (times.day_of_week < 5)
     series = at_work[:, None] + 0.3 * rng.normal(size=(len(times), 5))
     X = pd.DataFrame(series[:, 1:], columns=list("abcd")).assign(time=times)
     y = series[:, 0] + 0.5 * X["a"]
