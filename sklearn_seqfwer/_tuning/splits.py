@@ -26,6 +26,8 @@ from .._utils.typing import Array
 from .defaults import class_sizes
 
 _DEFAULT_FOLDS = 5
+# A correlation with the row before counts from so many standard errors.
+_SERIAL_Z = 3.5
 Splits = list[tuple[Array, Array]]
 
 
@@ -79,6 +81,16 @@ def splits_for(
     rows = np.arange(X.shape[0])
     splits = check_cv(splitter).split(X, y, **params)
     return [(rows[list(train)], rows[list(test)]) for train, test in splits], held_out
+
+
+def is_undeclared_series(problem: Problem) -> bool:
+    """Whether y goes with its value in the row before, and the test ignores that."""
+    if problem.settled()["time_ordered"]:
+        return False
+    codes = problem.y.row_codes()
+    centred = codes - codes.mean()
+    limit = _SERIAL_Z * (centred @ centred) / len(codes) ** 0.5
+    return bool(centred[1:] @ centred[:-1] > limit)
 
 
 def group_codes(problem: Problem) -> Array:

@@ -25,7 +25,7 @@ from .positions import uses_positions
 from .routing import Metadata
 from .scoring import scorers_of
 from .sizes import Order
-from .splits import group_codes, splits_for
+from .splits import group_codes, is_undeclared_series, splits_for
 from .target import Target
 from .target_scores import default_scorers, name_of_score
 
@@ -146,10 +146,7 @@ class Tuning:
                 "encode it"
             )
         self.cautions = []
-        if (
-            isinstance(tuner.cv, TimeSeriesSplit)
-            and not problem.settled()["time_ordered"]
-        ):
+        if isinstance(tuner.cv, TimeSeriesSplit) and is_undeclared_series(problem):
             self.cautions.append(
                 "cv takes the rows to be in the order of time, but the test takes them "
                 "to be independent, so drifting noise can be guaranteed. Pass "

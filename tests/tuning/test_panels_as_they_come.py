@@ -38,8 +38,11 @@ def test_a_model_that_names_its_columns_gets_neither_dates_nor_text():
 
 def test_a_splitter_for_times_gets_a_caution_if_the_test_knows_of_none():
     X, y = panel()
+    model = SequentialFWERSelectorCV(Ridge(), cv=TimeSeriesSplit(3))
+    assert not model.fit(X.iloc[:, :4], y).cautions_
+    walk = y.cumsum()
     with pytest.warns(DataCaution, match="the test takes them to be independent"):
-        SequentialFWERSelectorCV(Ridge(), cv=TimeSeriesSplit(3)).fit(X.iloc[:, :4], y)
+        model.fit(X.iloc[:, :4].assign(lag=walk - y), walk)
 
 
 def test_the_summary_says_if_no_size_has_any_skill():
