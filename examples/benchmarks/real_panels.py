@@ -71,7 +71,7 @@ def forecasting_tables():
     long["date"] -= pd.Timedelta(days=14)
     days = long.date.dt.strftime("%m-%d")
     long["holiday"] = days.isin(["01-01", "07-04", "12-24", "12-25", "12-31"])
-    long = long.assign(weekday=long.date.dt.weekday, day=long.date.dt.dayofyear)
+    long = long.assign(weekday=long.date.dt.day_of_week, day=long.date.dt.day_of_year)
     yield "modeldata/Chicago", long, [14, 15, 21, 28, 364]
     jobs = data("fpp3", "us_employment").query("Month >= '1995'")
     jobs = jobs[jobs.Series_ID.isin(jobs.Series_ID.unique()[::8])].dropna()
@@ -113,9 +113,9 @@ def chicago():
     date = pd.to_datetime(table.date)
     table = table.rename(columns={"ridership": "y"})
     calendar = {
-        "weekday": date.dt.weekday,
+        "weekday": date.dt.day_of_week,
         "month": date.dt.month,
-        "day": date.dt.dayofyear,
+        "day": date.dt.day_of_year,
         "year": date.dt.year,
     }
     return table.assign(date=date, **calendar), list(range(14, 26))
@@ -128,7 +128,11 @@ def single_series():
     power = data("fpp2", "elecdaily").drop(columns="rownames")
     date = pd.date_range("2014", periods=len(power))
     power = power.rename(columns={"Demand": "y"})
-    yield "fpp2/elecdaily", power.assign(date=date, weekday=date.weekday), range(1, 15)
+    yield (
+        "fpp2/elecdaily",
+        power.assign(date=date, weekday=date.day_of_week),
+        range(1, 15),
+    )
     births = data("mosaicData", "Births").tail(2000)
     births = births[["births", "day_of_week", "day_of_year", "month"]].assign(
         date=pd.to_datetime(births.date)
