@@ -92,13 +92,16 @@ def read_dates(table: Table, feature: int, samples: SampleInfo, groups: Any) -> 
     if steps.mean() >= 50:
         return Dates(codes)  # times that come in bursts have only an order
     elapsed = np.append(0, steps.clip(1).cumsum()).astype(np.intp)
-    name = _name_of(step, per_day) if _are_multiples(gaps, step) else ""
+    is_regular = _are_multiples(gaps, step)
+    name = _name_of(step, per_day) if is_regular else ""
     local = distinct - distinct[0]
     if per_day is not None:
         offsets = _offsets(table, feature, samples.positions(first_rows))
         local = local + (offsets - offsets[0]) * per_day / 86_400
-    clock = _on_the_clock(local, _exact_step(gaps, step, per_day)) if name else None
-    if clock is None:
+    exact_step = _exact_step(gaps, step, per_day) if is_regular else None
+    if exact_step is not None:
+        clock = _on_the_clock(local, exact_step)
+    else:
         # Where the clocks change, a gap is longer or shorter on the local clock.
         local_gaps = np.diff(local)
         is_changed = ~np.isclose(local_gaps, gaps)
@@ -119,13 +122,11 @@ def _exact_step(gaps: Array, step: float, per_day: float | None) -> float | None
     return median if np.mean(gaps == median) >= _REGULAR else None
 
 
-def _on_the_clock(local: Array, step: float | None) -> Array | None:
+def _on_the_clock(local: Array, step: float) -> Array:
     """The nearest point to each local time, of the grid that most of them lie on.
 
     So a stray reading between two points leaves all later rows in their phases.
     """
-    if step is None:
-        return None
     origin = np.angle(np.exp(2j * np.pi * local / step).sum()) / (2 * np.pi)
     points = np.rint(local / step - origin).astype(np.intp)
     return points - points[0]

@@ -109,6 +109,7 @@ class PermutedHypotheses(HypothesisSet):
         self.logs = np.full(len(candidates), np.inf)
         self._signs = np.zeros(len(candidates), dtype=int)
         self._batches: list[Batch] = []
+        self._adjusted: list[Batch] = []  # the same, less what the design explains
         if len(self._residuals):
             closed = [*context.design.selected, *candidates.barred]
             self._test(np.setdiff1d(np.arange(len(candidates)), closed))
@@ -133,7 +134,7 @@ class PermutedHypotheses(HypothesisSet):
         """The smallest p-value under each permutation, as the bound on this step."""
         smallest = self._smallest_logs(self._batches)
         if len(self._basis):
-            smallest = np.minimum(smallest, self._smallest_logs(self._adjusted()))
+            smallest = np.minimum(smallest, self._smallest_logs(self._adjusted))
         return LargestStatistic(len(self.tested), smallest)
 
     def chance_of_exact_fit(self) -> float:
@@ -152,7 +153,7 @@ class PermutedHypotheses(HypothesisSet):
         order = self.logs[self.tested].argsort()
         limits = self.logs[self.tested][order] + LargestStatistic.TIE
         counts = np.zeros(len(limits))
-        for batch in self._adjusted() if len(self._basis) else self._batches:
+        for batch in self._adjusted:
             least = trace_with_tail(limits, batch.rank, len(self._residuals), batch.dof)
             least = np.minimum(least, self._exact_trace(batch))
             for traces in self._permuted_traces(batch):
@@ -200,20 +201,17 @@ class PermutedHypotheses(HypothesisSet):
     def _test_batch(self, indices: Array, batch: Batch) -> None:
         """Test the candidates of a batch that the design does not span."""
         adjusted = batch.adjusted_for(self._basis) if len(self._basis) else batch
-        is_new = adjusted.columns.any(axis=(1, 2))
+        is_new = np.asarray(adjusted.columns.any(axis=(1, 2)))
         if not is_new.any():
             return
-        batch = batch._replace(
-            columns=batch.columns[is_new], is_present=batch.is_present[is_new]
-        )
+        batch = batch.subset(is_new)
+        adjusted = adjusted.subset(is_new)
         traces = batch.traces(self._residuals[:, None], self._basis[:, None])
         self.logs[indices[is_new]] = self._logs_of(np.vstack([*traces])[:, 0], batch)
-        products = adjusted.columns[is_new, -1] @ self._residuals[0]
+        products = adjusted.columns[:, -1] @ self._residuals[0]
         self._signs[indices[is_new]] = np.sign(products)
         self._batches.append(batch)
-
-    def _adjusted(self) -> list[Batch]:
-        return [batch.adjusted_for(self._basis) for batch in self._batches]
+        self._adjusted.append(adjusted)
 
     @cached_property
     def _orders(self) -> Array:

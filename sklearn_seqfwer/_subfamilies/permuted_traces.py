@@ -49,6 +49,14 @@ class Batch(NamedTuple):
     def rank(self) -> int:
         return self.columns.shape[1]
 
+    def subset(self, mask: Array) -> "Batch":
+        """The candidates of a mask."""
+        if mask.all():
+            return self
+        return self._replace(
+            columns=self.columns[mask], is_present=self.is_present[mask]
+        )
+
     def adjusted_for(self, basis: Array) -> "Batch":
         """The candidates less what the design explains of them, on their own units."""
         design = np.broadcast_to(basis, (len(self.columns), *basis.shape))

@@ -55,12 +55,11 @@ def splits_for(
         return _on_later_dates(cv, renumbered(dates.elapsed)), "later dates"
     if layout.location_columns and is_count:
         points = read_locations(table, layout.location_columns, every_row)
-        stratify = classifier and type_of_target(y) in ("binary", "multiclass")
+        stratify = _is_stratified(y, classifier)
         n_folds = _DEFAULT_FOLDS if cv is None else cv
         splitter, blocks = Places(Map.of(points, [])).folds(n_folds, stratify, 0)
-        return list(
-            splitter.split(points, y if stratify else None, blocks)
-        ), "blocks of the map"
+        splits = splitter.split(points, y if stratify else None, blocks)
+        return list(splits), "blocks of the map"
     groups = queries
     if layout.group_column is not None:
         groups = group_codes(problem)
@@ -120,11 +119,16 @@ def _on_later_dates(cv: Any, dates: Array) -> Splits:
     ]
 
 
+def _is_stratified(y: Any, classifier: bool) -> bool:
+    """Whether the default folds keep the shares of the classes."""
+    return classifier and type_of_target(y) in ("binary", "multiclass")
+
+
 def _splitter(
     count: Any, y: Any, classifier: bool, groups: Any, time_ordered: bool
 ) -> tuple[Any, str]:
     """Choose a splitter for ``cv=count``, and give a phrase for what it holds out."""
-    stratified = classifier and type_of_target(y) in ("binary", "multiclass")
+    stratified = _is_stratified(y, classifier)
     # The default folds are shuffled, because tables are often sorted. An integer cv
     # gives unshuffled folds, as it does in scikit-learn.
     shuffled = {"shuffle": True, "random_state": 0} if count is None else {}
