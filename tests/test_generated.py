@@ -23,7 +23,8 @@ from sklearn_seqfwer import (
     PoissonTest,
     SubfamilyProcedure,
 )
-from sklearn_seqfwer._models import design, likelihood
+from sklearn_seqfwer._candidates import candidates
+from sklearn_seqfwer._models import likelihood
 from sklearn_seqfwer._row_transforms import grouped
 from sklearn_seqfwer._screening import gram, lookahead
 from sklearn_seqfwer._subfamilies import model_builder
@@ -43,7 +44,8 @@ SHORTCUTS = [
     (model_builder, "_BOUND_ROWS", 0),
     (likelihood, "_LBFGS_ROWS", 0),
     (likelihood, "_CHEAP", 0),
-    (design, "_COMPRESSED_CELLS", 0),
+    (candidates, "_CODED_WIDTH", 2),
+    (candidates, "_CODED_CELLS", 0),
     (gram, "_LEAST_CELLS", 0),
     (lookahead, "_LOOKAHEAD_CELLS", 0),
     (lookahead, "_LOOKAHEAD_COLUMNS", 0),

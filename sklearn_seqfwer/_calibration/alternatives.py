@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._candidates.coded import Coded, Vectors
 from .._models.fixed_effects import centred
 from .._row_transforms.strata import means_within
 from .._utils.typing import Array
@@ -196,14 +197,17 @@ def _bounded_leverage(context: Context, columns: Array) -> AlternativeStatistic 
     return AlternativeStatistic(bonferroni_weight, weighted, floor, len(contexts))
 
 
-def _tail_weight(context: Context, columns: Array) -> float:
+def _tail_weight(context: Context, columns: Vectors) -> float:
     """``(1 - 3 / kurtosis)**2``: 0 for a normal column, and near 1 for a rare one.
 
     Of several columns, the one with the lightest tails counts. A weight that would be
     too small to find anything is 0, which spares the work.
     """
-    squares = columns**2
     fractions = context.design.freq_weights / context.design.n
+    if isinstance(columns, Coded):
+        fractions = columns.sizes(fractions)
+        columns = columns.mixture
+    squares = columns**2
     kurtosis = (squares**2 @ fractions / (squares @ fractions + 1e-100) ** 2).min()
     weight = (1 - 3 / max(float(kurtosis), 3)) ** 2
     return weight if weight >= _LEAST_WEIGHT else 0.0

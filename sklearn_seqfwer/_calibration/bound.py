@@ -30,6 +30,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._candidates.coded import Batch, Vectors, batch_of
 from .._models.linalg import SPANNED
 from .._row_transforms.partitions import Partition
 from .._row_transforms.transform import RowTransform
@@ -62,10 +63,16 @@ class Bound(NamedTuple):
         has_time_pattern = partial(context.rows.for_time_pattern, transform)
         return cls(transform, context.sandwich_plan.partitions, has_time_pattern)
 
-    def of_candidate(self, columns: Array, limit: float = 0.0) -> PValue:
+    def of_candidate(self, columns: Vectors, limit: float = 0.0) -> PValue:
         """The bound for standardised columns of shape (width, n_rows)."""
         new = self.transform.complement(columns)
-        [log], [sign] = self.log_bounds(columns[None], new[None], limit)
+        residuals = self.transform.residuals
+        df = len(new) * len(residuals)
+        if df > 1:
+            cross = self.transform.design.inner(new, residuals)
+            new = np.linalg.svd(cross, full_matrices=False)[0].T @ new
+        pairs = np.asarray(new)[None]
+        [log], [sign] = self.log_bounds(batch_of(columns), pairs, df, limit)
         return PValue(float(log), BOUND, int(sign))
 
     def of_single_columns(
@@ -75,21 +82,23 @@ class Bound(NamedTuple):
         new = self.transform.apply(candidates[:, 0])
         sizes = new**2 @ self.transform.freq_weights
         new /= np.sqrt(np.where(sizes > SPANNED, sizes, np.inf))[:, None]
-        logs, signs = self.log_bounds(candidates, new[:, None], limit - cost)
+        df = len(self.transform.residuals)
+        logs, signs = self.log_bounds(candidates, new[:, None], df, limit - cost)
         return logs + cost, signs
 
     def log_bounds(
-        self, candidates: Array, new: Array, limit: float
+        self, candidates: Batch, new: Array, df: int, limit: float
     ) -> tuple[Array, Array]:
         """The bound on each candidate's log p-value, and the sign of its score.
 
         ``candidates`` and ``new`` have the shape (n_candidates, width, n_rows). The
         first are standardised. In the second, each is transformed, orthonormal and
-        outside the design. A bound above the log p-value ``limit`` is given as 0.
+        outside the design, and may be cut down to its canonical variables. ``df`` is
+        its whole width times the number of outputs. A bound above the log p-value
+        ``limit`` is given as 0.
         """
         residuals = self.transform.residuals
         freq_weights = self.transform.freq_weights
-        df = new.shape[1] * len(residuals)
         if not df:
             return np.zeros(len(new)), np.zeros(len(new))
         if df > 1:

@@ -17,6 +17,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from .._candidates.coded import Batch, Vectors, batch_of, products, row_squares
 from .._models.design import Design
 from .._row_transforms.transform import RowTransform
 from .._utils.typing import Array
@@ -83,7 +84,7 @@ def _on_mask(context: Context, observed: Array) -> Context | None:
     return replace(refit, missingness_is_informative=informative)
 
 
-def imputed_floor(context: Context, columns: Array, missing: Array) -> PValue:
+def imputed_floor(context: Context, columns: Vectors, missing: Array) -> PValue:
     """A cheap floor that `route` puts under the p-value of a candidate with gaps.
 
     Its margins are set so that it is seldom above the p-value of the complete cases.
@@ -91,9 +92,10 @@ def imputed_floor(context: Context, columns: Array, missing: Array) -> PValue:
     """
     weights = context.design.freq_weights
     [factor] = observed_variance_ratio(context.residuals, weights, ~missing[None])
-    [dilution] = dilution_of([context.transform], weights, columns[None], missing[None])
+    batch = batch_of(columns)
+    [dilution] = dilution_of([context.transform], weights, batch, missing[None])
     filled = f_test(context, columns, factor)
-    on_observed, _ = context.missingness.screen(columns[None], missing[None])[0]
+    on_observed, _ = context.missingness.screen(batch, missing[None])[0]
     log = float(floor_with_gaps(filled.log, dilution, on_observed))
     if log == on_observed:
         return PValue(log, "F-test" + ON_COMPLETE_CASES)
@@ -122,7 +124,7 @@ def floor_with_gaps(
 
 
 def dilution_of(
-    transforms: list[RowTransform], weights: Array, candidates: Array, missing: Array
+    transforms: list[RowTransform], weights: Array, candidates: Batch, missing: Array
 ) -> Array:
     """The fraction of each candidate's evidence that is only the error of filling it.
 
@@ -141,18 +143,31 @@ def dilution_of(
     missing : ndarray of bool of shape (n_candidates, width or 1, n_rows)
     """
     observed = ~missing @ weights
-    # A curve of a filled column is not filled with its own mean. That error is small
-    # whatever the model, and counting it would call for many needless refits.
-    means = (candidates * ~missing) @ weights / np.maximum(observed, 1)
-    worst = np.zeros(len(means))
+    worst = np.zeros(len(candidates))
     for transform in transforms:
-        new = np.where(missing, means[..., None], candidates)
-        new = transform.apply(new.reshape(-1, len(weights)))
-        squares = np.square(new, out=new).reshape(*means.shape, -1)
-        filled = (squares * transform.in_new_order(missing)) @ transform.freq_weights
-        totals = observed / weights.sum() * (squares @ transform.freq_weights)
+        filled, whole = _squares(transform, weights, candidates, missing)
+        totals = observed / weights.sum() * whole
         worst = np.maximum(worst, (_SPILL * filled / (totals + 1e-12)).max(axis=1))
     return worst.clip(0, 1 - 1e-6)
+
+
+def _squares(
+    transform: RowTransform, weights: Array, candidates: Batch, missing: Array
+) -> tuple[Array, Array]:
+    """The transformed columns' sums of squares in the filled rows, and in all rows."""
+    in_filled = transform.in_new_order(missing)
+    if isinstance(candidates, list):
+        new = transform.apply(*candidates)
+        filled = products(new, new, in_filled[0, 0] * transform.freq_weights)
+        return filled.diagonal()[None], transform.design.squares(new)[None]
+    # A curve of a filled column is not filled with its own mean. That error is small
+    # whatever the model, and counting it would call for many needless refits.
+    means = (candidates * ~missing) @ weights / np.maximum(~missing @ weights, 1)
+    new = np.where(missing, means[..., None], candidates)
+    new = transform.apply(new.reshape(-1, len(weights)))
+    squares = np.square(new, out=new).reshape(*means.shape, -1)
+    filled = (squares * in_filled) @ transform.freq_weights
+    return filled, squares @ transform.freq_weights
 
 
 def dilution_bound(design: Design, explained: Array, missing: Array) -> Array:
@@ -162,7 +177,7 @@ def dilution_bound(design: Design, explained: Array, missing: Array) -> Array:
     fraction of its rows that have no value. Of what is explained, those rows hold at
     most the sum of their leverages, and never more than all.
     """
-    leverage = np.einsum("ij,ij->j", design.basis, design.basis).max()
+    leverage = row_squares(design.basis).max()
     filled = explained * np.minimum(missing * design.n * leverage, 1)
     return _SPILL * filled / ((1 - missing) * (1 - explained) + 1e-12)
 

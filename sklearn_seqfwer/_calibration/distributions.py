@@ -123,7 +123,7 @@ def sandwich_by_row(context: Context, columns: Array, new: Array) -> float:
     """
     if not context.missingness_is_informative:
         return -math.inf
-    return log_unwhitened_pvalue(context.transform, new)
+    return log_unwhitened_pvalue(context.transform, np.asarray(new))
 
 
 def sandwich(context: Context, columns: Array, new: Array) -> float:

@@ -7,9 +7,11 @@ for it.
 """
 
 import math
+from itertools import compress
 
 import numpy as np
 
+from .._candidates.coded import Batch, products, stacked
 from .._models.base import NullFit, NullModel
 from .._models.linalg import SPANNED, orthonormal, standardised
 from .._models.spline_basis import curves
@@ -90,7 +92,7 @@ class MissingnessTest:
         is_clear = (logs < _CLEARLY_INFORMATIVE) & (sums[..., 0] >= FEW_MISSING)
         return np.where(is_clear, logs, 0.0)
 
-    def screen(self, candidates: Array, missing: Array) -> Array:
+    def screen(self, candidates: Batch, missing: Array) -> Array:
         """Two log p-values for each candidate, of shape (n_candidates, 2).
 
         The first replaces the F-test on all rows, if it is lower. The second is that of
@@ -113,28 +115,29 @@ class MissingnessTest:
         logs = np.where(clear, -np.inf, 0.0)
         if self._is_weighted_only and clear.any() and len(self._residuals):
             observed = ~missing[clear].all(axis=1)
-            logs[clear] = self._log_f_tests(candidates[clear], observed)
+            logs[clear] = self._log_f_tests([*compress(candidates, clear)], observed)
         against_residuals = tests[len(self._fitted) :].min(axis=0, initial=0.0)
         return np.c_[logs, against_residuals]
 
-    def _log_f_tests(self, candidates: Array, observed: Array) -> Array:
+    def _log_f_tests(self, candidates: Batch, observed: Array) -> Array:
         """Pillai's test of each candidate against the residuals, on its own rows.
 
         With G the Gram matrix of the residuals r and the candidate x outside the
         design, Pillai's trace is ``trace(inv(G_xx) G_xr inv(G_rr) G_rx)``.
         ``observed`` is a mask of shape (n_candidates, n_rows).
         """
-        shared = np.vstack([self._design * self._sd, self._residuals / self._sd])
+        shared = stacked([self._design * self._sd, self._residuals / self._sd])
         n_basis = len(self._design)
         outputs = len(self._residuals)
-        shared /= np.sqrt(shared**2 @ self._weights + 1e-300)[:, None]
+        squares = products(shared, shared, self._weights).diagonal()
+        shared *= (squares[:, None] + 1e-300) ** -0.5
         weights = observed * self._weights
         # Each Gram matrix is of the design, then the residuals, then the candidate.
-        size = len(shared) + candidates.shape[1]
+        size = len(shared) + len(candidates[0])
         grams = np.empty((len(candidates), size, size))
         for index, columns in enumerate(candidates):
-            vectors = np.vstack([shared, columns * self._sd])
-            grams[index] = vectors * weights[index] @ vectors.T
+            vectors = stacked([shared, columns * self._sd])
+            grams[index] = products(vectors, vectors, weights[index])
         # This leaves the products of what lies outside the design, on those rows.
         with_design = grams[:, :, :n_basis]
         of_design = grams[:, :n_basis, :n_basis]

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
+from .._candidates.coded import Vectors, combination, products
 from .._models.base import LIGHT_TAIL
 from .._utils.typing import Array
 from .bins import Bins, largest_sum, to_bins
@@ -42,7 +43,7 @@ class _Table(NamedTuple):
 
 
 def log_permutation_pvalue(
-    first: Array,
+    first: Vectors,
     second: Array,
     freq_weights: Array,
     strata: Array,
@@ -76,9 +77,9 @@ def log_permutation_pvalue(
     outputs = len(second)
     df = width * outputs
     if df > 1:
-        cross = first * freq_weights @ second.T
+        cross = products(first, second, freq_weights)
         left, _, right = np.linalg.svd(cross, full_matrices=False)
-        first = left.T @ first
+        first = combination(left.T, first)
         second = right @ second
     sizes = np.bincount(strata, freq_weights)
     # Bartlett's factor. A permutation counts a degree of freedom for each row, but the

@@ -18,8 +18,9 @@ The functions share these arguments:
 
 context : Context
     The fitted null model, and the structure of its rows.
-columns : ndarray of shape (width, n_rows)
-    One candidate, standardised, with 0 in place of a missing value.
+columns : ndarray or Coded, of shape (width, n_rows)
+    One candidate, standardised, with 0 in place of a missing value. It may be `Coded`
+    only if the rows are independent.
 missing : ndarray of bool of shape (width or 1, n_rows), or None
     Where values are missing.
 stop_above, stop_below : float
@@ -34,6 +35,7 @@ from functools import partial
 
 import numpy as np
 
+from .._candidates.coded import Vectors
 from .._models.linalg import standardised
 from .._row_transforms.independent import Independent
 from .._row_transforms.rows import Distribution
@@ -50,7 +52,7 @@ from .pvalue import BOUND, ON_COMPLETE_CASES, UNTESTABLE, PValue
 
 def pvalue(
     context: Context,
-    columns: Array,
+    columns: Vectors,
     missing: Array | None = None,
     stop_above: float = 0.0,
     stop_below: float = -math.inf,
@@ -104,7 +106,7 @@ def upper_bounds(
 
 def _on_complete_cases(
     context: Context,
-    columns: Array,
+    columns: Vectors,
     missing: Array,
     stop_above: float,
     stop_below: float,
@@ -136,7 +138,7 @@ def _on_complete_cases(
 
 def _largest(
     context: Context,
-    columns: Array,
+    columns: Vectors,
     stop_above: float = 0.0,
     stop_below: float = -math.inf,
 ) -> PValue:

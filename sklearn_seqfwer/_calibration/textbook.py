@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
+from .._candidates.coded import Vectors, batch_of
 from .._models.information import Information
 from .._row_transforms.independent import Independent
 from .._row_transforms.transform import RowTransform, weighted
-from .._utils.typing import Array
 from .context import Context
 from .distributions import f_test
 from .gaussian import log_chi2_tail
@@ -43,18 +43,18 @@ class Textbook(Context):
             return None
         return self.fit.information
 
-    def pvalue(self, columns: Array, *limits: float) -> PValue:
+    def pvalue(self, columns: Vectors, *limits: float) -> PValue:
         """The score test of a candidate if that applies, and else the F-test."""
         if not len(self.residuals):
             return UNTESTABLE
         if self.information is None:
             return f_test(self, columns)
-        [log] = log_chi2_tail(*self.information.statistics(columns[None]))
+        [log] = log_chi2_tail(*self.information.statistics(batch_of(columns)))
         score = self.design.inner(columns, self.residuals)[0, 0]
         return PValue(min(float(log), 0.0), "score test", int(np.sign(score)))
 
 
-def log_textbook_pvalue(context: Context, columns: Array) -> float:
+def log_textbook_pvalue(context: Context, columns: Vectors) -> float:
     """The log p-value of the textbook's test other than F, or 0 if there is none.
 
     That is the likelihood's score test, or the robust t-test if there are groups or
@@ -79,10 +79,10 @@ def log_textbook_pvalue(context: Context, columns: Array) -> float:
     is_plain = samples.sampling_weights is None and not samples.factors
     if fit.information is None or not (is_literal and is_plain):
         return 0.0
-    return float(log_chi2_tail(*fit.information.statistics(columns[None]))[0])
+    return float(log_chi2_tail(*fit.information.statistics(batch_of(columns)))[0])
 
 
-def log_cluster_pvalue(context: Context, columns: Array) -> float:
+def log_cluster_pvalue(context: Context, columns: Vectors) -> float:
     """The log p-value of the cluster-robust test by group, without any whitening.
 
     It is 0 unless the rows are in independent groups.

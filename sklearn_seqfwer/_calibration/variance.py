@@ -131,7 +131,7 @@ class FittedVariance:
         plain = 0.0 if self._stratified else scores @ scores * total / design.n
         if variance <= (1 + _VARIANCE_MARGIN / math.sqrt(design.n)) * plain:
             return -math.inf
-        first = orthonormal(new * sd, freq_weights, 0.0, overwrite=True)
+        first = orthonormal(new * sd, freq_weights, 0.0)
         second = scaled[None] / math.sqrt(freq_weights @ scaled**2)
         return log_permutation_pvalue(
             first,
@@ -288,11 +288,11 @@ def _fit_sd(
     total = weighted @ sizes
     error = math.sqrt(max(total - weighted.sum() ** 2 / n, 0.0) + 1e-9 * total)
     owners = [
-        (feature, column) for feature in features for column in range(feature.width)
+        (feature, trend) for feature in features for trend in range(2 * feature.width)
     ]
     scores = np.abs(
-        [feature.trends(column) @ weighted for feature, column in owners]
-    ).ravel()
+        np.hstack([[], *(feature.trends() @ weighted for feature in features)])
+    )
     if not (scores > threshold * error).any():
         return None
     # Rounding makes the choice among equal trends the same in any order of rows.
@@ -300,8 +300,8 @@ def _fit_sd(
     basis = [np.ones(len(freq_weights))]
     for trend in np.argsort(-scores, kind="stable")[:_MAX_TRENDS]:
         if scores[trend] > threshold:
-            feature, column = owners[trend // 2]
-            basis.append(feature.trends(column)[trend % 2])
+            feature, index = owners[trend]
+            basis.append(feature.trends()[index])
     trends = np.array(basis)
     squares = residuals**2 * (n / total) + _LEAST_SQUARE
 

@@ -7,6 +7,7 @@ copies of a few columns. This package provides both without copying X as a whole
 - `columns` offers the products and copies, for standardised columns.
 - `storage` cuts the matrix into tiles, and runs tasks on them locally or with Dask.
 - `tiles` does the arithmetic on one tile.
+- `coded` holds vectors that involve large categories, without writing them out.
 - `indicators` encodes categorical features, and `ranks` computes normal scores.
 
 A *feature* is a column of the user's X. It is stored as one numeric *column*, or as

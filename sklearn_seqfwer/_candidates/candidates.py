@@ -4,6 +4,7 @@ A fit builds one `Candidates` from the `Table`. All later stages refer to candid
 their numbers, and use this object to get their columns and names.
 """
 
+import operator
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from .._inputs import SampleInfo, Table
 from .._inputs.feature_groups import Layout
 from .._utils.memo import LastResult
 from .._utils.typing import Array
+from .coded import Coded, Vectors
 from .columns import Columns
 from .indicators import encode
 from .ranks import scores_of
@@ -23,6 +25,10 @@ from .storage import store
 # The most columns in one group. Each step takes an eigendecomposition for each group,
 # whose time grows with the cube of the width.
 MAX_WIDTH = 2000
+# A category of at least so many columns and cells is kept as its codes. A smaller one
+# is quicker as an array. Results differ only by rounding.
+_CODED_WIDTH = 6
+_CODED_CELLS = 2**19
 
 
 class Candidates:
@@ -63,6 +69,7 @@ class Candidates:
 
         parts, self.feature = encode(table, samples.all_freq_weights, layout)
         self.columns = Columns(store(parts, n_jobs), samples)
+        self._indicators = parts[-1] if table.levels else None
         self._refuse_infinity()
 
         self.owner = self._of_feature[self.feature]
@@ -72,7 +79,7 @@ class Candidates:
         self._order = np.argsort(self.owner, kind="stable")
         self._starts = np.cumsum(self.widths) - self.widths
         self._refuse_wide_groups()
-        self._fetched = LastResult(np.array_equal)
+        self._fetched = LastResult(operator.eq)
 
     def __len__(self) -> int:
         return len(self.widths)
@@ -108,12 +115,41 @@ class Candidates:
         return self._order[np.repeat(shifts, widths) + np.arange(widths.sum())]
 
     def fetch(self, candidate: int) -> tuple[Array, Array | None]:
-        """`Columns.fetch` for one candidate.
+        """`Columns.fetch` for one candidate."""
+        vectors, missing = self.vectors(candidate)
+        if missing is not None:
+            missing = np.broadcast_to(missing, vectors.shape)
+        return np.asarray(vectors), missing
+
+    def vectors(self, candidate: int) -> tuple[Vectors, Array | None]:
+        """As `fetch`, but a large category is `Coded`, and has a mask (1, n_rows).
 
         The last result is cached, because the candidate just tested is often added
         next.
         """
-        return self._fetched.get(self.columns.fetch, self.columns_of(candidate))
+        return self._fetched.get(self._vectors, candidate)
+
+    def are_coded(self, columns: Array) -> Array:
+        """Whether `vectors` gives a `Coded` for each of these, as in `are_levels`."""
+        width = columns.shape[1]
+        cells = width * len(self.samples.freq_weights)
+        if width < _CODED_WIDTH or cells < _CODED_CELLS:
+            return np.zeros(len(columns), dtype=bool)
+        return self.are_levels(columns)
+
+    def _vectors(self, candidate: int) -> tuple[Vectors, Array | None]:
+        columns = self.columns_of(candidate)
+        if self._indicators is None or not self.are_coded(columns[None])[0]:
+            return self.columns.fetch(columns)
+        width = len(columns)
+        start = columns[0] - self.n_numeric
+        codes = self.samples.keep(self._indicators.codes(slice(start, start + width)))
+        scaling = self.columns.scaling.of(columns)
+        table = np.eye(width, width + 2) - scaling.mean[:, None]
+        table *= scaling.factor(self.samples.total)[:, None]
+        table[:, -1] = 0.0
+        missing = codes[None] == width + 1
+        return Coded.of_table(table, codes), missing if missing.any() else None
 
     def name(self, candidates: tuple[int, ...]) -> str:
         """The name of a hypothesis, which is one candidate or a pair, for reports."""

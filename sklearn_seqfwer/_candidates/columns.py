@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial, reduce
 from itertools import islice
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,7 @@ from .._inputs.containers import is_on_disk
 from .._utils.limits import BATCH_CELLS
 from .._utils.typing import Array
 from . import tiles
+from .coded import Coded, Levels, Vectors, involved
 from .indicators import Indicators
 from .storage import Storage, Strip, Task, stack
 from .tiles import Basis, Scaling
@@ -66,6 +68,7 @@ class Columns:
         self.scaling = tiles.join([tiles.merge(scalings) for scalings in by_strip])
         self._factor = self.scaling.factor(samples.total)
         self._held: dict[Basis | None, Array] = {}
+        self._of_levels: WeakKeyDictionary[Levels, dict] = WeakKeyDictionary()
         self._has_missing = self.scaling.n_observed < samples.total
         self.bound_by_reading = not (
             sparse.issparse(first) or isinstance(first, Indicators)
@@ -84,13 +87,19 @@ class Columns:
         """How many columns may be dense at once."""
         return max(1, BATCH_CELLS // len(self.samples.freq_weights))
 
-    def sums(self, vectors: Array, basis: Basis | None = None) -> Array:
+    def sums(self, vectors: Vectors, basis: Basis | None = None) -> Array:
         """The products of some vectors with functions of every column, in one pass.
 
         ``result[v, k, j] = sum_i w[i] * vectors[v, i] * basis(z[j])[k, i]``, where z
         are the standardised columns and w the frequency weights. ``vectors`` has shape
         (n_vectors, n_kept_rows). Without a basis, the only function is z itself.
         """
+        if isinstance(vectors, Coded):
+            terms = (
+                np.tensordot(mixture, self._sums_of_block(block, basis), 1)
+                for mixture, block in involved(vectors)
+            )
+            return reduce(np.add, terms)
         if self.samples.total > len(self.samples.freq_weights):
             vectors = vectors * self.samples.freq_weights
         n = self.samples.total
@@ -112,7 +121,29 @@ class Columns:
             totals.append(reduce(np.add, tile_sums))
         return np.concatenate(totals, axis=2)
 
-    def products(self, vectors: Array) -> Array:
+    def _sums_of_block(self, block: Array | Levels, basis: Basis | None) -> Array:
+        """`sums` for a block of a `Coded`. Those of a factor are cached."""
+        if not isinstance(block, Levels):
+            return self.sums(block, basis)
+        known = self._of_levels.setdefault(block, {})
+        if basis not in known:
+            samples = self.samples
+            weights = samples.freq_weights * (1 if block.scale is None else block.scale)
+            is_kept = samples.to_all_rows(np.ones((1, len(weights))))[0] > 0
+            entries = weights, block.codes, np.append(0, is_kept.cumsum())
+            matrix = sparse.csc_array(entries, shape=(len(block), len(is_kept)))
+            shared = self.storage.share(matrix)
+            tasks = [
+                (
+                    tiles.level_sums,
+                    (tile, shared, self.scaling.of(columns), samples.total, basis),
+                )
+                for columns, [(_, tile)] in self.storage.strips
+            ]
+            known[basis] = np.concatenate(self.storage.scan(tasks, False), axis=2)
+        return known[basis]
+
+    def products(self, vectors: Vectors) -> Array:
         """The products with the columns at unit length: (n_vectors, n_columns)."""
         if not len(vectors):
             return np.empty((0, len(self._factor)))

@@ -7,6 +7,7 @@ the numeric columns.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from scipy import sparse
 from .._inputs import Table
 from .._inputs.cells import MAX_LEVELS, common_levels
 from .._inputs.feature_groups import Layout
-from .._utils.limits import BATCH_CELLS
 from .._utils.typing import Array
 
 
@@ -53,18 +53,37 @@ class Indicators:
     def totals(self, vectors: Array) -> tuple[Array, Array]:
         """The sums of some vectors over each column's ones, and its missing rows.
 
-        ``vectors`` has shape (n_vectors, n_rows), and each result (n_vectors,
-        n_columns).
+        ``vectors`` has shape (n_vectors, n_rows) and may be sparse. Each result has the
+        shape (n_vectors, n_columns).
         """
-        # SciPy copies the vectors, so many long ones are taken a few at a time.
-        batches = np.array_split(vectors, vectors.size // (8 * BATCH_CELLS) + 1)
 
         def products(matrix: Any) -> Array:
-            return np.vstack([(matrix.T @ batch.T).T for batch in batches])
+            sums = matrix.T @ vectors.T
+            return (sums.toarray() if sparse.issparse(sums) else sums).T
 
-        ones = products(self.ones)
-        missing = products(self.missing)
-        return ones, missing[:, self.owners]
+        return products(self._for_products), products(self.missing)[:, self.owners]
+
+    @cached_property
+    def _for_products(self) -> Any:
+        """``ones``, by row if it is tall, so that a product reads the vectors once."""
+        is_tall = self.shape[0] > self.shape[1]
+        ones = self.ones.asformat("csr" if is_tall else "csc")
+        return type(ones)((np.ones(ones.nnz), ones.indices, ones.indptr), ones.shape)
+
+    def codes(self, columns: slice) -> Array:
+        """Each row's level in the feature that has these columns, of shape (n_rows,).
+
+        The levels are the columns in order, then the commonest, then the missing one.
+        """
+        width = columns.stop - columns.start
+        codes = np.full(self.shape[0], width)
+        pointers = self.ones.indptr[columns.start : columns.stop + 1]
+        rows = self.ones.indices[pointers[0] : pointers[-1]]
+        codes[rows] = np.arange(width).repeat(np.diff(pointers))
+        owner = self.owners[columns.start]
+        start, stop = self.missing.indptr[owner : owner + 2]
+        codes[self.missing.indices[start:stop]] = width + 1
+        return codes
 
 
 def encode(
@@ -127,5 +146,5 @@ def _ones(codes: Array, freq_weights: Array, pools: bool) -> Any:
     columns = np.where(codes < 0, -1, column_of[codes])
     rows = np.flatnonzero(columns >= 0)
     places = rows.astype(np.int32), columns[rows].astype(np.int32)
-    ones = np.ones(len(rows), np.float32)
+    ones = np.ones(len(rows), bool)
     return sparse.csc_array((ones, places), shape=(len(codes), width))

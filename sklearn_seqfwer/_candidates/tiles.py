@@ -148,6 +148,27 @@ def sums(
     return result * factor if scale_afterwards else result
 
 
+def level_sums(
+    tile: Any, levels: Any, scaling: Scaling, n: float, basis: Basis | None = None
+) -> Array:
+    """As `sums`, for the indicators of a factor: a sparse matrix (n_levels, n_rows)."""
+    functions = basis or _itself
+    factor = scaling.factor(n)
+    if isinstance(tile, Indicators):
+        return _indicator_sums(tile, levels, scaling, factor, functions)
+    unused = np.diff(levels.indptr) == 0
+    step = max(8 * _PIECE_CELLS // tile.shape[0], 1)
+    parts = []
+    for start in range(0, tile.shape[1], step):
+        columns = slice(start, start + step)
+        piece = tile[:, columns]
+        piece = (piece.toarray() if sparse.issparse(piece) else piece).astype(float)
+        piece[unused] = 0.0  # a row of weight zero may hold anything
+        standardise(piece, scaling.mean[columns], factor[columns])
+        parts.append(np.stack([levels @ terms for terms in functions(piece)], axis=1))
+    return np.concatenate(parts, axis=2)
+
+
 def _indicator_sums(
     tile: Indicators, vectors: Array, scaling: Scaling, factor: Array, basis: Basis
 ) -> Array:

@@ -47,7 +47,7 @@ _FOR_CURVES = "Pass test='nonlinear', or transform the column."
 def _first_columns(fit: NullFit) -> Array:
     """The first column of the first candidates in a design: (n_features, n_rows)."""
     features = fit.design.features[:_MAX_FEATURES]
-    return np.array([feature.some(slice(1))[0, :_MAX_ROWS] for feature in features])
+    return np.array([feature.vectors[:1, :_MAX_ROWS][0] for feature in features])
 
 
 def curved_effect(
@@ -174,7 +174,7 @@ def _adds_little(fit: NullFit, curved: int, substitute: int) -> bool:
     widths = [feature.width for feature in features]
     if sum(widths) > _MAX_CONFIRMED:
         return False
-    columns = [feature.columns[:, :_MAX_ROWS] for feature in features]
+    columns = [np.asarray(feature.vectors[:, :_MAX_ROWS]) for feature in features]
     n = columns[0].shape[1]
     terms = np.vstack([*columns, curves(columns[curved][0])[1:], np.ones(n)])
     rss = _least_squares(fit, terms)

@@ -349,7 +349,7 @@ class ProportionalHazards(Likelihood):
         if not (self._blocks.any() and len(basis)):
             return basis
         return orthonormal(
-            centred(basis, self._blocks, freq_weights), freq_weights, 1e-9
+            centred(np.asarray(basis), self._blocks, freq_weights), freq_weights, 1e-9
         )
 
     def _while_at_risk(self, jumps: Array) -> Array:

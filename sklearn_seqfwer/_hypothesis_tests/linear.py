@@ -89,7 +89,8 @@ class LeastSquares(NullModel):
         if factors:
             row_weights = np.ones(1) if weights is None else weights
             all_weights = row_weights * design.freq_weights
-            fitted = fitted_values(self.observed, design.basis, factors, all_weights)
+            basis = np.asarray(design.basis)
+            fitted = fitted_values(self.observed, basis, factors, all_weights)
             errors = self.observed - fitted
             residuals = row_weights * errors
         elif weights is None:

@@ -73,7 +73,7 @@ class _Regression:
         self._weights = self._repeats * row_weights
         factors = samples.factors or (np.zeros(mask.sum(), dtype=np.intp),)
         self._effects = FixedEffects(factors, self._weights)
-        within = self._effects.removed(design.basis[1:, mask])
+        within = self._effects.removed(np.asarray(design.basis[1:, mask]))
         self._basis = orthonormal(within, self._weights, SPANNED)
         classes = problem.family.class_codes(problem.y)[mask].astype(float)
         contrast = self._residualise(classes)

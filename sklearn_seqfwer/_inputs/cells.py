@@ -13,15 +13,13 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._utils.typing import Array
-from .containers import categories_of, objects_of, values_of
+from .containers import categories_of, codes_of, objects_of, values_of
 from .text.dates import EPOCH
 from .text.labels import tidy
 from .text.reading import read_texts
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 _NUMPY_TIMES = (np.datetime64, np.timedelta64)
-# So many cells show whether a column of objects holds datetimes.
-_PEEKED = 100
 # The most levels of a feature that get an indicator of their own. Rarer levels are
 # pooled into one. More would keep the effects of rare levels, but each costs a degree
 # of freedom, and time at every step.
@@ -118,8 +116,6 @@ def distinct(column: Array, name: str) -> tuple[list[Any], Array]:
     A row with a missing value gets the index -1.
     """
     values = column.tolist()
-    if column.dtype == object and datetime.datetime in map(type, values[:_PEEKED]):
-        values = [_with_fixed_offset(value) for value in values]
     try:
         code_of = dict.fromkeys(values, -1)
     except TypeError:
@@ -128,6 +124,9 @@ def distinct(column: Array, name: str) -> tuple[list[Any], Array]:
             f"{name} holds a {type(values[row]).__name__} at row {row}, but each "
             "argument must be a string, a date or a number. Unpack or drop it."
         ) from None
+    if datetime.datetime in map(type, code_of):
+        values = [_with_fixed_offset(value) for value in values]
+        code_of = dict.fromkeys(values, -1)
     cells = [cell for cell in code_of if not is_missing(cell)]
     code_of.update(zip(cells, range(len(cells)), strict=True))
     return cells, np.fromiter(map(code_of.__getitem__, values), np.intp, len(values))
@@ -142,8 +141,11 @@ def _with_fixed_offset(value: Any) -> Any:
 
 def _read_categories(series: Any, name: str) -> Column:
     """Read a series of a categorical dtype, whose labels are never parsed or merged."""
-    given = np.where(series.is_null().to_numpy(), np.array(None), objects_of(series))
-    cells, codes = distinct(given, name)
+    coded = codes_of(series)
+    if coded is None:
+        is_null = series.is_null().to_numpy()
+        coded = distinct(np.where(is_null, np.array(None), objects_of(series)), name)
+    cells, codes = coded
     column = _levels("categories", cells, codes)
     categories, is_ordered = categories_of(series)
     if categories is None:
@@ -198,7 +200,7 @@ def _levels(kind: str, cells: list[Any], codes: Array) -> Column:
 
     The codes then do not depend on the order of the rows. Unused cells get no label.
     """
-    used = np.unique(codes[codes >= 0]).tolist()
+    used = np.bincount(codes + 1)[1:].nonzero()[0].tolist()
     used.sort(key=lambda i: _text(cells[i]))
     renumbered = np.full(len(cells) + 1, -1)
     renumbered[used] = np.arange(len(used))

@@ -172,6 +172,17 @@ def _masked_to_nan(block: Any) -> Array:
     return np.ma.filled(block.astype(float), np.nan)
 
 
+def codes_of(column: Any) -> tuple[list[Any], Array] | None:
+    """The labels and the codes that a pandas category holds, with -1 for a gap.
+
+    They spare making an object for each row. Other series give None.
+    """
+    categorical: Any = getattr(column.to_native(), "array", None)
+    if not hasattr(categorical, "codes"):
+        return None
+    return categorical.categories.tolist(), categorical.codes.astype(np.intp)
+
+
 def categories_of(column: Any) -> tuple[list[Any] | None, bool]:
     """The categories that a narwhals series declares, and whether they have an order.
 

@@ -80,7 +80,7 @@ class ConditionalLogistic(NullModel):
         self._angles = 2 * np.pi * np.arange(n_angles) / n_angles
 
     def fit(self, design: Design, previous: NullFit | None) -> NullFit:
-        within = centred(design.basis[1:], self._sets, self._repeats)
+        within = centred(np.asarray(design.basis[1:]), self._sets, self._repeats)
         basis = orthonormal(within, self._repeats, SPANNED)
 
         def evaluate(coefficients: Array) -> tuple[float, _Point]:

@@ -7,69 +7,61 @@ are fitted to the basis, and a candidate is tested by its part outside of it.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from scipy import sparse
 
+from .._candidates.coded import Coded, Vectors, less, products, stacked
 from .._utils.limits import BATCH_CELLS
 from .._utils.memo import LastResult
 from .._utils.typing import Array
-from .linalg import SPANNED, orthonormal, solve, standardised
-
-# A feature with more cells is compressed if it can be. That saves memory, but is slow.
-_COMPRESSED_CELLS = 2**23
+from .linalg import SPANNED, orthonormal, orthonormalising, solve, standardised
 
 
 class Feature:
     """The standardised columns of a selected candidate, of shape (width, n_rows).
 
-    The basis mixes the features, so they are also kept as they came. The variance model
-    in `_calibration.variance` regresses on their `trends`. A large block of columns is
-    stored as a sparse matrix, which suits the indicators of a category.
+    The basis mixes the features, so they are also kept as they came, in ``vectors``.
+    The variance model in `_calibration.variance` regresses on their `trends`.
     """
 
-    def __init__(self, columns: Array, freq_weights: Array) -> None:
+    def __init__(self, vectors: Vectors, freq_weights: Array) -> None:
         self._freq_weights = freq_weights
-        self.width = len(columns)
-        self._values: Any = columns
-        if columns.size > _COMPRESSED_CELLS and self.width > 1:
-            self._least = columns.min(axis=1, keepdims=True)
-            if 4 * np.count_nonzero(columns > self._least) < columns.size:
-                rows = map(np.subtract, columns[:, None], self._least)
-                self._values = sparse.vstack([*map(sparse.csr_array, rows)], "csr")
+        self.width = len(vectors)
+        self.vectors = vectors
 
     @property
     def columns(self) -> Array:
-        return self.some(slice(None))
+        return np.asarray(self.vectors)
 
-    def some(self, columns: slice) -> Array:
-        """A slice of ``columns``, without making the others dense."""
-        if not sparse.issparse(self._values):
-            return self._values[columns]
-        dense = self._values[columns].toarray()
-        return np.add(dense, self._least[columns], out=dense)
+    def trends(self) -> Vectors:
+        """Two regressors for a variance from each column x: (2 * width, n_rows).
 
-    def trends(self, column: int) -> Array:
-        """Two regressors for a variance, of shape (2, n_rows), from one column x.
-
-        ``column`` is the index of x. The regressors are ``arcsinh(x / 2)`` and its
-        absolute value, both standardised. The arcsinh limits the leverage of outliers.
+        They are ``arcsinh(x / 2)`` and its absolute value, both standardised. The
+        arcsinh limits the leverage of outliers. They are kept if they are small.
         """
-        if self.width * len(self._freq_weights) <= 2 * BATCH_CELLS:
-            return self._all_trends[2 * column : 2 * column + 2]
-        return self._trends_of(self.some(slice(column, column + 1)))
+        cells = self.width * len(self._freq_weights)
+        is_small = isinstance(self.vectors, Coded) or cells <= 2 * BATCH_CELLS
+        return self._kept_trends if is_small else self._new_trends()
 
     @cached_property
-    def _all_trends(self) -> Array:
-        return self._trends_of(self.columns)
+    def _kept_trends(self) -> Vectors:
+        return self._new_trends()
 
-    def _trends_of(self, columns: Array) -> Array:
-        trends = np.empty((2 * len(columns), columns.shape[1]))
-        # This is |arcsinh(x / 2)| + log(2). NumPy's own takes several times as long.
-        np.log(np.abs(columns) + np.sqrt(columns**2 + 4), out=trends[1::2])
-        np.copysign(trends[1::2] - np.log(2), columns, out=trends[::2])
-        return standardised(trends, self._freq_weights)
+    def _new_trends(self) -> Vectors:
+        vectors = self.vectors
+        if isinstance(vectors, Coded):
+            trends = replace(vectors, mixture=_trends_of(vectors.mixture))
+            return standardised(trends, self._freq_weights)
+        return standardised(_trends_of(vectors), self._freq_weights)
+
+
+def _trends_of(columns: Array) -> Array:
+    trends = np.empty((2 * len(columns), columns.shape[1]))
+    # This is |arcsinh(x / 2)| + log(2). NumPy's own takes several times as long.
+    np.log(np.abs(columns) + np.sqrt(columns**2 + 4), out=trends[1::2])
+    np.copysign(trends[1::2] - np.log(2), columns, out=trends[::2])
+    return trends
 
 
 class _Buffer:
@@ -95,7 +87,8 @@ class Design:
     freq_weights : ndarray of shape (n_rows,)
     n : float
         The sample size, which is the sum of ``freq_weights``.
-    basis : ndarray of shape (rank, n_rows)
+    basis : ndarray or Coded, of shape (rank, n_rows)
+        It is `Coded` from the first candidate that is.
     selected : tuple of int
         The candidates in the design, in the order in which they entered.
     features : tuple of Feature
@@ -104,10 +97,12 @@ class Design:
 
     freq_weights: Array
     n: float
-    basis: Array
+    basis: Vectors
     _buffer: _Buffer
     selected: tuple[int, ...] = ()
     features: tuple[Feature, ...] = ()
+    # A token for each basis that this one has grown from, and last for itself.
+    _lineage: tuple[object, ...] = field(default_factory=lambda: (object(),))
     _last: LastResult = field(default_factory=LastResult, init=False)
 
     @classmethod
@@ -121,12 +116,15 @@ class Design:
         """The residual degrees of freedom."""
         return self.n - len(self.basis)
 
-    def inner(self, first: Array, second: Array) -> Array:
+    def inner(self, first: Vectors, second: Vectors) -> Array:
         """All inner products of (a, n_rows) with (b, n_rows), of shape (a, b)."""
-        return self.weighted(first) @ second.T
+        has_repeats = self.n > len(self.freq_weights)
+        return products(first, second, self.freq_weights if has_repeats else None)
 
-    def squares(self, vectors: Array) -> Array:
+    def squares(self, vectors: Vectors) -> Array:
         """The sum of squares of each of (width, n_rows)."""
+        if isinstance(vectors, Coded):
+            return self.inner(vectors, vectors).diagonal()
         return np.einsum("ij,ij->i", self.weighted(vectors), vectors)
 
     def weighted(self, vectors: Array) -> Array:
@@ -135,31 +133,36 @@ class Design:
             return vectors
         return vectors * self.freq_weights
 
-    def residualise(self, vectors: Array, start: int = 0) -> Array:
-        """The residuals of (width, n_rows) on the basis vectors from ``start`` on."""
-        basis = self.basis[start:]
-        # np.dot calls BLAS even for a single basis vector, which ``@`` does not.
-        parts = np.dot(self.inner(vectors, basis), basis)
-        return np.subtract(vectors, parts, out=parts)
+    def since(self, start: int) -> Vectors:
+        """The basis vectors from ``start`` on, as an array if no factor is in them."""
+        vectors = self.basis[start:]
+        is_dense = isinstance(vectors, Coded) and not vectors.involves_factors()
+        return np.asarray(vectors) if is_dense else vectors
 
-    def with_basis(self, basis: Array) -> Self:
+    def residualise(self, vectors: Vectors, start: int = 0) -> Vectors:
+        """The residuals of (width, n_rows) on the basis vectors from ``start`` on."""
+        basis = self.since(start)
+        return less(vectors, self.inner(vectors, basis), basis)
+
+    def with_basis(self, basis: Vectors) -> Self:
         """A design with another orthonormal basis, which shares no buffer with this."""
-        return replace(self, basis=basis, _buffer=_Buffer(basis[:0], 0))
+        buffer = _Buffer(np.empty((0, basis.shape[1])), 0)
+        return replace(self, basis=basis, _buffer=buffer, _lineage=(object(),))
 
     def subset_rows(self, rows: Array, intercept: "Design") -> "Design":
         """The same span on some of the rows, built on the ``intercept`` of those."""
         design = intercept.extended(self.basis[1:, rows] * self.n**0.5)
         features = (
-            Feature(feature.columns[:, rows], design.freq_weights)
+            Feature(feature.vectors[:, rows], design.freq_weights)
             for feature in self.features
         )
         return replace(design, selected=self.selected, features=tuple(features))
 
     def extends(self, other: "Design") -> bool:
         """Whether the basis starts with that of another design."""
-        return self._buffer is other._buffer and len(other.basis) <= len(self.basis)
+        return other._lineage[-1] in self._lineage
 
-    def complement(self, vectors: Array, floor: float | None = None) -> Array:
+    def complement(self, vectors: Vectors, floor: float | None = None) -> Vectors:
         """An orthonormal basis (rank, n_rows) of the residuals of ``vectors``.
 
         Directions with a sum of squares under ``floor`` are dropped. The default suits
@@ -171,11 +174,15 @@ class Design:
             return self._last.get(
                 partial(self.complement, floor=SPANNED * self.n), vectors
             )
-        return orthonormal(
-            self.residualise(vectors), self.freq_weights, floor, overwrite=True
-        )
+        if not isinstance(vectors, Coded):
+            return orthonormal(self.residualise(vectors), self.freq_weights, floor)
+        # The residuals involve every factor of the design, so their Gram matrix is
+        # cheaper by Pythagoras than from the rows.
+        inside = self.inner(vectors, self.basis)
+        gram = self.inner(vectors, vectors) - inside @ inside.T
+        return orthonormalising(gram, floor) @ less(vectors, inside, self.basis)
 
-    def extended(self, columns: Array) -> Self:
+    def extended(self, columns: Vectors) -> Self:
         """The design whose basis also spans these standardised columns."""
         new = self.complement(columns)
         self._last.clear()
@@ -186,15 +193,23 @@ class Design:
             singular_values = np.linalg.svd(singular_values, compute_uv=False)
         if len(new) and np.abs(singular_values).min() < 0.1 * self.n**0.5:
             new = self.complement(new, 0.5)
-        start = len(self.basis)
+        lineage = (*self._lineage, object())
+        if isinstance(new, Coded):
+            grown = self.with_basis(stacked([self.basis, new]))
+            return replace(grown, _lineage=lineage)
+        is_coded = isinstance(self.basis, Coded)
+        dense = self.basis.dense if is_coded else self.basis
+        start = len(dense)
         stop = start + len(new)
         buffer = self._buffer
-        if buffer.used > start or stop > len(buffer.rows):
+        if buffer.used != start or stop > len(buffer.rows):
             # Doubling the capacity keeps all copying in proportion to the final size.
-            buffer = _Buffer(self.basis, stop + max(start, 25 - len(new)))
+            buffer = _Buffer(dense, stop + max(start, 25 - len(new)))
         buffer.rows[start:stop] = new
         buffer.used = stop
-        return replace(self, basis=buffer.rows[:stop], _buffer=buffer)
+        dense = buffer.rows[:stop]
+        basis = self.basis.followed_by(dense) if is_coded else dense
+        return replace(self, basis=basis, _buffer=buffer, _lineage=lineage)
 
     def on_trial(self, columns: Array) -> Self:
         """The design with more columns, for the length of one test.
@@ -203,7 +218,7 @@ class Design:
         """
         return self.with_basis(self.basis).extended(columns)
 
-    def with_candidate(self, candidate: int, columns: Array) -> Self:
+    def with_candidate(self, candidate: int, columns: Vectors) -> Self:
         """As `extended`, and with the candidate recorded as selected."""
         return replace(
             self.extended(columns),
@@ -211,13 +226,13 @@ class Design:
             features=(*self.features, Feature(columns, self.freq_weights)),
         )
 
-    def weighted_residuals(self, vectors: Array, weights: Array) -> Array:
+    def weighted_residuals(self, vectors: Vectors, weights: Array) -> Vectors:
         """The residuals of (width, n_rows) on the design by weighted least squares.
 
         With B the basis and W the diagonal matrix of ``weights * freq_weights``, a
         vector v becomes ``v - v W B' inv(B W B') B``.
         """
-        weighted = self.basis * (weights * self.freq_weights)
-        gram = weighted @ self.basis.T
-        cross = weighted @ vectors.T
-        return vectors - solve(gram, cross).T @ self.basis
+        weights = weights * self.freq_weights
+        gram = products(self.basis, self.basis, weights)
+        cross = products(vectors, self.basis, weights)
+        return less(vectors, solve(gram, cross.T).T, self.basis)

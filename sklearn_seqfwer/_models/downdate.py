@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._candidates.coded import Coded
 from .._utils.typing import Array
 from .design import Design
 from .linalg import SPANNED, eigh
@@ -31,7 +32,7 @@ class Downdates:
             design.selected, [feature.width for feature in features]
         )
         parts = [
-            design.inner(feature.columns, design.basis[1:]) for feature in features
+            design.inner(feature.vectors, design.basis[1:]) for feature in features
         ]
         self._coordinates = np.concatenate(parts) / design.n**0.5
         rows, columns = self._coordinates.shape
@@ -52,7 +53,8 @@ class Downdates:
             eigenvalues, eigenvectors = eigh(others.T @ others)
             lost = eigenvectors.T[eigenvalues < SPANNED]
         lost = np.hstack([np.zeros((len(lost), 1)), lost])  # the intercept stays
-        basis = design.basis
+        is_coded = isinstance(design.basis, Coded)
+        basis = design.basis.mixture if is_coded else design.basis
         # Householder's reflections turn the lost directions into the last vectors.
         for i, direction in enumerate(lost):
             normal = direction.copy()
@@ -62,6 +64,8 @@ class Downdates:
             change = np.multiply.outer(-normal, normal @ basis)
             basis = np.add(change, basis, out=change)
             lost -= np.outer(lost @ normal, normal)
+        if is_coded:
+            basis = replace(design.basis, mixture=basis)
         position = design.selected.index(candidate)
         size = len(basis) - len(lost)
         smaller = replace(
@@ -69,4 +73,4 @@ class Downdates:
             selected=design.selected[:position] + design.selected[position + 1 :],
             features=design.features[:position] + design.features[position + 1 :],
         )
-        return smaller, basis[size:]
+        return smaller, np.asarray(basis[size:])

@@ -16,11 +16,21 @@ References
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from .._candidates.coded import (
+    Batch,
+    Coded,
+    Vectors,
+    batch_of,
+    combination,
+    in_batches,
+    products,
+)
 from .._utils.typing import Array
 from .linalg import cholesky, eigh, quadratic_forms
 
@@ -71,7 +81,7 @@ class Information:
     observed : ndarray of shape (n_outputs, n_rows)
     weights : ndarray of shape (n_rows,)
         The frequency weights times any sampling weights.
-    basis : ndarray of shape (rank, n_rows)
+    basis : ndarray or Coded, of shape (rank, n_rows)
         The columns that the model was fitted to.
     prior : tuple of ndarray of shapes (n_outputs, n_outputs) and (rank,), or None
         A ridge penalty. Its precision matrix is ``kron(prior[0], diag(prior[1]))``.
@@ -86,7 +96,7 @@ class Information:
         point: LikelihoodPoint,
         observed: Array,
         weights: Array,
-        basis: Array,
+        basis: Vectors,
         prior: tuple[Array, Array] | None = None,
         unit: float = 1.0,
     ) -> None:
@@ -117,7 +127,7 @@ class Information:
     @cached_property
     def gradient(self) -> Array:
         """The gradient of the loss by the design's coefficients, without a penalty."""
-        return -(self._residuals @ self._basis.T).ravel()
+        return -products(self._residuals, self._basis).ravel()
 
     @cached_property
     def hessian(self) -> Array:
@@ -146,7 +156,7 @@ class Information:
         totals = row_information.cumsum()
         marks = (np.arange(count) + 0.5) * totals[-1] / count
         rows, repeats = np.unique(totals.searchsorted(marks), return_counts=True)
-        basis = self._basis[:, rows] * np.sqrt(
+        basis = np.asarray(self._basis[:, rows]) * np.sqrt(
             repeats * totals[-1] / count / row_information[rows]
         )
         hessian = block_diag(
@@ -188,7 +198,7 @@ class Information:
         """The eigenvalue below which a direction counts as having no information."""
         return 1e-9 * self._diagonal.sum() / self._weights.sum()
 
-    def statistics(self, candidates: Array) -> tuple[Array, Array]:
+    def statistics(self, candidates: Batch) -> tuple[Array, Array]:
         """The score statistic ``s' pinv(I) s`` of each candidate, and its rank.
 
         s is the efficient score, which is the candidate's score less its regression on
@@ -196,24 +206,23 @@ class Information:
         standardised and of shape (n_candidates, width, n_rows). The rank is the
         statistic's degrees of freedom.
         """
-        unit_length = candidates * self._weights.sum() ** -0.5
-        scores, information, _ = self._efficient(unit_length)
-        scores = scores * self._unit**0.5
-        return quadratic_forms(information, scores, self._floor)
+        scores, information, _ = self._efficient(candidates)
+        floor = self._floor * self._weights.sum()  # the columns' sums of squares
+        return quadratic_forms(information, scores * self._unit**0.5, floor)
 
-    def direction(self, new: Array) -> tuple[Array, float, int]:
+    def direction(self, new: Vectors) -> tuple[Array, float, int]:
         """The change in the linear predictor after one Newton step on new columns.
 
         ``new`` has the shape (rank, n_rows). The design's coefficients move too. The
         results are that change, of shape (n_outputs, n_rows), its inner product with
         the residuals, and the degrees of freedom.
         """
-        [scores], [information], [cross] = self._efficient(new[None])
+        [scores], [information], [cross] = self._efficient(batch_of(new))
         step, rank = self._solved(information, scores[:, 0])
         outputs = len(self._diagonal)
         shifts = step @ cross @ self._inverse_root if cross.size else cross[0]
-        refit = shifts.reshape(outputs, -1) @ self._basis
-        direction = step.reshape(outputs, -1) @ new - refit
+        refit = combination(shifts.reshape(outputs, -1), self._basis)
+        direction = combination(step.reshape(outputs, -1), new) - refit
         return direction, float(np.vdot(direction, self._residuals)), rank
 
     def _solved(self, information: Array, scores: Array) -> tuple[Array, int]:
@@ -223,40 +232,52 @@ class Information:
         axes = eigenvectors[:, informative]
         return axes @ (scores @ axes / eigenvalues[informative]), axes.shape[1]
 
-    def _efficient(self, candidates: Array) -> tuple[Array, Array, Array]:
+    def _efficient(self, candidates: Batch) -> tuple[Array, Array, Array]:
         """The efficient scores of candidates, their information, and a matrix C.
 
         With H = L L' the information of the design, g its gradient, and I_xd the
         information between a candidate and the design, ``C = I_xd inv(L)'``. The
         efficient score is then ``s + C inv(L) g`` and its information ``I_xx - C C'``.
         """
-        scores = (candidates @ self._residuals.T).swapaxes(1, 2)
-        scores = scores.reshape(len(candidates), -1)
-        cross = self._between(candidates, self._basis)
+        if isinstance(candidates, list):
+            [coded] = candidates
+            scores = products(self._residuals, coded).reshape(1, -1)
+            cross = self._between(coded, self._basis)[None]
+            information = self._between(coded, coded)[None]
+        else:
+            scores = (candidates @ self._residuals.T).swapaxes(1, 2)
+            scores = scores.reshape(len(candidates), -1)
+            cross = self._between(candidates, self._basis)
+            information = self._between(candidates, candidates)
         if cross.size:
             flat = cross.reshape(-1, len(self._inverse_root))
             cross = (flat @ self._inverse_root.T).reshape(cross.shape)
             scores = scores + cross @ self._whitened_gradient
-        information = self._between(candidates, candidates)
         return scores[:, :, None], information - cross @ cross.swapaxes(1, 2), cross
 
-    def _couple(self, columns: Array, rows: slice) -> Array:
+    def _couple(self, columns: Vectors, rows: slice) -> Array:
         """The point's ``coupling``, with outputs and columns joined in one axis."""
         assert self._point.coupling is not None
-        coupled = self._point.coupling(columns[..., rows], rows)
+        parts = [
+            self._point.coupling(batch[..., rows], rows)
+            for batch in in_batches(columns)
+        ]
+        coupled = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-2)
         height = coupled.shape[-3] * coupled.shape[-2]
         return coupled.reshape(*columns.shape[:-2], height, coupled.shape[-1])
 
-    def _coupled(self, columns: Array, rows: slice) -> Array:
+    def _coupled(self, columns: Vectors, rows: slice) -> Array:
         if columns is self._basis and len(self._row_slices) == 1:
             return self._coupled_basis
         return self._couple(columns, rows)
 
-    def _between(self, left: Array, right: Array) -> Array:
+    def _between(self, left: Vectors, right: Vectors) -> Array:
         """The information between columns and either the basis or themselves.
 
         The shapes (..., a, n_rows) and (..., b, n_rows) give (..., K * a, K * b).
         """
+        if isinstance(left, Coded) or isinstance(right, Coded):
+            return self._between_coded(left, right)
         a = left.shape[-2]
         b = right.shape[-2]
         outputs = len(self._diagonal)
@@ -273,6 +294,30 @@ class Information:
             partner = coupled if left is right else self._coupled(right, rows)
             result -= _products(coupled, partner)
         return result
+
+    def _between_coded(self, left: Vectors, right: Vectors) -> Array:
+        """`_between` if either side is `Coded`, as one product for each two outputs.
+
+        Outputs compete only within a row, so their coupling is a weight for each row.
+        """
+        flat = left.reshape(-1, left.shape[-1]) if left.ndim > 2 else left
+        outputs, n_rows = self._diagonal.shape
+        coupling = self._point.coupling
+        blocks = np.zeros((outputs, outputs, len(flat), len(right)))
+        for k, diagonal in enumerate(self._diagonal):
+            blocks[k, k] = products(flat, right, diagonal)
+        if coupling and outputs == 1:
+            coupled = self._coupled(flat, slice(None))
+            partner = coupled if left is right else self._coupled(right, slice(None))
+            blocks[0, 0] -= coupled @ partner.T
+        elif coupling:
+            roots = coupling(np.ones((1, n_rows)), slice(None))[:, 0]
+            for j, k in combinations_with_replacement(range(outputs), 2):
+                blocks[j, k] -= products(flat, right, roots[j] * roots[k])
+                blocks[k, j] = blocks[j, k]
+        blocks = blocks.reshape(outputs, outputs, -1, left.shape[-2], len(right))
+        shape = *left.shape[:-2], outputs * left.shape[-2], outputs * len(right)
+        return blocks.transpose(2, 0, 3, 1, 4).reshape(shape)
 
 
 def _products(left: Array, right: Array) -> Array:

@@ -15,6 +15,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from .._candidates.coded import Vectors, combination
 from .._inputs import Outcome
 from .._utils.typing import Array
 from .base import NullFit, NullModel, ResponseDistribution
@@ -96,7 +97,7 @@ class Likelihood(NullModel):
         """
         return point.variance[0]
 
-    def identified(self, design: Design) -> Array:
+    def identified(self, design: Design) -> Vectors:
         """An orthonormal basis of the part of a design that the likelihood depends on.
 
         A Cox model, for example, does not depend on the intercept.
@@ -191,7 +192,7 @@ class Likelihood(NullModel):
         """Another model, made `flexible` if this one is."""
         return other.flexible() if self._flexible else other
 
-    def _prior(self, design: Design, basis: Array) -> tuple[Array, Array] | None:
+    def _prior(self, design: Design, basis: Vectors) -> tuple[Array, Array] | None:
         """The ridge penalty of a flexible model, in the form that `Information` takes.
 
         It spares the intercept. The matrix between the outputs penalises each class's
@@ -211,9 +212,8 @@ class Likelihood(NullModel):
         with the step halved until the loss falls. A level whose rows all have one class
         has an infinite effect, and the fit ends once its residuals are next to zero.
         """
-        fitted = partial(
-            fitted_values, basis=design.basis, factors=self.y.samples.factors
-        )
+        basis = np.asarray(design.basis)
+        fitted = partial(fitted_values, basis=basis, factors=self.y.samples.factors)
         predictors = fitted(start, weights=self.weights)
         point = self.at(predictors)
         for _ in range(100):
@@ -238,7 +238,7 @@ class Likelihood(NullModel):
     def _maximise(
         self,
         design: Design,
-        basis: Array,
+        basis: Vectors,
         start_predictor: Array,
         prior: tuple[Array, Array] | None,
     ) -> _State:
@@ -256,7 +256,7 @@ class Likelihood(NullModel):
             return (prior[0] @ coefficients.reshape(outputs, -1) * prior[1]).ravel()
 
         def evaluate(coefficients: Array) -> tuple[float, _State]:
-            predictors = np.dot(coefficients.reshape(outputs, -1), basis)
+            predictors = combination(coefficients.reshape(outputs, -1), basis)
             point = self.at(predictors)
             loss = point.loss + coefficients @ penalty_gradient(coefficients) / 2
             return loss, (coefficients, predictors, point)

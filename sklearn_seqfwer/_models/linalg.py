@@ -6,12 +6,13 @@ the directions that hold no information, or add a tiny ridge, where NumPy's woul
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy import linalg
 
-from .._utils.limits import BATCH_CELLS
+from .._candidates.coded import Coded, Vectors, products
 from .._utils.typing import Array
 
 # A column counts as spanned by others if they leave less than this fraction of its
@@ -64,42 +65,45 @@ def eigh(matrices: Array) -> tuple[Array, Array]:
         return eigenvalues, eigenvectors
 
 
-def orthonormal(
-    vectors: Array, freq_weights: Array, floor: float, overwrite: bool = False
-) -> Array:
+def orthonormal(vectors: Vectors, freq_weights: Array, floor: float) -> Vectors:
     """An orthonormal basis, of shape (rank, n_rows), for (width, n_rows).
 
     Directions with a sum of squares of at most ``floor`` are dropped. A single vector
-    keeps its sign. With ``overwrite``, the result may use the memory of ``vectors``.
+    keeps its sign.
     """
     if len(vectors) == 1:
         squared_norm = float((freq_weights * vectors[0]) @ vectors[0])
         if not squared_norm > floor:
             return vectors[:0]
         return vectors * (1 / math.sqrt(squared_norm))
-    weighted = vectors if (freq_weights == 1).all() else vectors * freq_weights
-    eigenvalues, eigenvectors = eigh(weighted @ vectors.T)
+    weights = None if (freq_weights == 1).all() else freq_weights
+    return orthonormalising(products(vectors, vectors, weights), floor) @ vectors
+
+
+def orthonormalising(gram: Array, floor: float) -> Array:
+    """The matrix (rank, width) that makes vectors with this Gram matrix orthonormal."""
+    eigenvalues, eigenvectors = eigh(gram)
     kept = eigenvalues > max(floor, 1e-13 * eigenvalues.max(initial=0.0))
     mixture = (eigenvectors[:, kept] / np.sqrt(eigenvalues[kept])).T
     if kept.all():
         # Rounding decides the eigenvectors of nearly orthonormal vectors. Rotating back
         # gives the basis that is closest to the vectors, whatever those were.
         mixture = eigenvectors @ mixture
-    if not overwrite or vectors.size <= BATCH_CELLS:
-        return mixture @ vectors
-    step = BATCH_CELLS // len(vectors)
-    for start in range(0, vectors.shape[1], step):
-        piece = vectors[:, start : start + step]
-        piece[: len(mixture)] = mixture @ piece
-    return vectors[: len(mixture)]
+    return mixture
 
 
-def standardised(vectors: Array, freq_weights: Array) -> Array:
-    """Rows with mean 0 and variance 1. One that barely varies becomes 0."""
+def standardised(vectors: Vectors, freq_weights: Array) -> Vectors:
+    """Rows with mean 0 and variance 1. One that barely varies becomes 0.
+
+    If they are `Coded`, they must be those of one category.
+    """
+    if isinstance(vectors, Coded):
+        sizes = vectors.sizes(freq_weights)
+        return replace(vectors, mixture=standardised(vectors.mixture, sizes))
     n = freq_weights.sum()
     means = vectors @ freq_weights / n
     vectors = vectors - means[:, None]
-    weighted = vectors if n == len(freq_weights) else vectors * freq_weights
+    weighted = vectors if (freq_weights == 1).all() else vectors * freq_weights
     sds = np.sqrt(np.einsum("ij,ij->i", weighted, vectors) / n)
     sds[sds <= 1e-10 * np.abs(means)] = np.inf
     vectors *= 1 / sds[:, None]

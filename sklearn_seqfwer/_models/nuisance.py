@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._candidates.coded import Vectors
 from .._utils.typing import Array
 from .fixed_effects import FixedEffects
 
@@ -79,7 +80,7 @@ class Nuisance(NamedTuple):
         It residualises columns on the factors by least squares with these weights.
         """
         if not self.factors:
-            return np.asarray
+            return _unchanged
         effects = FixedEffects(self.factors, weights, self.groups)
         return partial(self._residualise, effects)
 
@@ -90,7 +91,12 @@ class Nuisance(NamedTuple):
         """
         return self._replace(drifts=None)
 
-    def _residualise(self, effects: FixedEffects, columns: Array) -> Array:
+    def _residualise(self, effects: FixedEffects, columns: Vectors) -> Array:
+        columns = np.asarray(columns)
         if self.drifts is not None:
             columns = self.drifts.shrunk(columns)
         return effects.removed(columns)
+
+
+def _unchanged(columns: Vectors) -> Vectors:
+    return columns

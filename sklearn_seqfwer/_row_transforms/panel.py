@@ -156,7 +156,7 @@ class DateEffects(RowTransform):
         self._effects = FixedEffects((dates,), weights, groups)
         errors = self.of(fit.residuals / weights)
         precisions = _precisions_of_dates(errors, np.bincount(dates, weights))
-        columns = self.of(fit.design.basis[1:] * fit.design.n**0.5)
+        columns = self.of(np.asarray(fit.design.basis[1:]) * fit.design.n**0.5)
         first_rows = np.unique(dates, return_index=True)[1]
         factors_of_dates = tuple(
             factor[first_rows]

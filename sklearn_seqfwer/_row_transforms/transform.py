@@ -6,6 +6,13 @@ to each candidate. The F-test and the permutation test then work on the two resu
 
 import numpy as np
 
+from .._candidates.coded import (
+    Batch,
+    Vectors,
+    less,
+    row_squares,
+    stacked,
+)
 from .._models.base import NullFit
 from .._models.design import Design
 from .._models.linalg import SPANNED, eigh, orthonormal, quadratic_forms
@@ -58,7 +65,7 @@ class RowTransform:
         The results have norms of at most 1. The norm is close to 0 for a column that
         lies in the span of the design.
         """
-        return self.design.residualise(columns) / self.design.n**0.5
+        return self.design.residualise(columns) * self.design.n**-0.5
 
     def complement(self, columns: Array) -> Array:
         """An orthonormal basis, of shape (rank, n_rows), of what `apply` returns."""
@@ -85,7 +92,7 @@ class RowTransform:
         """
         return None
 
-    def traces(self, candidates: Array) -> tuple[Array, Array]:
+    def traces(self, candidates: Batch) -> tuple[Array, Array]:
         """Pillai's trace with the residuals, and the rank, of transformed candidates.
 
         ``candidates`` has the shape (n_candidates, width, n_rows), and is not yet
@@ -93,12 +100,16 @@ class RowTransform:
         """
         return quadratic_forms(*self.moments(candidates, self.residuals), SPANNED)
 
-    def moments(self, candidates: Array, vectors: Array) -> tuple[Array, Array]:
+    def moments(self, candidates: Batch, vectors: Array) -> tuple[Array, Array]:
         """The Gram matrices of transformed candidates, and their inner products.
 
         ``candidates`` is as in `traces`, and ``vectors`` are transformed already. The
         shapes are (n_candidates, width, width) and (n_candidates, width, n_vectors).
         """
+        if isinstance(candidates, list):
+            new = self.apply(*candidates)
+            inner = self.design.inner
+            return inner(new, new)[None], inner(new, vectors)[None]
         count, width, n = candidates.shape
         new = self.apply(candidates.reshape(-1, n)).reshape(count, width, -1)
         weighted = self.design.weighted(new)
@@ -153,12 +164,15 @@ class Weighting(RowTransform):
         self._without_nuisance = nuisance.projection(self.freq_weights * sd**2)
         if not self.name and strata.any():
             self.name = " within strata"
-        regressors = [self.mix(design.basis[:1] * sd), self._weighted(design.basis[1:])]
+        if self.only_rescales:
+            regressors = [design.basis * sd]
+        else:
+            intercept = np.asarray(design.basis[:1])
+            regressors = [self.mix(intercept * sd), self._weighted(design.basis[1:])]
         regressors += [self.mix(regressor[None]) for regressor in nuisance.regressors]
-        self.basis = _orthonormal(np.vstack(regressors), self.freq_weights)
+        self.basis = _orthonormal(stacked(regressors), design)
         # Each stratum loses the degrees of freedom that the design takes from it.
-        leverages = np.einsum("ij,ij->j", self.basis, self.basis)
-        self.dofs = self._stratum_totals(1 - leverages)
+        self.dofs = self._stratum_totals(1 - row_squares(self.basis))
         for factor in nuisance.factors:
             self.dofs -= self._dofs_lost_to(factor)
         drifts = nuisance.drifts
@@ -188,10 +202,9 @@ class Weighting(RowTransform):
 
     def residualise(self, vectors: Array) -> Array:
         """The residuals of transformed vectors (width, n_rows) on ``basis``."""
-        parts = np.dot(self.design.inner(vectors, self.basis), self.basis)
-        return np.subtract(vectors, parts, out=parts)
+        return less(vectors, self.design.inner(vectors, self.basis), self.basis)
 
-    def apply(self, columns: Array) -> Array:
+    def apply(self, columns: Vectors) -> Vectors:
         mixed = self._weighted(columns)
         # The nuisance or `mix` may leave only rounding errors of a column. Its norm is
         # then taken before those steps, so that the division does not magnify them.
@@ -204,9 +217,7 @@ class Weighting(RowTransform):
         return mixed
 
     def complement(self, columns: Array) -> Array:
-        return orthonormal(
-            self.apply(columns), self.freq_weights, SPANNED, overwrite=True
-        )
+        return orthonormal(self.apply(columns), self.freq_weights, SPANNED)
 
     def effective_dof(self, new: Array) -> float:
         """Satterthwaite's degrees of freedom [1]_ for the variance of the score.
@@ -236,6 +247,8 @@ class Weighting(RowTransform):
 
     def _weighted(self, columns: Array) -> Array:
         """``mix(x * sd)``, for columns x from which the nuisance is first removed."""
+        if not self.only_rescales:
+            columns = np.asarray(columns)
         return self.mix(self._without_nuisance(columns) * self.sd)
 
     def _dofs_lost_to(self, levels: Array) -> Array:
@@ -268,10 +281,9 @@ def unweighted(fit: NullFit, residuals: Array) -> RowTransform:
     return RowTransform(fit.design, residuals)
 
 
-def _orthonormal(basis: Array, freq_weights: Array) -> Array:
+def _orthonormal(basis: Vectors, design: Design) -> Vectors:
     """An orthonormal basis of vectors (width, n_rows) whose norms are very unequal."""
-    weighted_basis = basis if freq_weights.max() == 1 else basis * freq_weights
-    gram = weighted_basis @ basis.T
+    gram = design.inner(basis, basis)
     lengths = np.sqrt(gram.diagonal())
     units = 1 / np.where(lengths > 1e-9 * lengths[0], lengths, np.inf)
     eigenvalues, eigenvectors = eigh(gram * np.outer(units, units))

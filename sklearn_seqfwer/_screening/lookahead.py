@@ -12,9 +12,9 @@ effects up to 1.3 times as fast.
 import numpy as np
 
 from .._candidates import Candidates
+from .._candidates.coded import Coded, Vectors, less, stacked
 from .._models.design import Design
 from .._models.linalg import orthonormal
-from .._utils.limits import BATCH_CELLS
 from .._utils.typing import Array
 from .f_statistics import FStatistics
 
@@ -42,7 +42,7 @@ class Lookahead:
         height = len(candidates.samples.freq_weights)
         self._pays = (
             candidates.columns.bound_by_reading
-            and width >= _LOOKAHEAD_COLUMNS
+            and candidates.n_numeric >= _LOOKAHEAD_COLUMNS
             and width * height >= _LOOKAHEAD_CELLS
         )
         # An orthonormal basis of the known span, and its products.
@@ -54,13 +54,13 @@ class Lookahead:
     def __call__(
         self,
         design: Design,
-        basis: Array,
+        basis: Vectors,
         residuals: Array,
         last: FStatistics | None,
         rough: bool,
     ) -> tuple[Array, Array | None]:
         one_pass = self._candidates.columns.products
-        if basis.size > 8 * BATCH_CELLS and not len(self._known):  # too large to copy
+        if isinstance(basis, Coded):
             return np.vstack([one_pass(basis), one_pass(residuals)]), None
         vectors = np.concatenate([basis, residuals])
         looks_ahead = (
@@ -69,7 +69,7 @@ class Lookahead:
         if not (len(vectors) and (looks_ahead or len(self._known))):
             return one_pass(vectors), None
         coordinates = design.inner(vectors, self._known)
-        outside = vectors - coordinates @ self._known
+        outside = less(vectors, coordinates, self._known)
         outside_squares = outside**2 @ design.freq_weights
         is_outside = outside_squares > 1e-24
         if last and looks_ahead and is_outside[: len(basis)].any():
@@ -88,7 +88,7 @@ class Lookahead:
             self._add(outside[-1:], of_outside, outside_squares[-1])
         return products, None
 
-    def remember(self, vectors: Array) -> None:
+    def remember(self, vectors: Vectors) -> None:
         """Make a pass for these orthonormal vectors, and forget those known so far."""
         products = self._candidates.columns.products(vectors)
         inside = np.einsum("ij,ij->j", products, products)
@@ -104,7 +104,7 @@ class Lookahead:
         residuals will be closer to the enlarged span. An empty or full span is kept.
         """
         if 0 < len(self._known) < _LOOKAHEAD + _MORE:
-            self._known = np.concatenate([self._known, vector / size**0.5])
+            self._known = stacked([self._known, vector / size**0.5])
             self._known_products = np.concatenate(
                 [self._known_products, products / size**0.5]
             )

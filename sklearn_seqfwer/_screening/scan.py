@@ -73,7 +73,7 @@ class Scan:
         With no outputs, this only brings the scan up to date with the design. If
         ``rough``, the statistics may be approximate, and then have ``error_bounds``.
         """
-        basis = design.basis[self._projected :]
+        basis = design.since(self._projected)
         products, errors = self._products(design, basis, residuals, self._last, rough)
         self._projected = len(design.basis)
         basis_products = products[: len(basis)]

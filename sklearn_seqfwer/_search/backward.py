@@ -11,6 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from .._candidates.coded import stacked
 from .._subfamilies.builder import Exhausted, SubfamilyBuilder
 from .._subfamilies.subfamily import Hypothesis, StepResult
 from .._utils.typing import Array
@@ -112,9 +113,9 @@ def with_reversals(
     if any(step.pruned for step in steps):
         builder = start_with([step.result.candidates for step in kept])
     design = builder.design
-    columns = [feature.columns for feature in design.features]
+    columns = [feature.vectors for feature in design.features]
     owners = np.repeat(design.selected, [len(block) for block in columns])
-    [coefficients] = builder.fit().coefficients(np.concatenate(columns))
+    [coefficients] = builder.fit().coefficients(stacked(columns))
     signs = dict(zip(owners, np.sign(coefficients), strict=True))
 
     def is_reversed(result: StepResult) -> bool:

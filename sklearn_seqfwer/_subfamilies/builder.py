@@ -53,7 +53,7 @@ class SubfamilyBuilder(ABC):
                 width = len(self.design.basis) + self.candidates.widths[candidate]
                 # Only the limit on memory. A likelihood checks its own when it is fit.
                 refuse_size(len(self.design.freq_weights), width)
-            columns, _ = self.candidates.fetch(candidate)
+            columns, _ = self.candidates.vectors(candidate)
             self.design = self.design.with_candidate(candidate, columns)
 
     def with_added(self, hypothesis: Hypothesis) -> Self:

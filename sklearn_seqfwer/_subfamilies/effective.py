@@ -16,6 +16,7 @@ import numpy as np
 
 from .._calibration.context import Context
 from .._candidates import Candidates
+from .._candidates.coded import Batch, combination
 from .._candidates.ranks import normal_scores
 from .._models.design import Design
 from .._models.linalg import standardised
@@ -128,7 +129,9 @@ class _Draws:
         distinct, places = np.unique(picks, return_inverse=True)
         along = partial(_along, self._noise[0], design.freq_weights)
         by_pick = dict[int, Array]()
-        for indices, [raw_and_ranked] in part.terms.apply(along, distinct):
+        for indices, [raw_and_ranked] in part.terms.apply(
+            along, distinct, as_codes=True
+        ):
             by_pick |= dict(zip(indices, raw_and_ranked, strict=True))
         raw, ranked = np.stack([by_pick[index] for index in distinct], axis=1)
         is_wild = (raw != ranked).any(axis=1)
@@ -191,10 +194,10 @@ class _Draws:
     ) -> list[Tests]:
         """The tests outside the design, from the products that are kept."""
         design = transform.design
-        new = design.basis[self._projected :]
+        new = design.since(self._projected)
         if len(new):
             inside = design.inner(self._outside, new)
-            self._outside -= inside @ new
+            self._outside -= combination(inside, new)
             of_new = self._pass(new, design).compress(self._kept, axis=1)
             self._products -= np.dot(inside.astype(np.float32), of_new)
             self._projected = len(design.basis)
@@ -213,7 +216,7 @@ class _Draws:
     def _transformed(
         self, part: LinearHypotheses, judged: Array, transform: RowTransform
     ) -> list[Tests]:
-        """The tests after any other transform, which takes dense columns."""
+        """The tests after any other transform, which takes a copy of each column."""
         picks = transform.apply(self._vectors)
         vectors = np.vstack([transform.rotated(self._noise), picks])
         vectors *= self._scales(vectors, transform)[:, None]
@@ -221,7 +224,7 @@ class _Draws:
         return [
             Tests.of(indices, grams, cross.transpose(2, 0, 1)[self._rows])
             for indices, (grams, cross) in part.terms.apply(
-                moments, judged.nonzero()[0]
+                moments, judged.nonzero()[0], as_codes=transform.only_rescales
             )
         ]
 
@@ -265,11 +268,17 @@ def _row_variances(context: Context) -> Array:
     return np.atleast_2d(fit.sd**2).sum(axis=0)
 
 
-def _along(noise: Array, freq_weights: Array, terms: Array) -> tuple[Array]:
+def _along(noise: Array, freq_weights: Array, terms: Batch) -> tuple[Array]:
     """Two vectors along the terms (n_hypotheses, width, n_rows) of each hypothesis.
 
     In the second, any wild terms are replaced by their normal scores.
     """
+    if isinstance(terms, list):  # the levels of a category can stand for their rows
+        [coded] = terms
+        sizes = coded.sizes(freq_weights)
+        means = coded.sizes(noise * freq_weights) / np.maximum(sizes, 1)
+        [of_levels] = _along(means, sizes, coded.mixture[None])
+        return (of_levels[..., coded.factors[0].codes],)
     raw_and_ranked = np.stack([terms, terms], axis=1)
     is_wild = (terms**2).max(axis=2) > _WILD * freq_weights.sum()
     if is_wild.any():

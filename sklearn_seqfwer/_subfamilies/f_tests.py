@@ -16,6 +16,7 @@ import numpy as np
 from .._calibration.complete_cases import MOSTLY_MISSING, observed_variance_ratio
 from .._calibration.context import Context
 from .._candidates import Candidates
+from .._candidates.coded import stacked
 from .._models.linalg import SPANNED, quadratic_forms
 from .._row_transforms.transform import RowTransform
 from .._screening.f_statistics import FStatistics, KnownPValues
@@ -89,7 +90,9 @@ def _transformed_traces(
             traces[same_width] = column_traces[columns[:, 0]]
             ranks[same_width] = column_ranks[columns[:, 0]]
             needs_copy[same_width] = False
-    for same_width, results in terms.apply(transform.traces, needs_copy.nonzero()[0]):
+    rest = needs_copy.nonzero()[0]
+    as_codes = transform.only_rescales
+    for same_width, results in terms.apply(transform.traces, rest, as_codes):
         traces[same_width], ranks[same_width] = results
     return traces, np.maximum(ranks, is_tested)
 
@@ -107,7 +110,7 @@ def _weighted_traces(
     """
     columns = terms.candidates.columns
     n_outputs = len(scores)
-    sums = columns.sums(np.vstack([scores, design * weights]), terms.basis).T
+    sums = columns.sums(stacked([scores, design * weights]), terms.basis).T
     cross = sums[:, :, :n_outputs]
     along_design = sums[:, :, n_outputs:]
     grams = columns.grams(weights**2, terms.basis)

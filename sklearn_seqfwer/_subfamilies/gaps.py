@@ -86,7 +86,8 @@ class Gaps:
             sums = terms.candidates.columns.sums(test.vectors, _is_zero)[:, 0].T
             evidence = -test.clear_evidence(sums).min(axis=0)
             suspects = suspects[terms.largest_of(evidence)[suspects] > 0]
-            for same_width, [results] in terms.apply_with_gaps(test.screen, suspects):
+            screened = terms.apply_with_gaps(test.screen, suspects, as_codes=True)
+            for same_width, [results] in screened:
                 logs[:, same_width] = results.T
         return logs[:, incomplete]
 
@@ -104,7 +105,10 @@ class Gaps:
             transforms.append(context.between_dates.transform)
         exact = partial(dilution_of, transforms, context.design.freq_weights)
         large = incomplete[dilutions[incomplete] > _SMALL_DILUTION]
-        for same_width, [results] in self._terms.apply_with_gaps(exact, large):
+        as_codes = context.transform.only_rescales
+        for same_width, [results] in self._terms.apply_with_gaps(
+            exact, large, as_codes
+        ):
             dilutions[same_width] = results
         return dilutions[incomplete]
 

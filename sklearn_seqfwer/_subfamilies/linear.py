@@ -12,6 +12,7 @@ import numpy as np
 from .._calibration import route
 from .._calibration.context import Context
 from .._calibration.pvalue import PValue
+from .._candidates.coded import Vectors
 from .._screening.f_statistics import FStatistics, LazyScreen
 from .._utils.typing import Array
 from .f_tests import f_tests
@@ -47,7 +48,13 @@ class LinearHypotheses(HypothesisSet):
         return self.task(index)(stop_above, stop_below)
 
     def task(self, index: int) -> Task:
-        return partial(route.pvalue, self.context, *self.candidates.fetch(index))
+        return partial(route.pvalue, self.context, *self.fetch(index))
+
+    def fetch(self, candidate: int) -> tuple[Vectors, Array | None]:
+        """A candidate's columns and gaps. Dependent rows need them as an array."""
+        if self.context.rows.are_independent:
+            return self.candidates.vectors(candidate)
+        return self.candidates.fetch(candidate)
 
     def leader(self) -> tuple[float, int] | None:
         indices, logs = self.screen.for_leader().leaders(1)

@@ -14,6 +14,7 @@ from .._calibration.context import Context
 from .._calibration.informative_weights import allowing_for_weights
 from .._calibration.pvalue import UNTESTABLE, PValue
 from .._candidates import Candidates
+from .._candidates.coded import stacked
 from .._models.base import NullFit, NullModel
 from .._models.downdate import Downdates
 from .._row_transforms.independent import Independent
@@ -112,7 +113,7 @@ class ModelBuilder(SubfamilyBuilder):
             # With no residuals, this only brings the scan up to date with the design.
             self.scan().screen(design, context.residuals[:0])
             known = Lookahead(self.candidates)
-            known.remember(np.concatenate([design.basis[1:], context.residuals]))
+            known.remember(stacked([design.basis[1:], context.residuals]))
             return known
 
         def without(candidate: int) -> SubfamilyBuilder:
@@ -145,7 +146,7 @@ class ModelBuilder(SubfamilyBuilder):
         return self._smallest(hypothesis, stop_above, -math.inf)
 
     def correlation(self, candidate: int) -> float:
-        columns, missing = self.candidates.fetch(candidate)
+        columns, missing = self.candidates.vectors(candidate)
         context = self.context()
         if len(columns) > 1 or len(context.residuals) != 1:
             return math.nan

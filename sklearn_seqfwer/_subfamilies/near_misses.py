@@ -48,7 +48,7 @@ def _absorbed(part: LinearHypotheses, indices: list[int]) -> Iterator[NearMiss]:
     """The candidates among ``indices`` that are nothing but a trend or a season."""
     context = part.context.between_dates or part.context
     for index in indices:
-        columns = part.candidates.fetch(index)[0]
+        columns = part.fetch(index)[0]
         reason = context.rows.absorbs(context.transform, columns)
         if reason is not None:
             yield NearMiss(index, PValue(0.0, reason))
@@ -59,7 +59,7 @@ def _predictive_gaps(part: LinearHypotheses, cost: float) -> Iterator[NearMiss]:
     context = part.context
     weights = part.context.design.freq_weights
     for index in part.gaps.most_informative(_LEADERS):
-        _, missing = part.candidates.fetch(index)
+        _, missing = part.fetch(index)
         if missing is not None:
             indicator = standardised(missing.max(axis=0)[None] * 1.0, weights)
             log = route.pvalue(context, indicator, stop_above=_SUGGESTIVE - cost).log
@@ -81,7 +81,7 @@ def _overruled(
     leaders = list(islice(part.f_tests.ascending(), _LEADERS))
     known = leaders + plain if context.rows.groups is None else leaders
     for index in sorted({index for _, index in leaders + plain}):
-        columns = part.candidates.fetch(index)[0]
+        columns = part.fetch(index)[0]
         logs = [log for log, leader in known if leader == index]
         textbook = min(log_textbook_pvalue(context, columns), *logs, 0.0)
         if textbook + cost > _OVERWHELMING:

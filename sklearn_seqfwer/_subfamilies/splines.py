@@ -14,6 +14,7 @@ from .._calibration import route
 from .._calibration.context import Context, refitted
 from .._calibration.pvalue import UNTESTABLE, PValue
 from .._candidates import Candidates
+from .._candidates.coded import stacked
 from .._models.base import NullFit, NullModel
 from .._models.design import Design
 from .._models.likelihood import Likelihood
@@ -148,7 +149,7 @@ class SplineBuilder(ModelBuilder):
         while len(terms) and design.dof > least_dof:
             residuals = design.residualise(residuals, start)
             unit = orthonormal(residuals, design.freq_weights, 1e-12 * design.n)
-            along_new = design.inner(terms, design.basis[start:])
+            along_new = design.inner(terms, design.since(start))
             squares_outside -= np.square(along_new).sum(axis=1)
             gains = np.square(design.inner(terms, unit)).sum(axis=1) * design.dof
             gains /= np.maximum(squares_outside, 1e-6 * design.n)
@@ -303,7 +304,7 @@ def _curve_scan(candidates: Candidates) -> Scan:
     def sums(
         design: Design, basis: Array, residuals: Array, *_: object
     ) -> tuple[Array, None]:
-        vectors = np.concatenate([basis, residuals])
+        vectors = stacked([basis, residuals])
         totals = columns.sums(vectors, curves)
         return totals.reshape(len(vectors), -1) / math.sqrt(design.n), None
 

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from .._candidates import Candidates
+from .._candidates.coded import Batch
 from .._candidates.tiles import Basis
 from .._models.spline_basis import curves
 from .._utils.typing import Array
@@ -21,7 +22,7 @@ _CACHED_CELLS = 2**16
 
 # A function of the terms of several hypotheses, of shape (n_hypotheses, width, n_rows).
 # Each array that it returns has an entry for each hypothesis.
-BatchFunction = Callable[[Array], tuple[Array, ...]]
+BatchFunction = Callable[[Batch], tuple[Array, ...]]
 
 
 class Terms:
@@ -63,24 +64,42 @@ class Terms:
         return largest
 
     def apply(
-        self, function: BatchFunction, indices: Array
+        self, function: BatchFunction, indices: Array, as_codes: bool = False
     ) -> Iterator[tuple[Array, list[Array]]]:
         """Apply ``function`` to the terms of some hypotheses, where X is stored.
 
-        For each width, this yields the indices of that width and the joined results.
+        This yields indices of one width with their joined results, until all are done.
+        With ``as_codes``, a large category comes by itself, as a list of one `Coded`.
         """
-        return self.apply_to_columns(partial(_on_terms, function, self.basis), indices)
+        coded, others = self._split(indices) if as_codes else ([], indices)
+        for index in coded:
+            vectors, _ = self.candidates.vectors(index)
+            yield np.array([index]), list(function([vectors]))
+        on_columns = partial(_on_terms, function, self.basis)
+        yield from self.apply_to_columns(on_columns, others)
 
     def apply_with_gaps(
-        self, function: Callable[[Array, Array], Array], indices: Array
+        self, function: Callable[[Batch, Array], Array], indices: Array, as_codes: bool
     ) -> Iterator[tuple[Array, list[Array]]]:
         """As `apply`, for a ``function(terms, missing)`` that returns one array.
 
-        ``missing`` has the shape (n_hypotheses, width, n_rows). A value that equals its
-        column's mean looks like a filled one, and so counts as missing.
+        ``missing`` has the shape (n_hypotheses, width or 1, n_rows). A value that
+        equals its column's mean looks like a filled one, and so counts as missing.
         """
+        coded, others = self._split(indices) if as_codes else ([], indices)
+        for index in coded:
+            vectors, missing = self.candidates.vectors(index)
+            assert missing is not None
+            yield np.array([index]), [function([vectors], missing[None])]
         on_columns = partial(_on_terms_and_gaps, function, self.basis)
-        return self.apply_to_columns(on_columns, indices)
+        yield from self.apply_to_columns(on_columns, others)
+
+    def _split(self, indices: Array) -> tuple[list[int], Array]:
+        """The hypotheses whose terms are `Coded`, and the others."""
+        coded = []
+        for same_width, columns in self.by_width(indices):
+            coded += same_width[self.candidates.are_coded(columns)].tolist()
+        return coded, indices[~np.isin(indices, coded)] if coded else indices
 
     def apply_to_columns(
         self, function: BatchFunction, indices: Array

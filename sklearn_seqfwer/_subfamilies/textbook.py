@@ -35,7 +35,7 @@ class TextbookHypotheses(LinearHypotheses):
     context: Textbook
 
     def task(self, index: int) -> Task:
-        return partial(self.context.pvalue, self.candidates.fetch(index)[0])
+        return partial(self.context.pvalue, self.fetch(index)[0])
 
     def leader(self) -> tuple[float, int] | None:
         # A textbook test takes the smallest p-value, however small. The plain F-test
@@ -51,7 +51,9 @@ class TextbookHypotheses(LinearHypotheses):
         ranks = self.screen.exact().ranks
         logs = np.full(len(ranks), np.inf)
         tested = ranks.nonzero()[0]
-        for same_width, results in self.terms.apply(information.statistics, tested):
+        for same_width, results in self.terms.apply(
+            information.statistics, tested, as_codes=True
+        ):
             logs[same_width] = log_chi2_tail(*results)
         return KnownPValues.of(logs)
 

@@ -95,7 +95,9 @@ class UserTestBuilder(SubfamilyBuilder):
         return float(self._test(np.array([candidate]))[candidate])
 
     def ranking(self, partner: int | None = None) -> Array:
-        return self._test(self.screen(self.design.basis[:0]).ranks.nonzero()[0])
+        return self._test(
+            self.screen(np.asarray(self.design.basis[:0])).ranks.nonzero()[0]
+        )
 
     def _test(self, tested: Array) -> Array:
         """Each candidate's log p-value, or infinity if it is not among ``tested``."""
