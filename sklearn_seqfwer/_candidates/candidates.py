@@ -91,7 +91,8 @@ class Candidates:
         The scores take four bytes a cell, and are computed on first use. Unlike
         `ranks.ranked`, this leaves ordered categorical features as indicators.
         """
-        numbers = scores_of(self.table.numbers, self.samples.all_freq_weights)
+        freq_weights = self.samples.all_freq_weights
+        numbers = scores_of(self.table.numbers, freq_weights, self._n_jobs)
         table = replace(self.table, numbers=numbers)
         return Candidates(table, self.samples, self.layout, self._n_jobs)
 

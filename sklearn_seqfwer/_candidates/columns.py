@@ -24,10 +24,10 @@ from .indicators import Indicators
 from .storage import Storage, Strip, Task, stack
 from .tiles import Basis, Scaling
 
-# The most columns and cells for which `Columns.cache_basis` caches a basis. The cache
-# saves recomputing the basis at each step, and takes eight bytes a cell.
-_HELD_COLUMNS = 1000
-_HELD_CELLS = 2**29
+# The most cells of a basis that `Columns.cache_basis` keeps, at eight bytes each. The
+# columns beyond them are expanded again in each pass, which takes longer.
+_HELD_CELLS = 2**26
+
 
 # Turns stored columns into those that a task's function gets: standardised or filled.
 Form = Callable[[Array, Scaling, SampleInfo], Array]
@@ -57,17 +57,18 @@ class Columns:
         self.storage = storage
         self.samples = samples
         freq_weights = self._split_by_tile_rows(samples.all_freq_weights)
+        _, first = storage.strips[0].tiles[0]
+        is_plain = tiles.suits_blas(first) and not tiles.has_nan(first[:16])
+        strips = storage.strips if is_plain else storage.blocks
         tasks = [
             (tiles.measure, (tile, freq_weights[rows.start]))
-            for strip in storage.strips
+            for strip in strips
             for rows, tile in strip.tiles
         ]
-        _, first = storage.strips[0].tiles[0]
-        results = storage.scan(tasks, threaded=tiles.suits_blas(first))
-        by_strip = _by_strip(results, storage.strips)
+        by_strip = _by_strip(storage.scan(tasks, threaded=is_plain), strips)
         self.scaling = tiles.join([tiles.merge(scalings) for scalings in by_strip])
         self._factor = self.scaling.factor(samples.total)
-        self._held: dict[Basis | None, Array] = {}
+        self._held: dict[Basis | None, list[Array]] = {}
         self._of_levels: WeakKeyDictionary[Levels, dict] = WeakKeyDictionary()
         self._has_missing = self.scaling.n_observed < samples.total
         self.bound_by_reading = not (
@@ -77,7 +78,7 @@ class Columns:
         self._threaded = tiles.suits_blas(first) and is_well_scaled
         self.has_gram = (
             self._threaded
-            and len(tasks) == 1
+            and len(storage.strips) == 1
             and samples.weights is None
             and samples.kept is None
         )
@@ -102,24 +103,27 @@ class Columns:
             return reduce(np.add, terms)
         if self.samples.total > len(self.samples.freq_weights):
             vectors = vectors * self.samples.freq_weights
+        is_one_product = self._threaded and basis is None
+        strips = self.storage.strips if is_one_product else self.storage.blocks
+        held = self._held.get(basis, [])  # it takes the place of the first blocks
+        strips = strips[len(held) :]
+        totals = self.storage.scan([(_held_sums, (h, vectors)) for h in held], False)
+        totals += self._sums_by_strip(vectors, basis, strips, is_one_product)
+        return np.concatenate(totals, axis=2)
+
+    def _sums_by_strip(
+        self, weighted: Array, basis: Basis | None, strips: list[Strip], threaded: bool
+    ) -> list[Array]:
+        """`sums` for each of some strips, of vectors that are weighted already."""
         n = self.samples.total
-        strips = self.storage.strips
-        totals = []
-        held = self._held.get(basis)
-        if held is not None:  # the cache takes the place of the first strip
-            flat = held.reshape(-1, held.shape[2]) @ vectors.T
-            totals = [flat.reshape(*held.shape[:2], -1).T]
-            strips = strips[1:]
-        parts = self._split_by_tile_rows(self.samples.to_all_rows(vectors))
+        parts = self._split_by_tile_rows(self.samples.to_all_rows(weighted))
         tasks = []
         for strip in strips:
             scaling = self.scaling.of(strip.columns)
             for rows, tile in strip.tiles:
                 tasks.append((tiles.sums, (tile, parts[rows.start], scaling, n, basis)))
-        results = self.storage.scan(tasks, self._threaded and basis is None)
-        for tile_sums in _by_strip(results, strips):
-            totals.append(reduce(np.add, tile_sums))
-        return np.concatenate(totals, axis=2)
+        results = self.storage.scan(tasks, threaded)
+        return [reduce(np.add, sums) for sums in _by_strip(results, strips)]
 
     def _sums_of_block(self, block: Array | Levels, basis: Basis | None) -> Array:
         """`sums` for a block of a `Coded`. Those of a factor are cached."""
@@ -138,7 +142,7 @@ class Columns:
                     tiles.level_sums,
                     (tile, shared, self.scaling.of(columns), samples.total, basis),
                 )
-                for columns, [(_, tile)] in self.storage.strips
+                for columns, [(_, tile)] in self.storage.blocks
             ]
             known[basis] = np.concatenate(self.storage.scan(tasks, False), axis=2)
         return known[basis]
@@ -188,47 +192,45 @@ class Columns:
         """The weighted Gram matrix of each column's basis functions: (n_columns, k, k).
 
         ``result[j, a, b] = sum_i w[i] * weights[i] * f[a, i] * f[b, i]``, where ``f =
-        basis(z[j])``, with z and w as in `sums`. With a basis, the entries for
-        indicator columns may be left at zero.
+        basis(z[j])``, with z and w as in `sums`.
         """
         if basis is None:
             [squares] = self.sums(weights[None], tiles.square)
             return squares.T[:, :, None]
+        held = self._held.get(basis, [])
+        weighted = weights * self.samples.freq_weights
+        grams = self.storage.scan([(_held_grams, (h, weighted)) for h in held], False)
         size = len(basis(np.zeros(1)))
-        held = self._held.get(basis)
-        grams = np.zeros((len(self._factor), size, size))
         upper = np.triu_indices(size)
-        if held is not None:
-            for j, functions in enumerate(held):
-                weighted = functions * (weights * self.samples.freq_weights)
-                grams[j] = weighted @ functions.T
-        else:
-            [entries] = self.sums(weights[None], partial(_products, basis, upper))
-            grams[:, upper[0], upper[1]] = entries.T
-            grams[:, upper[1], upper[0]] = entries.T
-        return grams
+        blocks = self.storage.blocks[len(held) :]
+        products = partial(_products, basis, upper)
+        for [entries] in self._sums_by_strip(weighted[None], products, blocks, False):
+            block = np.empty((entries.shape[1], size, size))
+            block[:, upper[0], upper[1]] = entries.T
+            block[:, upper[1], upper[0]] = entries.T
+            grams.append(block)
+        return np.concatenate(grams)
 
     def cache_basis(self, basis: Basis) -> None:
-        """Cache the basis functions of the numeric columns, for `sums` and `grams`.
+        """Cache the basis functions of the first blocks, for `sums` and `grams`.
 
-        The cache has shape (n_columns, n_functions, n_kept_rows). This does nothing
-        unless X is dense, in memory and small enough. The numeric columns of such an X
-        are exactly the first strip, because `_HELD_COLUMNS` is below the width at which
-        `storage` cuts a local array.
+        Each block's cache has the shape (n_functions, n_columns, n_kept_rows). This
+        does nothing unless X is dense and in memory.
         """
-        [(_, tile), *lower_tiles] = self.storage.strips[0].tiles
-        in_memory = type(tile) is np.ndarray and not is_on_disk(tile)
-        if lower_tiles or basis in self._held or not in_memory:
+        if basis in self._held:
             return
-        shape = tile.shape[1], len(basis(np.zeros(1))), len(self.samples.freq_weights)
-        if shape[0] <= _HELD_COLUMNS and np.prod(shape) <= _HELD_CELLS:
-            held = np.empty(shape)
-            self._held[basis] = held
-            for start in range(0, len(held), 8):
-                batch = np.arange(start, min(start + 8, len(held)))
-                standardised, _ = self.fetch(batch)
-                for j, column in zip(batch, standardised, strict=True):
-                    held[j] = basis(np.ascontiguousarray(column))
+        cells_a_column = len(basis(np.zeros(1))) * len(self.samples.freq_weights)
+        tasks: list[Task] = []
+        for columns, [(_, tile), *_] in self.storage.blocks:
+            in_memory = type(tile) is np.ndarray and not is_on_disk(tile)
+            if not in_memory or columns.stop * cells_a_column > _HELD_CELLS:
+                break
+            tasks.append((self._expanded, (basis, np.r_[columns])))
+        self._held[basis] = self.storage.scan(tasks, threaded=False)
+
+    def _expanded(self, basis: Basis, columns: Array) -> Array:
+        standardised, _ = self.fetch(columns)
+        return basis(standardised)
 
     def raw(self, columns: Array) -> Array:
         """Some columns with their stored values, over all rows: (n_columns, n_rows)."""
@@ -288,6 +290,16 @@ class Columns:
             rows.start: self.storage.share(vectors[..., rows])
             for rows, _ in self.storage.strips[0].tiles
         }
+
+
+def _held_sums(held: Array, vectors: Array) -> Array:
+    flat = held.reshape(-1, held.shape[2]) @ vectors.T
+    return flat.T.reshape(len(vectors), *held.shape[:2])
+
+
+def _held_grams(held: Array, weights: Array) -> Array:
+    by_column = held.swapaxes(0, 1)
+    return (by_column * weights) @ by_column.swapaxes(1, 2)
 
 
 def _by_strip(results: list[Any], strips: list[Strip]) -> list[list[Any]]:

@@ -17,6 +17,7 @@ from .._inputs import Table
 from .._inputs.containers import block_type, is_dask_array, is_on_disk
 from .._utils.limits import DASK_TASK_CELLS
 from .._utils.typing import Array
+from .._utils.workers import in_threads
 from .tiles import column_runs
 
 # The cells that are sorted at once. Larger blocks save calls, but sorting takes several
@@ -24,14 +25,14 @@ from .tiles import column_runs
 _SORTED_CELLS = 2**18
 
 
-def ranked(table: Table, freq_weights: Array) -> Table:
+def ranked(table: Table, freq_weights: Array, n_jobs: int | None) -> Table:
     """The table with its numeric and ordered categorical features as normal scores."""
     ordered = {
         feature: column.ranks
         for feature, column in table.levels.items()
         if column.ranks is not None
     }
-    numbers = scores_of(table.numbers, freq_weights)
+    numbers = scores_of(table.numbers, freq_weights, n_jobs)
     if not ordered:
         return replace(table, numbers=numbers)
     scores = normal_scores(np.array(list(ordered.values())), freq_weights)
@@ -87,32 +88,37 @@ def _scores_of_runs(starts: Array, weights: Array, owners: Array) -> Array:
     return scores.repeat(np.diff(first, append=len(starts)))
 
 
-def scores_of(X: Any, freq_weights: Array) -> Any:
+def scores_of(X: Any, freq_weights: Array, n_jobs: int | None = None) -> Any:
     """The normal scores of each column of a matrix, stored as the matrix is."""
     if is_dask_array(X):
         return _dask_scores(X, freq_weights)
     if sparse.issparse(X):
-        return _sparse_scores(sparse.csc_array(X), freq_weights)
+        return _sparse_scores(sparse.csc_array(X), freq_weights, n_jobs)
     if is_on_disk(X):
         with tempfile.TemporaryFile() as file:  # the map outlives the handle
             scores: Array = np.memmap(file, np.float32, shape=X.shape, order="F")
     else:
         scores = np.empty(X.shape, np.float32, order="F")
     step = max(_SORTED_CELLS // len(X), 1)
-    for start in range(0, X.shape[1], step):
+
+    def fill(start: int) -> None:
         block = np.ascontiguousarray(X[:, start : start + step].T)
         scores[:, start : start + step] = normal_scores(block, freq_weights).T
+
+    in_threads(fill, range(0, X.shape[1], step), n_jobs)
     return scores
 
 
-def _sparse_scores(X: Any, freq_weights: Array) -> Any:
+def _sparse_scores(X: Any, freq_weights: Array, n_jobs: int | None) -> Any:
     """The normal scores of a CSC matrix, shifted so that zeros remain zeros.
 
     No test depends on the offset of a column, and the shift keeps the matrix sparse.
     """
     data = np.empty(X.nnz, np.float32)
     pointers = X.indptr
-    for start, stop in column_runs(pointers, _SORTED_CELLS):
+
+    def fill(run: tuple[int, int]) -> None:
+        start, stop = run
         entries = slice(pointers[start], pointers[stop])
         columns = np.arange(stop - start)
         owners = columns.repeat(np.diff(pointers[start : stop + 1]))
@@ -132,6 +138,8 @@ def _sparse_scores(X: Any, freq_weights: Array) -> Any:
         scores[order] = _scores_of_runs(starts, weights[order], all_owners)
         shifted = scores[: len(stored)] - scores[len(stored) :][owners]
         data[entries] = np.where(np.isfinite(stored), shifted, stored)
+
+    in_threads(fill, list(column_runs(pointers, _SORTED_CELLS)), n_jobs)
     return sparse.csc_array((data, X.indices, pointers), shape=X.shape)
 
 

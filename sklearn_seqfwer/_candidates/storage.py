@@ -13,22 +13,22 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import effective_n_jobs
 from joblib.parallel import get_active_backend
 from scipy import sparse
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._inputs.containers import block_type, is_dask_array
+from .._inputs.containers import block_type, is_dask_array, is_on_disk
 from .._utils.limits import DASK_TASK_CELLS
 from .._utils.typing import Array
+from .._utils.workers import in_threads
 from .indicators import Indicators
 
 Task = tuple[Callable[..., Any], tuple[Any, ...]]
 
-# The size of a local strip. Smaller strips give threads more tasks to share, and larger
-# ones make each matrix product more efficient.
-_STRIP_CELLS = 2**25
-_MIN_STRIP_WIDTH = 2048
+# The size of a block of a local array. Smaller blocks give threads more tasks to share,
+# and larger ones save calls. Where rows are contiguous, a narrow block is slow to read.
+_BLOCK_CELLS = 2**19
+_LEAST_ROW_RUN = 512
 # The least number of strips that are sent to a cluster. More strips keep more workers
 # busy, and each costs the scheduler a task in every pass.
 _MIN_CLUSTER_STRIPS = 4
@@ -49,8 +49,9 @@ class Strip(NamedTuple):
 class Storage:
     """A matrix cut into tiles, which are views of arrays in this process.
 
-    ``strips`` covers the columns from left to right. `scan`, `run` and `distribute`
-    each return a list of the tasks' results, in the order of the tasks.
+    ``strips`` covers the columns from left to right. ``blocks`` does so in narrower
+    strips, for work that is not one call of BLAS. `scan`, `run` and `distribute` each
+    return a list of the tasks' results, in the order of the tasks.
 
     A subclass may hold references to remote tiles, and return references from `share`
     and `_slice`. `fetch` and the three methods above must then replace each reference
@@ -59,6 +60,7 @@ class Storage:
 
     def __init__(self, strips: list[Strip], n_jobs: int | None) -> None:
         self.strips = strips
+        self.blocks = [block for strip in strips for block in _blocks_of(strip)]
         self.n_jobs = n_jobs
         self._starts = np.array([strip.columns.start for strip in strips])
 
@@ -89,10 +91,9 @@ class Storage:
 
         ``threaded`` says that the tasks are BLAS calls, which already use every core.
         """
-        if threaded or len(tasks) < 3 or effective_n_jobs(self.n_jobs) == 1:
+        if threaded:
             return self.run(tasks)
-        parallel = Parallel(self.n_jobs, prefer="threads", require="sharedmem")
-        return parallel(delayed(function)(*args) for function, args in tasks)
+        return in_threads(lambda task: task[0](*task[1]), tasks, self.n_jobs)
 
     def run(self, tasks: Iterable[Task]) -> list[Any]:
         """Run tasks in turn. This suits BLAS calls, which already use every core."""
@@ -151,7 +152,7 @@ def store(parts: Sequence[Any], n_jobs: int | None) -> Storage:
         return DaskStorage(_dask_strips(parts[0]), n_jobs)
     if (client := _joblib_client()) is not None:
         return DaskStorage(_sent_strips(parts, client), n_jobs, client)
-    return Storage(_cut(parts, _local_width), n_jobs)
+    return Storage(_cut(parts, lambda part: part.shape[1]), n_jobs)
 
 
 def stack(pieces: list[list[Any]]) -> Array:
@@ -175,10 +176,21 @@ def _copy_of_columns(tile: Any, columns: Array) -> Any:
     return tile[:, columns]  # a view would keep the whole tile in memory
 
 
-def _local_width(part: Any) -> int:
-    if not isinstance(part, np.ndarray):  # a slice of it would be a copy
-        return part.shape[1]
-    return max(_STRIP_CELLS // part.shape[0], _MIN_STRIP_WIDTH)
+def _blocks_of(strip: Strip) -> list[Strip]:
+    """Cut a local array into blocks. Any other strip stays whole."""
+    (rows, tile), *_ = strip.tiles
+    if not isinstance(tile, np.ndarray):  # a slice of it would be a copy
+        return [strip]
+    is_by_row = abs(tile.strides[1]) < abs(tile.strides[0])
+    if is_by_row and is_on_disk(tile):  # each block would read through the whole file
+        return [strip]
+    width = max(_BLOCK_CELLS // len(tile), _LEAST_ROW_RUN if is_by_row else 1)
+    blocks = []
+    for start in range(0, tile.shape[1], width):
+        block = tile[:, start : start + width]
+        first = strip.columns.start + start
+        blocks.append(Strip(slice(first, first + block.shape[1]), [(rows, block)]))
+    return blocks
 
 
 def _cluster_width(part: Any) -> int:

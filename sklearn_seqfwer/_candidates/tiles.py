@@ -69,7 +69,7 @@ def measure(tile: Any, freq_weights: Array) -> Scaling:
         well_scaled = accurate & (n_observed == n)
         # NaN in a row of weight zero does not lower ``n_observed``, but spoils a
         # product.
-        if not freq_weights.all() and _has_nan(tile[freq_weights == 0]):
+        if not freq_weights.all() and has_nan(tile[freq_weights == 0]):
             well_scaled[:] = False
         scaling = Scaling(mean, np.sqrt(centred), n_observed, well_scaled)
         inaccurate = np.flatnonzero(~accurate)
@@ -144,8 +144,17 @@ def sums(
         if not scale_afterwards:
             piece *= factor[columns]
         _nan_to_zero(piece)
-        result[:, :, columns] += (vectors[:, rows] @ functions(piece)).swapaxes(0, 1)
+        result[:, :, columns] += (vectors[:, rows] @ _of(functions, piece)).swapaxes(
+            0, 1
+        )
     return result * factor if scale_afterwards else result
+
+
+def _of(functions: Basis, piece: Array) -> Array:
+    """The functions of a piece, computed in the order in which it lies in memory."""
+    if abs(piece.strides[0]) < abs(piece.strides[1]):
+        return functions(piece.T).swapaxes(1, 2)
+    return functions(piece)
 
 
 def level_sums(
@@ -165,7 +174,9 @@ def level_sums(
         piece = (piece.toarray() if sparse.issparse(piece) else piece).astype(float)
         piece[unused] = 0.0  # a row of weight zero may hold anything
         standardise(piece, scaling.mean[columns], factor[columns])
-        parts.append(np.stack([levels @ terms for terms in functions(piece)], axis=1))
+        parts.append(
+            np.stack([levels @ terms for terms in _of(functions, piece)], axis=1)
+        )
     return np.concatenate(parts, axis=2)
 
 
@@ -223,7 +234,7 @@ def _nan_to_zero(piece: Array) -> None:
     piece += above
 
 
-def _has_nan(values: Array) -> bool:
+def has_nan(values: Array) -> bool:
     return values.dtype.kind == "f" and bool(np.isnan(values).any())
 
 
@@ -292,7 +303,7 @@ def _raw_sums(tile: Array, freq_weights: Array) -> tuple[Array, Array, Array]:
     `measure` then measures those columns again.
     """
     n_observed = np.full(tile.shape[1], freq_weights.sum())
-    if suits_blas(tile) and (freq_weights == 1).all() and not _has_nan(tile[:16]):
+    if suits_blas(tile) and (freq_weights == 1).all() and not has_nan(tile[:16]):
         totals = freq_weights @ tile
         squares = np.einsum("ij,ij->j", tile, tile)
         if np.count_nonzero(np.isnan(totals)) < 0.05 * len(totals):
@@ -301,7 +312,7 @@ def _raw_sums(tile: Array, freq_weights: Array) -> tuple[Array, Array, Array]:
     squares = np.zeros(tile.shape[1])
     for rows, columns, piece in _dense_pieces(tile):
         piece_totals = freq_weights[rows] @ piece
-        if _has_nan(piece_totals):
+        if has_nan(piece_totals):
             n_observed[columns] -= freq_weights[rows] @ np.isnan(piece).astype(float)
             _nan_to_zero(piece)
             piece_totals = freq_weights[rows] @ piece

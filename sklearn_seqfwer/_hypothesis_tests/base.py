@@ -105,7 +105,7 @@ class BuiltInTest(CandidateTest):
         samples = read_weights(None, "auto", n_rows)
         outcome = self._declared_family().read(y, n_rows, samples)
         layout = read_layout(table)
-        candidates = Candidates(self._table(table, samples), samples, layout)
+        candidates = Candidates(self._table(table, samples, None), samples, layout)
         builder = self._builder(
             candidates, outcome, Independent(), self._draw_seed(None)
         )
@@ -129,7 +129,7 @@ class BuiltInTest(CandidateTest):
         """The features, by name or index, whose values define strata, or None."""
         return None
 
-    def _table(self, table: Table, samples: SampleInfo) -> Table:
+    def _table(self, table: Table, samples: SampleInfo, n_jobs: int | None) -> Table:
         """The table that is searched in place of the user's, such as its ranks."""
         return table
 

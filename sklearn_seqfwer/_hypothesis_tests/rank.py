@@ -56,8 +56,8 @@ class RankTest(BuiltInTest):
             return Gaussian()
         return family_named(self.outcome, y)
 
-    def _table(self, table: Table, samples: SampleInfo) -> Table:
-        return ranked(table, samples.all_freq_weights)
+    def _table(self, table: Table, samples: SampleInfo, n_jobs: int | None) -> Table:
+        return ranked(table, samples.all_freq_weights, n_jobs)
 
     def _modelled(self, y: Outcome, table: Table) -> Outcome:
         return self._family(y).in_ranks(y)

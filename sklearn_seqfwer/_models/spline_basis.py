@@ -21,6 +21,8 @@ ALWAYS_FITTED = [0, 1, 3]
 # `further_curves`.
 _STEPS = np.array([-1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.5])[:, None]
 _POWERS = np.array([-0.75, -0.5, -0.25, 0.25, 0.5, 0.75])[:, None]
+# `curves` works on so many values at once, which keeps them in the processor's cache.
+_PIECE = 2**14
 
 
 def curves(z: Array, n_knots: int = 5) -> Array:
@@ -34,11 +36,14 @@ def curves(z: Array, n_knots: int = 5) -> Array:
     Returns an array of shape (n_knots - 1, *z.shape).
     """
     knots, differences = _knots(n_knots)
-    distances = np.abs(np.subtract.outer(knots, z))
-    distances *= distances * distances
     terms = np.empty((n_knots - 1, z.size))
     terms[0] = z.ravel()
-    np.dot(differences, distances.reshape(n_knots, -1), out=terms[1:])
+    for start in range(0, z.size, _PIECE):
+        piece = slice(start, start + _PIECE)
+        distances = terms[0, piece] - knots[:, None]
+        np.abs(distances, out=distances)
+        distances *= np.square(distances)
+        np.matmul(differences, distances, out=terms[1:, piece])
     return terms.reshape(n_knots - 1, *z.shape)
 
 

@@ -176,7 +176,8 @@ class Problem:
         )
         self.rows, self.n_unused_groups = rows_of(study, self.table, y, self.family)
         samples = self.rows.weighted(y.samples)
-        searched = self._test._table(self.table, samples)  # such as the ranks of X
+        # The table that is searched may be another, such as the ranks of X.
+        searched = self._test._table(self.table, samples, self.settings.n_jobs)
         absorbed = self._absorbed(searched, samples)
         factors = [
             codes

@@ -50,6 +50,7 @@ class ModelBuilder(SubfamilyBuilder):
         self.rows = rows
         self._context: Context | None = None
         self._sample = _Sample(candidates)
+        self._targets = cache(model.targets)
         self._is_lag = cache(partial(rows.lags, candidates, model))
         fixed = np.isin(np.arange(len(candidates)), candidates.fixed)
         widths = candidates.widths
@@ -133,7 +134,7 @@ class ModelBuilder(SubfamilyBuilder):
         return self.context().fit
 
     def targets(self) -> Array:
-        return self.model.targets()
+        return self._targets()
 
     def log_pvalue(
         self, hypothesis: Hypothesis, stop_below: float = -math.inf

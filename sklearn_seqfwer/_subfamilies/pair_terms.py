@@ -13,6 +13,7 @@ from scipy import special
 from .._candidates import Candidates
 from .._candidates.ranks import normal_scores
 from .._utils.typing import Array
+from .._utils.workers import in_threads
 
 # Terms with more cells are kept in a temporary file, which is slower than memory.
 _IN_MEMORY_CELLS = 2**26
@@ -43,9 +44,13 @@ class PairTerms:
         else:
             self.values = np.empty(shape, np.float32)
         size = max(candidates.columns.batch_size // 4, 1)
-        for start in range(0, len(self.owners), size):
+
+        def fill(start: int) -> None:
             units = slice(start, start + size)
             self.values[units] = _terms_of(candidates, self.columns[units])
+
+        starts = range(0, len(self.owners), size)
+        in_threads(fill, starts, candidates.columns.storage.n_jobs)
 
     def of_candidate(self, candidate: int) -> Array:
         """All the terms of a candidate that are not 0: (n_terms, n_rows)."""

@@ -17,7 +17,6 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import special
-from sklearn.utils.parallel import Parallel, delayed
 
 from .._calibration import route
 from .._calibration.context import Context, refitted
@@ -229,17 +228,11 @@ class PairHypotheses(HypothesisSet):
         size = int(np.clip(_BLOCK_CELLS // n_rows, 16, _BLOCK))
         blocks = np.split(self._open, range(size, count, size)) if count else []
         tasks = list(combinations_with_replacement(blocks, 2))
-        self._terms()  # once, before the threads ask for it
-        parallel = Parallel(
-            candidates.columns.storage.n_jobs,
-            require="sharedmem",
-            return_as="generator",
-        )
         stop_above = -self.cost
         best_of_unit = dict[int, tuple[float, int]]()
-        results = parallel(delayed(self.between)(*task, stop_above) for task in tasks)
-        for done, result in enumerate(results, 1):
-            for entry in result:
+        # Most of this time is spent in BLAS, which more threads would only hinder.
+        for done, (first, second) in enumerate(tasks, 1):
+            for entry in self.between(first, second, stop_above):
                 for unit in divmod(entry[1], len(self.owners)):
                     best_of_unit[unit] = min(best_of_unit.get(unit, entry), entry)
             if candidates.verbose and done * 10 % len(tasks) < 10:

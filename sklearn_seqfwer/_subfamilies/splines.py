@@ -107,9 +107,9 @@ class SplineBuilder(ModelBuilder):
 
     def _add_curves(self, candidate: int) -> None:
         """Extend the design by the curves and products of the candidate just added."""
-        columns = self.design.features[-1].columns
+        columns = self.design.features[-1].vectors
         numeric = self.candidates.columns_of(candidate) < self.candidates.n_numeric
-        scores = self.candidates.in_ranks.fetch(candidate)[0]
+        scores = self.candidates.in_ranks.vectors(candidate)[0]
         if len(columns) > 1:  # terms join greedily, so the strongest column goes first
             strengths = (self.design.inner(columns, self.targets()) ** 2).sum(axis=1)
             order = np.argsort(-strengths, kind="stable")
@@ -127,7 +127,8 @@ class SplineBuilder(ModelBuilder):
             self.extend_if_clear(column * self._partners)
         room = max(_MAX_INTERACTIONS // len(self.model.observed), 1)
         # An outlier in a partner would otherwise be all that its products test.
-        self._partners = np.concatenate([self._partners, columns.clip(-3, 3)])[:room]
+        joining = np.asarray(columns[: room - len(self._partners)]).clip(-3, 3)
+        self._partners = np.concatenate([self._partners, joining])
 
     def extend_if_clear(self, terms: Array) -> None:
         """Add, one by one, the terms that clearly help a least-squares fit.

@@ -1,7 +1,8 @@
-"""Sharing independent work among joblib's workers, where that saves time."""
+"""Sharing independent work among threads or processes, as ``n_jobs`` allows."""
 
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -14,6 +15,21 @@ _TRIAL_STRIDE = 32
 # Workers get only work that would take so many seconds. Starting them takes about 3 s,
 # once in a process, so less work is quicker without them. No result depends on this.
 _WORTH_SENDING = 4.0
+
+
+def in_threads(
+    function: Callable[[Any], Any], items: Sequence[Any], n_jobs: int | None
+) -> list[Any]:
+    """``function`` of each item, in as many threads as joblib gives for ``n_jobs``.
+
+    This suits NumPy's work on blocks of X. It does not use ``joblib.Parallel``, which
+    looks for results only every 10 ms, and so adds half to the time of a short pass.
+    """
+    n_threads = min(effective_n_jobs(n_jobs), len(items))
+    if n_threads <= 1:
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(n_threads) as pool:
+        return list(pool.map(function, items))
 
 
 def shared_out(
