@@ -21,7 +21,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._candidates.coded import Coded, Vectors
-from .._models.fixed_effects import centred
 from .._row_transforms.strata import means_within
 from .._utils.typing import Array
 from .context import Context, refitted
@@ -113,8 +112,9 @@ def _between_groups(context: Context, columns: Array) -> AlternativeStatistic | 
         return None
     raw = context.unweighted.apply(columns)
     whitened = context.transform.apply(columns)
-    means = centred(raw, groups, context.samples.freq_weights) - raw
-    whitened_means = whitened[:, context.transform.strata == 0]
+    freq_weights = context.samples.freq_weights
+    means = np.array([means_within(groups, column, freq_weights) for column in raw])
+    whitened_means = whitened.compress(context.transform.strata == 0, axis=1)
     before = _fraction_of_squares(means, raw)
     after = _fraction_of_squares(whitened_means, whitened)
     bonferroni_weight = max(

@@ -163,6 +163,8 @@ class Context:
     @cached_property
     def weighted(self) -> RowTransform:
         """The transform that has the weights of `transform`, and combines no rows."""
+        if self.transform.is_unweighted:
+            return self.unweighted
         return weighted(self.fit, self.transform.sd * np.ones(self.fit.sd.shape[-1]))
 
     @cached_property

@@ -183,7 +183,7 @@ def _before_whitening(context: Context, columns: Array, new: Array) -> float:
 
     unmixed = min(
         score_test(transform, transform.complement(columns))
-        for transform in (context.unweighted, context.weighted)
+        for transform in dict.fromkeys([context.unweighted, context.weighted])
     )
     gain = min(score_test(context.transform, new) - unmixed, 0.0)
     return _largest(context.with_rows(Independent()), columns).log + gain

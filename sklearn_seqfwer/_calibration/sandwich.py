@@ -21,13 +21,14 @@ References
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
 import numpy as np
 
 from .._row_transforms.partitions import CLEAR_MISFIT, Partition, SandwichPlan
 from .._row_transforms.transform import RowTransform
+from .._utils.limits import pieces
 from .._utils.typing import Array
 from .gaussian import LOG_TINY, log_chi2_tail, log_f_tail, squared_score
 
@@ -62,43 +63,56 @@ class Sandwich:
         self._plan = plan
         self._sample = sample
         self._partitions = plan.partitions
+        self._misfits: dict[int, bool] = {}
         self._variances = [
             partition.uneven_variances(whitening.residuals)
             for partition in self._partitions
         ]
 
     @cached_property
-    def _columns(self) -> Array:
-        """The sample's columns, transformed and with the norm 1."""
-        sample = self._whitening.apply(self._sample())
-        sizes = np.linalg.norm(sample, axis=1)
-        return sample[sizes > 1e-4] / sizes[sizes > 1e-4, None]
+    def _columns(self) -> list[Array]:
+        """The sample's columns in pieces, transformed and with the norm 1."""
+        transformed = []
+        for piece in pieces(self._sample()):
+            piece = self._whitening.apply(piece)
+            sizes = np.sqrt(np.einsum("ij,ij->i", piece, piece))
+            piece /= np.maximum(sizes, 1e-4)[:, None]
+            transformed.append(piece if sizes.min() > 1e-4 else piece[sizes > 1e-4])
+        return [piece for piece in transformed if len(piece)]
 
     @cached_property
     def _stretches_correlate(self) -> bool:
         """Whether, in the sample, a short stretch's term goes with that of the next."""
-        sample = self._columns[:, None]
-        stretches = self._partitions[0]
-        terms = stretches.terms(sample, self._whitening.residuals)
-        terms -= terms.sum(axis=-1, keepdims=True) * stretches.terms(sample, sample)
-        products = terms[..., 1:] * terms[..., :-1]
-        return bool(products.sum() > CLEAR_MISFIT * np.linalg.norm(products))
+        total = 0.0
+        squares = 0.0
+        for terms, leverages in self._terms_of_sample(0):
+            terms = terms - terms.sum(axis=-1, keepdims=True) * leverages
+            products = terms[..., 1:] * terms[..., :-1]
+            total += products.sum()
+            squares += np.vdot(products, products)
+        return bool(total > CLEAR_MISFIT * math.sqrt(squares))
 
-    @cached_property
-    def _misfit_in_sample(self) -> list[bool]:
-        """For each partition, whether the sample's terms vary more than they should."""
-        whitening = self._whitening
-        sample = self._columns
-        signs = []
-        residuals = whitening.residuals[:, None] * math.sqrt(whitening.dof)
-        for partition in self._partitions:
-            leverages = partition.terms(sample, sample)
-            scores = []
-            for output in residuals:
-                excess, errors = _excess(partition.terms(sample, output), leverages)
-                scores.append(np.minimum(excess / errors, 3).sum())
-            signs.append(max(scores) > CLEAR_MISFIT * math.sqrt(len(sample)))
-        return signs
+    def _misfit_in_sample(self, index: int) -> bool:
+        """Whether the sample's terms in a partition vary more than they should."""
+        if index not in self._misfits:
+            scores = np.zeros(len(self._whitening.residuals))
+            for terms, leverages in self._terms_of_sample(index):
+                excess, errors = _excess(terms, leverages)
+                scores += np.minimum(excess / errors, 3).sum(axis=0)
+            count = sum(map(len, self._columns))
+            self._misfits[index] = scores.max() > CLEAR_MISFIT * math.sqrt(count)
+        return self._misfits[index]
+
+    def _terms_of_sample(self, index: int) -> Iterator[tuple[Array, Array]]:
+        """For each piece of the sample, its terms and leverages in a partition.
+
+        The shapes are (n_columns, n_outputs, n_terms) and (n_columns, 1, n_terms).
+        """
+        residuals = self._whitening.residuals * math.sqrt(self._whitening.dof)
+        partition = self._partitions[index]
+        for piece in self._columns:
+            columns = piece[:, None]
+            yield partition.terms(columns, residuals), partition.terms(columns, columns)
 
     def log_pvalue(self, new: Array) -> float:
         """The largest log p-value over the partitions that show a sign of misfit.
@@ -120,7 +134,7 @@ class Sandwich:
                 or plan.always
                 or _misfit_in_candidate(partition, terms, leverages)
                 or self._misfit_in_residuals(index, leverages, varies_within)
-                or self._misfit_in_sample[index]
+                or self._misfit_in_sample(index)
             ):
                 result = log
         # Where series have a changing variance in common, no filter makes them white.

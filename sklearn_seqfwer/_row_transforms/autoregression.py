@@ -51,19 +51,20 @@ def first_lag(errors: Array, runs: GroupRuns, min_gain: float = 0.0) -> float:
     The result is 0 unless it lowers the deviance by more than ``min_gain``.
     """
     outputs, n = errors.shape
-    starts, sizes, positions, _ = runs
+    starts, sizes, *_ = runs
     total = np.vdot(errors, errors)
     errors = runs.centred(errors)
     squares = np.vdot(errors, errors)
     if sizes.max() < 3 or squares <= 1e-12 * total:
         return 0.0
-    lagged = np.vdot(errors[:, 1:] * (positions[1:] > 0), errors[:, :-1])
     first = errors[:, starts]
     last = errors[:, starts + sizes - 1]
-    lengths, length_index, n_groups = np.unique(
-        sizes, return_inverse=True, return_counts=True
-    )
-    ends = np.bincount(length_index, ((first + last) ** 2).sum(axis=0))
+    lagged = sum(output[1:] @ output[:-1] for output in errors)
+    lagged -= np.vdot(first[:, 1:], last[:, :-1])  # these pairs lie in two groups
+    counts = np.bincount(sizes - sizes.min())
+    n_groups = counts[counts > 0]
+    lengths = counts.nonzero()[0] + sizes.min()
+    ends = np.bincount(lengths.searchsorted(sizes), ((first + last) ** 2).sum(axis=0))
     rho = _GRID
     weight = (1 - rho) * lengths + 2 * rho
     residual_squares = squares * (1 + rho**2) - 2 * rho * lagged
@@ -105,7 +106,7 @@ def partial_autocorrelations(errors: Array, runs: GroupRuns) -> Array:
         backward = backward[:, :-1] * usable
         energy = np.vdot(forward, forward) + np.vdot(backward, backward) + 1e-300
         k = first if lag == 1 else 2 * np.vdot(forward, backward) / energy
-        k = float(np.clip(k, -_GRID[-1, 0], _GRID[-1, 0]))
+        k = float(min(max(k, -_GRID[-1, 0]), _GRID[-1, 0]))
         partials.append(k)
         gains.append(k * k * len(errors) * np.count_nonzero(usable))
         forward, backward = forward - k * backward, backward - k * forward
@@ -117,12 +118,14 @@ def partial_autocorrelations(errors: Array, runs: GroupRuns) -> Array:
 def lagged_products(errors: Array, max_lag: int) -> Array:
     """The sums of products at the lags 0 to ``max_lag``, added over the outputs.
 
-    They only choose lags and periods, so single precision is enough.
+    They only choose lags and periods, so single precision is enough. The errors are
+    scaled to fit its range.
     """
     size = fft.next_fast_len(errors.shape[1] + max_lag, real=True)
-    spectra = fft.rfft(errors.astype(np.float32), size)
+    squares = np.vdot(errors, errors) + 1e-300
+    spectra = fft.rfft((errors * squares**-0.5).astype(np.float32), size)
     powers = (spectra.real**2 + spectra.imag**2).sum(axis=0)
-    return fft.irfft(powers, size)[: max_lag + 1].astype(float)
+    return fft.irfft(powers, size)[: max_lag + 1].astype(float) * squares
 
 
 def _last_correlated_lag(errors: Array, max_lag: int) -> int:
@@ -158,8 +161,9 @@ class AutoregressiveFilter:
         if len(self._taps) == 1 or not len(vectors):
             return vectors
         if len(self._taps) == 2:
-            filtered = vectors.copy()
-            filtered[:, 1:] += self._taps[1] * vectors[:, :-1]
+            filtered = np.empty(vectors.shape)  # its first row is set below
+            np.multiply(vectors[:, :-1], self._taps[1], out=filtered[:, 1:])
+            filtered[:, 1:] += vectors[:, 1:]
         else:
             filtered = signal.lfilter(self._taps, 1.0, vectors)
         early = vectors[:, self._early_rows] @ self._start.T

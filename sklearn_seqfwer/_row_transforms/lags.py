@@ -24,6 +24,7 @@ from scipy import fft
 
 from .._candidates import Candidates
 from .._models.base import NullModel
+from .._utils.limits import pieces
 from .._utils.typing import Array
 from .autoregression import AutoregressiveFilter, partial_autocorrelations
 from .layout import GroupLayout, GroupRuns
@@ -84,13 +85,19 @@ def made_from_the_past(
             max_lag,
             threshold,
         )
-        follows = np.concatenate(candidates.columns.map(test, batches))
+        follows = np.concatenate(
+            candidates.columns.map(partial(_by_piece, test), batches)
+        )
         is_lag[candidates.owner[follows]] = True
     return is_lag
 
 
+def _by_piece(test: Callable[[Array], Array], columns: Array) -> Array:
+    return np.concatenate([test(piece) for piece in pieces(columns)])
+
+
 def _sorted(prepare: Callable[[Array], Array], order: Array, columns: Array) -> Array:
-    return prepare(columns)[:, order]
+    return prepare(columns).take(order, axis=1)
 
 
 def _follows_the_past(

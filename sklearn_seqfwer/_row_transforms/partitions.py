@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft
 
 from .._models.fixed_effects import indicators
+from .._utils.memo import LastResult
 from .._utils.typing import Array
 from .layout import GroupRuns
 
@@ -83,9 +84,13 @@ class Frequencies:
     width: int | None = 2
     is_reserve = False
 
+    def __init__(self) -> None:
+        # The terms of some columns are mostly followed by their leverages.
+        self._last_spectrum = LastResult()
+
     def terms(self, first: Array, second: Array) -> Array:
         """Each frequency's part of the inner product, by Parseval's identity."""
-        left = fft.rfft(first)[..., 1:]
+        left = self._last_spectrum.get(fft.rfft, first)[..., 1:]
         right = left if second is first else fft.rfft(second)[..., 1:]
         return (left.real * right.real + left.imag * right.imag) * (2 / first.shape[-1])
 

@@ -144,7 +144,7 @@ class Series(Grouped):
         # Capped at 1.5 standard deviations, two outliers cannot pass for a season.
         sizes = np.abs(transform.residuals * transform.dof**0.5).clip(0, 1.5)
         has_seasonal_variance = not self.means_only and period_of(sizes, runs) > 1
-        n_phases = len(np.unique(runs.times % transform.period))
+        n_phases = np.count_nonzero(np.bincount(runs.times % transform.period))
         return SandwichPlan(
             partitions,
             long_stretches,

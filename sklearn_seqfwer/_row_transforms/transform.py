@@ -41,6 +41,8 @@ class RowTransform:
         What the transform takes out beside the design.
     is_identity : bool
         Whether the transform does no more than project out the design.
+    is_unweighted : bool
+        Whether ``sd`` is 1 in all rows.
     only_rescales : bool
         Whether it combines no rows, and removes no factors.
     """
@@ -49,6 +51,7 @@ class RowTransform:
     sd: Array | float = 1.0
     nuisance = Nuisance()
     is_identity = True
+    is_unweighted = True
     only_rescales = True
 
     def __init__(self, design: Design, residuals: Array) -> None:
@@ -159,6 +162,7 @@ class Weighting(RowTransform):
         super().__init__(design, fit.residuals)  # the residuals are replaced below
         self.nuisance = nuisance
         self.sd = sd
+        self.is_unweighted = bool((sd == 1).all())
         self.strata = strata
         self.only_rescales &= not nuisance.factors
         self._without_nuisance = nuisance.projection(self.freq_weights * sd**2)
@@ -209,7 +213,7 @@ class Weighting(RowTransform):
         # The nuisance or `mix` may leave only rounding errors of a column. Its norm is
         # then taken before those steps, so that the division does not magnify them.
         may_vanish = self.nuisance.factors or self.drops_coordinates
-        whole = columns * self.sd if may_vanish else mixed
+        whole = self._times_sd(columns) if may_vanish else mixed
         norms = np.sqrt(self.design.squares(whole))[:, None] * self.scale.max()
         mixed = self.residualise(mixed)
         mixed *= self.scale
@@ -249,7 +253,10 @@ class Weighting(RowTransform):
         """``mix(x * sd)``, for columns x from which the nuisance is first removed."""
         if not self.only_rescales:
             columns = np.asarray(columns)
-        return self.mix(self._without_nuisance(columns) * self.sd)
+        return self.mix(self._times_sd(self._without_nuisance(columns)))
+
+    def _times_sd(self, columns: Vectors) -> Vectors:
+        return columns if self.is_unweighted else columns * self.sd
 
     def _dofs_lost_to(self, levels: Array) -> Array:
         """The degrees of freedom that each stratum loses to the effects of a factor.

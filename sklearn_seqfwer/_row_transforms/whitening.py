@@ -163,11 +163,13 @@ class Whitening(Weighting):
         if not self.drops_coordinates or self._cells is not None:
             return super().moments(candidates, vectors)
         starts = self.layout.runs.starts
-        columns = np.concatenate(candidates)
-        weighted = (self._without_nuisance(columns) * self.sd)[:, self.layout.order]
+        columns = candidates.reshape(-1, candidates.shape[2])
+        weighted = self.layout.sorted(self._times_sd(self._without_nuisance(columns)))
         new = self._groups.means(self._filter(weighted)) * self._shrink
-        new -= new @ self.basis[:, starts].T @ self.basis[:, starts]
-        norms = np.sqrt(np.square(columns) @ self.sd**2)[:, None] * self.scale.max()
+        basis = self.basis.take(starts, axis=1)
+        new -= new @ basis.T @ basis
+        squares = self.design.squares(self._times_sd(columns))
+        norms = np.sqrt(squares)[:, None] * self.scale.max()
         new *= self.scale[starts] / np.where(norms > 0, norms, np.inf)
         new = new.reshape(*candidates.shape[:2], -1)
         return new @ new.swapaxes(1, 2), new @ vectors[:, starts].T
@@ -223,6 +225,8 @@ class _Reflection:
         self._axis = axis / runs.to_rows(np.sqrt(self.weights))
 
     def means(self, vectors: Array) -> Array:
+        if len(self.weights) == 1:
+            return (vectors @ self._axis)[:, None]
         return self.runs.totals(vectors * self._axis)
 
     def __call__(

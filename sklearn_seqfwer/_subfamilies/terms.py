@@ -13,12 +13,8 @@ from .._candidates import Candidates
 from .._candidates.coded import Batch
 from .._candidates.tiles import Basis
 from .._models.spline_basis import curves
+from .._utils.limits import pieces
 from .._utils.typing import Array
-
-# Testing many candidates makes several copies of them, so that is done in pieces of so
-# many cells. Larger pieces fall out of the processor's cache, and smaller ones spend
-# their time in Python.
-_CACHED_CELLS = 2**16
 
 # A function of the terms of several hypotheses, of shape (n_hypotheses, width, n_rows).
 # Each array that it returns has an entry for each hypothesis.
@@ -109,8 +105,8 @@ class Terms:
             task = partial(_in_pieces, function, columns.shape[1])
             batches = self.candidates.batches(columns)
             results = self.candidates.columns.map(task, batches)
-            pieces = [piece for batch in results for piece in batch]
-            joined = [np.concatenate(arrays) for arrays in zip(*pieces, strict=True)]
+            parts = [part for batch in results for part in batch]
+            joined = [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
             yield same_width, joined
 
 
@@ -142,9 +138,7 @@ def _in_pieces(
 ) -> list[tuple[Array, ...]]:
     """The results of ``function`` on one batch of columns, a piece at a time."""
     columns = values.reshape(-1, width, values.shape[1])
-    size = max(_CACHED_CELLS // columns[0].size, 6)
-    starts = range(0, len(columns), size)
-    return [function(columns[start : start + size]) for start in starts]
+    return [function(piece) for piece in pieces(columns)]
 
 
 def _terms_of(basis: Basis | None, columns: Array) -> Array:
