@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from sklearn.linear_model import OrthogonalMatchingPursuit
-from timing import fit, outcome, peak_bytes, rng, seconds
+from timing import fit, outcome, peak_bytes, peer, rng, seconds, versus
 
 from sklearn_seqfwer import SequentialFWERSelector
 
@@ -76,6 +76,44 @@ def categories(n, p):
                 f"20 categories of 100 levels, {share:.0%} gaps, {name}: {taken:.3g} s "
                 f"against {plain:.3g} s, peak {peak_bytes(job) / 1e6:.0f} MB"
             )
+
+
+def _business_table(n_rows):
+    """Twelve numbers and eight categories of 50 levels. Half of each have effects."""
+    numbers = rng.standard_normal((n_rows, 12))
+    codes = rng.integers(50, size=(n_rows, 8))
+    odds = 0.3 * numbers[:, :6].sum(axis=1)
+    odds += 0.3 * rng.standard_normal(50)[codes[:, :4]].sum(axis=1)
+    frame = pd.DataFrame(numbers).add_prefix("x").join(_as_frame(codes).add_prefix("c"))
+    return frame, odds + rng.logistic(size=n_rows) > 0
+
+
+def tall_categories(n, p):
+    X, y = _business_table(80 * n)
+    [ours] = seconds(fit(X, y), repeats=3)
+    print(f"{X.shape}: {ours:.3g} s, peak {peak_bytes(fit(X, y)) / 1e9:.2f} GB")
+    versus(X, y, ours, {"LightGBM": peer("lightgbm", "LGBMClassifier", verbose=-1)}, 3)
+    X, y = _business_table(800 * n)
+    [taken] = seconds(fit(X, y), repeats=1)
+    peak = peak_bytes(fit(X, y))
+    print(f"10 times the rows: {taken / ours:.1f} times that, peak {peak / 1e9:.2f} GB")
+
+
+def curves(n, p):
+    """The cost of curves over ranks, and the gain of two threads, by width."""
+    for width in (p // 20, 11 * p // 200, 3 * p // 20, p // 2):
+        X, y = gaussian(2 * n // 5, width, 10)
+        jobs = [
+            fit(X, y, test=test, n_jobs=n_jobs)
+            for test in ("rank", "nonlinear")
+            for n_jobs in (None, 2)
+        ]
+        rank, rank_in_two, curved, curved_in_two = seconds(*jobs)
+        print(
+            f"{X.shape}: 'nonlinear' {curved:.3g} s, {curved / rank:.1f} times 'rank', "
+            f"peak {peak_bytes(jobs[2]) / 1e6:.0f} MB; n_jobs=2 speeds 'rank' up by "
+            f"{rank / rank_in_two:.2f} and 'nonlinear' by {curved / curved_in_two:.2f}"
+        )
 
 
 def classes(n, p):
@@ -158,4 +196,4 @@ def pairs(n, p):
 
 
 PARTS = [tall, many_effects, gaps, categories, classes, afterwards, relevant]
-PARTS += [dependent, wide_groups, pairs]
+PARTS += [tall_categories, curves, dependent, wide_groups, pairs]

@@ -86,10 +86,14 @@ def log_permutation_pvalue(
     # residuals have only ``dofs``.
     lost = (width + outputs + 1) / 2 if len(dofs) == 1 else 1.5
     factors = np.maximum(dofs - lost, 0.5) / np.maximum(sizes - 2.5, 0.5)
+    rows_of: list[Array | slice] = [slice(None)]
+    if len(sizes) > 1:
+        rows_of = [strata == stratum for stratum in range(len(sizes))]
     statistic = 0.0
     for a, b in zip(first, second, strict=True):
-        a_squares = np.bincount(strata, freq_weights * a**2)
-        b_squares = np.bincount(strata, freq_weights * b**2)
+        parts = [(a[rows], b[rows], freq_weights[rows]) for rows in rows_of]
+        a_squares = np.array([weights @ x**2 for x, _, weights in parts])
+        b_squares = np.array([weights @ x**2 for _, x, weights in parts])
         variances = a_squares * b_squares / np.maximum(sizes - 1, 1)
         kept = (
             (variances > _NEGLIGIBLE_STRATUM * variances.sum())
@@ -97,8 +101,7 @@ def log_permutation_pvalue(
             & (sizes > 1.5)
         )
         if kept.any():
-            members = [strata == stratum for stratum in kept.nonzero()[0]]
-            tables = [_binned(a[rows], b[rows], freq_weights[rows]) for rows in members]
+            tables = [_binned(*parts[stratum]) for stratum in kept.nonzero()[0]]
             factor = np.average(factors[kept], weights=variances[kept])
             log = _log_tail(tables, discount, light if df == 1 else None)
             statistic += squared_score(log) * factor

@@ -11,7 +11,7 @@ does, calls ``np.asarray``.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement
 from typing import Any, Self
 
@@ -26,12 +26,14 @@ class Levels:
     """The indicators of a factor, of shape (count, n_rows), times any ``scale``.
 
     ``codes`` and ``scale`` have the shape (n_rows,). Row i holds ``scale[i]``, or 1, in
-    the indicator ``codes[i]``, and 0 in all others.
+    the indicator ``codes[i]``, and 0 in all others. ``cache`` keeps their products with
+    the columns of X.
     """
 
     codes: Array
     count: int
     scale: Array | None = None
+    cache: dict[Any, Array] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return self.count

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial, reduce
 from itertools import islice
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -69,7 +68,7 @@ class Columns:
         self.scaling = tiles.join([tiles.merge(scalings) for scalings in by_strip])
         self._factor = self.scaling.factor(samples.total)
         self._held: dict[Basis | None, list[Array]] = {}
-        self._of_levels: WeakKeyDictionary[Levels, dict] = WeakKeyDictionary()
+        self._key = object()  # for caches elsewhere, which must not refer to X
         self._has_missing = self.scaling.n_observed < samples.total
         self.bound_by_reading = not (
             sparse.issparse(first) or isinstance(first, Indicators)
@@ -129,8 +128,8 @@ class Columns:
         """`sums` for a block of a `Coded`. Those of a factor are cached."""
         if not isinstance(block, Levels):
             return self.sums(block, basis)
-        known = self._of_levels.setdefault(block, {})
-        if basis not in known:
+        key = self._key, basis
+        if key not in block.cache:
             samples = self.samples
             weights = samples.freq_weights * (1 if block.scale is None else block.scale)
             is_kept = samples.to_all_rows(np.ones((1, len(weights))))[0] > 0
@@ -144,8 +143,8 @@ class Columns:
                 )
                 for columns, [(_, tile)] in self.storage.blocks
             ]
-            known[basis] = np.concatenate(self.storage.scan(tasks, False), axis=2)
-        return known[basis]
+            block.cache[key] = np.concatenate(self.storage.scan(tasks, False), axis=2)
+        return block.cache[key]
 
     def products(self, vectors: Vectors) -> Array:
         """The products with the columns at unit length: (n_vectors, n_columns)."""

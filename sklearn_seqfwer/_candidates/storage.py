@@ -27,7 +27,7 @@ Task = tuple[Callable[..., Any], tuple[Any, ...]]
 
 # The size of a block of a local array. Smaller blocks give threads more tasks to share,
 # and larger ones save calls. Where rows are contiguous, a narrow block is slow to read.
-_BLOCK_CELLS = 2**19
+_SHARED_CELLS = 2**19
 _LEAST_ROW_RUN = 512
 # The least number of strips that are sent to a cluster. More strips keep more workers
 # busy, and each costs the scheduler a task in every pass.
@@ -184,7 +184,7 @@ def _blocks_of(strip: Strip) -> list[Strip]:
     is_by_row = abs(tile.strides[1]) < abs(tile.strides[0])
     if is_by_row and is_on_disk(tile):  # each block would read through the whole file
         return [strip]
-    width = max(_BLOCK_CELLS // len(tile), _LEAST_ROW_RUN if is_by_row else 1)
+    width = max(_SHARED_CELLS // len(tile), _LEAST_ROW_RUN if is_by_row else 1)
     blocks = []
     for start in range(0, tile.shape[1], width):
         block = tile[:, start : start + width]

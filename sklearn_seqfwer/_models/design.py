@@ -57,10 +57,20 @@ class Feature:
 
 
 def _trends_of(columns: Array) -> Array:
+    """The trends before they are standardised, computed in place.
+
+    ``sizes`` is ``|arcsinh(x / 2)| + log(2)``. NumPy's arcsinh is several times slower.
+    """
     trends = np.empty((2 * len(columns), columns.shape[1]))
-    # This is |arcsinh(x / 2)| + log(2). NumPy's own takes several times as long.
-    np.log(np.abs(columns) + np.sqrt(columns**2 + 4), out=trends[1::2])
-    np.copysign(trends[1::2] - np.log(2), columns, out=trends[::2])
+    signed = trends[::2]
+    sizes = trends[1::2]
+    np.square(columns, out=sizes)
+    sizes += 4
+    np.sqrt(sizes, out=sizes)
+    sizes += np.abs(columns, out=signed)
+    np.log(sizes, out=sizes)
+    np.subtract(sizes, np.log(2), out=signed)
+    np.copysign(signed, columns, out=signed)
     return trends
 
 

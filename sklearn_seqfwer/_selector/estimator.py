@@ -128,8 +128,9 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         Afterwards drop the features that later ones made redundant. Only with
         ``keep="minimal"``.
     n_jobs : int or None, default=None
-        The number of joblib workers. They speed up an :class:`EstimatorTest` or your
-        own test, ``keep="relevant"`` where thousands of features pass, and the methods
+        The number of workers, as in joblib. Threads share the ranks, curves and missing
+        values of a wide table. Processes share an :class:`EstimatorTest` or your own
+        test, ``keep="relevant"`` where thousands of features pass, and the methods
         ``evidence`` and ``stability``. The number does not change the result.
     verbose : int, default=0
         If positive, print a line for each step, with its time. From 2, the line names

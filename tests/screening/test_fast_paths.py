@@ -90,7 +90,8 @@ def test_small_tiles_give_the_reference_path(monkeypatch, form, n_jobs):
     X = X[:, :300].astype(np.float32).astype(float)
     X[:, 7], X[:, 299] = 0.1, X[:, 240]
     X[:20, 120] = np.nan
-    monkeypatch.setattr(storage, "_local_width", lambda part: 70)
+    monkeypatch.setattr(storage, "_SHARED_CELLS", 70 * len(X))
+    monkeypatch.setattr(storage, "_LEAST_ROW_RUN", 70)
     monkeypatch.setattr(tiles, "_PIECE_SIDE", 33)
     monkeypatch.setattr(tiles, "_PIECE_CELLS", 5000)
     monkeypatch.setattr(tiles, "_PIECE_ENTRIES", 5000)

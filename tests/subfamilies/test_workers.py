@@ -12,6 +12,7 @@ from simulations.crossed_fits import fitted
 from test_crossed import seeds
 
 from sklearn_seqfwer import DataCaution
+from sklearn_seqfwer._candidates import columns, ranks, storage
 from sklearn_seqfwer._utils import workers
 
 
@@ -44,6 +45,23 @@ def test_workers_change_no_result(seed, sent):
     draw.settings["n_jobs"] = 3
     with parallel_config("threading"):  # processes are slow to start
         assert_same_path(fitted(test, draw), alone, rtol=1e-9)
+
+
+@pytest.mark.parametrize("test", ["auto", "rank", "nonlinear", "interactions"])
+@pytest.mark.parametrize("kind", ["linear", "logistic"])
+def test_threads_blocks_and_a_partial_cache_change_no_result(test, kind, monkeypatch):
+    X, y = make(kind, p=60)
+    X[:, [5, 55]] += 0.5 * np.abs(X[:, [3]])
+    X[::9, 1::4] = np.nan
+    whole = fit(X, y, test, keep="relevant")
+    monkeypatch.setattr(storage, "_SHARED_CELLS", 7 * len(X))
+    monkeypatch.setattr(storage, "_LEAST_ROW_RUN", 1)
+    monkeypatch.setattr(ranks, "_SORTED_CELLS", 11 * len(X))
+    monkeypatch.setattr(columns, "_HELD_CELLS", 4 * 30 * len(X))
+    in_blocks = fit(X, y, test, keep="relevant")
+    assert len(whole.selected_) > 1
+    assert_same_path(in_blocks, whole)
+    assert_same_path(fit(X, y, test, keep="relevant", n_jobs=3), in_blocks, rtol=0)
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
