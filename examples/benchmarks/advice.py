@@ -3,9 +3,9 @@
 Each case simulates a study with a known truth, and does what the manual tells a user to
 do. It reports the share of runs that select a column that they should not, the share of
 the real features that are found, and how often the 95% intervals of ``effects`` cover.
-A second line shows the same studies without the advice. A star marks a case whose noise
-or coverage is off by over two standard errors, or that finds under a third of its
-effects. The cases are in ``advice_cases``.
+A second line shows the same studies without the advice, or with a tempting alternative.
+A star marks a case whose noise or coverage is off by over two standard errors, or that
+finds under a third of its effects. The cases are in ``advice_cases``.
 """
 
 import argparse

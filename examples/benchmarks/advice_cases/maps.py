@@ -1,6 +1,5 @@
 """Rows on a map."""
 
-
 import numpy as np
 from numpy.random import Generator
 from scipy.spatial.distance import cdist
@@ -76,11 +75,6 @@ CASES = [
         "districts: their centres as places",
         districts,
         select(first=at_the_centres, location_columns=LOCATIONS),
-        select(first=without("district"), location_columns=LOCATIONS),
-    ),
-    Case(
-        "districts: as groups",
-        districts,
         select(first=without(*LOCATIONS), group_column="district"),
     ),
     Case(
@@ -90,10 +84,10 @@ CASES = [
         select(location_columns=LOCATIONS),
     ),
     Case(
-        "bands: two coordinates, one across the bands",
+        "bands: only the coordinate across them",
         layers,
+        select(first=without(*LOCATIONS), location_columns=["depth"]),
         select(first=without("north"), location_columns=["east", "depth"]),
-        select(location_columns=[*LOCATIONS, "depth"]),
     ),
     Case(
         "the effect is a broad trend: fix it",

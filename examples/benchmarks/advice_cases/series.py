@@ -54,6 +54,10 @@ def panel(rng: Generator, n_groups: int = 30, kind: str = "shocks") -> Study:
     return Study(X, pd.Series(y), {"real": 0.3})
 
 
+def with_periods(study: Study) -> Study:
+    return study.assign(period=study.X["date"].astype("category"))
+
+
 def forecast(study: Study) -> Result:
     """Only the guaranteed columns are scored, since the others carry no promise."""
     X = study.X.assign(last=study.y.groupby(study.X["unit"]).shift())
@@ -187,15 +191,25 @@ CASES = [
     Case("a series: time_column", plain_series, dated(), select(first=without("date"))),
     Case("lags of y: time_ordered", lags, select(time_ordered=True)),
     Case(
-        "a panel: fix the unit and the date",
+        "a panel: fix the unit, and the date as a category",
         panel,
+        dated(
+            first=with_periods, group_column="unit", fixed_features=["unit", "period"]
+        ),
         dated(group_column="unit", fixed_features=["unit", "date"]),
-        select(first=without("unit", "date")),
+    ),
+    Case(
+        "a panel with under four seasons: the same",
+        partial(panel, n_groups=15, kind="seasons"),
+        dated(
+            first=with_periods, group_column="unit", fixed_features=["unit", "period"]
+        ),
+        dated(group_column="unit"),
     ),
     Case("a forecast: the CV class", partial(panel, n_groups=12), forecast),
     Case(
         "groups on different dates: time_column",
-        partial(panel, kind="seasons"),
+        lambda rng: replace(panel(rng, n_groups=15), truth={}),
         dated(group_column="unit"),
         select(first=without("date"), group_column="unit", time_ordered=True),
     ),
@@ -266,9 +280,14 @@ CASES = [
         select(first=logarithms, group_column="unit"),
     ),
     Case(
-        "long holes: a group for each stretch",
+        "long holes: group and fix the stretches",
         holes,
-        select(first=without("date"), group_column="stretch", time_ordered=True),
-        dated(group_column="stretch"),
+        select(
+            first=without("date"),
+            group_column="stretch",
+            fixed_features=["stretch"],
+            time_ordered=True,
+        ),
+        dated(first=without("stretch")),
     ),
 ]
