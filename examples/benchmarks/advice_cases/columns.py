@@ -154,16 +154,12 @@ def root_of_skewed(rng: Generator) -> Study:
     """y follows the root of a very skewed feature, and a column is near that root."""
     root = rng.lognormal(size=300)
     X = frame(rng.normal(size=(300, 5)), real=root**2)
-    X["near"] = root + 0.3 * rng.normal(size=300)
+    X["noise near"] = root + 0.3 * rng.normal(size=300)
     return Study(X, root + rng.normal(size=300))
 
 
-def with_stand_ins(study: Study) -> Result:
-    selector = SequentialFWERSelector("nonlinear").fit(study.X, study.y)
-    sets = selector.stand_ins(study.X, study.y).values()
-    # Only the selection is promised to be free of noise, and not its stand-ins.
-    result = score(study, selector.get_feature_names_out())
-    return result._replace(found=any("real" in study.X.columns[js] for js in sets))
+def with_root(study: Study) -> Study:
+    return study.assign(real=np.sqrt(study.X["real"]))
 
 
 def many_candidates(rng: Generator) -> Study:
@@ -246,9 +242,9 @@ CASES = [
         select(),
     ),
     Case(
-        "a root: check the stand-ins",
+        "a root: take it first",
         root_of_skewed,
-        with_stand_ins,
+        select("nonlinear", first=with_root),
         select("nonlinear"),
     ),
     Case(
