@@ -17,7 +17,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._utils.limits import BATCH_CELLS
+from .._utils.limits import BATCH_CELLS, row_slices
 from .._utils.typing import Array
 
 
@@ -44,7 +44,12 @@ class Levels:
 
     def totals(self, values: Array | None) -> Array:
         """The products (count,) of the indicators with a vector, or with ones."""
-        return np.bincount(self.codes, _times(self.scale, values), self.count)
+        totals = np.zeros(self.count)
+        for rows in row_slices(len(self.codes)):
+            piece = self.on_rows(rows)
+            weights = _times(piece.scale, None if values is None else values[rows])
+            totals += np.bincount(piece.codes, weights, self.count)
+        return totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +95,12 @@ class Coded:
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         (of_dense, _), *of_factors = self.blocks()
         values = np.dot(of_dense, self.dense)
-        for tables, factor in of_factors:
-            for vector, table in zip(values, tables, strict=True):
-                if table.any():
-                    vector += _times(table.take(factor.codes), factor.scale)
+        for rows in row_slices(self.shape[1]):
+            for tables, factor in of_factors:
+                piece = factor.on_rows(rows)
+                for index in np.flatnonzero(tables.any(axis=1)):
+                    part = _times(tables[index].take(piece.codes), piece.scale)
+                    values[index, rows] += part
         return values
 
     def __matmul__(self, vector: Array) -> Array:

@@ -106,7 +106,7 @@ class Columns:
         strips = self.storage.strips if is_one_product else self.storage.blocks
         held = self._held.get(basis, [])  # it takes the place of the first blocks
         strips = strips[len(held) :]
-        totals = self.storage.scan([(_held_sums, (h, vectors)) for h in held], False)
+        totals = [_held_sums(block, vectors) for block in held]
         totals += self._sums_by_strip(vectors, basis, strips, is_one_product)
         return np.concatenate(totals, axis=2)
 

@@ -16,6 +16,7 @@ from scipy import sparse
 from .._inputs import Table
 from .._inputs.cells import MAX_LEVELS, common_levels
 from .._inputs.feature_groups import Layout
+from .._utils.limits import row_slices
 from .._utils.typing import Array
 
 
@@ -56,19 +57,24 @@ class Indicators:
         ``vectors`` has shape (n_vectors, n_rows) and may be sparse. Each result has the
         shape (n_vectors, n_columns).
         """
-
-        def products(matrix: Any) -> Array:
-            sums = matrix.T @ vectors.T
-            return (sums.toarray() if sparse.issparse(sums) else sums).T
-
-        return products(self._for_products), products(self.missing)[:, self.owners]
+        matrix = self._for_products
+        if sparse.issparse(vectors):
+            parts = (
+                vectors[:, rows] @ matrix[rows] for rows in row_slices(self.shape[0])
+            )
+            sums = sum(part.toarray() for part in parts)
+        else:
+            sums = (matrix.T @ vectors.T).T
+        ones, missing = np.hsplit(sums, [self.shape[1]])
+        return ones, missing[:, self.owners]
 
     @cached_property
     def _for_products(self) -> Any:
-        """``ones``, by row if it is tall, so that a product reads the vectors once."""
+        """``ones`` beside ``missing``. If tall, it is quicker to multiply by row."""
         is_tall = self.shape[0] > self.shape[1]
-        ones = self.ones.asformat("csr" if is_tall else "csc")
-        return type(ones)((np.ones(ones.nnz), ones.indices, ones.indptr), ones.shape)
+        both = sparse.hstack([self.ones, self.missing], "csc")
+        both = both.asformat("csr" if is_tall else "csc")
+        return type(both)((np.ones(both.nnz), both.indices, both.indptr), both.shape)
 
     def codes(self, columns: slice) -> Array:
         """Each row's level in the feature that has these columns, of shape (n_rows,).
@@ -107,7 +113,7 @@ def encode(
     ]
     owners = np.arange(len(blocks)).repeat([block.shape[1] for block in blocks])
     ones = sparse.csc_array(sparse.hstack(blocks, format="csc"))
-    missing = sparse.csc_array((np.array(codes) < 0).T, dtype=np.float32)
+    missing = sparse.csc_array((np.array(codes) < 0).T)
     parts = [table.numbers] if len(table.numeric) else []
     categorical = np.array(list(table.levels))
     features = np.concatenate([table.numeric, categorical[owners]])

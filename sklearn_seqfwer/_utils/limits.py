@@ -27,3 +27,9 @@ def pieces(values: Array) -> list[Array]:
     """Cut an array along its first axis, into pieces that stay in the cache."""
     size = max(_CACHED_CELLS // math.prod(values.shape[1:]), _LEAST_PIECE)
     return [values[start : start + size] for start in range(0, len(values), size)]
+
+
+def row_slices(n_rows: int) -> list[slice]:
+    """Cut the rows into runs, for work on single vectors that stays in the cache."""
+    starts = range(0, n_rows, _CACHED_CELLS)
+    return [slice(start, start + _CACHED_CELLS) for start in starts]
