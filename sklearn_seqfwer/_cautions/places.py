@@ -107,6 +107,5 @@ def declared_places(
                 f"{table.name(feature)!r} has one value in each of {len(shares)} parts "
                 "of the map, as a district's figure has. Anything else that changes at "
                 "their borders can get it selected. To judge it by the districts, give "
-                "each row the coordinates of its district's centre, or name the "
-                "district as group_column in place of location_columns."
+                "each row the coordinates of its district's centre."
             )

@@ -99,7 +99,8 @@ def stacked_copies(table: Table, y: Outcome) -> Iterator[str]:
             yield (
                 f"The rows look like {count} versions of the same {n_rows // count} "
                 "rows, as stacked imputations do. Each counts as new evidence, "
-                "whatever its weight, so noise gets selected. Pass each row's "
+                "whatever its weight, so noise gets selected. Select on the original "
+                "rows, with their gaps left in. If they had none, pass each row's "
                 "original number as groups."
             )
             return

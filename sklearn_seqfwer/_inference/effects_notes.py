@@ -232,9 +232,9 @@ class _Notes:
                 f"The levels of {self._names[feature]} have only {size:.2g} "
                 "observations each, and this model cannot be conditioned on them. Its "
                 f"coefficients may lie about {1 / max(size - 1, 1):.0%} too far from "
-                "zero, and the intervals may not cover. Merge its levels. Or name it "
-                "as the group_column and not as a fixed feature, which gives effects "
-                "across the levels, and those lie nearer to zero."
+                "zero, and the intervals may not cover. If y has several grades or "
+                "classes, cut it in two. Merge only levels that are alike, since "
+                "merging others brings their confounding back."
             )
         has_interval = np.isfinite(self._numbers["std_error"])
         is_rare = np.tile(model.n_differing() < _ROWS_FOR_AN_ERROR, model.n_outputs)

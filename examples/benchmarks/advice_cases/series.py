@@ -95,6 +95,34 @@ def with_waves(study: Study) -> Study:
     return study.assign(**dict(zip(WAVES, waves, strict=True)))
 
 
+def two_seasons(rng: Generator) -> Study:
+    """Five years of days, with a weekly season and a yearly one."""
+    day = np.arange(1826)
+    angles = 2 * np.pi * day[:, None] / 365.25
+    values = autoregressive(0.3, 1826, N_SERIES, rng)
+    values += np.exp(1.2 * np.sin(angles + rng.uniform(0, 7, N_SERIES)))
+    values += rng.normal(size=(7, N_SERIES))[day % 7]
+    return study_of(values, 0.12, date=day)
+
+
+def slow_drift(rng: Generator) -> Study:
+    """The real feature drifts in each of 40 groups, at a rate of the group's own."""
+    unit, visit = np.divmod(np.arange(400), 10)
+    values = grouped(np.full(40, 10), N_SERIES, 0.4, 0.7, rng)
+    values[:, 1] = rng.normal(size=40)[unit] * visit / 5
+    return replace(study_of(values, 0.35, unit=unit), truth={"real": 0.35})
+
+
+def shared_lag(rng: Generator) -> Study:
+    """In a panel, y follows its own mean over all units at the date before."""
+    unit, date = np.divmod(np.arange(600), 60)
+    values = rng.normal(size=(600, N_SERIES))
+    values[:, 0] += autoregressive(0.6, 60, 1, rng)[date, 0]
+    means = np.bincount(date, values[:, 0]) / 10
+    X = frame(values[:, 2:], real=means[date - 1], unit=unit, date=date)
+    return Study(X, values[:, 0]).rows(date > 0)
+
+
 def local_rhythm(rng: Generator) -> Study:
     """Hours in UTC across a change of the clocks, with a rhythm in local time."""
     date = pd.date_range("2024-03-21", periods=480, freq="h", tz="UTC")
@@ -209,7 +237,7 @@ CASES = [
     Case("a forecast: the CV class", partial(panel, n_groups=12), forecast),
     Case(
         "groups on different dates: time_column",
-        lambda rng: replace(panel(rng, n_groups=15), truth={}),
+        partial(panel, n_groups=15),
         dated(group_column="unit"),
         select(first=without("date"), group_column="unit", time_ordered=True),
     ),
@@ -230,6 +258,24 @@ CASES = [
         two_years,
         dated(first=with_waves, fixed_features=[*WAVES, "holiday"]),
         dated(first=without("holiday")),
+    ),
+    Case(
+        "a second season: fix the waves",
+        two_seasons,
+        dated(first=with_waves, fixed_features=WAVES),
+        dated(),
+    ),
+    Case(
+        "the effect is a slow drift: fix it",
+        slow_drift,
+        select(group_column="unit", fixed_features=["real"]),
+        select(group_column="unit"),
+    ),
+    Case(
+        "the effect is a lag of all units: fix it",
+        shared_lag,
+        dated(group_column="unit", fixed_features=["real"]),
+        dated(group_column="unit"),
     ),
     Case(
         "a local rhythm: convert the times",
