@@ -157,6 +157,8 @@ def problem(seed, **chosen):
     has_categories = levels["storage"] == "frame" and levels["shape"][0] >= 400
     if levels["fixed"] == "with many levels" and not has_categories:
         levels["fixed"] = "complete"
+    if levels["sampled"] == "by y" and levels["shape"][0] <= 40:
+        levels["places"] = "none"  # the sample may have fewer places than a map needs
     (n, p), outcome = levels["shape"], levels["outcome"]
     z, groups = _normals(levels["rows"], levels["panel"] != "short", n, p + 3, rng)
     z, described = _in_a_study(_reshaped(z, groups, levels, own), groups, levels, third)
