@@ -19,7 +19,7 @@ from ._procedure import Decision, SubfamilyProcedure, sequential_fwer
 from ._selector import SequentialFWERSelector
 from ._tuning.selector import SequentialFWERSelectorCV
 
-__version__ = "0.6.0.dev0"
+__version__ = "0.6.0"
 
 __all__ = [
     "CandidateTest",

@@ -19,7 +19,9 @@ from_another_version = pytest.mark.filterwarnings(
 
 
 @from_another_version
-@pytest.mark.parametrize(("version", "count"), [(1, 6), (2, 7), (3, 8), (4, 8), (5, 8)])
+@pytest.mark.parametrize(
+    ("version", "count"), [(1, 6), (2, 7), (3, 8), (4, 8), (5, 8), (6, 9)]
+)
 def test_stored_selectors_open_whole(version, count):
     """A list of selectors, one for each test, and the summaries they gave."""
     stored = Path(__file__).parent / "stored" / f"format_{version}.pickle"
@@ -62,6 +64,17 @@ def test_stored_selectors_can_be_plotted_and_refitted():
 
 
 @from_another_version
+def test_a_stored_selector_of_grades_on_a_map_gives_its_effects():
+    stored = Path(__file__).parent / "stored" / "format_6.pickle"
+    selector = pickle.loads(stored.read_bytes())[0][-1]
+    X, y = make("ordinal")
+    assert isinstance(selector.test_, sklearn_seqfwer.OrdinalTest)
+    assert "300 places on a map" in selector.summary()
+    expected = clone(selector).fit(X, y).effects(X, y)
+    assert selector.effects(X, y)["low"] == pytest.approx(expected["low"])
+
+
+@from_another_version
 def test_a_stored_tuner_opens_whole():
     stored = Path(__file__).parent / "stored" / "format_3.pickle"
     tuner, summary, X, predictions = pickle.loads(stored.read_bytes())[2]
@@ -76,7 +89,7 @@ def test_a_stored_tuner_opens_whole():
 
 
 @from_another_version
-@pytest.mark.parametrize("version", [4, 5])
+@pytest.mark.parametrize("version", [4, 5, 6])
 def test_a_stored_tuner_still_holds_the_left_out_columns_constant(version):
     stored = Path(__file__).parent / "stored" / f"format_{version}.pickle"
     tuner, summary, X, predictions = pickle.loads(stored.read_bytes())[2]
