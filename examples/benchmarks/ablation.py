@@ -1,9 +1,11 @@
-"""Does each null distribution, tuned constant and shortcut earn its place?
+"""Do the null distributions, and some tuned constants and shortcuts, earn their place?
 
-Each is switched off in turn. A distribution or a constant is measured on the cells of
-the error benchmark and on the crossed problems where it applies, always with the same
-seeds. The report gives the error rate, the effects found and the time, each beside that
-of the unchanged package. A shortcut is timed on a shape that it suits.
+Each null distribution is switched off in turn, and so is each entry of `CONSTANTS` and
+`SHORTCUTS`. Those two list only a part of what the package has. A distribution or a
+constant is measured on the cells of the error benchmark and on the crossed problems
+where it applies, always with the same seeds. The report gives the error rate, the
+effects found and the time, each beside that of the unchanged package. A shortcut is
+timed on a shape that it suits.
 
 Some constants show no gain here, and guard cases that the benchmark lacks:
 

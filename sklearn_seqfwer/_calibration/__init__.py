@@ -29,13 +29,28 @@ bound
 textbook
     The uncalibrated p-values of ``calibrate=False``, and of hints.
 
+Some cases depart from the plain route:
+
+- `NonlinearTest`, `EstimatorTest` and more than two classes keep the plain permutation,
+  without strata of the fitted values. Other models get strata from about 90 rows, and
+  rows with precision weights get strata by their weight from about 20.
+- A fixed category with up to 100 levels has a column in the design for each. One with
+  more is *absorbed*: the null model gets an effect for each level, and each candidate's
+  weighted mean is taken out in each level. ``calibrate=False`` then gives an F-test.
+- In a Cox model with late entry, a drift that differs between strata, or is rougher
+  than a spline with 16 knots, is not taken out of the candidate. That costs power.
+- With informative sampling weights the bootstrap is not used, and the scaled
+  permutation applies to every model.
+- Neither tail of a two-sided test gets less than a twentieth of alpha. For survival
+  times that share is half the fraction of rows with an event, if that is more.
+
 To add a null distribution, write a function in `distributions`, which gives the
 signature. Name it in `_row_transforms.rows.Distribution`, enter it in
 ``route.DISTRIBUTIONS``, and list it in each structure of rows that it applies to. If
 the statistic is a sum in which each row draws one of a few values, describe it as a
 `ConditionalSum`, and call `saddlepoint.log_both_tails`. A new distribution can only
 raise p-values, so it needs a case whose error rate is too high without it. The
-benchmark ``examples/benchmarks/ablation.py`` runs such cases.
+benchmark ``examples/benchmarks/ablation.py`` switches each off in such a case.
 
 Throughout, p-values are natural logarithms. A *row* is an observation and a *column* is
 a variable, as in X, but arrays are transposed: their last axis has the length

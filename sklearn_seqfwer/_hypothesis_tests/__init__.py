@@ -37,6 +37,10 @@ Then give the test a name in ``registry.TESTS``, and export it from `sklearn_seq
 Missing values in X, weights, dependent rows, the calibration, ``effects``, ``evidence``
 and ``stability`` need no further code. ``test="auto"`` and the rank, nonlinear and
 estimator tests choose only among quantities, classes and survival times.
+``tests/hypothesis_tests/test_new_outcome.py`` does all this for a gamma model. Add the
+test to ``test_contract.py`` in that folder, to the simulations, and to the lists of
+tests in the manual and in the selector's docstring. To let it follow a model's offset,
+name it in `_tuning.target`.
 
 With several outputs, step 1 differs. `Likelihood` takes them to be independent, unless
 its points have a ``coupling``. For outputs that may be correlated in any way, subclass

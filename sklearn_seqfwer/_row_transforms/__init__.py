@@ -34,6 +34,17 @@ working_covariance
 lags
     Which columns are lags of y. Those are tested without whitening.
 
+Some rules of the cluster-robust test follow from the structure:
+
+- A variance that follows a season, as for shops that close on Sundays, is a sign that
+  the working covariance is wrong. Then, or if neighbouring stretches go together in the
+  sample of columns, longer stretches of ``sqrt(n)`` rows are tested as well.
+- If the means of P phases were taken out, the terms show only ``1 - P / n`` of the
+  score's variance, and the test allows for that.
+- Only groups without times have their most favourable terms capped.
+- With a series for each group, the test between groups needs twelve groups. In a panel
+  without groups, each row is a group of its own.
+
 Arrays hold one vector in each row. So a candidate with ``width`` columns of X has the
 shape (width, n_rows), and the residuals have the shape (n_outputs, n_rows). Sums and
 inner products are weighted by ``freq_weights``, the number of times that a row repeats.
@@ -43,7 +54,7 @@ it from `choice.rows_of`. Nothing in `_calibration` changes. The defaults of `Ro
 for independent rows, so a structure of dependent ones must write ``subset`` and
 ``sandwich_plan``, as `Grouped` does. If it needs a transform of its own, put that in
 the same file, as `series` does. Stratum 0 must hold any coordinates that stand for
-whole groups.
+whole groups. `recurrent` is the shortest example.
 
 - If the transform only rescales rows or puts them into strata, call `Weighting` with
   other arguments, as `strata.stratified` does.

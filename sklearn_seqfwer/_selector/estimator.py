@@ -33,11 +33,11 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
     """Forward feature selection that stops before it picks noise.
 
     Each step tests what every candidate adds to the features selected so far, and
-    takes the best one if the subfamily procedure of Webb and van der Laan allows. A
-    *noise* feature is unrelated to ``y`` and to the features that matter. With valid
-    p-values, the chance of selecting any noise feature, which is the family-wise error
-    rate, is at most ``alpha``. A selected feature may still be a correlated stand-in
-    for a cause.
+    takes the best one if the subfamily procedure of Webb and van der Laan allows.
+    *Noise* features are jointly independent of ``y`` and of all other features, though
+    they may depend on each other. With valid p-values, the chance of selecting any
+    noise feature, which is the family-wise error rate, is at most ``alpha``. A feature
+    that goes with a real one is not noise, so a selected feature need not be a cause.
 
     The default gives a short list, which is often too short for a model. In a pipeline,
     write ``make_pipeline(SequentialFWERSelector(keep="relevant"), classifier)``. To
@@ -437,8 +437,10 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
             the second class less that in the first) with its 95% interval from
             ``difference_low`` to ``difference_high``. With ``given="selected"``,
             ``holm`` and ``qvalue`` are NaN, and the p-value of a selected feature is
-            too small. With few rows, they come from permutations.
-            It prints as text, shows as HTML in a notebook, and has a method
+            too small. With few rows, they come from permutations. Holm's method holds
+            under any dependence between the tests. The q-values are those of Benjamini
+            and Hochberg, which need tests that are independent or positively dependent.
+            The table prints as text, shows as HTML in a notebook, and has a method
             ``plot(ax=None)``. ``pd.DataFrame(table)`` makes a frame of it.
 
         See Also

@@ -60,7 +60,8 @@ class SequentialFWERSelectorCV(
     Cross-validation decides how many of them to keep, and the model is then fitted to
     those on all rows. The chance that any guaranteed feature is noise is at most
     ``alpha``, whichever size is chosen. Features past the guaranteed ones are called
-    *forced*, and may be noise.
+    *forced*, and may be noise. *Noise* features are jointly independent of ``y`` and of
+    all other features, though they may depend on each other.
 
     Read more in the :doc:`user guide </before_a_model>`.
 
