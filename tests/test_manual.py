@@ -17,6 +17,8 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PAGES = [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")]
+# A new user runs these first, so they must raise no warning.
+FIRST_PAGES = "README", "getting_started"
 BLOCK = re.compile(
     r"(?P<block>```python\n(?P<code>.*?)```\n)"
     r"(\n```text\n(?P<output>.*?)```\n)?"
@@ -38,8 +40,9 @@ def executed(page, save_figures=False):
         output = printed.getvalue()
         return match["block"] + (output and f"\n```text\n{output}```\n")
 
-    # The pages show cautions on purpose, in the summaries that they print.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    # The other pages may show cautions on purpose, in the summaries that they print.
+    action = "error" if page.stem in FIRST_PAGES else "ignore"
+    with warnings.catch_warnings(action=action, category=UserWarning):
         return BLOCK.sub(with_output, page.read_text(encoding="utf-8"))
 
 

@@ -5,7 +5,7 @@ value a date join the columns. In the second, LightGBM forecasts the last fifth 
 dates from lags of y, the calendar and up to twenty drifting decoys. It gets the columns
 that `SequentialFWERSelectorCV` keeps, the first ten of its order, or the top ten by
 LightGBM's own gain. Each error is shown over that of all columns. The last line times
-the fit beside `RFECV`.
+the fit beside `RFECV`, on all of Chicago's dates, or with --tables on the first 400.
 """
 
 import argparse
@@ -184,9 +184,10 @@ def forecast(X, y):
     }
 
 
-def time_over_rfecv():
+def time_over_rfecv(n_dates=None):
     """The processor time of a fit on Chicago's riders, over that of RFECV."""
-    X, y = with_lags(*chicago())
+    table, lags = chicago()
+    X, y = with_lags(table[:n_dates], lags)
     start = time.process_time()
     SequentialFWERSelectorCV(booster(), time_column="date").fit(X, y)
     middle = time.process_time()
@@ -197,6 +198,7 @@ def time_over_rfecv():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--tables", default="", help="a part of the forecasts' names")
     args = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     for name in YEARLY if args.runs else ():
@@ -207,8 +209,10 @@ if __name__ == "__main__":
         rows = {
             name: forecast(*with_lags(table, lags, n_decoys))
             for name, table, lags in tables
+            if args.tables in name
         }
         results = pd.DataFrame(rows).T
         results.loc["mean"] = results.mean()
         print(f"With {n_decoys} decoys:", results.round(3).to_string(), sep="\n")
-    print(f"The fit takes {time_over_rfecv():.2f} times as long as RFECV.")
+    n_dates = 400 if args.tables else None
+    print(f"The fit takes {time_over_rfecv(n_dates):.2f} times as long as RFECV.")

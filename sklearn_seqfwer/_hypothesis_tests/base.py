@@ -52,7 +52,9 @@ class CandidateTest(BaseEstimator, ABC):
         X_selected : ndarray of shape (n_samples, n_selected)
             The columns in the model, without an intercept. There may be none.
         X_candidates : ndarray of shape (n_samples, n_candidates)
-            One block of the candidates.
+            One block of the candidates: a sixteenth of the columns, rounded up, or
+            fewer if X is large. A column that the selected ones span is left out,
+            unless its group or category has something left.
         y : ndarray of shape (n_samples,)
             The outcome.
 

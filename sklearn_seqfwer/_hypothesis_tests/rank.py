@@ -17,7 +17,8 @@ class RankTest(BuiltInTest):
 
     Each numeric column, each category that has an order, and ``y`` if it is ordered,
     is replaced by the normal scores of its ranks. So no increasing transformation of
-    any of them changes the result. The p-values are always calibrated.
+    any of them changes the result. Tied values share their mean rank, missing values
+    stay missing, and a sparse matrix stays sparse. The p-values are always calibrated.
 
     Read more in the :doc:`user guide </tests>`.
 

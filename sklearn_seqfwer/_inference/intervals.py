@@ -3,8 +3,9 @@
 A feature is reported only if its evidence passed a threshold. So given the selection,
 its estimate follows a normal distribution from which the values near zero are missing.
 An interval holds the means under which the estimate is in neither tail of that
-truncated distribution. Where the truncation lies is approximated from the step's
-p-value, so the coverage is measured and not proved.
+truncated distribution. The cut is taken to lie as far below the estimate as the step's
+p-value lay below its threshold, in normal scores. That is an approximation, so the
+coverage is measured and not proved.
 """
 
 import math

@@ -87,8 +87,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         add next to nothing. It applies only once ``min_features`` is reached, and needs
         a built-in test and ``keep="minimal"``.
     fixed_features : list of int or str, default=None
-        Features that are in the model from the start, never tested and always kept.
-        Rows that lack one take no part in the tests.
+        Features that are in the model from the start, never tested and always kept. A
+        number is always a position. Rows that lack one take no part in the tests.
     feature_groups : list of lists of int or str, default=None
         Features that are tested and selected together. The others stand alone.
     weight_kind : {"auto", "frequency", "sampling", "precision"}, default="auto"
@@ -147,8 +147,9 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
     path_ : dict of ndarray
         A table with a row for each step, including the one that stopped the search,
         and then for each other feature that is kept. The keys are ``feature``,
-        ``step``, ``n_candidates``, ``n_effective`` (how many they count as in the
-        threshold), ``pvalue``, ``log_pvalue``, ``bound`` (the p-value is an upper
+        ``step`` (0 if the feature was forced in without a test), ``n_candidates``,
+        ``n_effective`` (how many they count as in the threshold), ``pvalue``,
+        ``log_pvalue``, ``bound`` (the p-value is an upper
         bound), ``threshold``, ``alpha_remaining`` (after the step),
         ``adjusted_pvalue``, ``significant``, ``direction`` (1, -1, or 0 for none),
         ``level`` (the category that the direction refers to), ``reversed`` (the final
@@ -159,9 +160,11 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         and for a test of your own. With few rows, ``pvalue`` is that of an F-test, and
         ``n_effective`` may exceed ``n_candidates``.
     stop_reason_ : str
-        Why the search stopped:
-        ``"not_significant"``, ``"max_features"``, ``"tol"``, ``"no_candidates"``,
-        ``"no_degrees_of_freedom"``, ``"no_residual"`` or ``"callback"``.
+        Why the search stopped: ``"not_significant"``, ``"max_features"``, ``"tol"``,
+        ``"no_candidates"`` (every other feature is constant, or a linear combination of
+        the selected ones), ``"no_degrees_of_freedom"`` (too few rows are left),
+        ``"no_residual"`` (the fit is exact, or the classes are fully separated) or
+        ``"callback"``.
     test_ : CandidateTest or callable
         The test that ran.
     cautions_ : list of str
@@ -177,6 +180,25 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
     SequentialFWERSelectorCV : Chooses the number of features for a given model.
     SubfamilyProcedure : The stopping rule alone.
     sklearn.feature_selection.SelectFwe : Tests each feature alone, for normal data.
+
+    Notes
+    -----
+    **Ambiguous text** is read by these rules, a column at a time:
+
+    - The decimal mark is the one that fits most cells. If both marks fit, the comma in
+      ``7,862`` separates thousands. So does the point in ``7.862``, if it stands beside
+      whole numbers such as ``985``.
+    - A column has one unit or currency, which a cell may leave out. Nothing is
+      converted, so a cell in another unit cannot be read.
+    - Day and month are told apart by any cell with a day over 12. Failing that, ``/``
+      means that the month comes first, and ``.`` or ``-`` that the day does. Two-digit
+      years are 1969 to 2068. A single column of dates is refused as y.
+    - Cells that cannot be read become missing values, if they are at most a fifth of
+      the distinct cells. If they are more, or the column has ten or fewer different
+      numbers, the whole column is read as categories.
+
+    **Rare categories** of a candidate are pooled into one: those with a single row, and
+    all but the 100 commonest. Those that tie for the last place all stay, up to 250.
 
     References
     ----------
@@ -307,7 +329,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
             well in its place. The feature and its group come first, and the others
             follow from the best fit down. A fixed or redundant feature is not examined,
             and so has no others. A set is no evidence of an effect: a forced feature
-            may be noise, however small its set.
+            may be noise, however small its set. Duplicate columns always share a set,
+            and the comparison allows for any strata and dependent rows.
 
         See Also
         --------
@@ -364,7 +387,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         units : dict, "sd", "iqr" or None, default=None
             The change in a numeric feature that its effect is for, as in
             ``{"age": 10, "income": "iqr"}``. ``"sd"`` and ``"iqr"`` apply to all but
-            columns of 0 and 1. None means one unit, and a day for dates and durations.
+            columns of 0 and 1. None means one unit, a day for dates and durations, a
+            period for periods, and a normal score under the rank test.
 
             .. versionadded:: 0.6.0
         sample_weight, groups : array-like of shape (n_samples,), default=None
@@ -375,6 +399,7 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         dict of ndarray
             A table with a row for each coefficient. It prints as text, shows as HTML in
             a notebook, and has a method ``plot(ax=None)`` for a forest plot.
+            Axes of your own need a figure with ``layout="constrained"``.
             ``pd.DataFrame(table)`` makes a frame of it. A key that does not apply holds
             NaN or "". The keys are:
 
@@ -386,7 +411,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
             - ``ratio``, ``ratio_low`` and ``ratio_high``: the exponentials of
               ``estimate``, ``low`` and ``high``, for odds, rates and hazards;
             - ``crude``, ``crude_low`` and ``crude_high``: the coefficient in a model of
-              that feature alone, with its textbook interval;
+              that feature alone, with its textbook interval. That model keeps the rows,
+              the groups, the strata and any fixed matched sets;
             - ``n_rows`` in the model, and ``n`` and ``n_events`` in the term's level;
             - ``curved_pvalue`` and ``proportional_pvalue``, which test whether a line
               fits, and whether the hazards are proportional.
@@ -422,7 +448,9 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         given : {"selected", "fixed", "all"}, default="selected"
             The other features in the model. ``"selected"`` means the fixed ones and
             those that entered by a step, and shows why a feature was left out.
-            ``"fixed"`` tests one feature at a time. ``"all"`` is the full model.
+            ``"fixed"`` tests one feature at a time. ``"all"`` is the full model, in the
+            rows that have every feature. With ``"selected"`` and over 2,000 candidates,
+            a p-value above 0.1 may be only a lower bound, and its ``explained`` is NaN.
         sample_weight, groups : array-like of shape (n_samples,), default=None
             The weights and the groups that it was fitted with.
 

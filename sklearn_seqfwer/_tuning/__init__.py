@@ -7,6 +7,11 @@ the selection on its training rows, and scores the user's model at several sizes
 Dated rows are an exception. Their order comes from a second search, which takes them to
 be independent, and the folds repeat only that one.
 
+A fold may find fewer guaranteed features than all rows do. So each default size is
+rescaled: the size of the guaranteed set on all rows stands for that of the fold's own.
+Sizes are not rescaled with ``tol`` or ``sizes``, nor in a fold whose search for curves
+was ended early.
+
 *Fixed* features are those that the user has told the selector always to keep. They
 precede the guaranteed ones, and ``n_guaranteed`` counts both. A *candidate* is a
 feature or a group of features that is selected as a whole. A *pair* is two candidates

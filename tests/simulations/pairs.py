@@ -12,11 +12,6 @@ def xor(rng):
     return X, (X[:, 0] * X[:, 1] > 0) ^ (rng.random(200) < 0.1)
 
 
-def product(rng):
-    X = rng.normal(size=(1000, 100))
-    return X, 0.25 * X[:, 0] * X[:, 1] + rng.normal(size=1000)
-
-
 def no_pair(kind, size, rng):
     z, noise = rng.normal(size=(500, 100)), rng.normal(size=500)
     X = COLUMNS.get(kind, COLUMNS["gaussian"])(z.copy(), rng)
