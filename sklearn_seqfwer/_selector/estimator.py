@@ -81,6 +81,8 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
     min_features : int, default=0
         Select at least this many, counted likewise, even if they are not significant.
         Such features are marked as *forced*, and the guarantee does not cover them.
+        They come from further steps of the search. With ``keep="relevant"``, or once
+        nothing is left to test, they are the columns that help a linear model most.
     tol : float or None, default=None
         Stop before a step that would raise ``path_["explained"]`` by less than this,
         such as 0.01. With many rows, it leaves out features that are significant but
