@@ -33,7 +33,8 @@ Some cases depart from the plain route:
 
 - `NonlinearTest`, `EstimatorTest` and more than two classes keep the plain permutation,
   without strata of the fitted values. Other models get strata from about 90 rows, and
-  rows with precision weights get strata by their weight from about 20.
+  rows with precision weights get strata by their weight from about 20. Each stratum's
+  mean is taken out, which absorbs a wrong link function.
 - A fixed category with up to 100 levels has a column in the design for each. One with
   more is *absorbed*: the null model gets an effect for each level, and each candidate's
   weighted mean is taken out in each level. ``calibrate=False`` then gives an F-test.
