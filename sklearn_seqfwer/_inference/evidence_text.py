@@ -105,7 +105,8 @@ def _notes(
     if how.given != "selected":
         yield (
             "Holm's p-value controls the family-wise error rate, and the q-value the "
-            "false discovery rate, over the features that are not fixed."
+            "false discovery rate, over the features that are not fixed. The q-value "
+            "assumes that their tests are independent or positively dependent."
         )
     if how.has_few_rows:
         yield (

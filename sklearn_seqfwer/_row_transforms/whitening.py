@@ -204,8 +204,8 @@ class Whitening(Weighting):
             if runs is None:
                 continue
             entries = (runs.to_rows(runs.sizes) * np.bincount(levels)[levels]) ** -0.5
-            # The sparse array adds up the entries of each pair of a run and a level.
             table = sparse.csr_array((entries, (runs.groups, levels)))
+            table.sum_duplicates()  # SciPy 1.13 does not do this by itself
             lost.append(np.sum(table.data**2))
         return np.diff([*lost, levels.max() + 1])[: len(self.dofs)]
 
