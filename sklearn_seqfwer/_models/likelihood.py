@@ -9,13 +9,14 @@ References
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from copy import copy
 from functools import partial
 from typing import Self, TypeVar
 
 import numpy as np
 
-from .._candidates.coded import Vectors, combination
+from .._candidates.coded import Coded, Vectors, combination
 from .._inputs import Outcome
 from .._utils.typing import Array
 from .base import NullFit, NullModel, ResponseDistribution
@@ -37,6 +38,9 @@ _DEAR = 5 * 10**9
 # The fewest rows for L-BFGS with an approximate Hessian. With fewer, fits are often
 # near separation, where it converges slowly.
 _LBFGS_ROWS = 2000
+# With categories as codes, the approximate Hessian gets so many steps before the exact
+# one takes over. Levels of about equal sizes need fewer.
+_SAMPLED_STEPS = 10
 # A larger model is refused. The information of this many coefficients takes 800 MB.
 MAX_COEFFICIENTS = 10_000
 # A `flexible` model has a normal prior on its standardised coefficients. With this
@@ -271,19 +275,27 @@ class Likelihood(NullModel):
             at_state = information(state)
             return at_state.gradient + penalty_gradient(state[0]), at_state.hessian
 
+        def inverse(state: _State) -> Callable[[Array], Array]:
+            return solver(information(state).hessian)
+
         start = design.inner(start_predictor, basis).ravel()
         if not len(basis):
             return evaluate(start)[1]
         work = n * len(start) ** 2
         if n >= _LBFGS_ROWS and work > (_DEAR if self._exact else _CHEAP):
+            # A sample of the rows misses rare levels, and L-BFGS then crawls. But with
+            # categories that are kept as codes, the whole Hessian is affordable.
+            is_coded = isinstance(basis, Coded)
             steps = 40 if work < _DEAR else 300
             start, state, done = lbfgs(
                 evaluate,
                 gradient,
                 lambda state: information(state).sampled_inverse(),
                 start,
-                steps,
+                _SAMPLED_STEPS if is_coded else steps,
             )
+            if is_coded and not done:
+                start, state, done = lbfgs(evaluate, gradient, inverse, start, steps)
             if done or work > _DEAR:
                 return state
         elif prior is not None and outputs > 1 and work > _CHEAP:
@@ -292,7 +304,7 @@ class Likelihood(NullModel):
             start, state, done = lbfgs(
                 evaluate,
                 gradient,
-                lambda state: solver(information(state).hessian),
+                inverse,
                 start,
                 steps=300,
                 tolerance=_TOLERANCE**1.5,

@@ -9,9 +9,10 @@ from helpers import peak
 from simulations.crossed import problem
 from simulations.crossed_fits import fitted
 
-from sklearn_seqfwer import SequentialFWERSelector
+from sklearn_seqfwer import LogisticTest, SequentialFWERSelector
 from sklearn_seqfwer._candidates import candidates
 from sklearn_seqfwer._candidates.coded import Coded, products, row_squares, stacked
+from sklearn_seqfwer._models import likelihood
 
 
 def test_the_arithmetic_is_that_of_the_written_out_vectors():
@@ -97,3 +98,19 @@ def test_no_column_is_written_out_for_a_level(outcome, gaps):
     _, taken = peak(lambda: selector.fit(X, y))
     assert sorted(selector.selected_) == [0, 1, 2, 3]
     assert taken < 8 * n_rows * 250  # the model has 397 columns
+
+
+def test_a_fit_with_rare_and_separated_levels_reaches_the_optimum(monkeypatch):
+    rng = np.random.default_rng(0)
+    n_rows = 12_000
+    codes = np.minimum(rng.geometric(0.12, size=(2, n_rows)), 50)
+    x = rng.normal(size=n_rows)
+    odds = x + 2 * rng.normal(size=51)[codes].sum(axis=0)
+    y = (odds + rng.logistic(size=n_rows) > 0) | (codes[0] > 35)
+    X = pd.DataFrame({"a": codes[0], "b": codes[1]}, dtype="category").assign(x=x)
+    by_newton = SequentialFWERSelector(LogisticTest(calibrate=False)).fit(X, y)
+    monkeypatch.setattr(likelihood, "_DEAR", 0)  # as if the table were far taller
+    selector = SequentialFWERSelector().fit(X, y)
+    assert len(selector.selected_) == 3
+    expected = by_newton.path_["explained"][2]
+    assert selector.path_["explained"][2] == pytest.approx(expected, abs=1e-7)
