@@ -74,6 +74,12 @@ class Classes(Family):
     def class_codes(self, y: Outcome) -> Array:
         return y.row_codes()
 
+    def signed_class(self, y: Outcome) -> str:
+        if not y.is_vector or y.values.dtype.kind in "biuf":
+            return ""
+        codes = y.codes()
+        return str(y.values[codes.argmax()]) if codes.max() == 1 else ""
+
     def contrasts(self, y: Outcome, reference_class: Any) -> Contrasts:
         codes = y.codes()
         labels = y.values[np.unique(codes, return_index=True)[1]].tolist()

@@ -122,6 +122,10 @@ class Family:
         """Whether y is one outcome, and not several that are tested jointly."""
         return y.is_vector
 
+    def signed_class(self, y: Outcome) -> str:
+        """The class that a positive effect makes likelier, or "" if that is plain."""
+        return ""
+
     def contrasts(self, y: Outcome, reference_class: Any) -> Contrasts:
         """What the coefficients compare, under the user's ``reference_class``."""
         if reference_class is not None:

@@ -130,6 +130,8 @@ def _notes(selector: Any) -> list[str]:
     if selector._fixed_names:
         listed = ", ".join(selector._fixed_names)
         notes.append(f"Fixed, and not tested: {listed}.")
+    if selector._signed_class and path["direction"].any():
+        notes.append(f"The sign + means that {selector._signed_class!r} is likelier.")
     if selector.stop_reason_ in _REASONS:
         notes.append(f"The search stopped because {_REASONS[selector.stop_reason_]}.")
     else:

@@ -42,6 +42,7 @@ _PRIVATE = (
     "_path",
     "_score_name",
     "_settled",
+    "_signed_class",
     "_sizes",
     "_steering",
     "_time_step",

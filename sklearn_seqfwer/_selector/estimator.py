@@ -626,6 +626,7 @@ class SequentialFWERSelector(CallbackSupportMixin, ColumnSelector):
         self._n_dates = problem.n_dates
         self._time_step = problem.time_step
         self._n_places = problem.rows.n_places
+        self._signed_class = problem.family.signed_class(problem.y)
         self._n_incomplete = problem.n_incomplete
         self._n_barred = len(candidates.barred)
         # How many candidates each selected row of the path has: two for a pair.

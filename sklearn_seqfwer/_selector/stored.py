@@ -127,15 +127,20 @@ def _from_format_5(state: dict[str, Any]) -> dict[str, Any]:
 
     Format 5 did not record the parameters that steered the search, so they are taken to
     be those that the selector has now. It had no places, and did not record the step of
-    its times. The order of a `SequentialFWERSelectorCV` always
-    started with all its guaranteed features. Whether it chose its test itself was not
-    recorded, so its summary does not say.
+    its times or the class that its signs refer to. The order of a
+    `SequentialFWERSelectorCV` always started with all its guaranteed features. Whether
+    it chose its test itself was not recorded, so its summary does not say.
     """
     if "path_" in state:
         steering = {name: state[name] for name in STEERING} | {"alpha": state["_alpha"]}
         settled = {name: steering[name] for name in ("alpha", "multiplicity")}
         settled |= {"location_columns": None} | state["_settled"]
-        unknown = {"_steering": steering, "_time_step": None, "_n_places": 0}
+        unknown = {
+            "_steering": steering,
+            "_time_step": None,
+            "_n_places": 0,
+            "_signed_class": "",
+        }
         return unknown | state | {"_settled": settled}
     if "cv_results_" in state:
         added = {

@@ -137,6 +137,8 @@ class SequentialFWERSelectorCV(
         number of folds, tests on later dates if there is a ``time_column``, and a
         ``TimeSeriesSplit`` then counts dates and not rows. Otherwise it keeps groups
         whole, or without them tests on later rows if the selector is ``time_ordered``.
+        As in scikit-learn, a number does not shuffle the rows. For a sorted table, pass
+        a splitter such as ``KFold(3, shuffle=True)``.
     scoring : str, callable, list or dict, default=None
         As in :class:`~sklearn.model_selection.GridSearchCV`. Of several metrics the
         first chooses, and all are reported. The default is R² for a regressor. For a

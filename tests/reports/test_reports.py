@@ -16,6 +16,14 @@ def named():
     return pd.DataFrame(X, columns=[NAMES.get(j, f"c{j}") for j in range(20)]), y
 
 
+def test_the_summary_names_the_class_that_its_signs_refer_to():
+    X, y = make("logistic")
+    selector = fit(X, np.where(y, "good", "poor"))
+    assert selector.path_["direction"][0] == -1  # the effect makes "good" likelier
+    assert "The sign + means that 'poor' is likelier." in selector.summary()
+    assert "The sign +" not in fit(X, y).summary()
+
+
 def test_the_summary_shows_the_steps():
     selector = fit(*named())
     summary = pickle.loads(pickle.dumps(selector.summary()))
