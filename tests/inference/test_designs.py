@@ -162,7 +162,7 @@ def test_a_family_that_cannot_condition_says_how_large_the_bias_is(kind):
     y = outcome(kind, X["x"].to_numpy() / 2, np.random.default_rng(0))
     test = "ordinal" if kind == "ordinal" else "logistic"
     text = text_of(fit(X, y, test, fixed_features=["set", "x"]).effects(X, y))
-    assert "about 20% too far from zero" in text and "group_column" in text
+    assert "about 20% too far from zero" in text and "cut it in two" in text
 
 
 def confounded(seed):

@@ -104,6 +104,7 @@ def test_frames_that_cannot_be_read_are_refused(X, message):
 def test_a_fit_works_when_joblib_prefers_processes(monkeypatch):
     X, y = make()
     X = (9 * X).astype(np.int8)
-    monkeypatch.setattr(storage, "_local_width", lambda part: 4)
+    monkeypatch.setattr(storage, "_SHARED_CELLS", 0)
+    monkeypatch.setattr(storage, "_LEAST_ROW_RUN", 4)
     with joblib.parallel_config(prefer="processes"):
         assert_same_path(fit(X, y, n_jobs=2), fit(X, y))
