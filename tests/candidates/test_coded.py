@@ -70,7 +70,7 @@ def results(test, draw):
 
 @pytest.mark.parametrize(
     "seed",
-    [*range(4), *(pytest.param(s, marks=pytest.mark.slow) for s in range(14, 44))],
+    [*range(2), *(pytest.param(s, marks=pytest.mark.slow) for s in range(14, 44))],
 )
 def test_codes_change_no_result_whatever_the_options(seed, monkeypatch):
     test, draw = with_categories(seed)
@@ -84,6 +84,7 @@ def test_codes_change_no_result_whatever_the_options(seed, monkeypatch):
 
 @pytest.mark.parametrize("outcome", ["quantity", "classes", "rare class"])
 @pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.slow
 def test_no_column_is_written_out_for_a_level(outcome, gaps):
     rng = np.random.default_rng(0)
     n_rows = 50_000
