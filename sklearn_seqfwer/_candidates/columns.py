@@ -15,7 +15,7 @@ from scipy import sparse
 
 from .._inputs import SampleInfo
 from .._inputs.containers import is_on_disk
-from .._utils.limits import BATCH_CELLS
+from .._utils.limits import BATCH_CELLS, pieces
 from .._utils.typing import Array
 from . import tiles
 from .coded import Coded, Levels, Vectors, involved
@@ -106,7 +106,8 @@ class Columns:
         strips = self.storage.strips if is_one_product else self.storage.blocks
         held = self._held.get(basis, [])  # it takes the place of the first blocks
         strips = strips[len(held) :]
-        totals = [_held_sums(block, vectors) for block in held]
+        tasks: list[Task] = [(_held_sums, (block, vectors)) for block in held]
+        totals = self.storage.scan(tasks, threaded=True)
         totals += self._sums_by_strip(vectors, basis, strips, is_one_product)
         return np.concatenate(totals, axis=2)
 
@@ -234,8 +235,8 @@ class Columns:
     def raw(self, columns: Array) -> Array:
         """Some columns with their stored values, over all rows: (n_columns, n_rows)."""
         unique, order = _sorted_unique(columns)
-        pieces = self.storage.fetch(self.storage.take(unique))
-        return stack(pieces)[order]
+        slices = self.storage.fetch(self.storage.take(unique))
+        return stack(slices)[order]
 
     def fetch(self, columns: Array) -> tuple[Array, Array | None]:
         """Some standardised columns, and a mask of their missing values.
@@ -279,9 +280,9 @@ class Columns:
         samples = self.storage.share(self.samples)
         for columns in batches:
             unique, order = _sorted_unique(columns)
-            pieces = self.storage.take(unique)
+            slices = self.storage.take(unique)
             scaling = self.scaling.of(columns)
-            yield _apply, (shared, form, pieces, order, scaling, samples)
+            yield _apply, (shared, form, slices, order, scaling, samples)
 
     def _split_by_tile_rows(self, vectors: Array) -> dict[int, Any]:
         """Split vectors as the tiles split the rows, keyed by each part's first row."""
@@ -297,8 +298,12 @@ def _held_sums(held: Array, vectors: Array) -> Array:
 
 
 def _held_grams(held: Array, weights: Array) -> Array:
-    by_column = held.swapaxes(0, 1)
-    return (by_column * weights) @ by_column.swapaxes(1, 2)
+    grams = []
+    for piece in pieces(held.swapaxes(0, 1)):
+        # Products with one vector at a time are quicker than tiny matrix products.
+        products = (piece * weights)[:, None] @ piece[..., None]
+        grams.append(products[..., 0])
+    return np.concatenate(grams)
 
 
 def _by_strip(results: list[Any], strips: list[Strip]) -> list[list[Any]]:
@@ -327,13 +332,13 @@ def _standardised(values: Array, scaling: Scaling, samples: SampleInfo) -> Array
 def _apply(
     function: Callable[[Array], Any],
     form: Form,
-    pieces: list[list[Any]],
+    slices: list[list[Any]],
     order: Any,
     scaling: Scaling,
     samples: SampleInfo,
 ) -> Any:
     """The task for one batch. It is defined at module level so as to be picklable."""
-    return function(form(stack(pieces)[order], scaling, samples))
+    return function(form(stack(slices)[order], scaling, samples))
 
 
 def _products(basis: Basis, pairs: tuple[Array, ...], values: Array) -> Array:

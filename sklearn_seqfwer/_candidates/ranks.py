@@ -7,7 +7,7 @@ container as X: dense, sparse, memory-mapped or Dask.
 
 import tempfile
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -57,20 +57,26 @@ def normal_scores(values: Array, freq_weights: Array) -> Array:
     ordered = np.take_along_axis(values, order, axis=1)
     starts = np.ones(values.shape, dtype=bool)
     starts[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    # With no ties, NaN or weights, all columns have the same scores in another order.
     if (
         starts.all()
-        and (freq_weights == 1).all()
         and not np.isnan(ordered[:, -1]).any()
+        and (freq_weights == 1).all()
     ):
-        ordered = ordered[:1]
-        starts = starts[:1]
-    weights = np.where(np.isnan(ordered), 0.0, freq_weights[order[: len(ordered)]])
-    owners = np.arange(len(ordered)).repeat(values.shape[1])
-    sorted_scores = _scores_of_runs(starts.ravel(), weights.ravel(), owners)
+        sorted_scores = _untied_scores(values.shape[1])[None]
+    else:
+        weights = np.where(np.isnan(ordered), 0.0, freq_weights[order])
+        owners = np.arange(len(values)).repeat(values.shape[1])
+        end_to_end = _scores_of_runs(starts.ravel(), weights.ravel(), owners)
+        sorted_scores = end_to_end.reshape(values.shape)
     scores = np.empty(values.shape)
-    np.put_along_axis(scores, order, sorted_scores.reshape(ordered.shape), axis=1)
+    np.put_along_axis(scores, order, sorted_scores, axis=1)
     return np.where(np.isfinite(values), scores, values)
+
+
+@lru_cache(maxsize=1)
+def _untied_scores(n: int) -> Array:
+    """The scores that every sorted column without ties, NaN or weights has."""
+    return special.ndtri(np.arange(1, n + 1) / (n + 1))
 
 
 def _scores_of_runs(starts: Array, weights: Array, owners: Array) -> Array:

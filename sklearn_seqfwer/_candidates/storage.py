@@ -20,7 +20,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._inputs.containers import block_type, is_dask_array, is_on_disk
 from .._utils.limits import DASK_TASK_CELLS
 from .._utils.typing import Array
-from .._utils.workers import in_threads
+from .._utils.workers import blas_has_threads, in_threads
 from .indicators import Indicators
 
 Task = tuple[Callable[..., Any], tuple[Any, ...]]
@@ -89,9 +89,10 @@ class Storage:
     def scan(self, tasks: list[Task], threaded: bool) -> list[Any]:
         """Run the tasks of one pass, in threads if that helps.
 
-        ``threaded`` says that the tasks are BLAS calls, which already use every core.
+        ``threaded`` says that the tasks are BLAS calls. Those have their own threads,
+        unless the user has limited BLAS to one. Two kinds of thread slow each other.
         """
-        if threaded:
+        if threaded and (len(tasks) < 2 or blas_has_threads()):
             return self.run(tasks)
         return in_threads(lambda task: task[0](*task[1]), tasks, self.n_jobs)
 

@@ -17,8 +17,8 @@ from .indicators import Indicators
 # Maps standardised values to k functions of them, stacked along a new first axis.
 Basis = Callable[[Array], Array]
 
-# The cells and the longest side of a dense piece, and the entries of a sparse one.
-# Larger pieces save calls, but a dense one should stay in the processor's cache.
+# The cells and the usual side of a dense piece, and the entries of a sparse one. Larger
+# pieces save calls, but a dense one should stay in the processor's cache.
 _PIECE_CELLS = 2**15
 _PIECE_SIDE = 512
 _PIECE_ENTRIES = 2**19
@@ -143,10 +143,10 @@ def sums(
         piece[unused[rows]] = 0.0  # a row of weight zero may hold anything
         if not scale_afterwards:
             piece *= factor[columns]
-        _nan_to_zero(piece)
-        result[:, :, columns] += (vectors[:, rows] @ _of(functions, piece)).swapaxes(
-            0, 1
-        )
+        if not scaling.well_scaled[columns].all():
+            _nan_to_zero(piece)
+        products = vectors[:, rows] @ _of(functions, piece)
+        result[:, :, columns] += products.swapaxes(0, 1)
     return result * factor if scale_afterwards else result
 
 
@@ -267,7 +267,7 @@ def _dense_pieces(
     """
     by_column = abs(tile.strides[0]) < abs(tile.strides[1])
     view = tile.T if by_column else tile
-    width = min(view.shape[1], _PIECE_SIDE)
+    width = min(view.shape[1], max(_PIECE_SIDE, _PIECE_CELLS // len(view)))
     height = _PIECE_CELLS // width
     buffer = np.empty((min(height, len(view)), width))
     for top in range(0, len(view), height):

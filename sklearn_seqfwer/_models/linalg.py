@@ -120,7 +120,28 @@ def quadratic_forms(grams: Array, cross: Array, floor: float) -> tuple[Array, Ar
         kept = grams[:, 0, 0] > floor
         squares = np.einsum("ijk,ijk->i", cross, cross)
         return squares / np.where(kept, grams[:, 0, 0], np.inf), kept.astype(np.intp)
-    eigenvalues, eigenvectors = eigh(grams)
+    # Most matrices have full rank, and solving is several times as fast as `eigh`.
+    is_regular = _log_least_eigenvalue_bounds(grams) > np.log(floor + 1e-300)
+    forms = np.empty(len(grams))
+    ranks = np.full(len(grams), grams.shape[1])
+    solved = np.linalg.solve(grams[is_regular], cross[is_regular])
+    forms[is_regular] = np.einsum("ijk,ijk->i", solved, cross[is_regular])
+    eigenvalues, eigenvectors = eigh(grams[~is_regular])
     kept = eigenvalues > floor
-    squares = ((eigenvectors.swapaxes(1, 2) @ cross) ** 2).sum(axis=2)
-    return (squares / np.where(kept, eigenvalues, np.inf)).sum(axis=1), kept.sum(axis=1)
+    squares = ((eigenvectors.swapaxes(1, 2) @ cross[~is_regular]) ** 2).sum(axis=2)
+    forms[~is_regular] = (squares / np.where(kept, eigenvalues, np.inf)).sum(axis=1)
+    ranks[~is_regular] = kept.sum(axis=1)
+    return forms, ranks
+
+
+def _log_least_eigenvalue_bounds(grams: Array) -> Array:
+    """The log of a lower bound on the least eigenvalue of each Gram matrix in a stack.
+
+    The determinant is the product of all eigenvalues. The product of the others is
+    largest if they are equal and make up the whole trace.
+    """
+    n_others = grams.shape[1] - 1
+    signs, log_determinants = np.linalg.slogdet(grams)
+    largest_means = np.maximum(np.einsum("ijj->i", grams) / n_others, 1e-300)
+    bounds = log_determinants - n_others * np.log(largest_means)
+    return np.where(signs > 0, bounds, -np.inf)

@@ -3,12 +3,13 @@
 import pickle
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from time import perf_counter
 from typing import Any
 
 from joblib import effective_n_jobs, wrap_non_picklable_objects
 from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import ThreadpoolController
 
 # One in so many items is done in this process first, to see how long all would take.
 _TRIAL_STRIDE = 32
@@ -30,6 +31,16 @@ def in_threads(
         return [function(item) for item in items]
     with ThreadPoolExecutor(n_threads) as pool:
         return list(pool.map(function, items))
+
+
+def blas_has_threads() -> bool:
+    """Whether a matrix product may use several threads at present."""
+    return any(library["num_threads"] > 1 for library in _blas_libraries().info())
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 def shared_out(
