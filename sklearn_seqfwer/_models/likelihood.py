@@ -16,7 +16,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from .._candidates.coded import Coded, Vectors, combination
+from .._candidates.coded import Vectors, as_coded, combination
 from .._inputs import Outcome
 from .._utils.typing import Array
 from .base import NullFit, NullModel, ResponseDistribution
@@ -31,16 +31,17 @@ from .nuisance import Nuisance
 # nothing because the score test corrects for what is left.
 _TOLERANCE = 1e-8
 # Thresholds on the cost of a Hessian, ``n_rows * n_coefficients**2``. Up to _CHEAP,
-# Newton's method is always faster than L-BFGS. Above _DEAR, it is too slow even to
-# finish what L-BFGS began.
+# Newton's method is always faster than L-BFGS. Above _DEAR, L-BFGS goes first even in a
+# model that is to be fitted `exactly`.
 _CHEAP = 2 * 10**5
 _DEAR = 5 * 10**9
 # The fewest rows for L-BFGS with an approximate Hessian. With fewer, fits are often
 # near separation, where it converges slowly.
 _LBFGS_ROWS = 2000
-# With categories as codes, the approximate Hessian gets so many steps before the exact
-# one takes over. Levels of about equal sizes need fewer.
-_SAMPLED_STEPS = 10
+# The exact Hessian costs about one step of L-BFGS for each `_COEFFICIENTS_A_STEP`
+# coefficients that are not a category's. Most fits converge in `_LEAST_SAMPLED_STEPS`.
+_COEFFICIENTS_A_STEP = 10
+_LEAST_SAMPLED_STEPS = 10
 # A larger model is refused. The information of this many coefficients takes 800 MB.
 MAX_COEFFICIENTS = 10_000
 # A `flexible` model has a normal prior on its standardised coefficients. With this
@@ -249,7 +250,7 @@ class Likelihood(NullModel):
         """Maximise the penalised likelihood over the coefficients of ``basis``.
 
         Where a Hessian is costly, L-BFGS goes first. Newton's method takes over if that
-        does not converge, unless it is too slow for data of this size.
+        does not converge.
         """
         outputs, n = self.observed.shape
 
@@ -278,25 +279,24 @@ class Likelihood(NullModel):
         def inverse(state: _State) -> Callable[[Array], Array]:
             return solver(information(state).hessian)
 
+        def sampled_inverse(state: _State) -> Callable[[Array], Array]:
+            return information(state).sampled_inverse()
+
         start = design.inner(start_predictor, basis).ravel()
         if not len(basis):
             return evaluate(start)[1]
         work = n * len(start) ** 2
         if n >= _LBFGS_ROWS and work > (_DEAR if self._exact else _CHEAP):
-            # A sample of the rows misses rare levels, and L-BFGS then crawls. But with
-            # categories that are kept as codes, the whole Hessian is affordable.
-            is_coded = isinstance(basis, Coded)
-            steps = 40 if work < _DEAR else 300
+            # A sample of the rows misses rare levels, and L-BFGS then crawls. So the
+            # sample is given about as long as the exact Hessian would take.
+            n_dense = outputs * len(as_coded(basis).dense)
+            sampled_steps = max(_LEAST_SAMPLED_STEPS, n_dense // _COEFFICIENTS_A_STEP)
             start, state, done = lbfgs(
-                evaluate,
-                gradient,
-                lambda state: information(state).sampled_inverse(),
-                start,
-                _SAMPLED_STEPS if is_coded else steps,
+                evaluate, gradient, sampled_inverse, start, sampled_steps
             )
-            if is_coded and not done:
-                start, state, done = lbfgs(evaluate, gradient, inverse, start, steps)
-            if done or work > _DEAR:
+            if not done:
+                start, state, done = lbfgs(evaluate, gradient, inverse, start, steps=40)
+            if done:
                 return state
         elif prior is not None and outputs > 1 and work > _CHEAP:
             # A penalty gives one optimum, however it is reached. With many classes a

@@ -101,7 +101,8 @@ def test_no_column_is_written_out_for_a_level(outcome, gaps):
     assert taken < 8 * n_rows * 250  # the model has 397 columns
 
 
-def test_a_fit_with_rare_and_separated_levels_reaches_the_optimum(monkeypatch):
+@pytest.mark.parametrize("dummies", [False, True])
+def test_a_fit_with_rare_and_separated_levels_reaches_the_optimum(monkeypatch, dummies):
     rng = np.random.default_rng(0)
     n_rows = 12_000
     codes = np.minimum(rng.geometric(0.12, size=(2, n_rows)), 50)
@@ -109,9 +110,14 @@ def test_a_fit_with_rare_and_separated_levels_reaches_the_optimum(monkeypatch):
     odds = x + 2 * rng.normal(size=51)[codes].sum(axis=0)
     y = (odds + rng.logistic(size=n_rows) > 0) | (codes[0] > 35)
     X = pd.DataFrame({"a": codes[0], "b": codes[1]}, dtype="category").assign(x=x)
-    by_newton = SequentialFWERSelector(LogisticTest(calibrate=False)).fit(X, y)
+    groups = None
+    if dummies:
+        X = pd.get_dummies(X, drop_first=True)
+        groups = [list(X.filter(like=f"{name}_")) for name in "ab"]
+    textbook = LogisticTest(calibrate=False)
+    by_newton = SequentialFWERSelector(textbook, feature_groups=groups).fit(X, y)
     monkeypatch.setattr(likelihood, "_DEAR", 0)  # as if the table were far taller
-    selector = SequentialFWERSelector().fit(X, y)
-    assert len(selector.selected_) == 3
+    selector = SequentialFWERSelector(feature_groups=groups).fit(X, y)
+    assert selector.support_.all()
     expected = by_newton.path_["explained"][2]
     assert selector.path_["explained"][2] == pytest.approx(expected, abs=1e-7)
