@@ -9,9 +9,9 @@ from .typing import Array
 BATCH_CELLS = 2**20
 # Work that makes several copies of its columns is done in pieces of so many cells, or
 # of a few columns. Larger pieces fall out of the processor's cache, and smaller ones
-# spend their time in Python.
+# spend their time in Python. SciPy's FFT is quickest on four or eight columns at once.
 _CACHED_CELLS = 2**16
-_LEAST_PIECE = 6
+_LEAST_PIECE = 8
 # The cells in one Dask task. Smaller tasks keep more workers busy, and each costs the
 # scheduler time.
 DASK_TASK_CELLS = 2**21
