@@ -15,6 +15,7 @@ from .._inputs import SampleInfo
 from .._models.base import NullFit, NullModel
 from .._models.design import Design
 from .._models.linalg import orthonormal
+from .._row_transforms.crossed_factors import with_corrected_effects
 from .._row_transforms.partitions import SandwichPlan
 from .._row_transforms.rows import Rows
 from .._row_transforms.strata import centred_in_strata
@@ -153,7 +154,8 @@ class Context:
     @cached_property
     def transform(self) -> RowTransform:
         """The transform that allows for dependence, precisions and uneven variance."""
-        return self.rows.transform(self.fit, self.samples) or self.unweighted
+        transform_of = partial(self.rows.transform, samples=self.samples)
+        return with_corrected_effects(transform_of, self.fit) or self.unweighted
 
     @cached_property
     def unweighted(self) -> RowTransform:

@@ -67,12 +67,16 @@ class Nuisance(NamedTuple):
     drifts : Drifts or None
     groups : ndarray of int of shape (n_rows,), or None
         Groups whose means are allowed for but not removed, as in `FixedEffects`.
+    correction : callable or None
+        It is applied to what least squares leaves, and takes out the rest of the
+        factors' effects. `_row_transforms.crossed_factors` says why there is a rest.
     """
 
     factors: tuple[Array, ...] = ()
     regressors: tuple[Array, ...] = ()
     drifts: Drifts | None = None
     groups: Array | None = None
+    correction: Callable[[Array], Array] | None = None
 
     def projection(self, weights: Array) -> Callable[[Array], Array]:
         """The function that takes the drifts and factors out of (width, n_rows).
@@ -95,7 +99,8 @@ class Nuisance(NamedTuple):
         columns = np.asarray(columns)
         if self.drifts is not None:
             columns = self.drifts.shrunk(columns)
-        return effects.removed(columns)
+        columns = effects.removed(columns)
+        return columns if self.correction is None else self.correction(columns)
 
 
 def _unchanged(columns: Vectors) -> Vectors:

@@ -169,3 +169,15 @@ class AutoregressiveFilter:
         early = vectors[:, self._early_rows] @ self._start.T
         filtered[:, self._early_rows[self._early]] = early[:, self._early]
         return filtered
+
+    def transposed(self, vectors: Array) -> Array:
+        """Apply the transpose of the filter's matrix, which runs backwards in time."""
+        if len(self._taps) == 1 or not len(vectors):
+            return vectors
+        early_rows = self._early_rows[self._early]
+        early = (vectors[:, self._early_rows] * self._early) @ self._start
+        late = vectors.copy()
+        late[:, early_rows] = 0.0
+        result = signal.lfilter(self._taps, 1.0, late[:, ::-1])[:, ::-1]
+        result[:, early_rows] += early[:, self._early]
+        return result

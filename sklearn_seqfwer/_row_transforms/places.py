@@ -23,7 +23,7 @@ from .partitions import Clusters, Patterns, SandwichPlan
 from .rows import Distribution, Reason, Rows
 from .spatial_filter import SpatialFilters, octaves_of
 from .transform import Weighting
-from .whitening import working_sd
+from .whitening import beyond_factors, working_sd
 from .working_covariance import Whiten, WorkingCovariance
 
 # With fewer places, nothing could be told from a pattern of the map.
@@ -56,7 +56,8 @@ class SpatialWhitening(Weighting):
         sd = working_sd(fit)
         ones = fit.design.freq_weights  # dependent rows never repeat
         errors = orthonormal(fit.residuals / sd, ones, 0.0)
-        axes = orthonormal(np.vstack([sd, trend * sd]), ones, SPANNED)
+        trend = beyond_factors(fit, trend * sd)
+        axes = orthonormal(np.vstack([sd, trend]), ones, SPANNED)
         beyond_trend = errors - errors @ axes.T @ axes
         statistic = len(sd) * (len(errors) - np.vdot(beyond_trend, beyond_trend))
         if special.chdtrc(len(errors) * len(trend), statistic) < _TREND_PVALUE:
@@ -64,12 +65,18 @@ class SpatialWhitening(Weighting):
         else:
             trend = trend[:0]
         self.filter = filters.fitted(errors)
-        nuisance = fit.nuisance._replace(regressors=tuple(trend * sd))
+        nuisance = fit.nuisance._replace(regressors=tuple(trend))
         strata = np.zeros(len(sd), dtype=np.intp)
         super().__init__(replace(fit, nuisance=nuisance), sd, strata)
 
     def mix(self, vectors: Array) -> Array:
         return self.filter(vectors)
+
+    def precision(self, vectors: Array) -> Array:
+        return self.filter.precision(vectors)
+
+    def crossing(self, factors: tuple[Array, ...]) -> tuple[Array, ...]:
+        return tuple(codes for codes in factors if codes.any())
 
     def effective_dof(self, new: Array) -> float:
         """Satterthwaite's degrees of freedom, which are few for a very smooth column.

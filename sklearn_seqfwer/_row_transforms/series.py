@@ -32,7 +32,7 @@ from .seasons import (
     longest_period,
     period_of,
 )
-from .whitening import Whitening, pearson_residuals, with_factor
+from .whitening import Whitening, beyond_factors, pearson_residuals, with_factor
 from .working_covariance import EqualCorrelation, WorkingCovariance
 
 # A shorter series says too little about its autocorrelation.
@@ -64,7 +64,8 @@ class SeriesWhitening(Whitening):
         ones = fit.design.freq_weights
         errors, sd = pearson_residuals(fit, layout)
         trend = orthonormal(runs.centred(runs.times)[None], ones, 0.0)
-        errors = errors - errors @ trend.T @ trend
+        remaining_trend = layout.sorted(beyond_factors(fit, layout.unsorted(trend)))
+        errors = errors - errors @ remaining_trend.T @ remaining_trend
         self.period = period or filtered_period(errors, runs)
         if self.period == 1 and not period and len(fit.design.basis) > 1:
             # The selected features may have taken the season out of the errors.
@@ -82,9 +83,11 @@ class SeriesWhitening(Whitening):
             fit = with_factor(fit, layout.unsorted(phases), groups)
             effects = FixedEffects((phases,), ones, sorted_groups)
             trend = orthonormal(effects.removed(trend), ones, 0.0)
+            remaining_trend = layout.sorted(beyond_factors(fit, layout.unsorted(trend)))
             errors = effects.removed(errors)
-            errors = errors - errors @ trend.T @ trend
-        nuisance = fit.nuisance._replace(regressors=tuple(layout.unsorted(trend)))
+            errors = errors - errors @ remaining_trend.T @ remaining_trend
+        regressors = tuple(layout.unsorted(remaining_trend))
+        nuisance = fit.nuisance._replace(regressors=regressors)
         fit = replace(fit, nuisance=nuisance)
         self._errors = errors
         self._trend = trend

@@ -82,6 +82,10 @@ class SpatialFilter(NamedTuple):
         coordinates = innovations @ self.patterns.T
         return innovations - (coordinates * (1 - self.shrinkage)) @ self.patterns
 
+    def precision(self, vectors: Array) -> Array:
+        """The filter, followed by its transpose."""
+        return self._replace(shrinkage=self.shrinkage**2)(vectors) @ self.matrix
+
 
 class SpatialFilters:
     """All filters for one map. It caches what does not depend on the residuals."""

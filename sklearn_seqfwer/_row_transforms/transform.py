@@ -204,6 +204,17 @@ class Weighting(RowTransform):
         """
         return vectors
 
+    def precision(self, vectors: Array) -> Array:
+        """Weighted vectors (width, n_rows) times the inverse of their covariance.
+
+        That is `mix` followed by its transpose, so the rows keep their order.
+        """
+        return vectors
+
+    def crossing(self, factors: tuple[Array, ...]) -> tuple[Array, ...]:
+        """Those of some factors whose levels cut across what `mix` combines."""
+        return ()
+
     def residualise(self, vectors: Array) -> Array:
         """The residuals of transformed vectors (width, n_rows) on ``basis``."""
         return less(vectors, self.design.inner(vectors, self.basis), self.basis)

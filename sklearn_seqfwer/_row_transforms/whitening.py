@@ -32,8 +32,8 @@ import numpy as np
 from scipy import sparse
 
 from .._models.base import NullFit
-from .._models.fixed_effects import FixedEffects, finest
-from .._models.linalg import orthonormal
+from .._models.fixed_effects import determines, finest
+from .._models.linalg import SPANNED, orthonormal
 from .._utils.typing import Array
 from .autoregression import AutoregressiveFilter
 from .layout import GroupLayout, GroupRuns
@@ -77,9 +77,23 @@ def with_factor(fit: NullFit, levels: Array, groups: Array | None = None) -> Nul
     """
     factors = finest(*fit.nuisance.factors, levels)
     weights = working_sd(fit) ** 2
-    errors = FixedEffects(factors, weights, groups).removed(fit.residuals / weights)
     nuisance = fit.nuisance._replace(factors=factors, groups=groups)
+    errors = nuisance.without_drifts().projection(weights)(fit.residuals / weights)
     return replace(fit, residuals=weights * errors, nuisance=nuisance)
+
+
+def beyond_factors(fit: NullFit, regressors: Array) -> Array:
+    """An orthonormal basis of what a fit's factors leave of some regressors.
+
+    Both have the shape (width, n_rows), and are on the scale ``x * sd``. A trend must
+    lose the factors as y and the candidates do, or part of it would stay in them all.
+    """
+    sd = working_sd(fit)
+    residualise = fit.nuisance.without_drifts().projection(sd**2)
+    floor = SPANNED * np.vdot(regressors, regressors)
+    return orthonormal(
+        residualise(regressors / sd) * sd, fit.design.freq_weights, floor
+    )
 
 
 class Whitening(Weighting):
@@ -137,6 +151,7 @@ class Whitening(Weighting):
         weights = self._groups.weights
         self._shrink = _shrinkage(errors, weights, runs)
         kept_fractions = weights * self._shrink**2 / runs.totals(intercept**2)
+        self._kept_fractions = kept_fractions
         self.mean_weight = float(kept_fractions.min())
         if cells is not None:
             # The means of the cells are shrunk to the variance within them.
@@ -157,6 +172,39 @@ class Whitening(Weighting):
         means = self._groups(self._filter(vectors[:, starts]), self._shrink, means_only)
         vectors[:, starts] = means * self._cell_shrink
         return vectors
+
+    def precision(self, vectors: Array) -> Array:
+        """It is that of all coordinates, even if only the means are compared."""
+        vectors = self.layout.sorted(vectors)
+        if self._cells is None:
+            return self.layout.unsorted(self._precision_in_groups(vectors))
+        means = self._cells.means(vectors)
+        weighted_means = self._precision_in_groups(means) * self._cell_shrink**2
+        return self.layout.unsorted(
+            vectors + self._cells.spread(weighted_means - means)
+        )
+
+    def _precision_in_groups(self, vectors: Array) -> Array:
+        filtered = self._filter(vectors)
+        excess = self._groups.means(filtered) * (1 - self._shrink**2)
+        return self._filter.transposed(filtered - self._groups.spread(excess))
+
+    def crossing(self, factors: tuple[Array, ...]) -> tuple[Array, ...]:
+        """They vary within groups, and a typical level is more than one stretch.
+
+        The effects of single stretches cannot be told from the autoregression, and
+        their errors stay within those stretches.
+        """
+        crossing = []
+        for codes in factors:
+            is_change = np.diff(codes[self.layout.order], prepend=-1) != 0
+            n_stretches = np.count_nonzero(
+                is_change | (self.layout.runs.positions == 0)
+            )
+            recurs = n_stretches > 1.5 * (codes.max() + 1)
+            if recurs and not determines(self.layout.codes, codes):
+                crossing.append(codes)
+        return tuple(crossing)
 
     def moments(self, candidates: Array, vectors: Array) -> tuple[Array, Array]:
         """Between groups, only the coordinates of their means need to be worked out."""
@@ -196,17 +244,22 @@ class Whitening(Weighting):
         Let ``n_gb`` be the number of rows that group g has in level b of the factor.
         The first stratum loses ``sum(n_gb**2 / (n_g * n_b)) - 1``. The same sum over
         cells gives the loss of the first two. All together lose the number of levels
-        less 1.
+        less 1. Where the effects are corrected to generalised least squares, the first
+        sum counts each group's mean only with the weight that whitening leaves to it.
         """
         levels = levels[self.layout.order]
         lost = [1.0]
         for runs in (self.layout.runs, self.layout.cells):
             if runs is None:
                 continue
-            entries = (runs.to_rows(runs.sizes) * np.bincount(levels)[levels]) ** -0.5
-            table = sparse.csr_array((entries, (runs.groups, levels)))
+            table = sparse.csr_array((np.ones(len(levels)), (runs.groups, levels)))
             table.sum_duplicates()  # SciPy 1.13 does not do this by itself
-            lost.append(np.sum(table.data**2))
+            squares = table.power(2)
+            between = (1 / runs.sizes) @ squares
+            within = np.bincount(levels) - between
+            if self.nuisance.correction is not None and runs is self.layout.runs:
+                between = (self._kept_fractions / runs.sizes) @ squares
+            lost.append(np.sum(between / (between + within + 1e-300)))
         return np.diff([*lost, levels.max() + 1])[: len(self.dofs)]
 
 
@@ -228,6 +281,10 @@ class _Reflection:
         if len(self.weights) == 1:
             return (vectors @ self._axis)[:, None]
         return self.runs.totals(vectors * self._axis)
+
+    def spread(self, means: Array) -> Array:
+        """The transpose of `means`, from (width, n_runs) to (width, n_rows)."""
+        return self.runs.to_rows(means) * self._axis
 
     def __call__(
         self, vectors: Array, shrink: Array | float = 1.0, means_only: bool = False
