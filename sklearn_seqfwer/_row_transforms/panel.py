@@ -152,7 +152,9 @@ class DateEffects(RowTransform):
         self._dates = dates
         weights = working_sd(fit) ** 2
         groups = layout.codes if layout.codes.any() else None
-        self._without_nuisance = fit.nuisance.projection(weights)
+        # The groups' own means must not enter the effects of a crossed factor.
+        nuisance = fit.nuisance._replace(groups=groups)
+        self._without_nuisance = nuisance.projection(weights)
         self._effects = FixedEffects((dates,), weights, groups)
         errors = self.of(fit.residuals / weights)
         precisions = _precisions_of_dates(errors, np.bincount(dates, weights))
