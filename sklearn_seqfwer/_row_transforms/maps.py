@@ -96,6 +96,10 @@ class Map:
             start = stop
         return neighbours
 
+    def are_alike(self, codes: Array) -> Array:
+        """Which of each row's `neighbours` have the same code as that row."""
+        return (codes[self.neighbours] == codes[:, None]) & (self.neighbours >= 0)
+
     def blocks(self, most: int, least_rows: int) -> Array:
         """Number compact blocks of the map, which have about equally many rows.
 

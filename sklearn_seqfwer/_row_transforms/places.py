@@ -6,7 +6,7 @@ against a covariance that the filter does not follow.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from .._inputs import SampleInfo
 from .._models.base import NullFit
 from .._models.linalg import SPANNED, orthonormal, standardised
 from .._models.spline_basis import products
+from .._utils.memo import LastResult
 from .._utils.typing import Array
 from .maps import Map
 from .partitions import Clusters, Patterns, SandwichPlan
@@ -36,6 +37,8 @@ _BLOCK_ROWS = 6
 # clusters of rows that were not whitened. They must be wider than the dependence
 # reaches.
 _COARSE_BLOCKS = 16
+# Fewer districts take too little of a map's patterns to mislead the filter.
+_LEAST_DISTRICTS = 16
 # The regressors hold a direction of the trend if they leave less than this fraction of
 # its variance.
 _BEYOND_TREND = 0.01
@@ -106,7 +109,27 @@ class Places(Rows, WorkingCovariance):
     )
 
     def transform(self, fit: NullFit, samples: SampleInfo) -> SpatialWhitening:
-        return SpatialWhitening(fit, self._filters, self._trend)
+        districts = self._districts_of(fit)
+        filters = self._filters
+        if districts is not None:
+            of_map = partial(SpatialFilters, self.map)
+            filters = self._filters_in_districts.get(of_map, districts)
+        return SpatialWhitening(fit, filters, self._trend)
+
+    def _districts_of(self, fit: NullFit) -> Array | None:
+        """The finest category of a model in which near rows often share a level."""
+        categories = list(fit.nuisance.factors)
+        for feature in fit.design.features:
+            if feature.width + 1 >= _LEAST_DISTRICTS:
+                # A standardised indicator is positive only in the rows of its level.
+                is_in_level = feature.columns > 0
+                categories.append(is_in_level.any(axis=0) + is_in_level.argmax(axis=0))
+        compact = []
+        for codes in categories:
+            shares_with_nearest = self.map.are_alike(codes)[:, 0].mean()
+            if codes.max() + 1 >= _LEAST_DISTRICTS and shares_with_nearest > 1 / 3:
+                compact.append(codes)
+        return max(compact, key=np.max, default=None)
 
     def sandwich_plan(self, transform: SpatialWhitening) -> SandwichPlan:
         every_row = np.ones(len(self._blocks), dtype=bool)
@@ -171,6 +194,10 @@ class Places(Rows, WorkingCovariance):
     @cached_property
     def _filters(self) -> SpatialFilters:
         return SpatialFilters(self.map)
+
+    @cached_property
+    def _filters_in_districts(self) -> LastResult:
+        return LastResult(np.array_equal)
 
     @cached_property
     def _blocks(self) -> Array:

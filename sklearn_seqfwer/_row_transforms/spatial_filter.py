@@ -13,6 +13,10 @@ It has two stages, and the likelihood of the residuals tunes each.
 If rows are alike farther in one direction, as along a valley, both stages work on a map
 that is stretched across that direction.
 
+A model may have an effect for each *district*, a level of a category that holds near
+rows. Its residuals then look rougher than the errors are. So the first stage is tuned
+by a restricted likelihood, which ignores the districts' means.
+
 Time and memory grow in line with the rows.
 """
 
@@ -50,6 +54,8 @@ _SHRUNK = 0.9
 # which it does by chance in few fits.
 _STRETCHES = tuple(product((2.5, 6.0), np.arange(8) * np.pi / 8))
 _GAIN_OF_STRETCH = 7
+# The variance of a district's effect, which is so large that its mean tells nothing.
+_DISTRICT_VARIANCE = 1e4
 # The first stage is worked out for so many rows at once, which bounds its memory.
 _BATCH_ROWS = 5000
 
@@ -88,10 +94,16 @@ class SpatialFilter(NamedTuple):
 
 
 class SpatialFilters:
-    """All filters for one map. It caches what does not depend on the residuals."""
+    """All filters for one map. It caches what does not depend on the residuals.
 
-    def __init__(self, map_: Map, may_stretch: bool = True) -> None:
+    ``districts`` has the district of each row, if the model has their effects.
+    """
+
+    def __init__(
+        self, map_: Map, districts: Array | None = None, may_stretch: bool = True
+    ) -> None:
         self._map = map_
+        self._districts = districts
         self._may_stretch = may_stretch and map_.points.shape[1] == 2
         self._stretched_fits: dict[_Choice, tuple[Array, Array]] = {}
         self._stretched: dict[int, SpatialFilters] = {}
@@ -105,7 +117,9 @@ class SpatialFilters:
             if stretch is not None:
                 if stretch not in self._stretched:
                     map_ = self._map.stretched(*_STRETCHES[stretch]).rescaled()
-                    self._stretched = {stretch: SpatialFilters(map_, False)}
+                    self._stretched = {
+                        stretch: SpatialFilters(map_, self._districts, False)
+                    }
                 return self._stretched[stretch].fitted(errors)
         if choice not in self._stages:
             # Successive steps of a search mostly choose among the same few.
@@ -125,19 +139,18 @@ class SpatialFilters:
         """The likeliest covariance, or None if the rows are likelier independent."""
         if not errors.size:
             return None
-        rows, choices, slopes, sds = self._trials
+        choices, slopes, sds = self._trials
         deviances = self._deviances(errors, slopes, sds)
-        best = int(deviances.round(6).argmin())
-        independent = len(rows) * np.log(np.square(errors[:, rows]).sum() + 1e-300)
         # Akaike's criterion charges 2 for each of the two parameters.
-        return choices[best] if deviances[best] + 4 < independent else None
+        charges = [0 if choice is None else 4 for choice in choices]
+        return choices[int((deviances + charges).round(6).argmin())]
 
     def _best_stretch(self, errors: Array, choice: _Choice) -> int | None:
         """The index of the likeliest stretch, or None if none is clearly better."""
         if choice not in self._stretched_fits:
             maps = [self._map, *(self._map.stretched(*each) for each in _STRETCHES)]
-            rows = self._trials[0]
-            fits = [_predictors(self._distances(rows, m.points), choice) for m in maps]
+            distances = [self._distances(self._tuning_rows, m.points) for m in maps]
+            fits = [_predictors(each, choice, self._of_districts) for each in distances]
             slopes, sds = zip(*fits, strict=True)
             self._stretched_fits[choice] = np.array(slopes), np.array(sds)
         deviances = self._deviances(errors, *self._stretched_fits[choice]).round(6)
@@ -146,27 +159,47 @@ class SpatialFilters:
 
     def _deviances(self, errors: Array, slopes: Array, sds: Array) -> Array:
         """The deviance in the tuning rows, under each of some predictors."""
-        rows = self._trials[0]
+        rows = self._tuning_rows
         nearby = errors[:, self._map.neighbours[rows]]
         innovations = errors[:, rows] - np.einsum("cij,kij->cki", slopes, nearby)
         squares = np.square(innovations / sds[:, None]).sum(axis=(1, 2))
         return len(rows) * np.log(squares + 1e-300) + 2 * np.log(sds).sum(axis=1)
 
     @cached_property
-    def _trials(self) -> tuple[Array, list[_Choice], Array, Array]:
-        """Some rows, all choices, and each choice's slopes and sds in those rows."""
-        order = self._map.order
-        rows = order[:: -(-len(order) // _TUNING_ROWS)]
+    def _tuning_rows(self) -> Array:
+        """Some rows, each of which has a neighbour in its district if there are any."""
+        rows = self._map.order
+        if self._districts is not None:
+            rows = rows[self._map.are_alike(self._districts)[rows].any(axis=1)]
+        return rows[:: -(-len(rows) // _TUNING_ROWS)]
+
+    @cached_property
+    def _of_districts(self) -> Array | float:
+        """The districts' part of the covariances, arranged as in `_distances`."""
+        if self._districts is None:
+            return 0.0
+        rows = self._tuning_rows
+        members = np.column_stack([self._map.neighbours[rows], rows])
+        districts = np.where(members < 0, -1, self._districts[members])
+        return _DISTRICT_VARIANCE * (districts[:, :, None] == districts[:, None])
+
+    @cached_property
+    def _trials(self) -> tuple[list[_Choice | None], Array, Array]:
+        """All choices, and the slopes and sds of each in the tuning rows.
+
+        The first choice, None, is that of independent rows.
+        """
         points = self._map.distinct_points
         spacing = np.median(KDTree(points).query(points[:_TUNING_ROWS], [2])[0])
-        choices = [
+        choices: list[_Choice | None] = [None]
+        choices += [
             _Choice(reach, -nugget * np.expm1(-spacing / reach))
             for reach, nugget in product(_RANGES, _NUGGETS)
         ]
-        distances = self._distances(rows, self._map.points)
-        fits = [_predictors(distances, choice) for choice in choices]
+        distances = self._distances(self._tuning_rows, self._map.points)
+        fits = [_predictors(distances, each, self._of_districts) for each in choices]
         slopes, sds = zip(*fits, strict=True)
-        return rows, choices, np.array(slopes), np.array(sds)
+        return choices, np.array(slopes), np.array(sds)
 
     def _distances(self, rows: Array, points: Array) -> Array:
         """The distances among each row's neighbours and, last, the row itself.
@@ -231,10 +264,17 @@ def _smooth_covariance(first: Array, second: Array) -> Array:
     return (1 + distances) * np.exp(-distances)
 
 
-def _predictors(distances: Array, choice: _Choice) -> tuple[Array, Array]:
+def _predictors(
+    distances: Array, choice: _Choice | None, of_districts: Array | float = 0.0
+) -> tuple[Array, Array]:
     """Each row's slopes on its neighbours, and the sd of its error of prediction."""
-    covariances = np.exp(distances / -choice.range)
-    covariances += (choice.nugget + 1e-8) * np.eye(distances.shape[1])
+    identity = np.eye(distances.shape[1])
+    if choice is None:
+        covariances = np.zeros_like(distances) + identity
+    else:
+        covariances = np.exp(distances / -choice.range)
+        covariances += (choice.nugget + 1e-8) * identity
+    covariances += of_districts
     with_row = covariances[:, :-1, -1]
     slopes = np.linalg.solve(covariances[:, :-1, :-1], with_row[:, :, None])[:, :, 0]
     variances = covariances[:, -1, -1] - (slopes * with_row).sum(axis=1)
