@@ -154,8 +154,11 @@ class Context:
     @cached_property
     def transform(self) -> RowTransform:
         """The transform that allows for dependence, precisions and uneven variance."""
-        transform_of = partial(self.rows.transform, samples=self.samples)
-        return with_corrected_effects(transform_of, self.fit) or self.unweighted
+
+        def transform_of(fit: NullFit) -> RowTransform:
+            return self.rows.transform(fit, self.samples) or self.unweighted
+
+        return with_corrected_effects(transform_of, self.fit)
 
     @cached_property
     def unweighted(self) -> RowTransform:

@@ -138,10 +138,11 @@ def _log_least_eigenvalue_bounds(grams: Array) -> Array:
     """The log of a lower bound on the least eigenvalue of each Gram matrix in a stack.
 
     The determinant is the product of all eigenvalues. The product of the others is
-    largest if they are equal and make up the whole trace.
+    largest if they are equal and make up the whole sum of squares. Unlike the trace,
+    that sum does not cancel in a matrix that holds only rounding errors.
     """
     n_others = grams.shape[1] - 1
     signs, log_determinants = np.linalg.slogdet(grams)
-    largest_means = np.maximum(np.einsum("ijj->i", grams) / n_others, 1e-300)
-    bounds = log_determinants - n_others * np.log(largest_means)
+    mean_squares = np.einsum("ijk,ijk->i", grams, grams) / n_others + 1e-300
+    bounds = log_determinants - n_others / 2 * np.log(mean_squares)
     return np.where(signs > 0, bounds, -np.inf)

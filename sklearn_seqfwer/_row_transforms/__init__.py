@@ -27,6 +27,8 @@ layout, whitening, autoregression, seasons
     Where dependent rows lie, their transform, and the time-series models behind it.
 maps, spatial_filter
     The neighbours and the blocks of rows on a map, and the filter that whitens them.
+crossed_factors
+    The effects of an absorbed category whose levels cut across dependent rows.
 partitions
     The ways to cut a score into uncorrelated terms, for the cluster-robust test.
 working_covariance
@@ -60,6 +62,7 @@ whole groups. `recurrent` is the shortest example.
   other arguments, as `strata.stratified` does.
 - If it takes out factors or regressors, add those to the `Nuisance` of the fit.
 - If it combines rows, subclass `Weighting` as `Whitening` does: override ``mix``, and
-  set ``name`` and ``only_rescales``. Override ``in_new_order`` if ``mix`` moves rows.
+  set ``name`` and ``only_rescales``. Override ``in_new_order`` if ``mix`` moves rows,
+  and ``precision`` and ``crossing`` so that absorbed categories are estimated well.
   The constructor of `Weighting` calls ``mix``, so call that constructor last.
 """

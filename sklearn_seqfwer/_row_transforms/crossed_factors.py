@@ -19,36 +19,33 @@ from .._models.base import NullFit
 from .._models.fixed_effects import indicators
 from .._models.linalg import orthonormal
 from .._utils.typing import Array
-from .transform import RowTransform, Weighting
+from .transform import RowTransform
 
 # The correction is made unless it gains less than this many residual variances for each
 # level. That is also the most by which the variance of a score can then be understated.
 _NEGLIGIBLE_GAIN = 0.1
 # Two or three rounds are usual, since each takes out most of the error that is left.
-_MAX_ROUNDS = 8
+_MAX_CORRECTIONS = 8
 # Conjugate gradients stop once the squared gradient has fallen by this factor. Levels
 # that are spread at random need about 10 steps, and nearly nested ones up to 100.
-_TOLERANCE = 1e-14
-_MAX_STEPS = 1000
+_SOLVED = 1e-14
+_MAX_GRADIENT_STEPS = 1000
 
 
 def with_corrected_effects(
-    transform_of: Callable[[NullFit], RowTransform | None], fit: NullFit
-) -> RowTransform | None:
+    transform_of: Callable[[NullFit], RowTransform], fit: NullFit
+) -> RowTransform:
     """The transform of a fit, after any correction to the effects of its factors."""
     transform = transform_of(fit)
-    if not isinstance(transform, Weighting):
-        return transform
     factors = transform.crossing(fit.nuisance.factors)
     if not factors or not len(transform.residuals):
         return transform
-    sd = transform.sd
+    sd = np.asarray(transform.sd)
     working_residuals = fit.residuals / sd**2
     uncorrected = _errors(transform, working_residuals)
     errors = uncorrected
     n_levels = sum(codes.max() + 1 for codes in factors)
-    for _ in range(_MAX_ROUNDS):
-        assert isinstance(transform, Weighting)
+    for _ in range(_MAX_CORRECTIONS):
         precision = transform.precision
         squares = float(np.vdot(errors, precision(errors)))
         # The error of an effect is taken to vary no more than that of a single row.
@@ -65,11 +62,12 @@ def with_corrected_effects(
     return transform
 
 
-def _errors(transform: Weighting, working_residuals: Array) -> Array:
+def _errors(transform: RowTransform, working_residuals: Array) -> Array:
     """The residuals over their standard deviations, less the transform's nuisance."""
     nuisance = transform.nuisance.without_drifts()
     ones = transform.freq_weights  # dependent rows never repeat
-    errors = nuisance.projection(transform.sd**2)(working_residuals) * transform.sd
+    sd = np.asarray(transform.sd)
+    errors = nuisance.projection(sd**2)(working_residuals) * sd
     if nuisance.regressors:
         trend = orthonormal(np.array(nuisance.regressors), ones, 0.0)
         errors = errors - errors @ trend.T @ trend
@@ -113,8 +111,8 @@ class GeneralisedEffects:
         gradient = weighted @ self._indicators
         direction = gradient / self._totals
         sizes = _row_products(gradient, direction)
-        limits = _TOLERANCE * _row_products(vectors, weighted)
-        for _ in range(_MAX_STEPS):
+        limits = _SOLVED * _row_products(vectors, weighted)
+        for _ in range(_MAX_GRADIENT_STEPS):
             is_active = sizes > limits
             if not is_active.any():
                 break

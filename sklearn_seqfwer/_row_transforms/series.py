@@ -64,7 +64,14 @@ class SeriesWhitening(Whitening):
         ones = fit.design.freq_weights
         errors, sd = pearson_residuals(fit, layout)
         trend = orthonormal(runs.centred(runs.times)[None], ones, 0.0)
-        remaining_trend = layout.sorted(beyond_factors(fit, layout.unsorted(trend)))
+        has_own_factors = bool(fit.nuisance.factors)
+
+        def remaining(fit: NullFit, trend: Array) -> Array:
+            if not has_own_factors:
+                return trend
+            return layout.sorted(beyond_factors(fit, layout.unsorted(trend)))
+
+        remaining_trend = remaining(fit, trend)
         errors = errors - errors @ remaining_trend.T @ remaining_trend
         self.period = period or filtered_period(errors, runs)
         if self.period == 1 and not period and len(fit.design.basis) > 1:
@@ -83,7 +90,7 @@ class SeriesWhitening(Whitening):
             fit = with_factor(fit, layout.unsorted(phases), groups)
             effects = FixedEffects((phases,), ones, sorted_groups)
             trend = orthonormal(effects.removed(trend), ones, 0.0)
-            remaining_trend = layout.sorted(beyond_factors(fit, layout.unsorted(trend)))
+            remaining_trend = remaining(fit, trend)
             errors = effects.removed(errors)
             errors = errors - errors @ remaining_trend.T @ remaining_trend
         regressors = tuple(layout.unsorted(remaining_trend))

@@ -82,6 +82,17 @@ class RowTransform:
         """White noise (width, n_rows), turned into the coordinates of `apply`."""
         return noise
 
+    def precision(self, vectors: Array) -> Array:
+        """Vectors (width, n_rows) times the inverse of their working covariance.
+
+        They are on the scale ``x * sd``, and their rows keep their order.
+        """
+        return vectors
+
+    def crossing(self, factors: tuple[Array, ...]) -> tuple[Array, ...]:
+        """Those of some factors whose levels cut across the rows that are combined."""
+        return ()
+
     def effective_dof(self, new: Array) -> float:
         """The degrees of freedom of the F-test of ``new``, a result of `complement`."""
         return self.dof
@@ -203,17 +214,6 @@ class Weighting(RowTransform):
         must keep the shape (width, n_rows), also where the width is 0.
         """
         return vectors
-
-    def precision(self, vectors: Array) -> Array:
-        """Weighted vectors (width, n_rows) times the inverse of their covariance.
-
-        That is `mix` followed by its transpose, so the rows keep their order.
-        """
-        return vectors
-
-    def crossing(self, factors: tuple[Array, ...]) -> tuple[Array, ...]:
-        """Those of some factors whose levels cut across what `mix` combines."""
-        return ()
 
     def residualise(self, vectors: Array) -> Array:
         """The residuals of transformed vectors (width, n_rows) on ``basis``."""
