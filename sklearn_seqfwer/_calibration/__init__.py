@@ -38,6 +38,7 @@ Some cases depart from the plain route:
 - A fixed category with up to 100 levels has a column in the design for each. One with
   more is *absorbed*: the null model gets an effect for each level, and each candidate's
   weighted mean is taken out in each level. ``calibrate=False`` then gives an F-test.
+  If the levels cut across dependent rows, see `_row_transforms.crossed_factors`.
 - In a Cox model with late entry, a drift that differs between strata, or is rougher
   than a spline with 16 knots, is not taken out of the candidate. That costs power.
 - With informative sampling weights the bootstrap is not used, and the scaled

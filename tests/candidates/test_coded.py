@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import peak
+from numpy.testing import assert_allclose
 from simulations.crossed import problem
 from simulations.crossed_fits import fitted
 
 from sklearn_seqfwer import LogisticTest, SequentialFWERSelector
 from sklearn_seqfwer._candidates import candidates
 from sklearn_seqfwer._candidates.coded import Coded, products, row_squares, stacked
+from sklearn_seqfwer._hypothesis_tests.logistic import LogOdds
 from sklearn_seqfwer._models import likelihood
 
 
@@ -101,8 +103,7 @@ def test_no_column_is_written_out_for_a_level(outcome, gaps):
     assert taken < 8 * n_rows * 250  # the model has 397 columns
 
 
-@pytest.mark.parametrize("dummies", [False, True])
-def test_a_fit_with_rare_and_separated_levels_reaches_the_optimum(monkeypatch, dummies):
+def test_a_fit_with_rare_and_separated_levels_reaches_the_optimum(monkeypatch):
     rng = np.random.default_rng(0)
     n_rows = 12_000
     codes = np.minimum(rng.geometric(0.12, size=(2, n_rows)), 50)
@@ -110,14 +111,33 @@ def test_a_fit_with_rare_and_separated_levels_reaches_the_optimum(monkeypatch, d
     odds = x + 2 * rng.normal(size=51)[codes].sum(axis=0)
     y = (odds + rng.logistic(size=n_rows) > 0) | (codes[0] > 35)
     X = pd.DataFrame({"a": codes[0], "b": codes[1]}, dtype="category").assign(x=x)
-    groups = None
-    if dummies:
-        X = pd.get_dummies(X, drop_first=True)
-        groups = [list(X.filter(like=f"{name}_")) for name in "ab"]
-    textbook = LogisticTest(calibrate=False)
-    by_newton = SequentialFWERSelector(textbook, feature_groups=groups).fit(X, y)
+    by_newton = SequentialFWERSelector(LogisticTest(calibrate=False)).fit(X, y)
     monkeypatch.setattr(likelihood, "_DEAR", 0)  # as if the table were far taller
-    selector = SequentialFWERSelector(feature_groups=groups).fit(X, y)
-    assert selector.support_.all()
+    selector = SequentialFWERSelector().fit(X, y)
+    assert len(selector.selected_) == 3
     expected = by_newton.path_["explained"][2]
     assert selector.path_["explained"][2] == pytest.approx(expected, abs=1e-7)
+
+
+def test_dummy_columns_of_rare_levels_take_few_steps_to_the_optimum(monkeypatch):
+    rng = np.random.default_rng(0)
+    n_rows = 30_000
+    n_levels = 90
+    chances = np.arange(1, n_levels + 1) ** -1.8
+    codes = rng.choice(n_levels, n_rows, p=chances / chances.sum())
+    x = rng.normal(size=n_rows)
+    odds = 0.3 * x + rng.normal(size=n_levels)[codes] - 2
+    y = odds + rng.logistic(size=n_rows) > 0
+    X = np.column_stack([x, codes[:, None] == np.arange(1, n_levels)])
+    dummies = list(range(1, n_levels))
+    textbook = LogisticTest(calibrate=False)
+    by_newton = SequentialFWERSelector(textbook, feature_groups=[dummies]).fit(X, y)
+    evaluations = []
+    at = LogOdds.at
+    monkeypatch.setattr(LogOdds, "at", lambda *args: evaluations.append(1) or at(*args))
+    monkeypatch.setattr(likelihood, "_DEAR", 0)  # as if the table were far taller
+    selector = SequentialFWERSelector(feature_groups=[dummies]).fit(X, y)
+    assert len(evaluations) < 400  # a sampled Hessian alone takes twice as many
+    assert_allclose(
+        selector.path_["explained"], by_newton.path_["explained"], atol=1e-7
+    )
