@@ -154,11 +154,10 @@ class Context:
     @cached_property
     def transform(self) -> RowTransform:
         """The transform that allows for dependence, precisions and uneven variance."""
+        return with_corrected_effects(self._transform_of, self.fit)
 
-        def transform_of(fit: NullFit) -> RowTransform:
-            return self.rows.transform(fit, self.samples) or self.unweighted
-
-        return with_corrected_effects(transform_of, self.fit)
+    def _transform_of(self, fit: NullFit) -> RowTransform:
+        return self.rows.transform(fit, self.samples) or self.unweighted
 
     @cached_property
     def unweighted(self) -> RowTransform:

@@ -4,11 +4,10 @@ They serve ``calibrate=False``, and the hint that says why a near miss did not p
 although a textbook test finds it significant.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from .._candidates.coded import Vectors, batch_of
+from .._models.base import NullFit
 from .._models.information import Information
 from .._row_transforms.independent import Independent
 from .._row_transforms.transform import RowTransform, weighted
@@ -26,9 +25,8 @@ class Textbook(Context):
     between_dates = None
     hazards = None
 
-    @cached_property
-    def transform(self) -> RowTransform:
-        return self.rows.textbook_transform(self.fit, self.samples) or self.unweighted
+    def _transform_of(self, fit: NullFit) -> RowTransform:
+        return self.rows.textbook_transform(fit, self.samples) or self.unweighted
 
     @property
     def information(self) -> Information | None:

@@ -1,6 +1,7 @@
 """Rows on a map."""
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 from scipy.spatial.distance import cdist
 from simulations.maps import ERRORS, LOCATIONS, fields, table_of
@@ -30,6 +31,15 @@ def districts(rng: Generator) -> Study:
     X = frame(values[:, 2:], real=values[:, 1], district=district)
     X[LOCATIONS] = points
     return Study(X, 0.8 * values[:, 1] + values[:, 0] + 0.5 * rng.normal(size=240))
+
+
+def small_districts(rng: Generator) -> Study:
+    """Each of 90 districts has about ten rows, and an effect of its own on y."""
+    points = rng.random((900, 2))
+    district = cdist(points, points[:90]).argmin(axis=1)
+    X = table_of(points, rng).assign(district=pd.Categorical(district))
+    errors = fields(points, 0.3, 1, rng)[:, 0] + rng.normal(size=900)
+    return Study(X, 0.25 * X["real"] + rng.normal(size=90)[district] + errors)
 
 
 def at_the_centres(study: Study) -> Study:
@@ -76,6 +86,12 @@ CASES = [
         districts,
         select(first=at_the_centres, location_columns=LOCATIONS),
         select(first=without(*LOCATIONS), group_column="district"),
+    ),
+    Case(
+        "small fixed districts: half of alpha",
+        small_districts,
+        select(alpha=0.025, fixed_features=["district"], location_columns=LOCATIONS),
+        select(fixed_features=["district"], location_columns=LOCATIONS),
     ),
     Case(
         "an interpolated surface: measured points",
