@@ -127,7 +127,9 @@ class Places(Rows, WorkingCovariance):
         compact = []
         for codes in categories:
             shares_with_nearest = self.map.are_alike(codes)[:, 0].mean()
-            if codes.max() + 1 >= _LEAST_DISTRICTS and shares_with_nearest > 1 / 3:
+            by_chance = np.square(np.bincount(codes) / len(codes)).sum()
+            is_compact = shares_with_nearest - by_chance > 1 / 3
+            if is_compact and codes.max() + 1 >= _LEAST_DISTRICTS:
                 compact.append(codes)
         return max(compact, key=np.max, default=None)
 

@@ -54,6 +54,8 @@ _SHRUNK = 0.9
 # which it does by chance in few fits.
 _STRETCHES = tuple(product((2.5, 6.0), np.arange(8) * np.pi / 8))
 _GAIN_OF_STRETCH = 7
+# From this range on, a pattern is wider than any district.
+_BROAD = 0.25
 # The variance of a district's effect, which is so large that its mean tells nothing.
 _DISTRICT_VARIANCE = 1e4
 # The first stage is worked out for so many rows at once, which bounds its memory.
@@ -141,8 +143,15 @@ class SpatialFilters:
             return None
         choices, slopes, sds = self._trials
         deviances = self._deviances(errors, slopes, sds)
+        if self._districts is None:
+            is_presumed = [choice is None for choice in choices]
+        else:
+            # Within small districts, a broad pattern looks much like none at all.
+            is_presumed = [
+                bool(choice and choice.range >= _BROAD) for choice in choices
+            ]
         # Akaike's criterion charges 2 for each of the two parameters.
-        charges = [0 if choice is None else 4 for choice in choices]
+        charges = np.where(is_presumed, 0, 4)
         return choices[int((deviances + charges).round(6).argmin())]
 
     def _best_stretch(self, errors: Array, choice: _Choice) -> int | None:
