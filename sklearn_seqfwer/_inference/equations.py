@@ -1,12 +1,14 @@
 """Solving the estimating equations of a model, with or without a working covariance."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._models.base import NullFit, NullModel
 from .._models.linalg import solve
-from .._row_transforms.working_covariance import WorkingCovariance
+from .._row_transforms.crossed_factors import GeneralisedEffects
+from .._row_transforms.working_covariance import Whiten, WorkingCovariance
 from .._utils.typing import Array
 
 # `weighted` stops once a step moves the coefficients by less than the root of this many
@@ -84,14 +86,21 @@ def weighted(
     With X the regressors times the roots of the working weights, e the Pearson
     residuals and R the working covariance, the equations are ``X' inv(R) e = 0``.
     Fisher scoring solves them, starting from the pooled ``fit``, and R is estimated
-    anew at each step. The model has one output, and absorbs no factor.
+    anew at each step. The model has one output. The effects of any absorbed factors
+    take the place of the intercept, and are projected out of X.
     """
-    unweighted = np.vstack([columns, np.ones(columns.shape[1])])
+    factors = fit.nuisance.factors
     predictor = fit.linear_predictor[0]
-    coefficients = np.append(fit.coefficients(columns), predictor.mean())
+    unweighted = columns
+    coefficients = fit.coefficients(columns).ravel()
+    if not factors:
+        unweighted = np.vstack([columns, np.ones(columns.shape[1])])
+        coefficients = np.append(coefficients, predictor.mean())
+    absorbed = predictor - coefficients @ unweighted if factors else 0.0
     dispersion = np.mean(model.pearson_residuals(predictor)[0] ** 2)
     for count in range(_MAX_STEPS):
-        errors, root_weights = model.pearson_residuals(coefficients @ unweighted)
+        predictor = coefficients @ unweighted + absorbed
+        errors, root_weights = model.pearson_residuals(predictor)
         if not np.mean(errors**2) < _DIVERGED * dispersion:
             break
         regressors = unweighted * root_weights
@@ -99,14 +108,29 @@ def weighted(
             whiten = covariance.fitted(
                 errors, regressors, root_weights, model.is_linear
             )
-        regressors = whiten(regressors)
-        scores = regressors * whiten(errors[None])
+        vectors = np.vstack([regressors, errors])
+        by_factors = np.zeros(vectors.shape)
+        if factors:
+            precision = partial(_twice, whiten)
+            effects = GeneralisedEffects(factors, root_weights, precision, ridge=0.0)
+            by_factors = effects.fitted(vectors)
+        whitened = whiten(vectors - by_factors)
+        regressors = whitened[:-1]
+        scores = regressors * whitened[-1]
         inverse = solve(regressors @ regressors.T, np.eye(len(regressors)))
         step = inverse @ scores.sum(axis=1)
         coefficients = coefficients + step
+        if factors:
+            absorbed = (
+                absorbed + (by_factors[-1] - step @ by_factors[:-1]) / root_weights
+            )
         if step @ scores.sum(axis=1) <= _CONVERGED * dispersion:
-            variances = inverse[:-1, :-1]
+            own = slice(len(columns))
             return Solution(
-                coefficients[:-1], inverse[:-1], variances, scores, regressors
+                coefficients[own], inverse[own], inverse[own, own], scores, regressors
             )
     return None
+
+
+def _twice(whiten: Whiten, vectors: Array) -> Array:
+    return whiten(whiten(vectors))

@@ -191,9 +191,10 @@ class Estimator:
         """Fit the model to columns of shape (width, n_rows).
 
         The rows are weighted by their working covariance, if they have one and the
-        model is one of the mean. They are pooled instead with survey weights, strata or
-        absorbed factors, in series without dropout, under separation or an exact fit,
-        and if the weighted equations diverge. The errors are clustered either way.
+        model is one of the mean. They are pooled instead with survey weights or strata,
+        in series without dropout, under separation or an exact fit, and if the weighted
+        equations diverge. So they are with absorbed factors, unless the model is a
+        linear mixed one. The errors are clustered either way.
         """
         y = self.model.y
         working = self._working_covariance
@@ -201,7 +202,10 @@ class Estimator:
             working = None
         # Sampling weights describe a population, which further weights would distort.
         is_plain = y.samples.survey_weights is None and y.strata is None
-        if not (is_plain and self.model.models_the_mean) or y.samples.factors:
+        if not (is_plain and self.model.models_the_mean):
+            working = None
+        is_mixed = working is not None and working.is_symmetric and self.model.is_linear
+        if y.samples.factors and not is_mixed:
             working = None
         return self._estimate(columns, working)
 

@@ -14,6 +14,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 from scipy import optimize
@@ -30,6 +31,8 @@ class WorkingCovariance(ABC):
 
     # Whether the rows are pooled as if independent, unless subjects drop out.
     only_with_dropout: bool = False
+    # Whether the map from `fitted` is symmetric, as absorbed factors require.
+    is_symmetric: ClassVar[bool] = False
 
     @abstractmethod
     def name(self, is_linear: bool) -> str:
@@ -59,6 +62,7 @@ class EqualCorrelation(WorkingCovariance):
 
     groups: Array
     only_with_dropout: bool = False
+    is_symmetric: ClassVar[bool] = True
 
     def name(self, is_linear: bool) -> str:
         if is_linear:
