@@ -10,8 +10,9 @@ import numpy as np
 
 from .._inputs.samples import renumbered
 from .._models.fixed_effects import indicators
-from .._models.linalg import eigh, solver
+from .._models.linalg import eigh, solve, solver
 from .._utils.typing import Array
+from .equations import Solution
 
 # The terms of the series in `corrected_totals`. They correct a leverage of up to 0.8 to
 # within 1%, and keep the result finite where a cluster alone determines a coefficient.
@@ -69,12 +70,38 @@ def corrected_totals(
     ndarray of shape (n_outputs * width, n_clusters)
     """
     by_cluster = indicators(labels, freq_weights)
-    solve = solver((regressors * freq_weights) @ regressors.T)
+    solved = solver((regressors * freq_weights) @ regressors.T)
     corrected = []
     for totals in np.split(scores @ by_cluster, len(scores) // len(regressors)):
         series = totals
         for _ in range(_SERIES_TERMS):
-            fitted = np.einsum("ki,ki->i", regressors, solve(series)[:, labels])
+            fitted = np.einsum("ki,ki->i", regressors, solved(series)[:, labels])
             series = totals + (regressors * fitted) @ by_cluster
         corrected.append(series)
     return np.vstack(corrected)
+
+
+def absorbed_shares(solution: Solution, groups: Array, levels: Array) -> Array:
+    """For each regressor, how much of its groups' totals an absorbed factor takes.
+
+    The factor's effects fit part of the errors, so the totals of the residuals vary
+    less than those of the errors. With x_g a regressor's part in group g, beyond the
+    other regressors, and u_l the weighted and whitened indicator of level l, the share
+    is ``sum((u_l @ x_g)**2 / (u_l @ u_l)) / (x @ x)``. It is a half for a trait of the
+    groups if each level holds two of them.
+    """
+    regressors = solution.regressors
+    root_weights = solution.root_weights + 1e-30
+    directions = solve(regressors @ regressors.T, regressors)
+    cells = renumbered(groups * (levels.max() + 1) + levels)
+    products = solution.whiten(directions) @ indicators(cells, root_weights)
+    # Whitening shrinks only the mean of each group, by these factors.
+    [kept] = solution.whiten(root_weights[None]) / root_weights
+    weights = root_weights**2
+    of_cells = np.bincount(cells, weights)[cells]
+    shares_of_cells = of_cells / np.bincount(groups, weights)[groups]
+    squares = np.bincount(levels, weights * (1 - (1 - kept**2) * shares_of_cells))
+    level_of_cell = np.empty(cells.max() + 1, dtype=np.intp)
+    level_of_cell[cells] = levels
+    taken = products**2 @ (1 / (squares[level_of_cell] + 1e-300))
+    return taken / (np.square(directions).sum(axis=1) + 1e-300)

@@ -39,6 +39,10 @@ class Solution(NamedTuple):
         Each row's term in the equations.
     regressors : ndarray of shape (n_regressors, n_rows)
         The regressors as the equations weight them.
+    root_weights : ndarray of shape (n_rows,)
+        The roots of the working weights.
+    whiten : callable
+        The map of the working covariance, which the equations apply after the weights.
     """
 
     coefficients: Array
@@ -46,6 +50,8 @@ class Solution(NamedTuple):
     variances: Array
     scores: Array
     regressors: Array
+    root_weights: Array
+    whiten: Whiten = np.asarray
 
 
 def pooled(
@@ -74,6 +80,7 @@ def pooled(
         inverse[:, is_column],
         model.scores(fit, regressors),
         regressors * np.sqrt(working_weights),
+        np.sqrt(working_weights),
     )
 
 
@@ -127,7 +134,13 @@ def weighted(
         if step @ scores.sum(axis=1) <= _CONVERGED * dispersion:
             own = slice(len(columns))
             return Solution(
-                coefficients[own], inverse[own], inverse[own, own], scores, regressors
+                coefficients[own],
+                inverse[own],
+                inverse[own, own],
+                scores,
+                regressors,
+                root_weights,
+                whiten,
             )
     return None
 

@@ -204,9 +204,9 @@ class Estimator:
         is_plain = y.samples.survey_weights is None and y.strata is None
         if not (is_plain and self.model.models_the_mean):
             working = None
-        is_mixed = working is not None and working.is_symmetric and self.model.is_linear
-        if y.samples.factors and not is_mixed:
-            working = None
+        factors = y.samples.factors
+        if working is not None and factors:
+            working = working.beside(factors) if self.model.is_linear else None
         return self._estimate(columns, working)
 
     @np.errstate(over="ignore", invalid="ignore")  # as under separation
@@ -310,6 +310,12 @@ class Estimator:
             solution.scores, solution.regressors, clusterings[0], freq_weights
         )
         variances = totals @ totals.T
+        for levels in self.model.y.samples.factors:
+            shares = covariance.absorbed_shares(solution, clusterings[0], levels)
+            n_outputs = len(self.model.observed)
+            shares = np.tile(shares[: len(variances) // n_outputs], n_outputs)
+            growth = (1 - shares.clip(max=0.9)) ** -0.5
+            variances = variances * np.outer(growth, growth)
         if "blocks of the map" in self.clusters:
             # A smooth column rests on few blocks, whose spread is often too small by
             # chance. So no error falls below that of the working covariance.

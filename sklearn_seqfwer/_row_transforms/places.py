@@ -68,6 +68,7 @@ class SpatialWhitening(Weighting):
         else:
             trend = trend[:0]
         self.filter = filters.fitted(errors)
+        self.has_districts = filters.districts is not None
         nuisance = fit.nuisance._replace(regressors=tuple(trend))
         strata = np.zeros(len(sd), dtype=np.intp)
         super().__init__(replace(fit, nuisance=nuisance), sd, strata)
@@ -135,7 +136,9 @@ class Places(Rows, WorkingCovariance):
 
     def sandwich_plan(self, transform: SpatialWhitening) -> SandwichPlan:
         every_row = np.ones(len(self._blocks), dtype=bool)
-        blocks = Clusters.of(self._blocks, every_row)._replace(is_reserve=True)
+        # Districts hide how far the dependence reaches, so the filter is trusted less.
+        is_reserve = not transform.has_districts
+        blocks = Clusters.of(self._blocks, every_row)._replace(is_reserve=is_reserve)
         return SandwichPlan((blocks, Patterns(transform.filter.patterns, blocks)))
 
     def subset(self, mask: Array) -> Self:

@@ -105,7 +105,7 @@ class SpatialFilters:
         self, map_: Map, districts: Array | None = None, may_stretch: bool = True
     ) -> None:
         self._map = map_
-        self._districts = districts
+        self.districts = districts
         self._may_stretch = may_stretch and map_.points.shape[1] == 2
         self._stretched_fits: dict[_Choice, tuple[Array, Array]] = {}
         self._stretched: dict[int, SpatialFilters] = {}
@@ -120,7 +120,7 @@ class SpatialFilters:
                 if stretch not in self._stretched:
                     map_ = self._map.stretched(*_STRETCHES[stretch]).rescaled()
                     self._stretched = {
-                        stretch: SpatialFilters(map_, self._districts, False)
+                        stretch: SpatialFilters(map_, self.districts, False)
                     }
                 return self._stretched[stretch].fitted(errors)
         if choice not in self._stages:
@@ -143,7 +143,7 @@ class SpatialFilters:
             return None
         choices, slopes, sds = self._trials
         deviances = self._deviances(errors, slopes, sds)
-        if self._districts is None:
+        if self.districts is None:
             is_presumed = [choice is None for choice in choices]
         else:
             # Within small districts, a broad pattern looks much like none at all.
@@ -178,18 +178,18 @@ class SpatialFilters:
     def _tuning_rows(self) -> Array:
         """Some rows, each of which has a neighbour in its district if there are any."""
         rows = self._map.order
-        if self._districts is not None:
-            rows = rows[self._map.are_alike(self._districts)[rows].any(axis=1)]
+        if self.districts is not None:
+            rows = rows[self._map.are_alike(self.districts)[rows].any(axis=1)]
         return rows[:: -(-len(rows) // _TUNING_ROWS)]
 
     @cached_property
     def _of_districts(self) -> Array | float:
         """The districts' part of the covariances, arranged as in `_distances`."""
-        if self._districts is None:
+        if self.districts is None:
             return 0.0
         rows = self._tuning_rows
         members = np.column_stack([self._map.neighbours[rows], rows])
-        districts = np.where(members < 0, -1, self._districts[members])
+        districts = np.where(members < 0, -1, self.districts[members])
         return _DISTRICT_VARIANCE * (districts[:, :, None] == districts[:, None])
 
     @cached_property

@@ -12,9 +12,9 @@ References
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Self
 
 import numpy as np
 from scipy import optimize
@@ -31,8 +31,13 @@ class WorkingCovariance(ABC):
 
     # Whether the rows are pooled as if independent, unless subjects drop out.
     only_with_dropout: bool = False
-    # Whether the map from `fitted` is symmetric, as absorbed factors require.
-    is_symmetric: ClassVar[bool] = False
+
+    def beside(self, factors: tuple[Array, ...]) -> Self | None:
+        """The variant for a linear model that absorbs factors, if there is one.
+
+        Its map from `fitted` must be symmetric, and combine only the rows of a group.
+        """
+        return None
 
     @abstractmethod
     def name(self, is_linear: bool) -> str:
@@ -62,7 +67,10 @@ class EqualCorrelation(WorkingCovariance):
 
     groups: Array
     only_with_dropout: bool = False
-    is_symmetric: ClassVar[bool] = True
+    factors: tuple[Array, ...] = ()
+
+    def beside(self, factors: tuple[Array, ...]) -> Self:
+        return replace(self, factors=factors)
 
     def name(self, is_linear: bool) -> str:
         if is_linear:
@@ -89,18 +97,27 @@ class EqualCorrelation(WorkingCovariance):
         """The t of restricted maximum likelihood. The last vector is the response.
 
         With k regressors X, and Q the residual sum of squares after whitening, it
-        minimises ``(n - k) log Q + log det(X' inv(V) X) + log det(V)``.
+        minimises ``(n - k) log Q + log det(X' inv(V) X) + log det(V)``. The levels
+        of absorbed factors count in k, and in the determinant by its diagonal. That is
+        exact if each group lies in one level.
         """
         totals = vectors @ indicators(self.groups, axis)
         within = self._whitened(axis, 1 / sizes, vectors)
         gram_within = within @ within.T
         dof = vectors.shape[1] - len(vectors) + 1
+        # For each factor, the weight that each group has in each level.
+        by_group = indicators(self.groups, axis**2).T
+        tables = [by_group @ indicators(levels) for levels in self.factors]
+        dof -= sum(table.shape[1] for table in tables)
 
         def deviance(log_ratio: float) -> float:
             variances = 1 + np.exp(log_ratio) * sizes
             gram = gram_within + totals / (sizes * variances) @ totals.T
             of_regressors = np.linalg.slogdet(gram[:-1, :-1])[1]
             log_squares = np.linalg.slogdet(gram)[1] - of_regressors
+            for table in tables:
+                lost = (np.exp(log_ratio) / variances) @ table.power(2)
+                of_regressors += np.log(table.sum(axis=0) - lost).sum()
             return dof * log_squares + of_regressors + np.log(variances).sum()
 
         best = optimize.minimize_scalar(deviance, bounds=(-18, 18), method="bounded")

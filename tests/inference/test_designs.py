@@ -346,3 +346,46 @@ def test_separation_within_strata_is_noticed():
     selector = fit(X, y, CoxTest(strata=["set"]), fixed_features=["rx", "age"])
     with pytest.raises(ValueError, match="separate the outcome perfectly"):
         selector.effects(X, y)
+
+
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_an_absorbed_category_keeps_the_random_intercept_under_dropout(is_nested):
+    rng = np.random.default_rng(0)
+    subject, time = np.divmod(np.arange(3000), 6)
+    level = subject % 120 if is_nested else rng.integers(120, size=3000)
+    y = 0.1 * time + rng.normal(size=500)[subject] + 0.5 * rng.normal(size=3000)
+    leaves = (y < -0.3).reshape(500, 6)
+    stays = (leaves.cumsum(axis=1) - leaves).ravel() == 0
+    X = pd.DataFrame({"subject": subject, "time": time, "level": level})[stays]
+    X = X.astype({"level": "category"}).assign(other=rng.normal(size=stays.sum()))
+    y = (y + rng.normal(size=120)[level])[stays]
+    settings = {"group_column": "subject", "fixed_features": ["time", "level"]}
+    effects = fit(X, y, **settings).effects(X, y)
+    [row] = np.flatnonzero(effects["feature"] == "time")
+    design = pd.get_dummies(X[["time", "level"]], dtype=float)
+    design = design.loc[:, design.any()]
+    mixed = sm.MixedLM(y, design, X["subject"]).fit()
+    pooled = sm.OLS(y, design).fit()
+    error = effects["std_error"][row]
+    assert abs(pooled.params["time"] - mixed.params["time"]) > 5 * error
+    assert abs(effects["estimate"][row] - mixed.params["time"]) < 0.1 * error
+
+
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_standard_errors_allow_for_what_an_absorbed_category_fits(is_nested):
+    """Its 150 levels take half of the contrasts between pairs, or of those in them."""
+    rng = np.random.default_rng(0)
+    pair, time = np.divmod(np.arange(600), 2)
+    level = pair % 150 if is_nested else rng.permutation(600) % 150
+    trait = rng.normal(size=300)[pair]
+    X = pd.DataFrame({"time": time, "trait": trait, "level": pd.Categorical(level)})
+    y = 2 * rng.normal(size=300)[pair] + rng.normal(size=600)
+    table = X.assign(other=rng.normal(size=600))
+    selector = fit(table, y, groups=pair, fixed_features=list(X))
+    effects = selector.effects(table, y, groups=pair)
+    design = pd.get_dummies(X, dtype=float)
+    covariance = np.eye(600) + 4 * (pair[:, None] == pair)
+    weighted = np.linalg.solve(covariance, design)
+    expected = np.linalg.inv(design.T @ weighted).diagonal()[:2] ** 0.5
+    rows = np.isin(effects["feature"], ["time", "trait"])
+    assert_allclose(effects["std_error"][rows], expected, rtol=0.15)
