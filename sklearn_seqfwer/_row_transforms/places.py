@@ -38,7 +38,7 @@ _BLOCK_ROWS = 6
 # reaches.
 _COARSE_BLOCKS = 16
 # Fewer districts take too little of a map's patterns to mislead the filter.
-_LEAST_DISTRICTS = 16
+_MANY_DISTRICTS = 16
 # The regressors hold a direction of the trend if they leave less than this fraction of
 # its variance.
 _BEYOND_TREND = 0.01
@@ -121,7 +121,7 @@ class Places(Rows, WorkingCovariance):
         """The finest category of a model in which near rows often share a level."""
         categories = list(fit.nuisance.factors)
         for feature in fit.design.features:
-            if feature.width + 1 >= _LEAST_DISTRICTS:
+            if feature.width + 1 >= _MANY_DISTRICTS:
                 # A standardised indicator is positive only in the rows of its level.
                 is_in_level = feature.columns > 0
                 categories.append(is_in_level.any(axis=0) + is_in_level.argmax(axis=0))
@@ -130,7 +130,7 @@ class Places(Rows, WorkingCovariance):
             shares_with_nearest = self.map.are_alike(codes)[:, 0].mean()
             by_chance = np.square(np.bincount(codes) / len(codes)).sum()
             is_compact = shares_with_nearest - by_chance > 1 / 3
-            if is_compact and codes.max() + 1 >= _LEAST_DISTRICTS:
+            if is_compact and codes.max() + 1 >= _MANY_DISTRICTS:
                 compact.append(codes)
         return max(compact, key=np.max, default=None)
 
