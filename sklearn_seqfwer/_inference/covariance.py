@@ -70,12 +70,13 @@ def corrected_totals(
     ndarray of shape (n_outputs * width, n_clusters)
     """
     by_cluster = indicators(labels, freq_weights)
-    solved = solver((regressors * freq_weights) @ regressors.T)
+    times_inverse = solver((regressors * freq_weights) @ regressors.T)
     corrected = []
     for totals in np.split(scores @ by_cluster, len(scores) // len(regressors)):
         series = totals
         for _ in range(_SERIES_TERMS):
-            fitted = np.einsum("ki,ki->i", regressors, solved(series)[:, labels])
+            coefficients = times_inverse(series)
+            fitted = np.einsum("ki,ki->i", regressors, coefficients[:, labels])
             series = totals + (regressors * fitted) @ by_cluster
         corrected.append(series)
     return np.vstack(corrected)

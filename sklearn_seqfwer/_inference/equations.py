@@ -1,6 +1,5 @@
 """Solving the estimating equations of a model, with or without a working covariance."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -74,13 +73,14 @@ def pooled(
     is_column = np.tile(np.arange(len(regressors)) < len(columns), len(model.observed))
     information = model.information(fit, regressors)
     inverse = solve(information, np.eye(len(information)))[is_column]
+    root_weights = np.sqrt(working_weights)
     return Solution(
         fit.coefficients(columns).ravel(),
         inverse,
         inverse[:, is_column],
         model.scores(fit, regressors),
-        regressors * np.sqrt(working_weights),
-        np.sqrt(working_weights),
+        regressors * root_weights,
+        root_weights,
     )
 
 
@@ -98,12 +98,14 @@ def weighted(
     """
     factors = fit.nuisance.factors
     predictor = fit.linear_predictor[0]
-    unweighted = columns
     coefficients = fit.coefficients(columns).ravel()
-    if not factors:
+    if factors:
+        unweighted = columns
+        absorbed = predictor - coefficients @ columns
+    else:
         unweighted = np.vstack([columns, np.ones(columns.shape[1])])
         coefficients = np.append(coefficients, predictor.mean())
-    absorbed = predictor - coefficients @ unweighted if factors else 0.0
+        absorbed = np.zeros(len(predictor))
     dispersion = np.mean(model.pearson_residuals(predictor)[0] ** 2)
     for count in range(_MAX_STEPS):
         predictor = coefficients @ unweighted + absorbed
@@ -116,11 +118,7 @@ def weighted(
                 errors, regressors, root_weights, model.is_linear
             )
         vectors = np.vstack([regressors, errors])
-        by_factors = np.zeros(vectors.shape)
-        if factors:
-            precision = partial(_twice, whiten)
-            effects = GeneralisedEffects(factors, root_weights, precision, ridge=0.0)
-            by_factors = effects.fitted(vectors)
+        by_factors = _fitted_by(factors, vectors, root_weights, whiten)
         whitened = whiten(vectors - by_factors)
         regressors = whitened[:-1]
         scores = regressors * whitened[-1]
@@ -128,9 +126,7 @@ def weighted(
         step = inverse @ scores.sum(axis=1)
         coefficients = coefficients + step
         if factors:
-            absorbed = (
-                absorbed + (by_factors[-1] - step @ by_factors[:-1]) / root_weights
-            )
+            absorbed += (by_factors[-1] - step @ by_factors[:-1]) / root_weights
         if step @ scores.sum(axis=1) <= _CONVERGED * dispersion:
             own = slice(len(columns))
             return Solution(
@@ -145,5 +141,15 @@ def weighted(
     return None
 
 
-def _twice(whiten: Whiten, vectors: Array) -> Array:
-    return whiten(whiten(vectors))
+def _fitted_by(
+    factors: tuple[Array, ...], vectors: Array, root_weights: Array, whiten: Whiten
+) -> Array:
+    """The part of some weighted vectors that the factors fit, after whitening."""
+    if not factors:
+        return np.zeros(vectors.shape)
+
+    def precision(vectors: Array) -> Array:
+        return whiten(whiten(vectors))  # the map is symmetric
+
+    effects = GeneralisedEffects(factors, root_weights, precision, ridge=0.0)
+    return effects.fitted(vectors)

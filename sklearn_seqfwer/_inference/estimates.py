@@ -310,9 +310,9 @@ class Estimator:
             solution.scores, solution.regressors, clusterings[0], freq_weights
         )
         variances = totals @ totals.T
+        n_outputs = len(self.model.observed)
         for levels in self.model.y.samples.factors:
             shares = covariance.absorbed_shares(solution, clusterings[0], levels)
-            n_outputs = len(self.model.observed)
             shares = np.tile(shares[: len(variances) // n_outputs], n_outputs)
             growth = (1 - shares.clip(max=0.9)) ** -0.5
             variances = variances * np.outer(growth, growth)

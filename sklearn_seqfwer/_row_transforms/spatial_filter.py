@@ -158,7 +158,7 @@ class SpatialFilters:
         """The index of the likeliest stretch, or None if none is clearly better."""
         if choice not in self._stretched_fits:
             maps = [self._map, *(self._map.stretched(*each) for each in _STRETCHES)]
-            distances = [self._distances(self._tuning_rows, m.points) for m in maps]
+            distances = (self._distances(self._tuning_rows, m.points) for m in maps)
             fits = [_predictors(each, choice, self._of_districts) for each in distances]
             slopes, sds = zip(*fits, strict=True)
             self._stretched_fits[choice] = np.array(slopes), np.array(sds)
